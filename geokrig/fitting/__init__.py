@@ -1,0 +1,1 @@
+"""Choosing a model from data, and checking it against them."""

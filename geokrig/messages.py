@@ -1,0 +1,41 @@
+"""How geokrig speaks: errors, warnings, notes and progress."""
+
+import logging
+import warnings
+from collections.abc import Callable, Collection, Iterable
+
+Progress = Callable[[float], None]
+"""Called with the finished fraction, from 0 to 1. An exception that it raises stops the work."""
+
+logger = logging.getLogger("geokrig")
+
+
+class GeokrigError(ValueError):
+    """Input that geokrig cannot use. The message names the cause and the remedy."""
+
+
+class GeokrigWarning(UserWarning):
+    """A result was made, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GeokrigWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Report a choice made on the user's behalf."""
+    logger.info(message)
+
+
+def first_few(items: Iterable[object], most: int = 5) -> str:
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise GeokrigError(f"{name} cannot be {value!r}. Choose from: {', '.join(choices)}.")

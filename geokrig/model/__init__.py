@@ -1,0 +1,1 @@
+"""Covariances, mean, transform; observations and their coordinate frame."""

@@ -1,0 +1,130 @@
+"""Measured values and where they were measured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError, first_few
+from .crs import as_crs, reproject, unit_size
+from .frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Point measurements. `read_observations` makes them from a file; arrays do as well.
+
+    `error_sd` is the measurement error on the transformed scale, one number or one for each point.
+    `columns` holds other numbers for each point, such as a known mean. `rows` are the row numbers
+    that messages quote.
+    """
+
+    x: Array
+    y: Array
+    values: Array
+    z: Array | None = field(default=None, kw_only=True)
+    error_sd: Array | None = field(default=None, kw_only=True)
+    crs: Any = field(default=None, kw_only=True)
+    name: str = field(default="value", kw_only=True)
+    columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True, repr=False)
+    rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        count = np.size(self.values)
+        if count == 0:
+            raise GeokrigError("There are no observations. Give at least one point with a value.")
+        limits.require_at_most(count, limits.OBSERVATIONS, "observations", "Split the area or thin them.")
+        rows = np.array(self.rows) if np.size(self.rows) == count else np.arange(1, count + 1)
+        object.__setattr__(self, "rows", rows)
+        object.__setattr__(self, "crs", as_crs(self.crs))
+        for name in ("x", "y", "values", "z", "error_sd"):
+            if getattr(self, name) is not None or name in ("x", "y"):
+                object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
+        if self.error_sd is not None and (self.error_sd < 0).any():
+            rows = first_few(self.rows[self.error_sd < 0])
+            raise GeokrigError(f"The measurement error is negative in rows {rows}. Give 0 or more.")
+        require_valid_degrees(self.x, self.y, self.crs)
+
+    def _numbers(self, name: str, given: Any) -> Array:
+        try:
+            numbers = np.array(given, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            raise GeokrigError(f"`{name}` holds something other than numbers. Give numbers.") from None
+        if name == "error_sd" and numbers.size == 1:
+            numbers = np.full(len(self.rows), numbers.item())
+        if numbers.shape != self.rows.shape:
+            raise GeokrigError(f"`{name}` has shape {numbers.shape}. Give one number for each value.")
+        if not np.isfinite(numbers).all():
+            rows = first_few(self.rows[~np.isfinite(numbers)])
+            raise GeokrigError(f"`{name}` is missing or infinite in rows {rows}. Mend or remove those rows.")
+        numbers.flags.writeable = False
+        return numbers
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def _frame(self) -> Frame:
+        return Frame.around(self.x, self.y, self.crs, self.z is not None)
+
+
+def frame_of(observations: Observations) -> Frame:
+    return observations._frame
+
+
+def subset(observations: Observations, index: Array) -> Observations:
+    def taken(numbers: Array | None) -> Any:
+        return None if numbers is None else numbers[index]
+
+    return Observations(
+        *(taken(numbers) for numbers in (observations.x, observations.y, observations.values)),
+        z=taken(observations.z),
+        error_sd=taken(observations.error_sd),
+        crs=observations.crs,
+        name=observations.name,
+        columns={name: np.asarray(numbers)[index] for name, numbers in observations.columns.items()},
+        rows=observations.rows[index],
+    )
+
+
+def joined(first: Observations, second: Observations) -> Observations:
+    """Both sets in the first one's CRS, with the columns that both have."""
+    if (first.z is None) != (second.z is None):
+        raise GeokrigError("Only one of the two sets of observations has a z. Give both one, or neither.")
+    x, y = reproject(second.x, second.y, second.crs, first.crs)
+    errors = [np.zeros(len(part)) if part.error_sd is None else part.error_sd for part in (first, second)]
+    return Observations(
+        np.concatenate([first.x, x]),
+        np.concatenate([first.y, y]),
+        np.concatenate([first.values, second.values]),
+        z=None if first.z is None or second.z is None else np.concatenate([first.z, second.z]),
+        error_sd=None if first.error_sd is None and second.error_sd is None else np.concatenate(errors),
+        crs=first.crs,
+        name=first.name,
+        columns={
+            name: np.concatenate([numbers, second.columns[name]])
+            for name, numbers in first.columns.items()
+            if name in second.columns
+        },
+        rows=np.concatenate([first.rows, second.rows]),
+    )
+
+
+def require_valid_degrees(x: Array, y: Array, crs: Any) -> None:
+    if crs is None or not crs.is_geographic or not np.size(x):
+        return
+    east, north = np.abs(x).max() * unit_size(crs), np.abs(y).max() * unit_size(crs)
+    if east > 360 or north > 360:
+        raise GeokrigError(
+            f"Coordinates reach {max(east, north):,.0f}, which cannot be degrees: these look like projected "
+            f"numbers, but the CRS is {crs.name}. Give their projected CRS with --crs."
+        )
+    if north > 90:
+        cause = "Longitude and latitude look swapped" if east <= 90 else "That is past the pole"
+        raise GeokrigError(f"A latitude reaches {north:g}. {cause}: --x is longitude and --y is latitude.")

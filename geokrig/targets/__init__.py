@@ -1,0 +1,1 @@
+"""What is predicted: grids, polygons and listed points."""
