@@ -1,0 +1,216 @@
+"""Models as versioned JSON. docs/model-file.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import json
+import math
+import os
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..messages import GeokrigError, require_choice
+from ..model.covariance import FAMILIES, Component, Covariance, Sum
+from ..model.model import Model
+from ..model.raster import Raster
+from .atomic import replacing
+from .files import existing_file, read_bytes
+
+FORMAT = 1
+_MOST_BYTES = 64 * 1024**2
+Folder = str | os.PathLike[str] | None
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Save a model as JSON. The paths of its rasters are stored relative to the file."""
+    if not isinstance(model, Model):
+        raise GeokrigError(f"Expected a Model, not a {type(model).__name__}. Give the model, then the path.")
+    with replacing(path) as temporary:
+        data = model_to_dict(model, temporary.parent)
+        text = json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False)
+        temporary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """Open a model saved by `write_model` or `geokrig fit`, or written by hand."""
+    file = existing_file(path, _MOST_BYTES)
+    content = read_bytes(file)
+    try:
+        return model_from_dict(_parsed(content), file.resolve().parent)
+    except GeokrigError as error:
+        raise GeokrigError(f"{file}: {error}") from None
+
+
+def model_to_dict(model: Model, folder: Folder = None) -> dict[str, Any]:
+    """Plain JSON data. Raster paths are relative to `folder`, or absolute without one."""
+    entries = {name: entry.write(getattr(model, name), folder) for name, entry in _ENTRIES.items()}
+    return {"format": FORMAT, **entries}
+
+
+def model_from_dict(data: Any, folder: Folder = None) -> Model:
+    if not isinstance(data, Mapping) or not ({"format", "covariance"} & set(data)):
+        raise GeokrigError("This is no geokrig model. Give a file written by `geokrig fit -o model.json`.")
+    version = data.get("format", FORMAT)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise GeokrigError(f'This is no geokrig model: "format" is {_shown(version)}. It should be {FORMAT}.')
+    if version > FORMAT:
+        raise GeokrigError(
+            f"The model has format {version}, and this geokrig reads {FORMAT}. Upgrade geokrig."
+        )
+    _require_keys(data, "The model", ["format", *_ENTRIES], required=["covariance"])
+    given = [name for name in _ENTRIES if data.get(name) is not None]
+    return Model(**{name: _ENTRIES[name].read(name, data[name], folder) for name in given})
+
+
+def _parsed(content: bytes) -> Any:
+    try:
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except GeokrigError:
+        raise
+    except json.JSONDecodeError as error:
+        raise GeokrigError(
+            f"This is cut short or is not JSON (line {error.lineno}, column {error.colno}: {error.msg}). "
+            "Mend it there, or write it again with `geokrig fit`."
+        ) from None
+    except UnicodeDecodeError:
+        raise GeokrigError("This is not UTF-8 text. If it is a model file, save it as UTF-8.") from None
+    except (ValueError, RecursionError):
+        raise GeokrigError("This is no geokrig model. Give a file written by `geokrig fit`.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in data:
+            raise GeokrigError(f'"{key}" is given twice. Keep one.')
+        data[key] = value
+    return data
+
+
+def _shown(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False, default=repr)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _require_keys(data: Mapping[str, Any], owner: str, known: list[str], required: Collection[str]) -> None:
+    for key in data:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1)
+            remedy = f'Did you mean "{close[0]}"?' if close else f"Its entries are: {', '.join(known)}."
+            raise GeokrigError(f"{owner} has an unknown entry {_shown(key)}. {remedy}")
+    for key in required:
+        if data.get(key) is None:
+            raise GeokrigError(f'{owner} has no "{key}". Add it.')
+
+
+def _typed(kind: Any, wanted: str) -> Callable[..., Any]:
+    def read(name: str, value: Any, folder: Folder = None) -> Any:
+        if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
+            raise GeokrigError(f'"{name}" is {_shown(value)}. Give {wanted}.')
+        return value
+
+    return read
+
+
+_number = _typed(int | float, "a number, without quotes")
+_text = _typed(str, "text in quotes")
+_object = _typed(Mapping, "an object in braces")
+
+
+def _plain(value: Any, folder: Folder = None) -> Any:
+    """What JSON can hold: no NumPy types, and null for a number that is not finite."""
+    if isinstance(value, Raster):
+        return {"raster": _stored_path(value.path, folder)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, folder) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, folder) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stored_path(path: str, folder: Folder) -> str:
+    if folder is not None:
+        real = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+        try:
+            return Path(os.path.relpath(real, os.path.realpath(folder))).as_posix()
+        except ValueError:  # another drive
+            pass
+    return Path(path).as_posix()
+
+
+def _read_raster(name: str, value: Any, folder: Folder) -> Raster:
+    if isinstance(value, Mapping):
+        _require_keys(value, f'"{name}"', ["raster"], required=["raster"])
+        value = value["raster"]
+    path = _typed(str, "the path of a raster")(name, value).replace("\\", "/")
+    return Raster(os.path.join(os.path.realpath(folder or ""), path))
+
+
+def _read_rasters(name: str, value: Any, folder: Folder) -> list[Raster]:
+    return [_read_raster(name, item, folder) for item in (value if isinstance(value, list) else [value])]
+
+
+def _read_level(name: str, value: Any, folder: Folder) -> Any:
+    if isinstance(value, Mapping):
+        return _read_raster(name, value, folder)
+    _typed(int | float | str, 'a number, the name of a column, or {"raster": PATH}')(name, value)
+    is_path = isinstance(value, str) and value.lower().endswith((".tif", ".tiff"))
+    return _read_raster(name, value, folder) if is_path else value
+
+
+def _parameters(kind: type[Component]) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(kind) if field.init]
+
+
+def _write_covariance(covariance: Covariance, folder: Folder) -> list[dict[str, Any]]:
+    return [
+        {
+            "family": part.family,
+            **{field.name: getattr(part, field.name) for field in _parameters(type(part))},
+        }
+        for part in covariance.components
+    ]
+
+
+def _read_covariance(name: str, value: Any, folder: Folder) -> Covariance:
+    parts = [_read_component(_object(name, item)) for item in (value if isinstance(value, list) else [value])]
+    if not parts:
+        raise GeokrigError('"covariance" is empty. Give a component with a family, a sill and a length.')
+    return parts[0] if len(parts) == 1 else Sum(tuple(parts))
+
+
+def _read_component(data: Mapping[str, Any]) -> Component:
+    require_choice('The covariance\'s "family"', data.get("family"), FAMILIES)
+    kind = FAMILIES[data["family"]]
+    names = [field.name for field in _parameters(kind)]
+    required = [field.name for field in _parameters(kind) if field.default is dataclasses.MISSING]
+    _require_keys(data, f"The {kind.family} covariance", ["family", *names], required)
+    return kind(**{name: _number(name, data[name]) for name in names if data.get(name) is not None})
+
+
+class _Entry(NamedTuple):
+    read: Callable[[str, Any, Folder], Any]
+    write: Callable[[Any, Folder], Any] = _plain
+
+
+# One entry for each field of Model, in the file's order. An entry that is absent or null takes the default.
+_ENTRIES = {
+    "transform": _Entry(_text),
+    "shift": _Entry(_number),
+    "covariance": _Entry(_read_covariance, _write_covariance),
+    "nugget": _Entry(_number),
+    "error_sd": _Entry(_number),
+    "natural_units": _Entry(_typed(bool, "true or false")),
+    "mean": _Entry(_read_level),
+    "median": _Entry(_read_level),
+    "trend": _Entry(_text),
+    "drift": _Entry(_read_rasters),
+    "sd": _Entry(_read_raster),
+    "fit": _Entry(_object),
+}
