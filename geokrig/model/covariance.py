@@ -66,6 +66,10 @@ class Component(Covariance):
     def correlation(self, r: Array) -> Array:
         raise NotImplementedError
 
+    def _fall(self, r: Array) -> Array:
+        """-dρ/dr, for r above 0. Families that are fitted often have it in closed form."""
+        return (self.correlation(r * (1 - 1e-5)) - self.correlation(r * (1 + 1e-5))) / (2e-5 * r)
+
     def metric(self, curved: bool, vertical: bool) -> Array:
         """The matrix that turns a step in the frame into a step whose norm is r."""
         lengths = [self.length, self.minor_length or self.length]
@@ -75,6 +79,12 @@ class Component(Covariance):
             sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
             rotation[:2, :2] = [[sine, cosine], [cosine, -sine]]
         return rotation / np.array(lengths)[:, None]
+
+
+def reach(part: Component) -> float:
+    """The r at which the correlation falls to 5%, which makes the families' lengths comparable."""
+    r = np.geomspace(40, 1e-3, 400)
+    return float(np.interp(0.05, part.correlation(r), r))
 
 
 def _decay(exponent: Array) -> Array:
@@ -90,6 +100,9 @@ class Exponential(Component):
     def correlation(self, r: Array) -> Array:
         return _decay(r)
 
+    def _fall(self, r: Array) -> Array:
+        return _decay(r)
+
 
 class Gaussian(Component):
     """exp(-r²)"""
@@ -98,6 +111,9 @@ class Gaussian(Component):
 
     def correlation(self, r: Array) -> Array:
         return _decay(r * r)
+
+    def _fall(self, r: Array) -> Array:
+        return 2 * r * _decay(r * r)
 
 
 class Spherical(Component):
@@ -109,6 +125,9 @@ class Spherical(Component):
         remaining = np.maximum(1 - r, 0.0)
         return remaining * remaining * (1.5 - 0.5 * remaining)
 
+    def _fall(self, r: Array) -> Array:
+        return 1.5 * np.maximum(1 - r * r, 0.0)
+
 
 class Matern32(Component):
     """(1 + r) exp(-r)"""
@@ -118,6 +137,9 @@ class Matern32(Component):
     def correlation(self, r: Array) -> Array:
         return (1 + r) * _decay(r)
 
+    def _fall(self, r: Array) -> Array:
+        return r * _decay(r)
+
 
 class Matern52(Component):
     """(1 + r + r²/3) exp(-r)"""
@@ -126,6 +148,9 @@ class Matern52(Component):
 
     def correlation(self, r: Array) -> Array:
         return (1 + r * (1 + r / 3)) * _decay(r)
+
+    def _fall(self, r: Array) -> Array:
+        return r * (1 + r) / 3 * _decay(r)
 
 
 @dataclass(frozen=True)

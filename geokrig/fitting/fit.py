@@ -1,0 +1,147 @@
+"""Fitting a model to observations: what is given is fixed, and the rest is fitted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..messages import GeokrigError, Progress, require_choice
+from ..model.checks import positive
+from ..model.covariance import FITTED_FAMILIES, Component
+from ..model.model import Model
+from ..model.observations import Observations, frame_of
+from .estimation import estimate
+
+_SHAPE = ("sill", "length", "minor_length", "azimuth", "vertical_length")
+
+
+def fit(
+    observations: Observations,
+    *,
+    transform: str = "log",
+    shift: float = 0.0,
+    covariance: str = "auto",
+    sill: float | None = None,
+    length: float | str | None = None,
+    nugget: float | None = None,
+    anisotropy: str = "auto",
+    minor_length: float | str | None = None,
+    azimuth: float | None = None,
+    vertical_length: float | str | None = None,
+    method: str = "reml",
+    mean: Any = None,
+    median: Any = None,
+    natural_variance: float | None = None,
+    sd: Any = None,
+    trend: str | None = None,
+    drift: Any = (),
+    error_sd: float | str | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """The model that best explains the observations. What is given is fixed, and the rest is fitted.
+
+    `covariance="auto"` and `anisotropy="auto"` choose by penalised likelihood. Lengths are in the units of
+    the CRS (metres for longitude and latitude), or carry their own, as in "10km". `natural_variance` or an
+    `sd` raster stands in place of `sill`. `error_sd="fit"` fits a measurement error in place of the nugget.
+    `Model` explains the other arguments. Print the result to read it; its `fit` holds the details.
+    """
+    if not isinstance(observations, Observations):
+        raise GeokrigError(
+            f"Expected Observations, not a {type(observations).__name__}. Use read_observations first."
+        )
+    require_choice("The covariance", covariance, ["auto", *FITTED_FAMILIES])
+    require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
+    require_choice("The method", method, ["reml", "ml"])
+    if sum(option is not None for option in (sill, natural_variance, sd)) > 1:
+        raise GeokrigError("--sill, --natural-variance and --sd each set the variance. Give one of them.")
+    if natural_variance is not None:
+        sill = positive("The natural variance", natural_variance)
+    frame = frame_of(observations)
+    given: dict[str, Any] = {"sill": sill if sd is None else 1.0, "azimuth": azimuth}
+    for name, value in (
+        ("length", length),
+        ("minor_length", minor_length),
+        ("vertical_length", vertical_length),
+    ):
+        given[name] = None if value is None else frame.length(f"The {name.replace('_', ' ')}", value)
+    given = {name: value for name, value in given.items() if value is not None}
+    if "vertical_length" in given and not frame.vertical:
+        raise GeokrigError("A vertical length is given, but the observations have no z. Name it with --z.")
+
+    fits_error = isinstance(error_sd, str) and error_sd == "fit"
+    free = [name for name in ("sill", "length") if name not in given]
+    free += ["vertical_length"] * (frame.vertical and "vertical_length" not in given)
+    free += ["error_sd"] if fits_error else ["nugget"] * (nugget is None)
+    families = FITTED_FAMILIES if covariance == "auto" else [covariance]
+    shapes: list[Component] = [
+        FITTED_FAMILIES[name](**{"sill": 1.0, "length": 1.0, **given}) for name in families
+    ]
+    base = Model(
+        shapes[0],
+        0.0 if nugget is None else nugget,
+        transform=transform,
+        shift=shift,
+        mean=mean,
+        median=median,
+        trend=trend,
+        drift=drift,
+        sd=sd,
+        natural_units=natural_variance is not None,
+        error_sd=0.0 if fits_error or error_sd is None else error_sd,  # type: ignore[arg-type]
+    )
+    choices = [
+        (replace(base, covariance=shape), (*free, *direction))
+        for direction in _directions(anisotropy, given)
+        for shape in shapes
+    ]
+    settings = {
+        "covariance": covariance,
+        "anisotropy": anisotropy,
+        "given": [*given, *["nugget"] * (nugget is not None)],
+    }
+    return estimate(observations, choices, method, settings, progress)
+
+
+def refit(model: Model, observations: Observations, progress: Progress | None = None) -> Model:
+    """Estimate again what was fitted, and keep what was given.
+
+    A model that was never fitted keeps its families and proportions, and gets a new sill, length and nugget.
+    """
+    record = model.fit or {}
+    settings, parts = record.get("settings"), model.covariance.components
+    if not settings or len(parts) > 1 or parts[0].family not in FITTED_FAMILIES:
+        free = ("sill",) * (model.sd is None and not model.natural_units) + ("length", "nugget")
+        return estimate(
+            observations, [(replace(model, fit=None), free)], record.get("method", "reml"), None, progress
+        )
+    options = {name: getattr(parts[0], name) for name in _SHAPE if name in settings["given"]}
+    if model.natural_units:
+        options["natural_variance"] = options.pop("sill")
+    elif model.sd is not None:
+        del options["sill"]
+    options |= {
+        name: getattr(model, name)
+        for name in ("transform", "shift", "mean", "median", "sd", "trend", "drift")
+    }
+    return fit(
+        observations,
+        covariance="auto" if settings["covariance"] == "auto" else parts[0].family,
+        anisotropy=settings["anisotropy"],
+        method=record["method"],
+        nugget=model.nugget if "nugget" in settings["given"] else None,
+        error_sd="fit" if "error_sd" in record["fitted"] else model.error_sd,
+        progress=progress,
+        **options,
+    )
+
+
+def _directions(anisotropy: str, given: dict[str, float]) -> list[tuple[str, ...]]:
+    """The sets of directional parameters to try."""
+    missing = tuple(name for name in ("minor_length", "azimuth") if name not in given)
+    if len(missing) < 2 and anisotropy == "none":
+        raise GeokrigError(
+            "--minor-length and --azimuth describe anisotropy. Drop them, or --anisotropy none."
+        )
+    if len(missing) < 2 or anisotropy == "fit":
+        return [missing]
+    return [()] if anisotropy == "none" or "length" in given else [(), missing]

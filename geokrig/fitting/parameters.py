@@ -1,0 +1,124 @@
+"""A candidate model's free parameters, as numbers without units that an optimiser can move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.covariance import Component, Constant, Sum, reach
+from ..model.process import Process
+
+Point = Mapping[str, float]
+"""Coordinates by name. Each is the logarithm of a ratio to the data's own scale, but for the azimuth.
+
+`range` is the distance at which correlation falls to 5%. A free ellipse is `plus` and `cross`, its log
+axis ratio times the cosine and sine of twice its azimuth: unlike a ratio and an angle, these are smooth
+where the ellipse is a circle.
+"""
+
+MOST_RATIO = 30.0
+_BOUNDS = {
+    "sill": (1e-8, 1e6),
+    "noise": (1e-9, 1e3),
+    "range": (1e-5, 10.0),
+    "minor": (1e-5, 10.0),
+    "vertical": (1e-5, 100.0),
+}
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The data's variance, and their horizontal and vertical extent."""
+
+    variance: float
+    width: float
+    height: float
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The parameters of `template` named in `fitted` are free. A sum's components keep their proportions."""
+
+    template: Process
+    fitted: tuple[str, ...]
+    scales: Scales
+
+    @cached_property
+    def lead(self) -> Component:
+        parts = self.template.model.covariance.components
+        return max(parts, key=lambda part: (not isinstance(part, Constant), part.sill))
+
+    @cached_property
+    def _reach(self) -> float:
+        return reach(self.lead)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        renamed = {"length": "range", "minor_length": "minor", "vertical_length": "vertical"}
+        renamed |= {"nugget": "noise", "error_sd": "noise"}
+        if {"length", "minor_length", "azimuth"} <= set(self.fitted):
+            renamed |= {"minor_length": "plus", "azimuth": "cross"}
+        return tuple(renamed.get(name, name) for name in self.fitted)
+
+    def range_of(self, length: float) -> float:
+        return math.log(length * self._reach / self.scales.width)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(lower and upper, parameters). Where the azimuth is free, `length` is the longer axis."""
+        bounds = {name: [math.log(end) for end in ends] for name, ends in _BOUNDS.items()}
+        if "azimuth" in self.names and "minor" in self.names:
+            longest = self.range_of(self.lead.length)
+            bounds["minor"] = [longest - math.log(MOST_RATIO), longest]
+        elif "azimuth" in self.names and self.lead.minor_length:
+            shortest = self.range_of(self.lead.minor_length)
+            bounds["range"] = [shortest, shortest + math.log(MOST_RATIO)]
+        return np.array([bounds.get(name, [-np.inf, np.inf]) for name in self.names]).reshape(-1, 2).T
+
+    def vector(self, point: Point) -> Array:
+        return np.clip([point.get(name, 0.0) for name in self.names], *self.bounds)
+
+    def point(self, vector: Array) -> dict[str, float]:
+        return dict(zip(self.names, vector.tolist(), strict=True))
+
+    def parameters(self, vector: Array) -> dict[str, float]:
+        """The fitted parameters, in the model's own names and units."""
+        point, found = self.point(vector), {}
+        if "sill" in point:
+            found["sill"] = self.scales.variance * math.exp(point["sill"])
+        for name, key in (("length", "range"), ("minor_length", "minor"), ("vertical_length", "vertical")):
+            if key in point:
+                size = self.scales.height if key == "vertical" else self.scales.width
+                found[name] = size / self._reach * math.exp(point[key])
+        if "azimuth" in point:
+            found["azimuth"] = math.degrees(point["azimuth"]) % 180
+        if "plus" in point:
+            root, middle = math.exp(math.hypot(point["plus"], point["cross"]) / 2), found["length"]
+            azimuth = math.degrees(math.atan2(point["cross"], point["plus"]) / 2) % 180
+            found |= {"length": middle * root, "minor_length": middle / root, "azimuth": azimuth}
+        if "noise" in point:
+            noise = self.scales.variance * math.exp(point["noise"])
+            found |= {"nugget": noise} if "nugget" in self.fitted else {"error_sd": math.sqrt(noise)}
+        return found
+
+    def process(self, vector: Array) -> Process:
+        found = self.parameters(vector)
+        noise = {name: found.pop(name) for name in ("nugget", "error_sd") if name in found}
+        parts = tuple(self._resized(part, found) for part in self.template.model.covariance.components)
+        covariance = parts[0] if len(parts) == 1 else Sum(parts)
+        return replace(self.template, model=replace(self.template.model, covariance=covariance, **noise))  # type: ignore[arg-type]
+
+    def _resized(self, part: Component, found: dict[str, float]) -> Component:
+        if isinstance(part, Constant):
+            return part
+        changes = dict(found)
+        if part is not self.lead:
+            changes = {
+                name: value * getattr(part, name) / getattr(self.lead, name) for name, value in found.items()
+            }
+        return replace(part, **changes)

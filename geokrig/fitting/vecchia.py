@@ -1,0 +1,111 @@
+"""Vecchia's approximation: small groups of observations, each conditioned on a few earlier neighbours.
+
+The observations are dealt at random into levels that grow threefold, so that the first levels carry the
+long distances and the last the short ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.process import Process, Sites, stretch
+from .likelihood import Blocks, Plan, evaluate, noise_of
+from .sample import Sample
+
+_GROUP = 24
+_KNOWN = 40
+_FIRST_LEVEL = 96
+_NEAREST = 7
+_GROUPS_AT_ONCE = 2_000
+
+
+def trend_posterior(
+    process: Process, sites: Sites, noise_variances: Array, values: Array
+) -> tuple[Array, Array]:
+    """The generalised least-squares coefficients of `sites.trend`, and their covariance.
+
+    `noise_variances` is all that K's diagonal adds to the covariance: nugget and measurement errors.
+    """
+    if not len(sites.trend):
+        return np.empty(0), np.empty((0, 0))
+    sample = Sample(sites, values, np.broadcast_to(noise_variances, values.shape) - noise_of(process))
+    result = evaluate(sample, vecchia_plan(stretched(process, sites.position), values), process, False)
+    return result.coefficients, result.coefficient_covariance
+
+
+def stretched(process: Process, position: Array) -> Array:
+    """Positions in which nearness means correlation."""
+    metric = max(process.terms, key=lambda term: (term[1].any(), term[0].sill))[1]
+    return stretch(metric, position) if metric.any() else position
+
+
+def vecchia_plan(position: Array, values: Array) -> Plan:
+    """The same groups whatever the order of the rows, and however the plane is shifted, turned or scaled."""
+    position = _own_axes(position, values)
+    order = np.lexsort((position[0], values))[np.random.default_rng(0).permutation(len(values))]
+    done = min(len(order), _FIRST_LEVEL + (len(order) - _FIRST_LEVEL) % _GROUP)
+    plan = [Blocks(order[None, :done])]
+    while done < len(order):
+        end = min(len(order), done + 2 * done // _GROUP * _GROUP)
+        groups = _groups(position, order[done:end])
+        order[done:end] = groups.ravel()
+        known = order[_neighbours(position.T[order[:end]], done)]
+        plan.append(Blocks(np.hstack([known, groups]), _KNOWN))
+        done = end
+    return plan
+
+
+def thinned(plan: Plan, most: int) -> Plan:
+    """At most so many groups from each level: a partial likelihood that still sees every scale."""
+    return [Blocks(blocks.index[:most], blocks.known) for blocks in plan]
+
+
+def _own_axes(position: Array, values: Array) -> Array:
+    """Axes set by the data themselves, slightly skewed so that points on a lattice have no ties."""
+    centred = position - position.mean(axis=1, keepdims=True)
+    ranks = np.unique(values, return_inverse=True)[1]
+    east, north = centred[:2] @ np.sqrt(ranks)
+    angle = np.arctan2(north, east) + 0.4
+    turn = np.eye(len(position))
+    turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    skew = np.eye(len(position)) + 0.01 * np.sin(np.arange(turn.size).reshape(turn.shape) ** 2)
+    return skew @ turn @ centred
+
+
+def _groups(position: Array, members: Array) -> Array:
+    """Compact groups, by halving along the widest axis, in a scattered order."""
+    waiting, groups = [members], []
+    while waiting:
+        members = waiting.pop()
+        if len(members) == _GROUP:
+            groups.append(members)
+            continue
+        local = position[:, members]
+        ordered = members[np.argsort(local[np.argmax(np.ptp(local, axis=1))], kind="stable")]
+        half = len(members) // _GROUP // 2 * _GROUP
+        waiting += [ordered[:half], ordered[half:]]
+    return np.array(groups)[np.random.default_rng(0).permutation(len(groups))]
+
+
+def _neighbours(points: Array, done: int) -> Array:
+    """For each group among the points after `done`, the earlier points nearest to its members."""
+    from scipy.spatial import KDTree
+
+    coarser, level = KDTree(points[:done], balanced_tree=False), KDTree(points[done:], balanced_tree=False)
+    chosen = []
+    for start in range(done, len(points), _GROUPS_AT_ONCE * _GROUP):
+        members = points[start : start + _GROUPS_AT_ONCE * _GROUP]
+        found = np.stack(
+            [coarser.query(members, _NEAREST)[1], level.query(members, _NEAREST + 1)[1][:, 1:] + done], -1
+        )
+        # Every member's nearest comes before any member's second nearest. The first level fills what is left.
+        wishes = found.reshape(-1, _GROUP, 2 * _NEAREST).mT.reshape(len(members) // _GROUP, -1)
+        wishes = np.hstack([wishes, np.tile(np.arange(_KNOWN), (len(wishes), 1))])
+        by_point = np.argsort(wishes, axis=1, kind="stable")
+        unwanted = np.empty(wishes.shape, bool)
+        repeated = np.diff(np.take_along_axis(wishes, by_point, 1), axis=1, prepend=-1) == 0
+        np.put_along_axis(unwanted, by_point, repeated, 1)
+        unwanted |= wishes >= start + _GROUP * np.arange(len(wishes))[:, None]
+        chosen.append(np.take_along_axis(wishes, np.argsort(unwanted, axis=1, kind="stable")[:, :_KNOWN], 1))
+    return np.concatenate(chosen)
