@@ -18,7 +18,7 @@ from ..model.covariance import FAMILIES, Component, Covariance, Sum
 from ..model.model import Model
 from ..model.raster import Raster
 from .atomic import replacing
-from .files import existing_file, read_bytes
+from .reading.files import existing_file, read_bytes
 
 FORMAT = 1
 _MOST_BYTES = 64 * 1024**2

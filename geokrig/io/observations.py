@@ -4,8 +4,29 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError, counted, note, require_choice, warn
+from ..model.checks import non_negative
+from ..model.crs import as_crs, crs_name
 from ..model.observations import Observations
-from .points import read_points
+from .reading.headers import is_identifier
+from .reading.missing import (
+    BELOW_LIMIT,
+    apply_limits,
+    general_codes,
+    has_code,
+    nodata_codes,
+    require_no_codes,
+)
+from .reading.numerals import form_of
+from .reading.other_columns import OtherColumns
+from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
+from .reading.reference import observed_crs
+from .reading.sources import read_table
+from .reading.table import Numbers, Table, listed_rows
 
 
 def read_observations(
@@ -23,17 +44,168 @@ def read_observations(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Observations:
-    table = read_points(source, x=x, y=y, z=z, crs=crs, layer=layer, encoding=encoding, decimal=decimal)
-    numbers = table.select_dtypes("number")
-    value = value or numbers.columns[-1]
-    table = table[table[value].notna()]
-    return Observations(
-        table.geometry.x,
-        table.geometry.y,
-        table[value],
-        z=table.geometry.z if z else None,
-        error_sd=table[error_sd] if isinstance(error_sd, str) else error_sd,
-        crs=table.crs,
-        name=value,
-        columns={name: table[name].to_numpy(float) for name in numbers},
+    """Read point measurements from a text table, a workbook, a vector file or a (Geo)DataFrame.
+
+    `value`, `x`, `y` and `z` name columns; `z="geometry"` takes the points' own Z. The coordinates are found
+    by their names, and `value` may be left out if only one column could be it. `crs` says what the
+    coordinates are in, and `layer` picks a layer or a sheet. `error_sd` is a number or a column. `nodata` is
+    one or more codes for a missing value. `below_limit` ("half", "limit" or "drop") is what `<0.1` becomes.
+    `encoding` and `decimal` ("point" or "comma") settle what the file leaves in doubt.
+
+    Rows that cannot be used are left out with a warning.
+    """
+    require_choice("--below-limit", below_limit, BELOW_LIMIT)
+    codes, given = nodata_codes(nodata), as_crs(crs)
+    table = read_table(
+        source,
+        x=x,
+        y=y,
+        value=value,
+        layer=layer,
+        encoding=encoding,
+        decimal=decimal,
+        most_rows=limits.OBSERVATIONS,
     )
+    places = _places(table, x, y, given)
+    z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "--z")
+    error_column = _error_column(table, error_sd)
+    column = _value_column(table, value, [*places.columns, z_column, error_column])
+
+    sieve = _Sieve(table, places.index, codes)
+    values = sieve.values(column, below_limit)
+    sieve.locate(places)
+    heights = None if z is None else sieve.heights(places) if z_column is None else sieve.measure(z_column)
+    errors = None if error_column is None else sieve.measure(error_column)
+    if error_sd is not None and errors is None:
+        errors = np.full(len(values), non_negative("--error-sd", error_sd))
+    kept = sieve.finish()
+
+    places.x[~kept] = np.nan
+    observations = Observations(
+        places.x[kept],
+        places.y[kept],
+        values[kept],
+        z=None if heights is None else heights[kept],
+        error_sd=None if errors is None else errors[kept],
+        crs=observed_crs(table.name, places, table.crs, given),
+        name=column,
+        columns=OtherColumns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
+        rows=sieve.rows[kept],
+    )
+    _report(table, places, observations)
+    return observations
+
+
+def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:
+    geometry = geometry_of(table) if x is None and y is None else None
+    if geometry is None:
+        geographic = crs is not None and crs.is_geographic
+        columns = coordinate_columns(table, x, y, prefer_degrees=crs is None or geographic)
+        return places_of_columns(table, *columns, geographic)
+    places = places_of_geometry(table, geometry)
+    several = np.bincount(places.index) > 1
+    if several.any():
+        warn(
+            f"There are several points in {listed_rows(table.rows[several], 'feature')} of {table.name}. "
+            "Each point is taken as an observation with its feature's value."
+        )
+    return places
+
+
+def _error_column(table: Table, error_sd: Any) -> str | None:
+    if not isinstance(error_sd, str) or (table.lookup(error_sd) is None and form_of(error_sd)):
+        return None
+    return table.find(error_sd, "--error-sd a number or")
+
+
+def _value_column(table: Table, value: str | None, taken: list[str | None]) -> str:
+    if value is not None:
+        return table.find(value, "--value")
+    numeric = [name for name in table.columns if name not in taken and table.is_numeric(name)]
+    likely = [name for name in numeric if not (table.headed and is_identifier(name))]
+    if len(likely) == 1:
+        return likely[0]
+    if not numeric:
+        raise GeokrigError(
+            f"There are no numbers to map in {table.name}. Give a table with a column of values."
+        )
+    raise GeokrigError(
+        f"Which column of {table.name} holds the values? Give --value {table.choices(numeric)}"
+    )
+
+
+def _report(table: Table, places: Places, observations: Observations) -> None:
+    where = "x is {} and y is {}, ".format(*places.columns) if places.columns else ""
+    crs = "with no CRS" if observations.crs is None else f"in {crs_name(observations.crs)}"
+    note(
+        f"Read {counted(len(observations), 'value')} of {observations.name} from {table.name}: {where}{crs}."
+    )
+    if observations.crs is not None and observations.crs.is_geographic:
+        origin = (observations.x == 0) & (observations.y == 0)
+        others = np.hypot(observations.x, observations.y)[~origin]
+        if origin.any() and len(others) and others.min() > max(5, np.ptp(others)):
+            warn(
+                f"Longitude and latitude are both 0 in {listed_rows(observations.rows[origin])} of "
+                f"{table.name}, far from the other points. If that means unknown, remove or blank them."
+            )
+
+
+class _Sieve:
+    """Reads the columns that an observation needs, and counts each row left out under its first fault."""
+
+    def __init__(self, table: Table, index: Array, codes: list[float]) -> None:
+        self.table, self.index, self.codes = table, index, codes
+        self.rows = table.rows[index]
+        self.kept = np.ones(len(index), bool)
+        self.losses: list[str] = []
+
+    def values(self, column: str, below_limit: str) -> Array:
+        read = self.table.numbers(column).announced()
+        numbers = Numbers(read.values[self.index], read.below[self.index], read.above[self.index])
+        self._sift(column, numbers.values, self.codes, is_value=True)
+        values = apply_limits(column, numbers, self.rows, below_limit)
+        if np.isnan(values[self.kept]).all() and self.kept.any():
+            self.losses.append("every value is below its detection limit")
+        self.kept &= np.isfinite(values)
+        return values
+
+    def locate(self, places: Places) -> None:
+        if not places.columns:
+            self._drop(~places.usable, "no geometry")
+        for column, values in zip(places.columns, (places.x, places.y), strict=False):
+            self._sift(column, values, general_codes(self.codes))
+
+    def heights(self, places: Places) -> Array:
+        if places.z is None:
+            raise GeokrigError(f"The points in {self.table.name} have no Z. Give --z {self.table.choices()}")
+        self._drop(~np.isfinite(places.z), "no Z")
+        return places.z
+
+    def measure(self, column: str) -> Array:
+        values = self.table.numbers(column).announced().values[self.index]
+        self._sift(column, values, general_codes(self.codes))
+        return values
+
+    def finish(self) -> Array:
+        reasons = "; ".join(self.losses)
+        if not self.kept.any():
+            raise GeokrigError(f"No row of {self.table.name} can be used: {reasons}. Check the columns.")
+        if self.losses:
+            warn(f"Left out of {self.table.name}: {reasons}.")
+        return self.kept
+
+    def _sift(self, column: str, values: Array, codes: list[float], is_value: bool = False) -> None:
+        unread = np.zeros(len(self.table.rows), bool)
+        unread[self.index[np.isnan(values) & self.kept]] = True
+        if unread.any():
+            where = self.table.describe_unread(column, unread)
+            self.losses.append(f"{counted(int(unread.sum()), 'row')} with no number for {column} ({where})")
+            self.kept &= ~np.isnan(values)
+        self._drop(has_code(values, codes), f"the nodata code for {column}")
+        require_no_codes(column, values[self.kept], self.rows[self.kept], self.codes, is_value)
+
+    def _drop(self, faulty: Array, fault: str) -> None:
+        rows = self.rows[faulty & self.kept]
+        if len(rows):
+            self.losses.append(f"{counted(len(rows), 'row')} with {fault} ({listed_rows(rows)})")
+            self.kept &= ~faulty

@@ -2,19 +2,100 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
-from .files import existing_file
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError, warn
+from ..model.crs import as_crs
+from .reading.files import existing_file
+from .reading.reference import target_crs
+from .reading.table import listed_rows
+from .reading.vectors import declared_crs, geometry_name, read_vector
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7  # shapely's type ids
 
 
-def read_polygons(source: Any, *, crs: Any = None, layer: str | None = None) -> Any:
+def read_polygons(source: Any, *, crs: Any = None, layer: str | None = None) -> GeoDataFrame:
+    """Valid, flat polygons with their attributes, a row for each feature. `crs` is only a fall-back."""
     import geopandas
     import shapely
 
+    name, frame = _frame(source, layer)
+    shapes = np.array(frame.geometry.array, object)
+    features = np.arange(1, len(shapes) + 1)
+    vertices = int(shapely.get_num_coordinates(shapes).sum())
+    limits.require_at_most(vertices, limits.POLYGON_VERTICES, f"vertices in {name}", "Simplify the polygons.")
+    shapes[shapely.is_missing(shapes) | shapely.is_empty(shapes)] = shapely.Polygon()
+    shapes = _only_polygons(name, shapely.force_2d(shapes), features)
+
+    corners, owners = shapely.get_coordinates(shapes, return_index=True)
+    broken = np.unique(owners[~np.isfinite(corners).all(axis=1)])
+    if len(broken):
+        where = listed_rows(features[broken], "feature")
+        raise GeokrigError(f"A coordinate is missing or infinite in {where} of {name}. Mend or remove them.")
+    found = target_crs(name, corners[:, 0], corners[:, 1], declared_crs(frame), as_crs(crs))
+
+    invalid = ~shapely.is_valid(shapes)
+    if invalid.any():
+        reason = shapely.is_valid_reason(shapes[invalid][0])
+        # "structure" joins overlapping parts, where the default would cut the overlap out.
+        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+        warn(
+            f"Invalid rings in {listed_rows(features[invalid], 'feature')} of {name} were repaired ({reason})."
+        )
+    empty = shapely.is_empty(shapes)
+    if empty.all():
+        raise GeokrigError(f"There is no polygon with an area in {name}. Give at least one.")
+    if empty.any():
+        shapes[empty] = shapely.Polygon()
+        where = listed_rows(features[empty], "feature")
+        warn(f"There is no area in {where} of {name}. Those rows are kept, with empty results.")
+    result = frame.copy()
+    result[geometry_name(frame)] = geopandas.array.from_shapely(shapes)
+    return result.set_crs(found, allow_override=True)
+
+
+def _frame(source: Any, layer: str | None) -> tuple[str, Any]:
+    import geopandas
+    import shapely
+
+    name = "the polygons"
+    if isinstance(source, str | os.PathLike):
+        path = existing_file(source)
+        name, source = path.name, read_vector(path, layer, "Polygon")
     if isinstance(source, shapely.Geometry):
-        source = geopandas.GeoSeries([source])
+        source = [source]
+    if isinstance(source, list | tuple | np.ndarray) and shapely.is_valid_input(source).all():
+        source = geopandas.GeoSeries(list(source))
     if isinstance(source, geopandas.GeoSeries):
-        source = geopandas.GeoDataFrame(geometry=source)
-    if not isinstance(source, geopandas.GeoDataFrame):
-        source = geopandas.read_file(existing_file(source), layer=layer)
-    return source.set_crs(crs) if source.crs is None and crs is not None else source
+        source = geopandas.GeoDataFrame(geometry=source.rename("geometry"))
+    if geometry_name(source) is None:
+        raise GeokrigError(
+            f"There is no geometry in {name}. Give a vector file, a GeoDataFrame or a shapely polygon."
+        )
+    return name, source
+
+
+def _only_polygons(name: str, shapes: Array, features: Array) -> Array:
+    import shapely
+
+    # Clipping leaves collections of polygons with stray lines, which have no area to lose.
+    for index in np.flatnonzero(shapely.get_type_id(shapes) == _COLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[index]))
+        areas = parts[shapely.get_type_id(parts) == _POLYGON]
+        if len(areas) and (shapely.get_type_id(parts) != _COLLECTION).all():
+            shapes[index] = shapely.multipolygons(areas)
+    wrong = ~np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))
+    if wrong.any():
+        raise GeokrigError(
+            f"Expected polygons in {name}, but found a {shapes[wrong][0].geom_type} "
+            f"({listed_rows(features[wrong], 'feature')}). Give polygons; points belong with --at."
+        )
+    return shapes

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from .. import limits
-from ..messages import GeokrigError
+from ... import limits
+from ...messages import GeokrigError, first_few
+from .headers import plain
 
 
 def existing_file(source: str | os.PathLike[str], most_bytes: int | None = None) -> Path:
@@ -36,3 +37,16 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
             f"{path} cannot be read ({error.strerror}). Check its permissions, and close any program that "
             "has it locked."
         ) from None
+
+
+def require_rows(name: str, count: int, most_rows: int | None, slack: int = 0) -> None:
+    """`slack` allows for rows that may turn out to be titles or blank."""
+    if most_rows is not None and count > most_rows + slack:
+        limits.require_at_most(count, most_rows, f"rows in {name}", "Split the area or thin the points.")
+
+
+def chosen_layer(name: str, layer: str | int, layers: list[str], noun: str = "layer") -> str:
+    alike = [title for title in layers if title == layer] or [t for t in layers if plain(t) == plain(layer)]
+    if len(alike) != 1:
+        raise GeokrigError(f"{name} has no {noun} {layer!r}. Give --layer one of: {first_few(layers, 40)}.")
+    return alike[0]

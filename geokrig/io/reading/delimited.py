@@ -1,0 +1,199 @@
+"""Tables in text files: CSV with any separator, columns parted by spaces, and Geo-EAS."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from ... import limits
+from ...messages import GeokrigError, counted, note, warn
+from .decoding import decode
+from .files import read_bytes, require_rows
+from .layout import HEAD_ROWS, count_summaries, find_layout, is_data, is_numeral, report_layout
+from .numerals import form_of
+from .table import Table, listed_rows, unique_names
+
+Record = tuple[int, list[str]]
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_BLOCK_CELLS = 100_000
+_MOST_COLUMNS = 16_384  # as in a spreadsheet
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#+$)")  # but not a spreadsheet's #DIV/0!
+
+
+def read_delimited(path: Path, encoding: str | None, named: Collection[str], most_rows: int | None) -> Table:
+    limits.require_memory(5 * path.stat().st_size, f"Reading {path.name}", "Keep only the columns you need.")
+    text, guess, sure = decode(read_bytes(path), path.name, encoding)
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > len(text[:4000]) / 50:
+        raise GeokrigError(f"{path.name} is not a text table. Save it as CSV, xlsx or GeoPackage.")
+    require_rows(path.name, max(text.count("\n"), text.count("\r")), most_rows, slack=HEAD_ROWS)
+    if guess and sure:
+        note(f"{path.name} is read as {guess} text.")
+    elif guess:
+        warn(
+            f"{path.name} is read as {guess} text, which is a guess. If names look garbled, give --encoding."
+        )
+    content = text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a").encode("utf-8", "replace")
+    del text
+    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline=None)
+    head = list(islice(lines, HEAD_ROWS))
+    try:
+        table = _geo_eas(path.name, head, lines) or _separated(path.name, head, lines, named)
+    except csv.Error as error:
+        raise GeokrigError(
+            f"{path.name} cannot be read as a table ({error}). Look for a quotation mark that is not closed."
+        ) from None
+    table.guessed_encoding = guess
+    return table
+
+
+def _geo_eas(name: str, head: list[str], rest: Iterable[str]) -> Table | None:
+    """A title, the number of columns, a line for each name, and then rows of numbers."""
+    declared = re.fullmatch(r"\s*(\d{1,3})(\s+[-+.\deE]+)*\s*", head[1]) if len(head) > 1 else None
+    width = int(declared[1]) if declared else 0
+    names = head[2 : 2 + width]
+    first = next((line.split() for line in head[2 + width :] if line.strip()), [])
+    if width < 2 or len(first) != width or not is_data(first):
+        return None
+    if any(line.split() and all(map(form_of, line.split())) for line in names):
+        return None
+    records = _records(name, chain([""] * (2 + width), head[2 + width :], rest), " ")
+    return _assembled(name, names, records, " ", width)
+
+
+def _separated(name: str, head: list[str], rest: Iterable[str], named: Collection[str]) -> Table:
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', head[0], re.IGNORECASE) if head else None
+    if declared and declared[1] in _SEPARATORS:
+        head[0], separator = "", declared[1]
+    else:
+        separator = max(_SEPARATORS, key=lambda candidate: _fitness(head, candidate))
+    records = _records(name, chain(head, rest), separator)
+    top = list(islice(records, HEAD_ROWS))
+    if not top:
+        raise GeokrigError(f"{name} is empty. Give a table with a header and a row for each point.")
+    rows = [_uncommented(row, separator) for _, row in top]
+    layout = find_layout(rows, named)
+    report_layout(name, layout, [number for number, _ in top])
+    body = top[layout.first_data :]
+    usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
+    names = [""] * usual if layout.header is None else rows[layout.header]
+    if separator in " \t" and usual == len(names) + 1 and _has_row_names(head, body[0][0]):
+        names = ["", *names]
+    table = _assembled(name, names, chain(body, records), separator, usual)
+    table.headed = layout.header is not None
+    return table
+
+
+def _has_row_names(head: list[str], line: int) -> bool:
+    """R's write.table starts each row with a quoted name that has no heading."""
+    return line <= len(head) and head[line - 1].startswith('"')
+
+
+def _uncommented(row: list[str], separator: str) -> list[str]:
+    """A header as NumPy and GMT write it, behind a #."""
+    if not row[0].startswith("#") or len(row) < 2 or is_data(row):
+        return row
+    first = row[0].lstrip("# ")
+    return row[1:] if separator == " " and not first else [first or "#", *row[1:]]
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[Record]:
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            quoted = '"' in line and re.findall(r'"([^"]*)"|(\S+)', line)
+            yield number, [inner or bare for inner, bare in quoted] if quoted else line.split()
+    else:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        start = 1
+        for row in reader:
+            yield start, row
+            start = reader.line_num + 1
+
+
+def _records(name: str, lines: Iterable[str], separator: str) -> Iterator[Record]:
+    """The filled rows, each with the number of its first line."""
+    for number, row in _split(lines, separator):
+        joined = "".join(row)
+        if "\n" in joined and _swallows_rows(row, separator):
+            raise GeokrigError(
+                f"In {name}, a quotation mark in row {number} is not closed, and swallows the rows below. "
+                "Close or remove it."
+            )
+        if joined.strip() and not joined.startswith("```"):
+            yield number, row
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    inner = [line.split(separator) for cell in row for line in cell.split("\n")[1:]]
+    return any(is_data(fields) and len(fields) >= len(row) - 1 for fields in inner)
+
+
+def _fitness(head: list[str], separator: str) -> tuple[bool, bool, bool, int]:
+    """Ranks a separator. Of equals the first is taken, since a comma may also be a decimal mark."""
+    rows = [row for _, row in _split(head, separator) if "".join(row).strip()]
+    found = [index for index, row in enumerate(rows) if is_data(row)]
+    if not found:
+        return False, False, False, 0 if separator == " " else max(map(len, rows), default=0)
+    width = Counter(len(rows[index]) for index in found).most_common(1)[0][0]
+    others = [_uncommented(row, separator) for row in rows[: found[-1]] if not all(map(is_numeral, row))]
+    has_header = any(len(row) >= max(2, width / 2) and not is_data(row) for row in others[:100])
+    filled = [cell for index in found[:20] for cell in rows[index] if cell.strip()]
+    # Commas that cut through numbers such as `1,5 2,5` leave pieces like `5 2`.
+    cuts = separator == "," and any(re.fullmatch(r"\d+ +-?\d+", cell) for cell in filled) and not has_header
+    return len(found) >= min(len(rows) / 3, 10), not cuts, has_header or separator in "\t;|", 0
+
+
+def _assembled(name: str, names: list[str], records: Iterable[Record], separator: str, usual: int) -> Table:
+    """`usual` is how many fields most rows have."""
+    width = len(names)
+    limits.require_at_most(width, _MOST_COLUMNS, f"columns in {name}", "Give one row for each point.")
+    records = iter(records)
+    top = list(islice(records, HEAD_ROWS))
+    has_comments = not all(row[0].startswith("#") for _, row in top if is_data(row))
+    may_shift = separator == "," and any(len(row) == width and not row[-1] for _, row in top)
+    blocks, rows, numbers, comments = [], [], [], []
+    for number, row in chain(top, records):
+        if has_comments and row[0][:1] == "#" and _COMMENT.match(row[0]):
+            comments.append(number)
+            continue
+        if len(row) != width:
+            pushed = may_shift and len(row) > max(width, usual)
+            row = _fitted(f"In {name}, row {number}", row, width, separator, pushed)
+        rows.append(row)
+        numbers.append(number)
+        # Packed as they come: a list of Python strings takes several times the memory.
+        if len(rows) * width > _BLOCK_CELLS and len(rows) > 120:
+            blocks.append(np.array(rows[:-60], "T"))
+            rows = rows[-60:]
+    if comments:
+        warn(f"{name} has {counted(len(comments), 'comment')} ({listed_rows(np.array(comments))}), left out.")
+    kept = len(rows) - count_summaries(name, rows, numbers[len(numbers) - len(rows) :])
+    blocks.append(np.array(rows[:kept], "T").reshape(kept, width))
+    columns = [np.concatenate([block[:, index] for block in blocks]) for index in range(width)]
+    named = dict(zip(unique_names(names), columns, strict=True))
+    for (label, cells), given in zip(list(named.items()), names, strict=True):
+        if not given.strip() and not (np.strings.strip(cells) != "").any():
+            del named[label]
+    return Table(name, named, np.array(numbers[: len(columns[0])], int), separator=separator)
+
+
+def _fitted(where: str, row: list[str], width: int, separator: str, pushed: bool) -> list[str]:
+    """A row padded or trimmed to `width`, unless its values may be under the wrong names."""
+    count = f"{where} has {counted(len(row), 'field')} and the table has {counted(width, 'column')}."
+    if not is_data(row) and (len(row) > width or separator == " "):
+        return [" ".join(row).strip(), *[""] * (width - 1)]  # a footnote
+    if separator == " ":
+        raise GeokrigError(f"{count} Write NA for a missing value, and put quotes round text with spaces.")
+    if pushed or "".join(row[width:]).strip():
+        cause = "A decimal comma, a thousands comma or a comma in text" if separator == "," else "A separator"
+        raise GeokrigError(
+            f"{count} {cause} may have split a field. Put quotes round it, or save the table with another "
+            "separator."
+        )
+    return row[:width] + [""] * (width - len(row))

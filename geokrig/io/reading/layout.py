@@ -1,0 +1,117 @@
+"""Finding the table in a sheet of rows: its header, and the titles, units and totals that are not data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from ...messages import note, warn
+from .angles import read_angle
+from .headers import coordinate_pairs, plain
+from .numerals import form_of, is_missing
+
+HEAD_ROWS = 300
+Row = Sequence[Any]
+WKT_POINT = re.compile(r"\s*(MULTI)?POINT\s*Z?M?\s*\(", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|totaal|totale|sum|summe|gesamt|soma|suma|mean|average|avg|median|mittelwert|média"
+    r"|moyenne|min|max|minimum|maximum|count|std|stdev|合計|総計|計|平均|合计|итого):?"
+)
+
+
+class Layout(NamedTuple):
+    """Positions among the filled rows. `header` is None when the columns have no names."""
+
+    header: int | None
+    first_data: int
+
+
+def is_filled(cell: Any) -> bool:
+    return cell is not None and (not isinstance(cell, str) or bool(cell.strip()))
+
+
+def is_numeral(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float) and not isinstance(cell, bool)
+    return form_of(cell) is not None or (not cell.isalpha() and read_angle(cell) is not None)
+
+
+def is_data(row: Row) -> bool:
+    """Whether the row has enough numbers to be a place."""
+    count = 0
+    for cell in row:
+        count += 2 if isinstance(cell, str) and WKT_POINT.match(cell) else is_numeral(cell)
+        if count >= 2:
+            return True
+    return False
+
+
+def names_coordinates(row: Row, named: Collection[str] = ()) -> bool:
+    """`named` are the coordinate columns that the user gave."""
+    names = [cell for cell in row if isinstance(cell, str) and form_of(cell) is None]
+    if named and {plain(name) for name in named} <= {plain(name) for name in names}:
+        return True
+    return bool(coordinate_pairs(names))
+
+
+def find_layout(rows: Sequence[Row], named: Collection[str] = ()) -> Layout:
+    """`rows` are the first filled rows of the sheet."""
+    data = [is_data(row) for row in rows]
+    sizes = [sum(map(is_filled, row)) for row in rows]
+    start = next(
+        (i for i, row in enumerate(rows) if _may_be_header(row) and names_coordinates(row, named)), None
+    )
+    if start is not None:
+        body = next((i for i in range(start + 1, len(rows)) if data[i]), len(rows))
+        rivals = [i for i in range(start, body) if names_coordinates(rows[i], named)]
+        fitting = [i for i in rivals if body < len(rows) and len(rows[i]) == len(rows[body])]
+        header = max(fitting or rivals, key=sizes.__getitem__)
+    elif not any(data):
+        return Layout(0, 1)
+    else:
+        typical = sorted(size for size, found in zip(sizes, data, strict=True) if found)[sum(data) // 2]
+        body = next(i for i, found in enumerate(data) if found and sizes[i] >= typical / 2)
+        above = [i for i in range(max(body - 3, 0), body) if sizes[i] >= 2 and sizes[i] > typical / 2]
+        above = [i for i in above if not any(map(is_numeral, rows[i]))] or above
+        if not above:
+            return Layout(None, body)
+        header = max(above, key=lambda i: len({plain(cell) for cell in rows[i] if is_filled(cell)}))
+    first = header + 1
+    while first < body < len(rows) and _is_units(rows[first], rows[body]):
+        first += 1
+    return Layout(header, first)
+
+
+def _may_be_header(row: Row) -> bool:
+    return sum(isinstance(cell, str) and not is_numeral(cell) and is_filled(cell) for cell in row) >= 2
+
+
+def _is_units(row: Row, data: Row) -> bool:
+    """Whether the row has words above the numbers of `data`, and no number of its own."""
+    over_numbers = [cell for cell, below in zip(row, data, strict=False) if is_numeral(below)]
+    rule = all(isinstance(cell, str) and not cell.strip("-=:| ") for cell in row) and "---" in "".join(row)
+    return rule or (not any(map(is_numeral, row)) and not all(map(is_missing, over_numbers)))
+
+
+def report_layout(name: str, layout: Layout, numbers: Sequence[int]) -> None:
+    """`numbers` are the row numbers of the filled rows."""
+    if layout.first_data > (layout.header is not None) and layout.first_data < len(numbers):
+        names = "" if layout.header is None else f" and the column names are in row {numbers[layout.header]}"
+        note(f"In {name} the data start at row {numbers[layout.first_data]}{names}.")
+
+
+def count_summaries(name: str, rows: Sequence[Row], numbers: Sequence[int]) -> int:
+    """How many of the last rows are totals or averages, whose sums of coordinates would pass for a place."""
+    cut = len(rows)
+    for index in range(len(rows) - 1, max(len(rows) - 10, 0), -1):
+        label = next((cell for cell in rows[index] if is_filled(cell) and not is_numeral(cell)), "")
+        if _SUMMARY.fullmatch(plain(label)):
+            cut = index
+        elif is_data(rows[index]):
+            break
+    # A column that says "total" or "mean" in ordinary rows too is data.
+    if cut == len(rows) or any(_SUMMARY.fullmatch(plain(cell)) for row in rows[:cut][-50:] for cell in row):
+        return 0
+    warn(f"{name} ends with totals or averages, from row {numbers[cut]} on. They are left out.")
+    return len(rows) - cut

@@ -1,0 +1,89 @@
+"""Values that are not plain measurements: codes such as -9999, and limits such as <0.1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...messages import GeokrigError, counted, warn
+from .table import Numbers, listed_rows
+
+BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
+_USUAL_CODES = (-999, -9999, -99999, -999999, -999.25, -999.9, -999.99, -9999.9, -9999.99, -32767, -32768)
+_SMALL_CODES = (-99, -99.9, -99.99)
+_HIGH_CODES = (999, 9999, 99999, 999999, 999.9, 9999.9, 32767, 65535)
+_HUGE = 1e20
+
+
+def nodata_codes(nodata: Any) -> list[float]:
+    several = isinstance(nodata, Iterable) and not isinstance(nodata, str)
+    try:
+        return [float(code) for code in (nodata if several else [] if nodata is None else [nodata])]
+    except (TypeError, ValueError):
+        raise GeokrigError(f"--nodata is {nodata!r}. Give a number; text counts as missing anyway.") from None
+
+
+def has_code(values: Array, codes: Iterable[float]) -> Array:
+    """A code that has been through single precision still counts."""
+    found = np.zeros(len(values), bool)
+    for code in codes:
+        found |= values == code
+        if abs(code) >= _HUGE:
+            found |= np.abs(values - code) <= 1e-5 * abs(code)
+        elif code % 1:
+            found |= values == float(np.float32(code))
+    return found
+
+
+def general_codes(codes: Iterable[float]) -> list[float]:
+    """The codes that mean nothing in any column. A nodata of 0 must not remove the points at x = 0."""
+    return [code for code in codes if code in _USUAL_CODES or abs(code) >= _HUGE]
+
+
+def require_no_codes(column: str, values: Array, rows: Array, codes: list[float], is_value: bool) -> None:
+    """Refuse a usual code that stands apart from the other numbers, unless --nodata nan says it is real."""
+    if np.isnan(codes).any():
+        return
+    coded = has_code(values, _USUAL_CODES + _SMALL_CODES * is_value) | (np.abs(values) >= _HUGE)
+    others = values[np.isfinite(values) & ~coded]
+    least, most = others.min(initial=0), others.max(initial=0)
+    suspect = coded & ((values < 3 * least) | ((values > 1e6 * most) & (len(others) > 0)))
+    if suspect.any():
+        code = values[suspect][0]
+        raise GeokrigError(
+            f"{column} is {code:g} in {listed_rows(rows[values == code])}, which looks like a code for a "
+            f"missing value. Give --nodata {code:g} to leave those rows out, or --nodata nan if it is real."
+        )
+    high = has_code(values, _HIGH_CODES)
+    if is_value and high.any():
+        rest = values[np.isfinite(values) & ~high]
+        if len(rest) and (code := values[high].max()) > 5 * np.abs(rest).max():
+            warn(
+                f"{column} is {code:g} in {listed_rows(rows[values == code])}, far above the rest. If that is "
+                f"a code for a missing value, give --nodata {code:g}."
+            )
+
+
+def apply_limits(column: str, numbers: Numbers, rows: Array, below_limit: str) -> Array:
+    """The values, with those like <0.1 and >100 replaced."""
+    below, above = numbers.below, numbers.above
+    if below_limit == "half" and (numbers.values[below] < 0).any():
+        raise GeokrigError(
+            f"{column} has a negative detection limit ({listed_rows(rows[below & (numbers.values < 0)])}), and "
+            "half of that is above it. Give --below-limit limit or --below-limit drop."
+        )
+    if below.any():
+        fate = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "left out"}
+        warn(
+            f"{column} has {counted(int(below.sum()), 'value')} below a detection limit "
+            f"({listed_rows(rows[below])}), {fate[below_limit]}. --below-limit half|limit|drop sets this."
+        )
+    if above.any():
+        warn(
+            f"{column} has {counted(int(above.sum()), 'value')} above an upper limit "
+            f"({listed_rows(rows[above])}), taken as the limit."
+        )
+    return np.where(below, numbers.values * BELOW_LIMIT[below_limit], numbers.values)

@@ -1,0 +1,64 @@
+"""The columns that came with the observations, read as numbers only when one is wanted."""
+
+from __future__ import annotations
+
+from collections.abc import ItemsView, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...messages import GeokrigError
+from .missing import has_code
+from .table import Numbers, Table
+
+
+class OtherColumns(Mapping[str, Array]):
+    """Asking for a column by name raises or warns about its doubtful numbers.
+
+    Going through all of them does neither, and passes over a column that cannot be settled: the columns
+    that a job does not use must not stop it.
+    """
+
+    def __init__(self, table: Table, used: list[str], index: Array, codes: list[float]) -> None:
+        self._table, self._used, self._index, self._codes = table, used, index, codes
+        self._read: dict[str, Numbers] = {}
+
+    def __contains__(self, name: object) -> bool:
+        column = self._table.lookup(name)
+        return column is not None and column not in self._used and self._table.is_numeric(column)
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self:
+            raise KeyError(name)
+        return self._numbers(self._table.lookup(name) or name).announced().values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._settled)
+
+    def __len__(self) -> int:
+        return len(self._settled)
+
+    def items(self) -> ItemsView[str, Array]:
+        return self._settled.items()
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
+        return dict, (self._settled,)
+
+    @cached_property
+    def _settled(self) -> dict[str, Array]:
+        columns = {}
+        for name in filter(self.__contains__, self._table.columns):
+            with suppress(GeokrigError):
+                columns[name] = self._numbers(name).values
+        return columns
+
+    def _numbers(self, column: str) -> Numbers:
+        if column not in self._read:
+            numbers = self._table.numbers(column)
+            unknown = numbers.below | numbers.above | has_code(numbers.values, self._codes)
+            numbers.values = np.where(unknown, np.nan, numbers.values)[self._index]
+            numbers.values.flags.writeable = False
+            self._read[column] = numbers
+        return self._read[column]

@@ -1,0 +1,174 @@
+"""Where the rows of a table are: from its geometry, or from the columns that hold coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...messages import GeokrigError, warn
+from .angles import read_angle
+from .headers import Pair, coordinate_pairs, degree_axis, words_of
+from .layout import WKT_POINT
+from .numerals import tidy
+from .table import Table, listed_rows
+
+_POINT, _MULTIPOINT = 0, 4  # shapely's type ids
+
+
+@dataclass
+class Places:
+    """NaN marks an unusable coordinate. `index` is each place's row: a MultiPoint gives several places."""
+
+    x: Array
+    y: Array
+    index: Array
+    z: Array | None = None
+    columns: tuple[str, ...] = ()
+    in_degrees: bool = False
+
+    @property
+    def usable(self) -> Array:
+        return np.isfinite(self.x) & np.isfinite(self.y)
+
+
+def geometry_of(table: Table) -> Array | None:
+    """The table's geometry, or that of a column of WKT points if it has no coordinate columns."""
+    if table.geometry is not None or coordinate_pairs(table.columns):
+        return table.geometry
+    for cells in table.columns.values():
+        if any(isinstance(cell, str) and WKT_POINT.match(cell) for cell in cells[:20]):
+            import shapely
+
+            text = np.array([cell if isinstance(cell, str) else None for cell in cells], object)
+            return shapely.from_wkt(text, on_invalid="ignore")
+    return None
+
+
+def places_of_geometry(table: Table, geometry: Array) -> Places:
+    import shapely
+
+    present = ~(shapely.is_missing(geometry) | shapely.is_empty(geometry))
+    wrong = present & ~np.isin(shapely.get_type_id(geometry), (_POINT, _MULTIPOINT))
+    if wrong.any():
+        raise GeokrigError(
+            f"Expected points in {table.name}, but found a {geometry[wrong][0].geom_type} "
+            f"({listed_rows(table.rows[wrong], 'feature')}). Give points, such as the centroids."
+        )
+    found, index = shapely.get_coordinates(geometry, include_z=True, return_index=True)
+    absent = np.setdiff1d(np.arange(len(geometry)), index)
+    index = np.concatenate([index, absent])
+    order = np.argsort(index, kind="stable")
+    x, y, z = np.concatenate([found, np.full((len(absent), 3), np.nan)])[order].T
+    return Places(x, y, index[order], z if np.isfinite(z).any() else None)
+
+
+def coordinate_columns(table: Table, x: str | None, y: str | None, prefer_degrees: bool) -> tuple[str, str]:
+    """The columns that were named, and those whose names say that they are the rest."""
+    x = None if x is None else table.find(x, "--x")
+    y = None if y is None else table.find(y, "--y")
+    if x is None or y is None:
+        pairs = coordinate_pairs(table.columns)
+        if x is not None or y is not None:
+            pairs = [pair for pair in pairs if x == pair.x or y == pair.y]
+        x, y = _best(table, pairs, prefer_degrees) if pairs else _unnamed(table, x, y)
+    if x == y:
+        raise GeokrigError(f"--x and --y are both {x!r}. Give two different columns.")
+    if degree_axis(x) == 1 and degree_axis(y) == 0:
+        raise GeokrigError(f"Longitude and latitude are swapped. Give --x {y} and --y {x}.")
+    return x, y
+
+
+def _best(table: Table, pairs: list[Pair], prefer_degrees: bool) -> tuple[str, str]:
+    def merit(pair: Pair) -> tuple[bool, bool, bool, int]:
+        blank = not (table.is_numeric(pair.x) or _angles(table.columns[pair.x][:50]))
+        return blank, pair.kind == "initials", (pair.kind == "degrees") != prefer_degrees, pair.rank
+
+    best, *others = sorted(pairs, key=merit)
+    for rival in others:
+        if merit(rival) == merit(best) and rival.kind == best.kind and not _same_places(table, best, rival):
+            raise GeokrigError(
+                f"In {table.name} the coordinates could be {best.x} and {best.y}, or {rival.x} and {rival.y}. "
+                "Choose with --x and --y."
+            )
+    return table.find(best.x, "--x"), table.find(best.y, "--y")
+
+
+def _same_places(table: Table, first: Pair, second: Pair) -> bool:
+    """Whether two pairs are one set of coordinates written twice, as in degrees and in DMS."""
+    one, two = (places_of_columns(table, pair.x, pair.y, quiet=True) for pair in (first, second))
+    return all(np.allclose(a, b, 0, 3e-4, equal_nan=True) for a, b in ((one.x, two.x), (one.y, two.y)))
+
+
+def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
+    numeric = [name for name in table.columns if table.is_numeric(name)]
+    if table.headed or x is not None or y is not None or len(numeric) < 2:
+        raise GeokrigError(
+            f"The coordinate columns of {table.name} are not recognised. Give --x and --y, each "
+            f"{table.choices()}"
+        )
+    warn(
+        f"There is no header in {table.name}, so {numeric[0]} is taken as x and {numeric[1]} as y. "
+        "If that is wrong, give --x and --y."
+    )
+    return numeric[0], numeric[1]
+
+
+def places_of_columns(table: Table, x: str, y: str, geographic: bool = False, quiet: bool = False) -> Places:
+    """`geographic` says that the CRS is known to be in degrees."""
+    in_degrees = (degree_axis(x), degree_axis(y)) == (0, 1)
+    axes = []
+    for axis, column in enumerate((x, y)):
+        numbers = table.numbers(column, small=in_degrees or geographic)
+        values = (numbers if quiet else numbers.announced()).values
+        values[numbers.below | numbers.above] = np.nan
+        unread = np.flatnonzero(np.isnan(values))
+        angles = _angles(table.columns[column][unread])
+        # A stray "12 30" among plain projected numbers is not an angle.
+        if angles and (in_degrees or geographic or len(angles) > len(values) - len(unread)):
+            _require_hemispheres(table, column, axis, {hemisphere for _, hemisphere in angles.values()})
+            values[unread[list(angles)]] = [degrees for degrees, _ in angles.values()]
+            in_degrees = True
+        axes.append(_completed(table, column, axis, values) if degree_axis(column) == axis else values)
+    return Places(axes[0], axes[1], np.arange(len(table.rows)), columns=(x, y), in_degrees=in_degrees)
+
+
+def _angles(cells: Array) -> dict[int, Any]:
+    texts = enumerate(cells.tolist())
+    return {at: angle for at, cell in texts if cell and isinstance(cell, str) and (angle := read_angle(cell))}
+
+
+def _require_hemispheres(table: Table, column: str, axis: int, found: set[str]) -> None:
+    if wrong := found & set(("NS", "EW")[axis]):
+        raise GeokrigError(
+            f"Longitude and latitude look swapped: in {table.name}, {column} is marked {min(wrong)}. "
+            "--x is longitude and --y is latitude."
+        )
+
+
+def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
+    """Add what other columns, or the header, hold of an angle: minutes, seconds and the hemisphere."""
+    negative, sides = np.signbit(degrees), ("EW", "NS")[axis]
+    size, whole = np.abs(degrees), not (degrees % 1 > 0).any()
+    for name, cells in table.columns.items():
+        words = set(words_of(name))
+        related = name != column and degree_axis(name) == axis
+        for unit, parts in ((60, {"min", "minute", "minutes", "m"}), (3600, {"sec", "second", "seconds"})):
+            if (
+                related
+                and whole
+                and (words & parts or (unit == 3600 and "s" in words and table.is_numeric(name)))
+            ):
+                size = size + table.numbers(name, small=True).values / unit
+        if cells.dtype.kind not in "iuf" and (
+            related or "".join(words_of(name)).upper() in (sides, sides[::-1])
+        ):
+            letters = np.array([tidy(str(cell or "")).upper() for cell in cells.tolist()], object)
+            if set(letters) <= {*sides, ""}:
+                negative |= letters == sides[1]
+    if set(words_of(column)) & ({"w", "west"}, {"s", "south"})[axis] and not negative.any():
+        warn(f"{column} counts degrees {('west', 'south')[axis]}, so its numbers are taken as negative.")
+        negative = ~negative
+    return np.where(negative, -size, size)

@@ -1,0 +1,147 @@
+"""Vector layers through GDAL, and DataFrames as tables."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...messages import GeokrigError, first_few, note, warn
+from ...model.crs import as_crs
+from .decoding import decode
+from .files import chosen_layer, read_bytes, require_rows, require_size
+from .table import Table, unique_names
+
+
+def read_vector(
+    path: Path, layer: str | int | None, shape: str, encoding: str | None = None, most_rows: int | None = None
+) -> Any:
+    """A GeoDataFrame, or a DataFrame if the layer has no geometry. `shape` is "Point" or "Polygon"."""
+    import pyogrio
+
+    source: Path | bytes = path.absolute()
+    if path.suffix.lower() == ".shp":
+        encoding = encoding or _undeclared_encoding(path)
+    elif path.suffix.lower() in (".geojson", ".json"):
+        source, encoding = _as_utf8(path, encoding), None
+    else:
+        encoding = None  # the other formats fix their own
+    with _explained(path):
+        layers = {str(title): kind or "" for title, kind in pyogrio.list_layers(source)}
+        if layer is None:
+            title = _only_layer(path.name, layers, shape)
+        else:
+            title = chosen_layer(path.name, layer, list(layers)) if isinstance(source, Path) else ""
+        # Bytes get a new layer name each time that they are opened.
+        chosen = title if isinstance(source, Path) else 0
+        if most_rows is not None and path.stat().st_size > 10 * most_rows:
+            require_rows(path.name, pyogrio.read_info(source, layer=chosen)["features"], most_rows)
+        return pyogrio.read_dataframe(source, layer=chosen, encoding=encoding, on_invalid="fix")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except (GeokrigError, MemoryError):
+        raise
+    except UnicodeError:
+        raise GeokrigError(f"The text in {path.name} cannot be decoded. Give --encoding.") from None
+    except Exception as error:  # GDAL, GEOS, PROJ and pandas each have errors of their own
+        cause = str(error).split("; It might help")[0].split("Set SHAPE_RESTORE")[0].strip()
+        raise GeokrigError(
+            f"{path.name} cannot be read as a vector layer ({cause}). Check that it is complete, or save it "
+            "as a GeoPackage."
+        ) from None
+    from_gdal = [str(item.message) for item in caught if item.category is RuntimeWarning]
+    for message in list(dict.fromkeys(from_gdal))[:3]:
+        warn(f"{path.name}: {message}")
+
+
+def _only_layer(name: str, layers: dict[str, str], shape: str) -> str:
+    fitting = (
+        [title for title, kind in layers.items() if shape in kind]
+        or [title for title, kind in layers.items() if kind]
+        or list(layers)
+    )
+    if not fitting:
+        raise GeokrigError(f"{name} has no vector layer. Give a file of {shape.lower()}s.")
+    if len(fitting) > 1:
+        raise GeokrigError(f"{name} has several layers. Give --layer one of: {first_few(fitting, 40)}.")
+    if len(layers) > 1:
+        note(f"The {shape.lower()}s are read from the layer {fitting[0]} of {name}.")
+    return fitting[0]
+
+
+def _as_utf8(path: Path, encoding: str | None) -> Path | bytes:
+    """GDAL reads GeoJSON only as UTF-8, and Windows programs save it otherwise."""
+    content = read_bytes(path)
+    decoded = decode(content, path.name, encoding)
+    if decoded.guess:
+        warn(f"{path.name} is read as {decoded.guess} text. If names look garbled, give --encoding.")
+    recoded = decoded.text.encode("utf-8", "replace")
+    return path.absolute() if content.endswith(recoded) else recoded
+
+
+def _undeclared_encoding(path: Path) -> str | None:
+    """A guess for a Shapefile with no .cpg, which GDAL would take for ISO-8859-1."""
+    beside = {ending: path.with_suffix(ending) for ending in (".dbf", ".DBF", ".cpg", ".CPG")}
+    found = {ending.lower(): file for ending, file in beside.items() if file.is_file()}
+    if ".dbf" not in found:
+        return None
+    require_size(found[".dbf"], found[".dbf"].stat().st_size)
+    content = read_bytes(found[".dbf"], 1 << 22)
+    # Byte 29 names a code page; 0 is none, and 87 is whichever the writer's Windows had.
+    if ".cpg" in found or content[29:30] not in (b"\x00", b"\x57"):
+        return None
+    start = int.from_bytes(content[8:10], "little")
+    names = [content[at : at + 11].split(b"\0")[0] for at in range(32, start - 31, 32)]
+    length = max(int.from_bytes(content[10:12], "little"), 1)
+    records = content[start : len(content) - (len(content) - start) % length]
+    words = b"\n".join([b",".join(names), *records.split()])
+    if words.isascii():
+        return None
+    guess = decode(words, path.name).guess or "UTF-8"
+    note(f"{path.name} does not name its encoding, and is read as {guess}. --encoding sets another.")
+    return guess.split()[0]
+
+
+def declared_crs(frame: Any) -> Any:
+    """A GeoPackage records the lack of a CRS as an "Undefined" one."""
+    crs = frame.crs
+    return None if crs is None or crs.name.lower().startswith("undefined") else as_crs(crs)
+
+
+def geometry_name(frame: Any) -> Any:
+    """The active geometry column, if the frame has one."""
+    name = frame.active_geometry_name if hasattr(type(frame), "active_geometry_name") else None
+    return name if name is not None and name in frame.columns else None
+
+
+def frame_table(frame: Any, name: str) -> Table:
+    active = geometry_name(frame)
+    columns = {
+        label: _cells(frame.iloc[:, index])
+        for index, label in enumerate(unique_names(frame.columns))
+        if active is None or frame.columns[index] != active
+    }
+    table = Table(name, columns, np.arange(1, len(frame) + 1), frame=frame)
+    table.headed = list(frame.columns) != list(range(frame.shape[1]))
+    if active is not None:
+        table.geometry, table.crs = np.asarray(frame.geometry.array), declared_crs(frame)
+    return table
+
+
+def _cells(series: Any) -> Array:
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan, copy=True)
+    cells = series.astype(object).to_numpy(copy=True)
+    cells[series.isna().to_numpy()] = None
+    return cells
