@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from ..messages import GeokrigError, Progress, counted, note
-from ..model.model import Model, transformed_values
-from ..model.observations import Observations
+from ..messages import GeokrigError, Progress, counted, note, warn
+from ..model.model import Model
+from ..model.observations import Observations, frame_of, subset
 from ..model.process import Process
 from ..model.repeats import merge_repeats
-from .likelihood import evaluate
-from .parameters import Candidate, Scales
+from .cautions import caution
+from .likelihood import Evaluation, evaluate, noise_of
+from .parameters import NOISES, Candidate, Scales
+from .record import likelihood_record, search_record
 from .sample import Sample, extent
-from .selection import EXACT_LIKELIHOOD, select
+from .selection import EXACT_LIKELIHOOD, Selection, full_plan, select
 
 Choice = tuple[Model, tuple[str, ...]]
+"""A model, and the names of its free parameters."""
+
+_QUICK_LIKELIHOOD = 700  # observations whose likelihood takes too little time to notice
+_GIVE_A_MODEL = (
+    "Give the model (--covariance, --sill, --length and --nugget, or --model), or more observations."
+)
 
 
 def estimate(
@@ -28,39 +38,133 @@ def estimate(
     settings: dict[str, Any] | None,
     progress: Progress | None,
 ) -> Model:
+    """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole."""
+    model, free = choices[0]
+    record: dict[str, Any] = {"method": method, "observations": len(observations), "fitted": []}
+    record |= {"length_unit": frame_of(observations).unit, "settings": settings}
+    if len(choices) == 1 and not free:
+        given = replace(model, fit=record)
+        result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
+    else:
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1):  # the matrices are small, and NumPy's and SciPy's threads would compete
+            result = _fitted(observations, choices, record, _ticker(progress, len(choices)))
+    if progress:
+        progress(1.0)
+    return result
+
+
+def with_likelihood(model: Model, observations: Observations) -> Model:
+    """The model with its log-likelihood and trend in its record, if `fit` had nothing to fit and left them out."""
+    record = dict(model.fit or {"method": "reml", "fitted": [], "length_unit": frame_of(observations).unit})
+    if "log_likelihood" in record:
+        return model
+    process = Process.around(model, observations)
+    sample = Sample.of(process, merge_repeats(process, observations))
+    found = evaluate(sample, full_plan(sample, process), process, record["method"] == "reml")
+    return replace(model, fit=record | likelihood_record(process, len(sample), found))
+
+
+def _fitted(
+    observations: Observations, choices: Sequence[Choice], record: dict[str, Any], tick: Callable[[], None]
+) -> Model:
     model, free = choices[0]
     process = Process.around(model, observations)
-    record = {
-        "method": method,
-        "observations": len(observations),
-        "fitted": [],
-        "unit": process.frame.unit,
-        "settings": settings,
-    }
-    if len(choices) == 1 and not free:
-        return replace(model, fit=record)
-    if not {"nugget", "error_sd"} & set(free):
-        observations = merge_repeats(process, observations)
-    errors = np.zeros(len(observations)) if observations.error_sd is None else observations.error_sd**2
-    covariates = process.covariates(observations.x, observations.y, observations.crs, observations.columns)
-    sample = Sample(
-        process.observed_sites(observations), transformed_values(model, observations), errors, covariates
+    proportional = record["settings"] is None
+    priors = not proportional and record["settings"]["covariance"] == "auto"
+    fits_noise = any(name in free for name in NOISES)
+    sample = Sample.of(
+        process, _without_copies(observations) if fits_noise else merge_repeats(process, observations)
     )
-    if sample.freedom < 2 or not sample.variance:
+    if sample.freedom < min(max(len(free), 1), 2):
         raise GeokrigError(
-            f"{counted(len(sample), 'observation')} cannot settle a model. Give --covariance, --sill, --length and --nugget."
+            f"A model cannot be fitted to {counted(len(sample), 'observation')}. {_GIVE_A_MODEL}"
         )
-    position = sample.sites.position
-    vertical = process.frame.vertical
-    scales = Scales(
-        sample.variance, extent(position[: len(position) - vertical]), extent(position[-1:]) * vertical
-    )
-    candidates = [Candidate(replace(process, model=model), free, scales) for model, free in choices]
+    scales = _scales(sample, process, free)
+    if scales.variance <= (1e-13 * np.abs(sample.values).max()) ** 2:
+        return _without_variation(Candidate(process, free, scales, proportional), record)
+    if not scales.height:
+        choices = [
+            (one, tuple(name for name in names if name != "vertical_length")) for one, names in choices
+        ]
     if len(sample) > EXACT_LIKELIHOOD:
-        note("The likelihood is Vecchia's approximation.")
-    automatic = bool(settings and settings["covariance"] == "auto")
-    best, _, plan = select(sample, candidates, method == "reml", automatic, progress or (lambda _: None))
-    process = best.candidate.process(best.peak.vector)
-    final = evaluate(sample, plan, process, method == "reml")
-    record |= {"log_likelihood": final.value, "fitted": list(best.candidate.fitted)}
+        note(
+            f"With over {EXACT_LIKELIHOOD:,} observations, the fit uses Vecchia's approximation of the likelihood."
+        )
+    candidates = [
+        Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
+    ]
+    selection = select(sample, candidates, record["method"] == "reml", priors, tick)
+    process, found = _settled(selection)
+    caution(selection, process, found)
+    record |= likelihood_record(process, len(sample), found) | search_record(selection, process)
     return replace(process.model, fit=record)
+
+
+def _scales(sample: Sample, process: Process, free: tuple[str, ...]) -> Scales:
+    position, vertical = sample.sites.position, process.frame.vertical
+    flat = position[: len(position) - vertical]
+    width = extent(flat) if np.ptp(flat, axis=1).any() else 0.0
+    if not width and {"length", "minor_length"} & set(free):
+        raise GeokrigError(
+            f"All the observations have one x and y, so no length can be fitted. {_GIVE_A_MODEL}"
+        )
+    known_noise = float(np.mean(sample.errors)) + noise_of(process)
+    variance = sample.variance
+    if known_noise or "sill" not in free:  # values that happen to agree still need a scale
+        variance = max(variance, 1e-3 * (known_noise or float(np.mean(process.variance(sample.sites.scale)))))
+    height = extent(position[-1:]) if vertical and np.ptp(position[-1]) else 0.0
+    return Scales(variance, width or process.terms[0][0].length, height, bool(known_noise))
+
+
+def _without_variation(candidate: Candidate, record: dict[str, Any]) -> Model:
+    """Values that their trend explains exactly. The sill is nil in effect, but the matrix still factors."""
+    warn("The values do not vary, beyond any trend. The map repeats them with zero variance; check --value.")
+    vector = candidate.vector({"range": math.log(0.3), "minor": math.log(0.3)})
+    model = replace(candidate, scales=replace(candidate.scales, variance=1e-40)).process(vector).model
+    return replace(model, fit=record | {"fitted": list(candidate.fitted)}, **_no_noise(candidate))
+
+
+def _no_noise(candidate: Candidate) -> dict[str, Any]:
+    return {name: 0.0 for name in NOISES if name in candidate.fitted}
+
+
+def _settled(selection: Selection) -> tuple[Process, Evaluation]:
+    """The winner on all the observations, with a noise that is nearly nothing made nothing if that is no worse."""
+    search, best = selection.search, selection.best
+    process = best.candidate.process(best.peak.vector)
+    found = evaluate(search.sample, selection.plan, process, search.restricted)
+    if best.point.get("noise", 0.0) < math.log(1e-3) and any(part.sill for part, _ in process.terms):
+        quiet = replace(process, model=replace(process.model, **_no_noise(best.candidate)))
+        other = evaluate(search.sample, selection.plan, quiet, search.restricted)
+        if not other.jitter and other.value > found.value - 1e-6:
+            return quiet, other
+    return process, found
+
+
+def _without_copies(observations: Observations) -> Observations:
+    """Rows that were copied would pass for perfect replicates, and drive the fitted noise to nothing."""
+    if len(np.unique(observations.x)) == len(observations):
+        return observations
+    table = np.stack(
+        [
+            observations.values,
+            observations.x,
+            observations.y,
+            *([] if observations.z is None else [observations.z]),
+        ]
+    )
+    order = np.lexsort(table)
+    same = np.diff(table[:, order], axis=1) == 0
+    copies, repeats = order[1:][same.all(axis=0)], same[1:].all(axis=0).sum()
+    if 2 * len(copies) <= repeats or observations.error_sd is not None:  # replicates do agree now and then
+        return observations
+    note(f"The fit leaves out {counted(len(copies), 'row')} with the same place and value as another row.")
+    return subset(observations, np.delete(np.arange(len(observations)), copies))
+
+
+def _ticker(progress: Progress | None, candidates: int) -> Callable[[], None]:
+    """Progress by evaluations of the likelihood, whose number is known only roughly."""
+    done = count()
+    return lambda: progress(1 - math.exp(-next(done) / (30 + 3 * candidates))) if progress else None

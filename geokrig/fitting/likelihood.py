@@ -44,13 +44,11 @@ def exact_plan(count: int) -> Plan:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`misfit` is rᵀK⁻¹r on `freedom` degrees of freedom. `information` is the average information."""
+    """The log-likelihood, its gradient and average information, and the trend's estimate."""
 
     value: float
     gradient: Array
     information: Array
-    misfit: float
-    freedom: int
     coefficients: Array
     coefficient_covariance: Array
     jitter: float
@@ -104,9 +102,7 @@ def evaluate(
         working -= working @ trend @ covariance @ trend.T
         information = working @ working.T
     value = -(misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
-    return Evaluation(
-        float(value), gradient, information, misfit, freedom, *sample.trend(coefficients, covariance), jitter
-    )
+    return Evaluation(float(value), gradient, information, *sample.trend(coefficients, covariance), jitter)
 
 
 def noise_of(process: Process) -> float:

@@ -24,6 +24,7 @@ _LONGEST_STEP = 2.0
 class Peak:
     vector: Array
     value: float
+    gradient: Array
     information: Array
     converged: bool
     trace: list[tuple[Array, float]]
@@ -59,7 +60,7 @@ def maximise(objective: Objective, start: Array, bounds: Array, variances: Array
             curvature = _corrected(new_information, move, gradient - new_gradient)
             vector, value, gradient, information = trial, new_value, new_gradient, new_information
             trace.append((vector, value))
-    return Peak(vector, value, information, converged, trace)
+    return Peak(vector, value, gradient, information, converged, trace)
 
 
 def _step(

@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.covariance import Component, Constant, Sum, reach
+from ..model.covariance import Component, Constant, Exponential, Sum, reach
 from ..model.process import Process
 
 Point = Mapping[str, float]
@@ -22,6 +23,7 @@ where the ellipse is a circle.
 """
 
 MOST_RATIO = 30.0
+NOISES = ("nugget", "error_sd")
 _BOUNDS = {
     "sill": (1e-8, 1e6),
     "noise": (1e-9, 1e3),
@@ -33,20 +35,25 @@ _BOUNDS = {
 
 @dataclass(frozen=True)
 class Scales:
-    """The data's variance, and their horizontal and vertical extent."""
+    """The data's variance, their horizontal and vertical extent, and whether some noise is given."""
 
     variance: float
     width: float
     height: float
+    known_noise: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The parameters of `template` named in `fitted` are free. A sum's components keep their proportions."""
+    """The parameters of `template` named in `fitted` are free.
+
+    If `proportional`, the fitted sill and length scale all the template's sills and lengths together.
+    """
 
     template: Process
     fitted: tuple[str, ...]
     scales: Scales
+    proportional: bool = False
 
     @cached_property
     def lead(self) -> Component:
@@ -60,12 +67,18 @@ class Candidate:
     @cached_property
     def names(self) -> tuple[str, ...]:
         renamed = {"length": "range", "minor_length": "minor", "vertical_length": "vertical"}
-        renamed |= {"nugget": "noise", "error_sd": "noise"}
+        renamed |= dict.fromkeys(NOISES, "noise")
         if {"length", "minor_length", "azimuth"} <= set(self.fitted):
             renamed |= {"minor_length": "plus", "azimuth": "cross"}
         return tuple(renamed.get(name, name) for name in self.fitted)
 
-    def range_of(self, length: float) -> float:
+    def pure_noise(self) -> Candidate:
+        """The rival in which nothing is correlated. Its length means nothing, so it is one that maps quickly."""
+        model = replace(self.template.model, covariance=Exponential(0.0, self.scales.width))
+        noise = "error_sd" if "error_sd" in self.fitted else "nugget"
+        return Candidate(replace(self.template, model=model), (noise,), self.scales)
+
+    def _range_of(self, length: float) -> float:
         return math.log(length * self._reach / self.scales.width)
 
     @cached_property
@@ -73,10 +86,10 @@ class Candidate:
         """(lower and upper, parameters). Where the azimuth is free, `length` is the longer axis."""
         bounds = {name: [math.log(end) for end in ends] for name, ends in _BOUNDS.items()}
         if "azimuth" in self.names and "minor" in self.names:
-            longest = self.range_of(self.lead.length)
+            longest = self._range_of(self.lead.length)
             bounds["minor"] = [longest - math.log(MOST_RATIO), longest]
         elif "azimuth" in self.names and self.lead.minor_length:
-            shortest = self.range_of(self.lead.minor_length)
+            shortest = self._range_of(self.lead.minor_length)
             bounds["range"] = [shortest, shortest + math.log(MOST_RATIO)]
         return np.array([bounds.get(name, [-np.inf, np.inf]) for name in self.names]).reshape(-1, 2).T
 
@@ -108,17 +121,22 @@ class Candidate:
 
     def process(self, vector: Array) -> Process:
         found = self.parameters(vector)
-        noise = {name: found.pop(name) for name in ("nugget", "error_sd") if name in found}
+        noise: dict[str, Any] = {name: found.pop(name) for name in NOISES if name in found}
         parts = tuple(self._resized(part, found) for part in self.template.model.covariance.components)
         covariance = parts[0] if len(parts) == 1 else Sum(parts)
-        return replace(self.template, model=replace(self.template.model, covariance=covariance, **noise))  # type: ignore[arg-type]
+        return replace(self.template, model=replace(self.template.model, covariance=covariance, **noise))
 
     def _resized(self, part: Component, found: dict[str, float]) -> Component:
         if isinstance(part, Constant):
             return part
-        changes = dict(found)
-        if part is not self.lead:
-            changes = {
-                name: value * getattr(part, name) / getattr(self.lead, name) for name, value in found.items()
-            }
+        if not self.proportional:
+            return replace(part, **found)
+        factors = dict.fromkeys(
+            ("length", "minor_length", "vertical_length"), found["length"] / self.lead.length
+        )
+        changes = {
+            name: getattr(part, name) * factor for name, factor in factors.items() if getattr(part, name)
+        }
+        if "sill" in found:
+            changes["sill"] = found["sill"] * (part.sill / self.lead.sill if self.lead.sill else 1.0)
         return replace(part, **changes)

@@ -1,4 +1,4 @@
-"""What the automatic choice holds against a model, beside its likelihood."""
+"""What the automatic choice holds against a model, beside its likelihood. docs/fitting.md gives the reasons."""
 
 from __future__ import annotations
 
@@ -9,43 +9,43 @@ import numpy as np
 from ..arrays import Array
 from .parameters import MOST_RATIO, Candidate
 
-T = dict(
-    range0=0.5,
-    range_sd=0.7,
-    sill0=1.0,
-    sill_sd=0.5,
-    aniso_sd=0.7,
-    aniso=2.0,
-    gaussian=1.0,
-    spherical=0.0,
-    matern52=0.0,
-    matern32=0.0,
-    exponential=0.0,
-    noise0=0.0,
-    noise_sd=3.0,
-    short0=0.0,
-    short_sd=2.0,
-)
+# A smooth model on rough data loses far more accuracy than a rough model on smooth data.
+_FAMILY_HANDICAPS = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
 
 
-def doubts(candidate: Candidate, vector: Array, automatic: bool) -> Array:
-    """How many prior standard deviations each feature lies from the ordinary."""
+def doubts(candidate: Candidate, vector: Array, priors: bool) -> Array:
+    """Terms whose sum of squares, halved, is taken off the log-likelihood."""
     point = candidate.point(vector)
     ellipse = np.array([point.get("plus", 0.0), point.get("cross", 0.0)])
-    wall = 30 * max(math.hypot(*ellipse) - math.log(MOST_RATIO), 0.0)
-    if not automatic:
+    log_ratio = math.hypot(*ellipse)
+    wall = 30 * max(log_ratio - math.log(MOST_RATIO), 0.0)  # bounds would be a square, and not turn
+    if not priors:
         return np.array([wall])
-    long = max(point.get("range", -np.inf) - math.log(T["range0"]), 0.0) / T["range_sd"]
-    large = max(point.get("sill", -np.inf) - math.log(T["sill0"]), 0.0) / T["sill_sd"]
-    quiet = (
-        max(math.log(T["noise0"]) - point.get("noise", np.inf), 0.0) / T["noise_sd"] if T["noise0"] else 0.0
+
+    def above(name: str, ratio: float) -> float:
+        return max(point.get(name, -math.inf) - math.log(ratio), 0.0)
+
+    def below(name: str, ratio: float) -> float:
+        return max(math.log(ratio) - point.get(name, math.inf), 0.0)
+
+    return np.array(
+        [
+            wall,
+            above("range", 0.5) / 0.7,
+            above("sill", 1.0) / 0.5,
+            _heavy_tailed(below("range", 0.3), 1.0, 1),
+            _heavy_tailed(below("noise", 0.2), 1.0, 1) * (not candidate.scales.known_noise),
+            *ellipse * (_heavy_tailed(log_ratio, 0.9, 6) / log_ratio if log_ratio else 0.0),
+        ]
     )
-    short = (
-        max(math.log(T["short0"]) - point.get("range", np.inf), 0.0) / T["short_sd"] if T["short0"] else 0.0
-    )
-    return np.array([wall, long, large, quiet, short, *ellipse / T["aniso_sd"]])
 
 
-def handicap(candidate: Candidate) -> float:
-    """The log-likelihood that a candidate must gain to be worth its direction or its smoothness."""
-    return T["aniso"] * ("plus" in candidate.names) + T.get(candidate.lead.family, 0.0)
+def handicap(candidate: Candidate, count: int) -> float:
+    """The log-likelihood that a candidate must gain from `count` observations to be worth choosing."""
+    direction = 0.4 * math.log(count) * ("plus" in candidate.names)
+    return direction + _FAMILY_HANDICAPS.get(candidate.lead.family, 0.0)
+
+
+def _heavy_tailed(excess: float, scale: float, weight: float) -> float:
+    """A doubt that grows so slowly that clear evidence overrules it."""
+    return math.sqrt(weight * math.log1p((excess / scale) ** 2))

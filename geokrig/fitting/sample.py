@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, counted
+from ..model.model import transformed_values
+from ..model.observations import Observations
 from ..model.process import Covariates, Process, Sites
 
 _DEPENDENT = 1e-9
@@ -22,6 +24,15 @@ class Sample:
     values: Array
     errors: Array
     covariates: Covariates | None = None
+
+    @classmethod
+    def of(cls, process: Process, observations: Observations) -> Sample:
+        values = transformed_values(process.model, observations)
+        errors = np.zeros(len(values)) if observations.error_sd is None else observations.error_sd**2
+        covariates = process.covariates(
+            observations.x, observations.y, observations.crs, observations.columns
+        )
+        return cls(process.observed_sites(observations), values, errors, covariates)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,0 +1,130 @@
+"""Finding one candidate's best parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError
+from .likelihood import STEP, Plan, evaluate
+from .newton import Peak, maximise
+from .parameters import Candidate, Point
+from .penalty import doubts
+from .sample import Sample
+
+_ROUGH = 0.02
+_RANGES = np.log([0.002, 0.008, 0.03, 0.1, 0.3, 1.0])
+_LEAST_START = math.log(0.02)
+
+
+@dataclass(frozen=True)
+class Result:
+    """`peak.value` is the log-likelihood less the priors' penalty."""
+
+    candidate: Candidate
+    peak: Peak
+
+    @property
+    def point(self) -> dict[str, float]:
+        return self.candidate.point(self.peak.vector)
+
+
+@dataclass(frozen=True)
+class Search:
+    """`tick` is called before each evaluation of the likelihood."""
+
+    sample: Sample
+    plan: Plan
+    restricted: bool
+    priors: bool
+    tick: Callable[[], None]
+
+    def objective(
+        self, candidate: Candidate, vector: Array, slopes: bool = True
+    ) -> tuple[float, Array, Array]:
+        self.tick()
+        nudged = vector + STEP * np.eye(len(vector))[: len(vector) * slopes]
+        processes = [candidate.process(other) for other in nudged]
+        try:
+            found = evaluate(self.sample, self.plan, candidate.process(vector), self.restricted, processes)
+        except GeokrigError:  # not positive definite here, which the final evaluation reports if it stays so
+            return -np.inf, np.zeros(len(vector)), np.eye(len(vector))
+        doubt = doubts(candidate, vector, self.priors)
+        changes = [(doubts(candidate, other, self.priors) - doubt) / STEP for other in nudged]
+        jacobian = np.reshape(changes, (len(nudged), len(doubt)))
+        value = found.value - float(doubt @ doubt) / 2
+        return value, found.gradient - jacobian @ doubt, found.information + jacobian @ jacobian.T
+
+    def value(self, candidate: Candidate, vector: Array) -> float:
+        return self.objective(candidate, vector, slopes=False)[0]
+
+    def climb(self, candidate: Candidate, start: Point, tolerance: float = _ROUGH) -> Result:
+        variances = np.array([name == "noise" for name in candidate.names], bool)
+        peak = maximise(
+            lambda vector: self.objective(candidate, vector),
+            candidate.vector(start),
+            candidate.bounds,
+            variances,
+            tolerance,
+        )
+        return Result(candidate, peak)
+
+    def explore(self, candidate: Candidate, earlier: Sequence[Result], thorough: bool) -> Result:
+        """Climb from the likeliest starts. Where `earlier` candidates ended tells where to look."""
+        family = [result for result in earlier if result.candidate.lead.family == candidate.lead.family]
+        if family:
+            return self.climb(candidate, _resized(family[-1].point, 1.0))
+        if earlier:
+            point = highest(earlier).point
+            starts = [_resized(point, factor) for factor in (0.25, 0.4, 0.63, 1.0)]
+            best = self._from_best(candidate, starts, 1)
+        else:
+            best = self._from_best(candidate, _grid(candidate), 4 if thorough else 2)
+        if thorough and candidate.lead.family == "spherical":  # its likelihood has a ripple of peaks
+            starts = [_resized(best.point, factor, factor) for factor in np.geomspace(0.3, 3.3, 24)]
+            best = highest([best, self._from_best(candidate, starts, 4)])
+        return best
+
+    def _from_best(self, candidate: Candidate, points: Sequence[Point], count: int) -> Result:
+        distinct = {tuple(candidate.vector(point)): point for point in points}
+        ranked = list(distinct)
+        if len(ranked) > count:
+            ranked.sort(key=lambda vector: -self.value(candidate, np.array(vector)))
+        return highest([self.climb(candidate, distinct[vector]) for vector in ranked[:count]])
+
+
+def highest(results: Sequence[Result]) -> Result:
+    """The first of those that tie, so that round-off does not choose."""
+    top = max(result.peak.value for result in results)
+    return next(result for result in results if result.peak.value >= top - 1e-6)
+
+
+def _grid(candidate: Candidate) -> list[Point]:
+    """Starts across all scales. Vertical ranges run from the data's own proportions to a sphere."""
+    scales = candidate.scales
+    sphere = math.log(scales.width / scales.height) if "vertical" in candidate.names else 0.0
+    return [
+        {
+            "sill": math.log(1 - share),
+            "noise": math.log(share),
+            "range": size,
+            "minor": size - 0.5,
+            "vertical": size + taller,
+            "azimuth": azimuth,
+        }
+        for size, share, taller, azimuth in product(
+            _RANGES, (0.1, 0.5), (0.0, sphere / 2, sphere), np.arange(6) * np.pi / 6
+        )
+    ]
+
+
+def _resized(point: Point, length_factor: float, sill_factor: float = 1.0) -> Point:
+    """A start with some noise and some signal, because from none of either there is no slope to climb."""
+    factors = dict.fromkeys(("range", "minor", "vertical"), length_factor) | {"sill": sill_factor}
+    moved = {name: value + math.log(factors.get(name, 1.0)) for name, value in point.items()}
+    return moved | {name: max(moved[name], _LEAST_START) for name in ("noise", "sill") if name in moved}
