@@ -28,19 +28,19 @@ def caution(selection: Selection, process: Process, found: Evaluation) -> None:
         )
     if not correlated:
         warn(
-            "The fit is pure nugget: neighbouring values are no more alike than distant ones, so the map shows "
-            "only the mean or trend. Check the coordinates and --value, or sample more closely."
+            "The fit is pure nugget: neighbouring values are no more alike than distant ones, so the map "
+            "shows only the mean or trend. Check the coordinates and --value, or sample more closely."
         )
     elif structured and selection.gain < _WEAK_GAIN:
         warn(
-            "The fit is no clear gain on pure nugget (no relation between neighbours), so the map's pattern may "
-            "be chance. Check any --sill, --length or --nugget that you gave, or sample more closely."
+            "The fit is no clear gain on pure nugget (no relation between neighbours), so the map's pattern "
+            "may be chance. Check any --sill, --length or --nugget that you gave, or sample more closely."
         )
     if selection.restrained:
         warn(
-            "The likelihood favours a length far beyond the data, with a sill to match, which would make the map "
-            "absurd away from the observations. Both are held near the data's own scale. The values may follow a "
-            "trend: try --trend linear or a --drift."
+            "The likelihood favours a length far beyond the data, with a sill to match, which would make the "
+            "map absurd away from the observations. Both are held near the data's own scale. The values "
+            "may follow a trend: try --trend linear or a --drift."
         )
     for name, coordinate, end in zip(
         candidate.fitted, candidate.names, bounds_reached(selection), strict=True
@@ -53,13 +53,11 @@ def caution(selection: Selection, process: Process, found: Evaluation) -> None:
             )
     if found.jitter:
         warn(
-            f"The covariance is too smooth for points this close, so the fit added a jitter of {found.jitter:.1e} "
-            "to their variance. Give a small --nugget, or let it be fitted."
+            f"The covariance is too smooth for points this close, so the fit added a jitter of "
+            f"{found.jitter:.1e} to their variance. Give a small --nugget, or let it be fitted."
         )
     if not best.peak.converged:
-        warn(
-            "The search for the best parameters stopped before it settled. Try another --covariance, or give --length."
-        )
+        warn("The fit stopped before it settled. Try another --covariance, or give --length.")
 
 
 def bounds_reached(selection: Selection) -> list[str]:

@@ -15,6 +15,7 @@ from ..model.model import Model
 from ..model.observations import Observations, frame_of, subset
 from ..model.process import Process
 from ..model.repeats import merge_repeats
+from ..model.wording import NIL_SILL
 from .cautions import caution
 from .likelihood import Evaluation, evaluate, noise_of
 from .parameters import NOISES, Candidate, Scales
@@ -56,7 +57,7 @@ def estimate(
 
 
 def with_likelihood(model: Model, observations: Observations) -> Model:
-    """The model with its log-likelihood and trend in its record, if `fit` had nothing to fit and left them out."""
+    """The model with its log-likelihood and trend recorded. `fit` may skip them when all is given."""
     record = dict(model.fit or {"method": "reml", "fitted": [], "length_unit": frame_of(observations).unit})
     if "log_likelihood" in record:
         return model
@@ -89,9 +90,7 @@ def _fitted(
             (one, tuple(name for name in names if name != "vertical_length")) for one, names in choices
         ]
     if len(sample) > EXACT_LIKELIHOOD:
-        note(
-            f"With over {EXACT_LIKELIHOOD:,} observations, the fit uses Vecchia's approximation of the likelihood."
-        )
+        note(f"Above {EXACT_LIKELIHOOD:,} observations the fit uses Vecchia's approximate likelihood.")
     candidates = [
         Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
     ]
@@ -119,10 +118,10 @@ def _scales(sample: Sample, process: Process, free: tuple[str, ...]) -> Scales:
 
 
 def _without_variation(candidate: Candidate, record: dict[str, Any]) -> Model:
-    """Values that their trend explains exactly. The sill is nil in effect, but the matrix still factors."""
+    """Values that their trend explains exactly."""
     warn("The values do not vary, beyond any trend. The map repeats them with zero variance; check --value.")
     vector = candidate.vector({"range": math.log(0.3), "minor": math.log(0.3)})
-    model = replace(candidate, scales=replace(candidate.scales, variance=1e-40)).process(vector).model
+    model = replace(candidate, scales=replace(candidate.scales, variance=NIL_SILL)).process(vector).model
     return replace(model, fit=record | {"fitted": list(candidate.fitted)}, **_no_noise(candidate))
 
 
@@ -131,7 +130,7 @@ def _no_noise(candidate: Candidate) -> dict[str, Any]:
 
 
 def _settled(selection: Selection) -> tuple[Process, Evaluation]:
-    """The winner on all the observations, with a noise that is nearly nothing made nothing if that is no worse."""
+    """The winner on all the observations. A very small noise becomes none, if that is no worse."""
     search, best = selection.search, selection.best
     process = best.candidate.process(best.peak.vector)
     found = evaluate(search.sample, selection.plan, process, search.restricted)

@@ -10,6 +10,7 @@ from ..model.checks import positive
 from ..model.covariance import FITTED_FAMILIES, Component
 from ..model.model import Model
 from ..model.observations import Observations, frame_of
+from ..model.wording import NIL_SILL
 from .estimation import estimate
 
 _SHAPE = ("sill", "length", "minor_length", "azimuth", "vertical_length")
@@ -74,7 +75,7 @@ def fit(
     free += ["error_sd"] if fits_error else ["nugget"] * (nugget is None)
     families = FITTED_FAMILIES if covariance == "auto" else [covariance]
     shapes: list[Component] = [
-        FITTED_FAMILIES[name](**{"sill": 1.0, "length": 1.0, **given}) for name in families
+        FITTED_FAMILIES[name](**{"sill": NIL_SILL, "length": 1.0, **given}) for name in families
     ]
     base = Model(
         shapes[0],

@@ -39,7 +39,7 @@ def maximise(objective: Objective, start: Array, bounds: Array, variances: Array
     curvature, radius, trace = information, 1.0, [(start, value)]
     converged = not len(start)
     for _ in range(_MOST_STEPS if np.isfinite(value) and len(start) else 0):
-        lower, upper = bounds - vector
+        lower, upper = bounds[0] - vector, bounds[1] - vector
         lower = np.where(variances, np.maximum(np.expm1(lower), -min(0.99, radius)), lower)
         upper = np.where(variances, np.minimum(upper, 2 * radius), upper)
         step = _step(gradient, curvature, lower, upper, radius, ~variances)
@@ -66,7 +66,7 @@ def maximise(objective: Objective, start: Array, bounds: Array, variances: Array
 def _step(
     gradient: Array, curvature: Array, lower: Array, upper: Array, radius: float, limited: Array
 ) -> Array:
-    """The quadratic model's best step within the bounds, damped until its `limited` part is within the radius."""
+    """The best step within the bounds, damped until its `limited` part is within the radius."""
     damping = 1e-9 * (1 + curvature.diagonal().max())
     while True:
         damped = curvature + np.diag(np.where(limited, damping, 1e-14))

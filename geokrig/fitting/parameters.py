@@ -73,7 +73,7 @@ class Candidate:
         return tuple(renamed.get(name, name) for name in self.fitted)
 
     def pure_noise(self) -> Candidate:
-        """The rival in which nothing is correlated. Its length means nothing, so it is one that maps quickly."""
+        """The rival in which nothing is correlated. Its length means nothing."""
         model = replace(self.template.model, covariance=Exponential(0.0, self.scales.width))
         noise = "error_sd" if "error_sd" in self.fitted else "nugget"
         return Candidate(replace(self.template, model=model), (noise,), self.scales)

@@ -1,4 +1,4 @@
-"""What the automatic choice holds against a model, beside its likelihood. docs/fitting.md gives the reasons."""
+"""What the automatic choice holds against a model, beside its likelihood. See docs/fitting.md."""
 
 from __future__ import annotations
 

@@ -57,8 +57,9 @@ class Sample:
             np.abs(triangle.diagonal()) <= _DEPENDENT * np.maximum(np.linalg.norm(trend, axis=0), 1e-300)
         ).any():
             raise GeokrigError(
-                "The trend cannot be estimated: its terms are collinear at these points, as when the points lie "
-                "on one line, or a drift is constant or repeats another. Use a simpler --trend, or fewer drifts."
+                "The trend cannot be estimated: its terms are collinear at these points, as when the points "
+                "lie on one line, or a drift is constant or repeats another. Use a simpler --trend, "
+                "or fewer drifts."
             )
         return basis, np.linalg.inv(triangle)
 
@@ -91,5 +92,15 @@ class Sample:
 
 
 def extent(position: Array) -> float:
-    """The width of the circle about the centroid that holds every position."""
-    return 2 * float(np.linalg.norm(position - position.mean(axis=1, keepdims=True), axis=0).max())
+    """The width of the circle about the centroid that holds all but strays, such as a (0, 0)."""
+
+    def distances(chosen: Array | slice) -> Array:
+        return np.linalg.norm(position - position[:, chosen].mean(axis=1, keepdims=True), axis=0)
+
+    rough = distances(slice(None))
+    central = rough <= np.quantile(rough, 0.9) * (1 + 1e-9)
+    if not np.ptp(position[:, central], axis=1).any():
+        return 2 * float(rough.max())
+    closer = distances(central)
+    kept = closer < 30.5 * closer[central].max()  # not a whole number, which points on a lattice could equal
+    return 2 * float(distances(kept)[kept].max())

@@ -17,7 +17,8 @@ from .vecchia import stretched, thinned, vecchia_plan
 EXACT_LIKELIHOOD = 2_000
 _EXACT_SCREENING = 200
 _SCREENING_GROUPS = 30
-_POLISHING_GROUPS = 500
+_SCREENING_NEIGHBOURS = 40
+_POLISHING_GROUPS = 300
 _FINALISTS = 3
 _NO_GAIN = 0.05
 _RUNAWAY = math.log(2.0)
@@ -54,7 +55,7 @@ def select(
     if first.scales.height:
         position[-1] *= first.scales.width / first.scales.height
     plan = exact_plan(count) if count <= _EXACT_SCREENING else vecchia_plan(position, sample.values)
-    search = Search(sample, thinned(plan, _SCREENING_GROUPS), restricted, priors, tick)
+    search = Search(sample, thinned(plan, _SCREENING_GROUPS, _SCREENING_NEIGHBOURS), restricted, priors, tick)
     scores = _screened(search, candidates)
     restrained = not priors and _runs_away(scores[0][0])
     if restrained:

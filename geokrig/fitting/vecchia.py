@@ -7,6 +7,7 @@ long distances and the last the short ones.
 from __future__ import annotations
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
 from ..model.process import Process, Sites, stretch
@@ -14,9 +15,10 @@ from .likelihood import Blocks, Plan, evaluate, noise_of
 from .sample import Sample
 
 _GROUP = 24
-_KNOWN = 40
+_KNOWN = 72
 _FIRST_LEVEL = 96
-_NEAREST = 7
+_NEAREST = 12
+_SPACING_NEIGHBOURS = 7
 _GROUPS_AT_ONCE = 2_000
 
 
@@ -30,7 +32,8 @@ def trend_posterior(
     if not len(sites.trend):
         return np.empty(0), np.empty((0, 0))
     sample = Sample(sites, values, np.broadcast_to(noise_variances, values.shape) - noise_of(process))
-    result = evaluate(sample, vecchia_plan(stretched(process, sites.position), values), process, False)
+    with threadpool_limits(1):
+        result = evaluate(sample, vecchia_plan(stretched(process, sites.position), values), process, False)
     return result.coefficients, result.coefficient_covariance
 
 
@@ -43,7 +46,7 @@ def stretched(process: Process, position: Array) -> Array:
 def vecchia_plan(position: Array, values: Array) -> Plan:
     """The same groups whatever the order of the rows, and however the plane is shifted, turned or scaled."""
     position = _own_axes(position, values)
-    order = np.lexsort((position[0], values))[np.random.default_rng(0).permutation(len(values))]
+    order = _spread_order(position, values)
     done = min(len(order), _FIRST_LEVEL + (len(order) - _FIRST_LEVEL) % _GROUP)
     plan = [Blocks(order[None, :done])]
     while done < len(order):
@@ -56,9 +59,12 @@ def vecchia_plan(position: Array, values: Array) -> Plan:
     return plan
 
 
-def thinned(plan: Plan, most: int) -> Plan:
-    """At most so many groups from each level: a partial likelihood that still sees every scale."""
-    return [Blocks(blocks.index[:most], blocks.known) for blocks in plan]
+def thinned(plan: Plan, most: int, known: int = _KNOWN) -> Plan:
+    """At most so many groups a level, and neighbours a group: a partial likelihood that sees every scale."""
+    return [
+        Blocks(np.delete(blocks.index[:most], slice(known, blocks.known), axis=1), min(known, blocks.known))
+        for blocks in plan
+    ]
 
 
 def _own_axes(position: Array, values: Array) -> Array:
@@ -71,6 +77,20 @@ def _own_axes(position: Array, values: Array) -> Array:
     turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
     skew = np.eye(len(position)) + 0.01 * np.sin(np.arange(turn.size).reshape(turn.shape) ** 2)
     return skew @ turn @ centred
+
+
+def _spread_order(position: Array, values: Array) -> Array:
+    """A random order in which lonely points come early, so that clusters do not crowd the first levels."""
+    from scipy.spatial import KDTree
+
+    order = np.lexsort((position[0], values))
+    tree = KDTree(position.T, balanced_tree=False)
+    spacing = np.empty(len(order))
+    spacing[tree.indices] = tree.query(position.T[tree.indices], [min(_SPACING_NEIGHBOURS, len(order))])[0][
+        :, 0
+    ]
+    luck = np.random.default_rng(0).random(len(order))
+    return order[np.lexsort((luck, -(spacing[order] ** 2) / luck))]
 
 
 def _groups(position: Array, members: Array) -> Array:

@@ -10,6 +10,9 @@ from ..messages import counted
 from .covariance import Component, Constant, Matern, reach
 from .model import Model, known_level
 
+NIL_SILL = 1e-40
+"""A sill that is nothing in effect, but whose covariance matrix still factors."""
+
 _COMPASS = ("N-S", "NNE-SSW", "NE-SW", "ENE-WSW", "E-W", "ESE-WNW", "SE-NW", "SSE-NNW")
 _SURFACES = {
     "none": "",
@@ -85,7 +88,7 @@ def _component(model: Model, part: Component, unit: str, errors: Mapping[str, An
     sill += f", times the square of {model.sd.name}" if model.sd else ""
     if isinstance(part, Constant):
         return [("Covariance", f"constant, shared by all places: {sill}")]
-    if part.sill < 1e-30:
+    if part.sill <= NIL_SILL:
         return [("Covariance", "none: neighbouring values are no more alike than distant ones")]
     family = f"matern (nu {part.nu:g})" if isinstance(part, Matern) else part.family
     numbers, words = [sill, stated("length")], f"values stay related up to about {far(part.length)}"
