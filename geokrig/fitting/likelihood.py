@@ -172,9 +172,15 @@ class _Factored:
             total = change if total is None else total + change
         return total
 
+    @cached_property
+    def _centred(self) -> Array:
+        """About the median, where most positions are small, so that their squares cancel accurately."""
+        middle = len(self.diagonal) // 2
+        return self.sites.position - np.sort(self.sites.position)[..., middle : middle + 1]
+
     def _squared_steps(self, form: Array) -> Array:
         """(p - q)ᵀ form (p - q) for every pair of positions, as one product of thin matrices."""
-        position = self.sites.position - self.sites.position[..., -1:]
+        position = self._centred
         formed = stretch(form, position)
         square = (position * formed).sum(axis=0, keepdims=True)
         left = np.concatenate([square, np.ones_like(square), -2 * formed]).transpose(1, 2, 0)
