@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -70,7 +71,8 @@ def _destination(path: str | os.PathLike[str]) -> Path:
 
 def _temporary_beside(target: Path, suffix: str) -> Path:
     """A fresh name that has been shown to be writable."""
-    temporary = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(6)}{suffix}")
+    stem = re.sub(r"\W", "_", target.stem[:40])  # pyogrio takes ! and ; for parts of a URI
+    temporary = target.with_name(f".{stem}-{secrets.token_hex(6)}{suffix}")
     temporary.touch(exist_ok=False)
     temporary.unlink()
     return temporary

@@ -7,6 +7,7 @@ import difflib
 import json
 import math
 import os
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,9 @@ from ..model.covariance import FAMILIES, Component, Covariance, Sum
 from ..model.model import Model
 from ..model.raster import Raster
 from .atomic import replacing
+from .reading.decoding import decode
 from .reading.files import existing_file, read_bytes
+from .reading.headers import plain
 
 FORMAT = 1
 _MOST_BYTES = 64 * 1024**2
@@ -38,9 +41,9 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
 def read_model(path: str | os.PathLike[str]) -> Model:
     """Open a model saved by `write_model` or `geokrig fit`, or written by hand."""
     file = existing_file(path, _MOST_BYTES)
-    content = read_bytes(file)
+    text = decode(read_bytes(file), file.name).text
     try:
-        return model_from_dict(_parsed(content), file.resolve().parent)
+        return model_from_dict(_parsed(text), file.resolve().parent)
     except GeokrigError as error:
         raise GeokrigError(f"{file}: {error}") from None
 
@@ -66,9 +69,9 @@ def model_from_dict(data: Any, folder: Folder = None) -> Model:
     return Model(**{name: _ENTRIES[name].read(name, data[name], folder) for name in given})
 
 
-def _parsed(content: bytes) -> Any:
+def _parsed(text: str) -> Any:
     try:
-        return json.loads(content, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except GeokrigError:
         raise
     except json.JSONDecodeError as error:
@@ -76,8 +79,6 @@ def _parsed(content: bytes) -> Any:
             f"This is cut short or is not JSON (line {error.lineno}, column {error.colno}: {error.msg}). "
             "Mend it there, or write it again with `geokrig fit`."
         ) from None
-    except UnicodeDecodeError:
-        raise GeokrigError("This is not UTF-8 text. If it is a model file, save it as UTF-8.") from None
     except (ValueError, RecursionError):
         raise GeokrigError("This is no geokrig model. Give a file written by `geokrig fit`.") from None
 
@@ -117,8 +118,11 @@ def _typed(kind: Any, wanted: str) -> Callable[..., Any]:
 
 
 _number = _typed(int | float, "a number, without quotes")
-_text = _typed(str, "text in quotes")
 _object = _typed(Mapping, "an object in braces")
+
+
+def _choice(name: str, value: Any, folder: Folder = None) -> str:
+    return plain(_typed(str, "a word in quotes")(name, value))
 
 
 def _plain(value: Any, folder: Folder = None) -> Any:
@@ -149,7 +153,10 @@ def _read_raster(name: str, value: Any, folder: Folder) -> Raster:
         _require_keys(value, f'"{name}"', ["raster"], required=["raster"])
         value = value["raster"]
     path = _typed(str, "the path of a raster")(name, value).replace("\\", "/")
-    return Raster(os.path.join(os.path.realpath(folder or ""), path))
+    # macOS and other systems spell an accented name differently.
+    spellings = [path, *(unicodedata.normalize(form, path) for form in ("NFC", "NFD"))]
+    paths = [os.path.join(os.path.realpath(folder or ""), spelling) for spelling in spellings]
+    return Raster(next(filter(os.path.exists, paths), paths[0]))
 
 
 def _read_rasters(name: str, value: Any, folder: Folder) -> list[Raster]:
@@ -160,8 +167,11 @@ def _read_level(name: str, value: Any, folder: Folder) -> Any:
     if isinstance(value, Mapping):
         return _read_raster(name, value, folder)
     _typed(int | float | str, 'a number, the name of a column, or {"raster": PATH}')(name, value)
-    is_path = isinstance(value, str) and value.lower().endswith((".tif", ".tiff"))
-    return _read_raster(name, value, folder) if is_path else value
+    if isinstance(value, str) and "." in value:
+        raster = _read_raster(name, value, folder)
+        if value.lower().endswith((".tif", ".tiff")) or os.path.isfile(raster.path):
+            return raster
+    return value
 
 
 def _parameters(kind: type[Component]) -> list[dataclasses.Field[Any]]:
@@ -186,8 +196,9 @@ def _read_covariance(name: str, value: Any, folder: Folder) -> Covariance:
 
 
 def _read_component(data: Mapping[str, Any]) -> Component:
-    require_choice('The covariance\'s "family"', data.get("family"), FAMILIES)
-    kind = FAMILIES[data["family"]]
+    family = plain(data.get("family", ""))
+    require_choice('The covariance\'s "family"', family, FAMILIES)
+    kind = FAMILIES[family]
     names = [field.name for field in _parameters(kind)]
     required = [field.name for field in _parameters(kind) if field.default is dataclasses.MISSING]
     _require_keys(data, f"The {kind.family} covariance", ["family", *names], required)
@@ -201,7 +212,7 @@ class _Entry(NamedTuple):
 
 # One entry for each field of Model, in the file's order. An entry that is absent or null takes the default.
 _ENTRIES = {
-    "transform": _Entry(_text),
+    "transform": _Entry(_choice),
     "shift": _Entry(_number),
     "covariance": _Entry(_read_covariance, _write_covariance),
     "nugget": _Entry(_number),
@@ -209,7 +220,7 @@ _ENTRIES = {
     "natural_units": _Entry(_typed(bool, "true or false")),
     "mean": _Entry(_read_level),
     "median": _Entry(_read_level),
-    "trend": _Entry(_text),
+    "trend": _Entry(_choice),
     "drift": _Entry(_read_rasters),
     "sd": _Entry(_read_raster),
     "fit": _Entry(_object),

@@ -125,12 +125,12 @@ def _value_column(table: Table, value: str | None, taken: list[str | None]) -> s
     likely = [name for name in numeric if not (table.headed and is_identifier(name))]
     if len(likely) == 1:
         return likely[0]
-    if not numeric:
+    if not numeric and set(table.columns) <= set(taken):
         raise GeokrigError(
             f"There are no numbers to map in {table.name}. Give a table with a column of values."
         )
     raise GeokrigError(
-        f"Which column of {table.name} holds the values? Give --value {table.choices(numeric)}"
+        f"Which column of {table.name} holds the values? Give --value {table.choices(numeric or None)}"
     )
 
 

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, counted, note, warn
 from ..model.crs import as_crs, crs_name, wgs84
 from .reading.headers import is_identifier
+from .reading.missing import USUAL_CODES, has_code
 from .reading.numerals import is_missing, shapes_of
 from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
 from .reading.reference import target_crs
@@ -48,6 +49,7 @@ def read_points(
         z = "z" if z is not None or "z" in source else None
     table = read_table(source, x=x, y=y, layer=layer, encoding=encoding, decimal=decimal)
     places = _places(table, x, y, fallback)
+    places.x[(places.x == places.y) & has_code(places.x, USUAL_CODES)] = np.nan
     heights = None if z is None else _heights(table, places, z)
     usable = places.usable if heights is None else places.usable & np.isfinite(heights)
     if not usable.any():

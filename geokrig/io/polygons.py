@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 _POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7  # shapely's type ids
 
 
-def read_polygons(source: Any, *, crs: Any = None, layer: str | None = None) -> GeoDataFrame:
+def read_polygons(
+    source: Any, *, crs: Any = None, layer: str | None = None, encoding: str | None = None
+) -> GeoDataFrame:
     """Valid, flat polygons with their attributes, a row for each feature. `crs` is only a fall-back."""
     import geopandas
     import shapely
 
-    name, frame = _frame(source, layer)
+    name, frame = _frame(source, layer, encoding)
     shapes = np.array(frame.geometry.array, object)
     features = np.arange(1, len(shapes) + 1)
     vertices = int(shapely.get_num_coordinates(shapes).sum())
@@ -47,9 +49,8 @@ def read_polygons(source: Any, *, crs: Any = None, layer: str | None = None) -> 
         reason = shapely.is_valid_reason(shapes[invalid][0])
         # "structure" joins overlapping parts, where the default would cut the overlap out.
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-        warn(
-            f"Invalid rings in {listed_rows(features[invalid], 'feature')} of {name} were repaired ({reason})."
-        )
+        where = listed_rows(features[invalid], "feature")
+        warn(f"Invalid rings in {where} of {name} were repaired ({reason}).")
     empty = shapely.is_empty(shapes)
     if empty.all():
         raise GeokrigError(f"There is no polygon with an area in {name}. Give at least one.")
@@ -62,14 +63,14 @@ def read_polygons(source: Any, *, crs: Any = None, layer: str | None = None) -> 
     return result.set_crs(found, allow_override=True)
 
 
-def _frame(source: Any, layer: str | None) -> tuple[str, Any]:
+def _frame(source: Any, layer: str | None, encoding: str | None) -> tuple[str, Any]:
     import geopandas
     import shapely
 
     name = "the polygons"
     if isinstance(source, str | os.PathLike):
         path = existing_file(source)
-        name, source = path.name, read_vector(path, layer, "Polygon")
+        name, source = path.name, read_vector(path, layer, "Polygon", encoding)
     if isinstance(source, shapely.Geometry):
         source = [source]
     if isinstance(source, list | tuple | np.ndarray) and shapely.is_valid_input(source).all():

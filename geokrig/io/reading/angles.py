@@ -29,7 +29,8 @@ def read_angle(cell: str) -> Angle | None:
     text = " ".join(tidy(cell[:80]).upper().split())
     for word, symbol in _WORDS.items():
         text = text.replace(word, symbol)
-    text = text.translate(_SYMBOLS)
+    # A spreadsheet's accounting format puts negative numbers in brackets.
+    text = re.sub(r"^\((\d[\d.]*)\)$", r"-\1", text.translate(_SYMBOLS))
     # In 35d41m22s the s means seconds, not south.
     text = _LETTERED.sub(lambda m: f"{m[1]}°{m[2]}'" + (f'{m[3]}"' if m[3] else ""), text)
     match = _ANGLE.fullmatch(text)

@@ -47,8 +47,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     except UnicodeError as error:
         if known:
             raise GeokrigError(
-                f"{name} is not {known} text, or is cut short ({error}). Give its encoding with --encoding, "
-                "or save it again as UTF-8."
+                f"{name} is not {known} text, or is cut short ({error}). "
+                + ("Save it again as UTF-8." if marked else "Give its encoding with --encoding.")
             ) from None
     lines = re.findall(rb"[^\r\n]+", content[max(_first_high_byte(content) - 2000, 0) :][:_SAMPLE_BYTES])
     sample = b"\n".join(

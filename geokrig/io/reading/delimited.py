@@ -16,19 +16,19 @@ from ... import limits
 from ...messages import GeokrigError, counted, note, warn
 from .decoding import decode
 from .files import read_bytes, require_rows
-from .layout import HEAD_ROWS, count_summaries, find_layout, is_data, is_numeral, report_layout
+from .layout import HEAD_ROWS, count_summaries, find_layout, is_data, report_layout
 from .numerals import form_of
+from .separators import SEPARATORS, Record, is_wrapped, likeliest_separator, split, uncommented
 from .table import Table, listed_rows, unique_names
 
-Record = tuple[int, list[str]]
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_BLOCK_CELLS = 100_000
+_BLOCK_ROWS = 500
+_LAST_ROWS = 60  # held back, to look for totals among them
 _MOST_COLUMNS = 16_384  # as in a spreadsheet
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#+$)")  # but not a spreadsheet's #DIV/0!
 
 
 def read_delimited(path: Path, encoding: str | None, named: Collection[str], most_rows: int | None) -> Table:
-    limits.require_memory(5 * path.stat().st_size, f"Reading {path.name}", "Keep only the columns you need.")
+    limits.require_memory(10 * path.stat().st_size, f"Reading {path.name}", "Keep only the columns you need.")
     text, guess, sure = decode(read_bytes(path), path.name, encoding)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > len(text[:4000]) / 50:
         raise GeokrigError(f"{path.name} is not a text table. Save it as CSV, xlsx or GeoPackage.")
@@ -68,16 +68,19 @@ def _geo_eas(name: str, head: list[str], rest: Iterable[str]) -> Table | None:
 
 
 def _separated(name: str, head: list[str], rest: Iterable[str], named: Collection[str]) -> Table:
+    if is_wrapped(head):
+        rest = ("".join(row) + "\n" for row in csv.reader(chain(head, rest)))
+        head = list(islice(rest, HEAD_ROWS))
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', head[0], re.IGNORECASE) if head else None
-    if declared and declared[1] in _SEPARATORS:
+    if declared and declared[1] in SEPARATORS:
         head[0], separator = "", declared[1]
     else:
-        separator = max(_SEPARATORS, key=lambda candidate: _fitness(head, candidate))
+        separator = likeliest_separator(head, named)
     records = _records(name, chain(head, rest), separator)
     top = list(islice(records, HEAD_ROWS))
     if not top:
         raise GeokrigError(f"{name} is empty. Give a table with a header and a row for each point.")
-    rows = [_uncommented(row, separator) for _, row in top]
+    rows = [uncommented(row, separator) for _, row in top]
     layout = find_layout(rows, named)
     report_layout(name, layout, [number for number, _ in top])
     body = top[layout.first_data :]
@@ -95,30 +98,9 @@ def _has_row_names(head: list[str], line: int) -> bool:
     return line <= len(head) and head[line - 1].startswith('"')
 
 
-def _uncommented(row: list[str], separator: str) -> list[str]:
-    """A header as NumPy and GMT write it, behind a #."""
-    if not row[0].startswith("#") or len(row) < 2 or is_data(row):
-        return row
-    first = row[0].lstrip("# ")
-    return row[1:] if separator == " " and not first else [first or "#", *row[1:]]
-
-
-def _split(lines: Iterable[str], separator: str) -> Iterator[Record]:
-    if separator == " ":
-        for number, line in enumerate(lines, 1):
-            quoted = '"' in line and re.findall(r'"([^"]*)"|(\S+)', line)
-            yield number, [inner or bare for inner, bare in quoted] if quoted else line.split()
-    else:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        start = 1
-        for row in reader:
-            yield start, row
-            start = reader.line_num + 1
-
-
 def _records(name: str, lines: Iterable[str], separator: str) -> Iterator[Record]:
     """The filled rows, each with the number of its first line."""
-    for number, row in _split(lines, separator):
+    for number, row in split(lines, separator):
         joined = "".join(row)
         if "\n" in joined and _swallows_rows(row, separator):
             raise GeokrigError(
@@ -132,21 +114,6 @@ def _records(name: str, lines: Iterable[str], separator: str) -> Iterator[Record
 def _swallows_rows(row: list[str], separator: str) -> bool:
     inner = [line.split(separator) for cell in row for line in cell.split("\n")[1:]]
     return any(is_data(fields) and len(fields) >= len(row) - 1 for fields in inner)
-
-
-def _fitness(head: list[str], separator: str) -> tuple[bool, bool, bool, int]:
-    """Ranks a separator. Of equals the first is taken, since a comma may also be a decimal mark."""
-    rows = [row for _, row in _split(head, separator) if "".join(row).strip()]
-    found = [index for index, row in enumerate(rows) if is_data(row)]
-    if not found:
-        return False, False, False, 0 if separator == " " else max(map(len, rows), default=0)
-    width = Counter(len(rows[index]) for index in found).most_common(1)[0][0]
-    others = [_uncommented(row, separator) for row in rows[: found[-1]] if not all(map(is_numeral, row))]
-    has_header = any(len(row) >= max(2, width / 2) and not is_data(row) for row in others[:100])
-    filled = [cell for index in found[:20] for cell in rows[index] if cell.strip()]
-    # Commas that cut through numbers such as `1,5 2,5` leave pieces like `5 2`.
-    cuts = separator == "," and any(re.fullmatch(r"\d+ +-?\d+", cell) for cell in filled) and not has_header
-    return len(found) >= min(len(rows) / 3, 10), not cuts, has_header or separator in "\t;|", 0
 
 
 def _assembled(name: str, names: list[str], records: Iterable[Record], separator: str, usual: int) -> Table:
@@ -168,9 +135,9 @@ def _assembled(name: str, names: list[str], records: Iterable[Record], separator
         rows.append(row)
         numbers.append(number)
         # Packed as they come: a list of Python strings takes several times the memory.
-        if len(rows) * width > _BLOCK_CELLS and len(rows) > 120:
-            blocks.append(np.array(rows[:-60], "T"))
-            rows = rows[-60:]
+        if len(rows) == _BLOCK_ROWS:
+            blocks.append(np.array(rows[:-_LAST_ROWS], "T"))
+            rows = rows[-_LAST_ROWS:]
     if comments:
         warn(f"{name} has {counted(len(comments), 'comment')} ({listed_rows(np.array(comments))}), left out.")
     kept = len(rows) - count_summaries(name, rows, numbers[len(numbers) - len(rows) :])

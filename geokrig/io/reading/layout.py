@@ -13,9 +13,9 @@ from .numerals import form_of, is_missing
 
 HEAD_ROWS = 300
 Row = Sequence[Any]
-WKT_POINT = re.compile(r"\s*(MULTI)?POINT\s*Z?M?\s*\(", re.IGNORECASE)
+WKT_POINT = re.compile(r"\s*(MULTI)?POINT ?Z?M? ?\([-+.,\dE ()]*\)\s*$", re.IGNORECASE)
 _SUMMARY = re.compile(
-    r"((grand |sub)?totals?|totaal|totale|sum|summe|gesamt|soma|suma|mean|average|avg|median|mittelwert|média"
+    r"((grand |sub)?totals?|totaal|totale|sum|summe|gesamt|mean|average|avg|median|mittelwert|média"
     r"|moyenne|min|max|minimum|maximum|count|std|stdev|合計|総計|計|平均|合计|итого):?"
 )
 
@@ -88,10 +88,13 @@ def _may_be_header(row: Row) -> bool:
 
 
 def _is_units(row: Row, data: Row) -> bool:
-    """Whether the row has words above the numbers of `data`, and no number of its own."""
-    over_numbers = [cell for cell, below in zip(row, data, strict=False) if is_numeral(below)]
-    rule = all(isinstance(cell, str) and not cell.strip("-=:| ") for cell in row) and "---" in "".join(row)
-    return rule or (not any(map(is_numeral, row)) and not all(map(is_missing, over_numbers)))
+    """Whether the row is a ruled line, a second header, or words above the numbers of `data`."""
+    if all(isinstance(cell, str) and not cell.strip("-=:| ") for cell in row):
+        return "---" in "".join(row)
+    worded = [below for cell, below in zip(row, data, strict=False) if not is_missing(cell)]
+    # A site's name beside words such as "unknown" is a row of data with no place.
+    only_over_numbers = all(is_numeral(below) or is_missing(below) for below in worded)
+    return bool(worded) and not any(map(is_numeral, row)) and (only_over_numbers or names_coordinates(row))
 
 
 def report_layout(name: str, layout: Layout, numbers: Sequence[int]) -> None:
@@ -110,6 +113,9 @@ def count_summaries(name: str, rows: Sequence[Row], numbers: Sequence[int]) -> i
             cut = index
         elif is_data(rows[index]):
             break
+    # MIN and MAX are station codes too, so one of them alone is not enough.
+    if cut == len(rows) - 1 and {"min", "max"} & {plain(cell) for cell in rows[cut]}:
+        return 0
     # A column that says "total" or "mean" in ordinary rows too is data.
     if cut == len(rows) or any(_SUMMARY.fullmatch(plain(cell)) for row in rows[:cut][-50:] for cell in row):
         return 0

@@ -53,14 +53,15 @@ def role_of(
         return Verdict(False, False) if column.decimal == {other} else None
 
     around = table()
+    # Where commas are decimal, spreadsheets part fields with semicolons or tabs, not commas or spaces.
+    is_english = mark == "." and separator in (",", " ")
     if around.decimal == {mark}:
-        return Verdict(True, True)
+        return None if has_hundreds and mark == "." and not is_english else Verdict(True, not has_hundreds)
     if around.decimal == {other}:
         shown = mark in around.grouping
         return Verdict(False, shown and has_hundreds) if shown or has_hundreds else None
-    # Where commas are decimal, spreadsheets part fields with semicolons or tabs, not commas or spaces.
-    if mark == "." and separator in (",", " "):
-        return Verdict(True, True)
+    if is_english:
+        return Verdict(True, not has_hundreds)
     if mark == "." and separator != ";" and not around.decimal and not has_hundreds:
         return Verdict(True, False)
     return None

@@ -12,7 +12,7 @@ from ...messages import GeokrigError, counted, warn
 from .table import Numbers, listed_rows
 
 BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
-_USUAL_CODES = (-999, -9999, -99999, -999999, -999.25, -999.9, -999.99, -9999.9, -9999.99, -32767, -32768)
+USUAL_CODES = (-999, -9999, -99999, -999999, -999.25, -999.9, -999.99, -9999.9, -9999.99, -32767, -32768)
 _SMALL_CODES = (-99, -99.9, -99.99)
 _HIGH_CODES = (999, 9999, 99999, 999999, 999.9, 9999.9, 32767, 65535)
 _HUGE = 1e20
@@ -40,14 +40,14 @@ def has_code(values: Array, codes: Iterable[float]) -> Array:
 
 def general_codes(codes: Iterable[float]) -> list[float]:
     """The codes that mean nothing in any column. A nodata of 0 must not remove the points at x = 0."""
-    return [code for code in codes if code in _USUAL_CODES or abs(code) >= _HUGE]
+    return [code for code in codes if code in USUAL_CODES or abs(code) >= _HUGE]
 
 
 def require_no_codes(column: str, values: Array, rows: Array, codes: list[float], is_value: bool) -> None:
     """Refuse a usual code that stands apart from the other numbers, unless --nodata nan says it is real."""
     if np.isnan(codes).any():
         return
-    coded = has_code(values, _USUAL_CODES + _SMALL_CODES * is_value) | (np.abs(values) >= _HUGE)
+    coded = has_code(values, USUAL_CODES + _SMALL_CODES * is_value) | (np.abs(values) >= _HUGE)
     others = values[np.isfinite(values) & ~coded]
     least, most = others.min(initial=0), others.max(initial=0)
     suspect = coded & ((values < 3 * least) | ((values > 1e6 * most) & (len(others) > 0)))
@@ -62,8 +62,8 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
         rest = values[np.isfinite(values) & ~high]
         if len(rest) and (code := values[high].max()) > 5 * np.abs(rest).max():
             warn(
-                f"{column} is {code:g} in {listed_rows(rows[values == code])}, far above the rest. If that is "
-                f"a code for a missing value, give --nodata {code:g}."
+                f"{column} is {code:g} in {listed_rows(rows[values == code])}, far above the rest. If that "
+                f"is a code for a missing value, give --nodata {code:g}."
             )
 
 
@@ -71,9 +71,10 @@ def apply_limits(column: str, numbers: Numbers, rows: Array, below_limit: str) -
     """The values, with those like <0.1 and >100 replaced."""
     below, above = numbers.below, numbers.above
     if below_limit == "half" and (numbers.values[below] < 0).any():
+        where = listed_rows(rows[below & (numbers.values < 0)])
         raise GeokrigError(
-            f"{column} has a negative detection limit ({listed_rows(rows[below & (numbers.values < 0)])}), and "
-            "half of that is above it. Give --below-limit limit or --below-limit drop."
+            f"{column} has a negative detection limit ({where}), and half of that is above it. "
+            "Give --below-limit limit or --below-limit drop."
         )
     if below.any():
         fate = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "left out"}

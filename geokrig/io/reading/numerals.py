@@ -46,7 +46,7 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: object) -> bool:
-    return cell is None or cell != cell or (isinstance(cell, str) and tidy(cell).lower() in _MISSING)
+    return cell is None or (isinstance(cell, str) and (not cell or tidy(cell).lower() in _MISSING))
 
 
 def shapes_of(cells: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...messages import GeokrigError, warn
+from ...messages import GeokrigError, note, warn
 from .angles import read_angle
 from .headers import Pair, coordinate_pairs, degree_axis, words_of
 from .layout import WKT_POINT
@@ -90,8 +90,8 @@ def _best(table: Table, pairs: list[Pair], prefer_degrees: bool) -> tuple[str, s
     for rival in others:
         if merit(rival) == merit(best) and rival.kind == best.kind and not _same_places(table, best, rival):
             raise GeokrigError(
-                f"In {table.name} the coordinates could be {best.x} and {best.y}, or {rival.x} and {rival.y}. "
-                "Choose with --x and --y."
+                f"In {table.name} the coordinates could be {best.x} and {best.y}, or {rival.x} and "
+                f"{rival.y}. Choose with --x and --y."
             )
     return table.find(best.x, "--x"), table.find(best.y, "--y")
 
@@ -137,7 +137,7 @@ def places_of_columns(table: Table, x: str, y: str, geographic: bool = False, qu
 
 def _angles(cells: Array) -> dict[int, Any]:
     texts = enumerate(cells.tolist())
-    return {at: angle for at, cell in texts if cell and isinstance(cell, str) and (angle := read_angle(cell))}
+    return {at: angle for at, cell in texts if isinstance(cell, str) and cell and (angle := read_angle(cell))}
 
 
 def _require_hemispheres(table: Table, column: str, axis: int, found: set[str]) -> None:
@@ -161,11 +161,14 @@ def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
                 and whole
                 and (words & parts or (unit == 3600 and "s" in words and table.is_numeric(name)))
             ):
+                note(f"{name} is added to {column} as {'minutes' if unit == 60 else 'seconds'} of arc.")
                 size = size + table.numbers(name, small=True).values / unit
         if cells.dtype.kind not in "iuf" and (
             related or "".join(words_of(name)).upper() in (sides, sides[::-1])
         ):
-            letters = np.array([tidy(str(cell or "")).upper() for cell in cells.tolist()], object)
+            letters = np.array(
+                ["" if cell is None else tidy(str(cell)).upper() for cell in cells.tolist()], object
+            )
             if set(letters) <= {*sides, ""}:
                 negative |= letters == sides[1]
     if set(words_of(column)) & ({"w", "west"}, {"s", "south"})[axis] and not negative.any():

@@ -47,12 +47,17 @@ def target_crs(name: str, x: Array, y: Array, own: Any, fallback: Any) -> Any:
     if crs is not None and crs.is_geographic and len(x) and max(np.abs(x).max(), np.abs(y).max()) > 400:
         if fallback is not None and fallback.is_geographic:
             raise GeokrigError(
-                f"The coordinates in {name} look like projected numbers, not degrees. Save it as a GeoPackage "
-                "with its projected CRS."
+                f"The coordinates in {name} look like projected numbers, not degrees. Save it as a "
+                "GeoPackage with its projected CRS."
             )
         reading = "the plane of the observations" if fallback is None else crs_name(fallback)
         warn(f"The coordinates in {name} are declared as degrees but cannot be. They are taken as {reading}.")
         return fallback
+    if own is None and fallback is not None and not fallback.is_geographic and _look_like_degrees(x, y):
+        warn(
+            f"The coordinates in {name} look like degrees, but are taken as {crs_name(fallback)}. If they "
+            "are degrees, name the columns lon and lat, or give the file a CRS."
+        )
     try:
         require_valid_degrees(x, y, crs)
     except GeokrigError as error:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, first_few, warn
-from .headers import plain
+from .headers import degree_axis, plain
 from .marks import MARK_NAMES, Evidence, role_of
 from .numerals import OTHER_MARK, Form, converter, form_of, is_missing, shapes_of
 
@@ -111,12 +111,17 @@ class Table:
 
     def _read_text(self, column: str, cells: list[str], small: bool, result: Numbers) -> None:
         shapes = shapes_of(cells)
-        forms = {shape: form for shape in dict.fromkeys(shapes) if (form := form_of(shape))}
+        distinct = dict.fromkeys(shapes)
+        forms = {shape: form for shape in distinct if (form := form_of(shape))}
         evidence = Evidence.of(forms.values())
         if len(evidence.decimal) == 2:
             first = [next(shape for shape, form in forms.items() if form.decimal == mark) for mark in ".,"]
             examples = " and ".join(self._quoted(column, shapes.index(shape)) for shape in first)
-            result.warnings.append(f"In {self.name}, {column} mixes decimal marks: {examples}. Check them.")
+            mixture = f"In {self.name}, {column} mixes decimal marks: {examples}."
+            # One mark in both roles is the trace of a spreadsheet that misread the file before.
+            if evidence.grouping and not self.decimal:
+                raise GeokrigError(f"{mixture} Mend them, or give --decimal if each is right as written.")
+            result.warnings.append(f"{mixture} Check them.")
         meant = {"": "."}
         for shape, form in forms.items():
             if form.doubt not in meant:
@@ -125,8 +130,11 @@ class Table:
         read: dict[str, Callable[[str], float]] = {
             shape: converter(form, form.decimal or meant[form.doubt]) for shape, form in forms.items()
         }
-        pairs = zip(shapes, cells, strict=True)
-        result.values[:] = [read[shape](cell) if shape in read else math.nan for shape, cell in pairs]
+        if len(read) == len(distinct) and set(read.values()) == {float}:
+            result.values[:] = np.fromiter(map(float, cells), float, len(cells))
+        else:
+            pairs = zip(shapes, cells, strict=True)
+            result.values[:] = [read[shape](cell) if shape in read else math.nan for shape, cell in pairs]
         for bound, marked in (("<", result.below), (">", result.above)):
             if bounded := {shape for shape, form in forms.items() if form.bound == bound}:
                 marked[:] = [shape in bounded for shape in shapes]
@@ -163,13 +171,20 @@ class Table:
         textual = [name for name, cells in self.columns.items() if cells.dtype.kind not in "iuf"]
         filled = (cell for name in textual if self.is_numeric(name) for cell in self._first_filled(name))
         shapes = set(shapes_of([cell for cell in filled if isinstance(cell, str)]))
-        return Evidence.of(filter(None, map(form_of, shapes)))
+        evidence = Evidence.of(filter(None, map(form_of, shapes)))
+        # No angle reaches 1,000, so the mark in a latitude of 50,991 is decimal.
+        angles = (
+            cell for name in textual if degree_axis(name) is not None for cell in self._first_filled(name)
+        )
+        forms = (form_of(cell) for cell in angles if isinstance(cell, str))
+        evidence.decimal.update(form.doubt for form in forms if form and form.doubt)
+        return evidence
 
     def _first_filled(self, column: str) -> list[Any]:
         cells = self.columns[column]
         for start in range(0, len(cells), _SAMPLE_ROWS):
             block = cells[start : start + _SAMPLE_ROWS].tolist()
-            if filled := [cell for cell in block if cell != "" and not is_missing(cell)]:
+            if filled := [cell for cell in block if not is_missing(cell)]:
                 return filled
         return []
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,14 +26,15 @@ def read_vector(
     """A GeoDataFrame, or a DataFrame if the layer has no geometry. `shape` is "Point" or "Polygon"."""
     import pyogrio
 
-    source: Path | bytes = path.absolute()
+    recoded = None
     if path.suffix.lower() == ".shp":
         encoding = encoding or _undeclared_encoding(path)
     elif path.suffix.lower() in (".geojson", ".json"):
-        source, encoding = _as_utf8(path, encoding), None
+        recoded, encoding = _as_utf8(path, encoding), None
     else:
         encoding = None  # the other formats fix their own
-    with _explained(path):
+    with _explained(path), _plainly_named(path.absolute()) as linked:
+        source = recoded or linked
         layers = {str(title): kind or "" for title, kind in pyogrio.list_layers(source)}
         if layer is None:
             title = _only_layer(path.name, layers, shape)
@@ -42,6 +45,19 @@ def read_vector(
         if most_rows is not None and path.stat().st_size > 10 * most_rows:
             require_rows(path.name, pyogrio.read_info(source, layer=chosen)["features"], most_rows)
         return pyogrio.read_dataframe(source, layer=chosen, encoding=encoding, on_invalid="fix")
+
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """pyogrio parses a POSIX path as a URI, and cuts it at ! or ;. Links to its files get round that."""
+    if os.name == "nt" or not set(str(path)) & set("!;"):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for file in path.parent.iterdir():
+            if file.stem == path.stem:
+                Path(folder, "layer" + file.suffix).symlink_to(file)
+        yield Path(folder, "layer" + path.suffix)
 
 
 @contextmanager
@@ -80,14 +96,14 @@ def _only_layer(name: str, layers: dict[str, str], shape: str) -> str:
     return fitting[0]
 
 
-def _as_utf8(path: Path, encoding: str | None) -> Path | bytes:
-    """GDAL reads GeoJSON only as UTF-8, and Windows programs save it otherwise."""
+def _as_utf8(path: Path, encoding: str | None) -> bytes | None:
+    """The file as UTF-8, or None if it already is. GDAL reads GeoJSON in no other encoding."""
     content = read_bytes(path)
     decoded = decode(content, path.name, encoding)
     if decoded.guess:
         warn(f"{path.name} is read as {decoded.guess} text. If names look garbled, give --encoding.")
     recoded = decoded.text.encode("utf-8", "replace")
-    return path.absolute() if content.endswith(recoded) else recoded
+    return None if content.endswith(recoded) else recoded
 
 
 def _undeclared_encoding(path: Path) -> str | None:
