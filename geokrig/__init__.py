@@ -23,6 +23,12 @@ _HOMES = {
     "Model": "model.model",
     "Observations": "model.observations",
     "Spherical": "model.covariance",
+    "fit": "fitting.fit",
+    "krige": "api",
+    "read_model": "io.model_file",
+    "read_observations": "io.observations",
+    "write_geotiff": "io.geotiff",
+    "write_model": "io.model_file",
 }
 __all__ = ["__version__", *_HOMES]
 

@@ -39,3 +39,8 @@ def counted(count: int, noun: str) -> str:
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise GeokrigError(f"{name} cannot be {value!r}. Choose from: {', '.join(choices)}.")
+
+
+def share_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
+    """A callback for the step that takes the work from `start` to `stop`."""
+    return None if progress is None else lambda fraction: progress(start + (stop - start) * fraction)

@@ -219,6 +219,8 @@ class Process:
 
 
 def stretch(metric: Array, position: Array) -> Array:
+    if position.ndim > 2 and not position.flags.c_contiguous:
+        return np.einsum("ij,j...->i...", metric, position)  # keeps the order in memory
     return (metric @ position.reshape(len(position), -1)).reshape(len(metric), *position.shape[1:])
 
 

@@ -4,23 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ranges
 from ..messages import counted, first_few, warn
 from .model import transformed_values
 from .observations import Observations, subset
-from .process import Process, stretch
+from .process import Process, distance, stretch
 
 SAME_PLACE = 1e-7
 """Places closer than this many correlation lengths count as one."""
 
 
-def place_labels(process: Process, position: Array) -> Array:
-    """For each position, the index of the first one at the same place."""
+def _stretched(process: Process, position: Array) -> tuple[Array, Array]:
+    """Positions in correlation lengths, and how far each lies along a slanted line, for sorting."""
     metric = max((metric for _, metric in process.terms), key=lambda matrix: np.abs(matrix).max())
     stretched = stretch(metric if metric.any() else np.eye(len(metric)), position)
+    return stretched, np.sqrt([0.31, 0.43, 0.07, 0.17])[: len(stretched)] @ stretched
+
+
+def coinciding(process: Process, targets: Array, observed: Array) -> tuple[Array, Array]:
+    """The targets that lie on exactly one observation, and that observation. On replicates, a target is one more."""
+    (targets, target_keys), (observed, keys) = _stretched(process, targets), _stretched(process, observed)
+    order = np.argsort(keys)
+    starts, stops = (np.searchsorted(keys[order], target_keys + slack) for slack in (-SAME_PLACE, SAME_PLACE))
+    target, index = ranges(starts, stops)
+    same = distance(targets[:, target], observed[:, order[index]]) <= SAME_PLACE
+    target, observation = target[same], order[index[same]]
+    single = np.bincount(target)[target] == 1
+    return target[single], observation[single]
+
+
+def place_labels(process: Process, position: Array) -> Array:
+    """For each position, the index of the first one at the same place."""
+    stretched, keys = _stretched(process, position)
     labels = np.arange(position.shape[1])
-    slanted = np.sort(np.sqrt([0.31, 0.43, 0.07, 0.17])[: len(stretched)] @ stretched)
-    if not (np.diff(slanted) <= SAME_PLACE).any():
+    if not (np.diff(np.sort(keys)) <= SAME_PLACE).any():
         return labels  # the usual case, settled without loading a spatial index
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

@@ -1,0 +1,126 @@
+"""What a command prints: progress, notes, warnings and errors on stderr, and the result on stdout."""
+
+from __future__ import annotations
+
+import functools
+import json
+import logging
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ..messages import GeokrigError, GeokrigWarning, Progress, logger
+
+
+class Console(logging.Handler):
+    """`style` is "bar", "json" or "none". `warnings` lists those given so far."""
+
+    def __init__(self, style: str, as_json: bool) -> None:
+        super().__init__(logging.INFO)
+        self.style, self.as_json = style, as_json
+        self.warnings: list[str] = []
+        self._bar: Any = None
+        self._reached, self._told = 0.0, 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say("note", record.getMessage())
+
+    def show_warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in self.warnings:
+            self.warnings.append(str(message))
+            self.say("warning", str(message))
+
+    def say(self, kind: str, message: str) -> None:
+        if self.style == "json":
+            click.echo(json.dumps({"type": kind, "message": message}), err=True)
+            return
+        if self._bar is not None:
+            self._bar.clear()
+        click.echo(message if kind == "note" else f"{kind.capitalize()}: {message}", err=True)
+
+    def stage(self, name: str, start: float = 0.0, stop: float = 1.0) -> Progress:
+        """A callback for the step that takes the whole command from `start` to `stop`."""
+        return lambda fraction: self._advance(name, start + (stop - start) * fraction)
+
+    def _advance(self, stage: str, fraction: float) -> None:
+        if fraction <= self._reached or (fraction < 1 and time.monotonic() < self._told + 0.05):
+            return
+        self._reached, self._told = fraction, time.monotonic()
+        if self.style == "json":
+            click.echo(
+                json.dumps({"type": "progress", "stage": stage, "fraction": round(fraction, 4)}), err=True
+            )
+        elif self.style == "bar" and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = self._bar or tqdm(
+                total=1.0, bar_format="{desc} {percentage:3.0f}% {bar} {elapsed}", leave=False
+            )
+            self._bar.set_description_str(stage, refresh=False)
+            self._bar.update(fraction - self._bar.n)
+
+    def result(self, data: dict[str, Any], text: str = "") -> None:
+        """Print `data` as one JSON object under --json, and otherwise `text`."""
+        self._advance("Done", 1.0)
+        self.close_bar()
+        if self.as_json:
+            click.echo(json.dumps(_without_nan(data), indent=2))
+        elif text:
+            click.echo(text)
+
+    def close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+
+def with_console(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a Console as its first argument, and end bad input in one message and exit status 2."""
+
+    @click.option("--json", "as_json", is_flag=True, help="Print the result to stdout as one JSON object.")
+    @click.option(
+        "--progress",
+        type=click.Choice(["bar", "json", "none"]),
+        default="bar",
+        help="How progress reaches stderr. With json, notes, warnings and errors are JSON lines too.",
+    )
+    @functools.wraps(function)
+    def wrapper(progress: str, as_json: bool, **options: Any) -> None:
+        console, level = Console(progress, as_json), logger.level
+        logger.addHandler(console)
+        logger.setLevel(logging.INFO)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", GeokrigWarning)
+                warnings.showwarning = console.show_warning
+                function(console, **options)
+        except GeokrigError as error:
+            console.say("error", str(error))
+            sys.exit(2)
+        except MemoryError:
+            console.say(
+                "error", "There is not enough memory. Use larger cells or fewer points, or write a .tif."
+            )
+            sys.exit(2)
+        except KeyboardInterrupt:
+            console.say("error", "Stopped. No file is left half-written.")
+            sys.exit(130)
+        finally:
+            console.close_bar()
+            logger.removeHandler(console)
+            logger.setLevel(level)
+
+    return wrapper
+
+
+def _without_nan(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_nan(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_without_nan(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -1,0 +1,194 @@
+"""Writing GeoTIFFs: tiled, compressed, float32, NaN for nodata, each band named after its layer."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError
+from ..targets.dataset import grid_of
+from ..targets.grid import Grid
+from .atomic import replacing
+
+if TYPE_CHECKING:
+    import xarray
+
+WriteBands = Callable[[int, int, int, Array], None]
+"""Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
+
+_BLOCK = 256
+_LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048
+_MOST_CELLS_WITHOUT_HOLES = 16_000_000
+
+
+def write_geotiff(result: xarray.Dataset | xarray.DataArray, path: str | os.PathLike[str]) -> None:
+    """Write every layer of a gridded result as a band. An existing file is replaced only by a finished one."""
+    if hasattr(result, "to_dataset"):
+        result = result.to_dataset(name=result.name or "value")
+    if not hasattr(result, "data_vars"):
+        raise GeokrigError(
+            "A GeoTIFF holds a grid, and this result is a table. Save it with its to_file method."
+        )
+    grid = grid_of(result)
+    layers = {
+        str(name): layer.transpose(..., "y", "x")
+        for name, layer in result.data_vars.items()
+        if "x" in layer.dims
+    }
+    names: list[str] = []
+    for name, layer in layers.items():
+        numbered = (
+            [f"{name}_{number}" for number in layer["realization"].values]
+            if "realization" in layer.dims
+            else [name]
+        )
+        names += band_names(numbered, grid)
+    with geotiff_writer(path, grid, names, result.attrs) as write:
+        band = 0
+        for layer in layers.values():
+            count = math.prod(layer.shape[:-2])
+            step = _BLOCK * max(1, 4_000_000 // (count * grid.shape[1] * _BLOCK))
+            for top in range(0, grid.shape[0], step):
+                strip = layer.isel(y=slice(top, top + step)).values
+                write(band, top, 0, strip.reshape(count, *strip.shape[-2:]))
+            band += count
+
+
+def write_windows(
+    path: str | os.PathLike[str],
+    grid: Grid,
+    layers: Sequence[str],
+    windows: Iterable[tuple[tuple[slice, ...], Array]],
+    tags: Mapping[str, Any],
+) -> None:
+    """Write windows of (layers, [levels,] rows, columns) as they come, so that memory holds only a few."""
+    with geotiff_writer(path, grid, band_names(layers, grid), tags) as write:
+        for (*levels, rows, columns), values in windows:
+            if grid.levels is None:
+                write(0, rows.start, columns.start, values)
+            else:
+                for layer, stack in enumerate(values):
+                    write(layer * grid.levels[2] + levels[0].start, rows.start, columns.start, stack)
+
+
+def band_names(layers: Sequence[str], grid: Grid) -> list[str]:
+    """In three dimensions each layer has a band for each level, named after the level's centre."""
+    if grid.levels is None:
+        return list(layers)
+    bottom, height, count = grid.levels
+    return [f"{layer}_z{bottom + height * (level + 0.5):.10g}" for layer in layers for level in range(count)]
+
+
+@contextmanager
+def geotiff_writer(
+    path: str | os.PathLike[str], grid: Grid, bands: Sequence[str], tags: Mapping[str, Any]
+) -> Iterator[WriteBands]:
+    import rasterio
+    from rasterio._err import CPLE_BaseError
+    from rasterio.errors import RasterioError
+
+    limits.require_at_most(len(bands), limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
+    filled: set[tuple[int, int, int]] = set()
+    with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=64, GDAL_PAM_ENABLED="NO"):
+        try:
+            with rasterio.open(temporary, "w", **_profile(grid, len(bands))) as dataset:
+                dataset.descriptions = tuple(bands)
+                dataset.update_tags(
+                    **{name: str(value) for name, value in tags.items() if name != "Conventions"}
+                )
+
+                def write(band: int, top: int, left: int, values: Array) -> None:
+                    with np.errstate(over="ignore"):
+                        single = values.astype(np.float32)
+                    window = ((top, top + single.shape[1]), (left, left + single.shape[2]))
+                    dataset.write(single, list(range(band + 1, band + len(single) + 1)), window=window)
+                    filled.update(_blocks_with_values(single, band + 1, top, left))
+
+                yield write
+                if factors := _overview_factors(grid):
+                    with rasterio.Env(
+                        GDAL_NUM_THREADS="ALL_CPUS", ZLEVEL_OVERVIEW=1, GDAL_TIFF_OVR_BLOCKSIZE=_BLOCK
+                    ):
+                        dataset.build_overviews(factors, rasterio.enums.Resampling.average)
+            whole = _is_whole(temporary, filled, len(_overview_factors(grid)))
+        except (RasterioError, CPLE_BaseError):
+            whole = False
+        if not whole:
+            raise GeokrigError(
+                f"{os.fspath(path)} could not be written; the disk may be full. Free some space and try again."
+            )
+    for stale in (".aux.xml", ".ovr"):  # they would show the old file's statistics and overviews
+        Path(os.fspath(path) + stale).unlink(missing_ok=True)
+
+
+def _profile(grid: Grid, count: int) -> dict[str, Any]:
+    import rasterio
+
+    block = min(_BLOCK, 16 * -(-max(grid.shape) // 16))
+    return {
+        "driver": "GTiff",
+        "height": grid.shape[0],
+        "width": grid.shape[1],
+        "count": count,
+        "dtype": "float32",
+        "nodata": math.nan,
+        "crs": None if grid.crs is None else grid.crs.to_wkt(),
+        "transform": rasterio.Affine(*grid.transform),
+        "tiled": True,
+        "blockxsize": block,
+        "blockysize": block,
+        "interleave": "band",
+        "photometric": "minisblack",
+        "compress": "deflate",
+        "predictor": 3,
+        "zlevel": 1,
+        "num_threads": "all_cpus",
+        "bigtiff": "if_safer",
+        "sparse_ok": math.prod(grid.shape) > _MOST_CELLS_WITHOUT_HOLES,
+    }
+
+
+def _overview_factors(grid: Grid) -> list[int]:
+    longest = max(grid.shape)
+    return (
+        []
+        if longest <= _LONGEST_SIDE_WITHOUT_OVERVIEWS
+        else [2**k for k in range(1, int(math.log2(longest / _BLOCK)) + 1)]
+    )
+
+
+def _blocks_with_values(values: Array, band: int, top: int, left: int) -> Iterator[tuple[int, int, int]]:
+    for row in range(top // _BLOCK, (top + values.shape[1] - 1) // _BLOCK + 1):
+        for column in range(left // _BLOCK, (left + values.shape[2] - 1) // _BLOCK + 1):
+            y, x = row * _BLOCK - top, column * _BLOCK - left
+            empty = np.isnan(values[:, max(y, 0) : y + _BLOCK, max(x, 0) : x + _BLOCK]).all(axis=(1, 2))
+            yield from ((band + int(index), row, column) for index in np.flatnonzero(~empty))
+
+
+def _is_whole(path: Path, filled: set[tuple[int, int, int]], overviews: int) -> bool:
+    """GDAL writes its last blocks while closing the file, and only logs a failure then."""
+    import rasterio
+
+    size = path.stat().st_size
+    with rasterio.open(path) as dataset:
+        if len(dataset.overviews(1)) != overviews or None in dataset.descriptions:
+            return False
+        for band, row, column in filled:
+            for level in range(overviews + 1):
+                place, overview = f"{column >> level}_{row >> level}", level - 1 if level else None
+                extent = [
+                    dataset.get_tag_item(f"BLOCK_{item}_{place}", "TIFF", band, overview)
+                    for item in ("OFFSET", "SIZE")
+                ]
+                # Averaging may leave nothing of a lone cell, so an overview's block may rightly be absent.
+                if (None in extent and not level) or (None not in extent and sum(map(int, extent)) > size):
+                    return False
+    return True

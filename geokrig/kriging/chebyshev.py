@@ -1,0 +1,83 @@
+"""Chebyshev polynomials of bounded total degree on a box."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Array
+
+_DEGREES = {2: 8, 3: 6}
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    low: Array
+    high: Array
+
+    @property
+    def size(self) -> int:
+        return _layout(len(self.low))[0].shape[1]
+
+    @property
+    def samples(self) -> Array:
+        """Places in the box, its edges included, and more of them than there are polynomials."""
+        return self.low[:, None] + (self.high - self.low)[:, None] * (_layout(len(self.low))[1] + 1) / 2
+
+    def fit(self, sampled: Array) -> tuple[Array, Array]:
+        """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
+        _, _, at_samples, projection = _layout(len(self.low))
+        coefficients = sampled @ projection
+        return coefficients, sampled - coefficients @ at_samples
+
+    def at(self, places: Array) -> Array:
+        """Every polynomial at each place: (size, places)."""
+        return _products([self._along(axis, values) for axis, values in enumerate(places)])
+
+    def on_lattice(self, coefficients: Array, axes: Sequence[Array]) -> Array:
+        """Each row's polynomial on the product of `axes`, the last axis first: (rows, [z,] y, x)."""
+        dimensions = len(axes)
+        values = np.zeros((len(coefficients), *[_DEGREES[dimensions] + 1] * dimensions))
+        values[(slice(None), *_layout(dimensions)[0][::-1])] = coefficients
+        for axis in reversed(range(dimensions)):
+            values = np.tensordot(values, self._along(axis, axes[axis]), axes=(1, 0))
+        return values
+
+    def _along(self, axis: int, values: Array) -> Array:
+        width = self.high[axis] - self.low[axis]
+        unit = (2 * values - self.low[axis] - self.high[axis]) / (width or 1.0)
+        return _chebyshev(unit, _DEGREES[len(self.low)])
+
+
+def _chebyshev(unit: Array, degree: int) -> Array:
+    values = np.empty((degree + 1, len(unit)))
+    values[0], values[1] = 1, unit
+    twice = 2 * unit
+    for order in range(2, degree + 1):
+        np.subtract(twice * values[order - 1], values[order - 2], out=values[order])
+    return values
+
+
+def _products(factors: Sequence[Array]) -> Array:
+    orders = _orders(len(factors))
+    product = factors[0][orders[0]]
+    for factor, order in zip(factors[1:], orders[1:], strict=True):
+        product *= factor[order]
+    return product
+
+
+@cache
+def _orders(dimensions: int) -> Array:
+    orders = np.indices([_DEGREES[dimensions] + 1] * dimensions).reshape(dimensions, -1)
+    return orders[:, orders.sum(axis=0) <= _DEGREES[dimensions]]
+
+
+@cache
+def _layout(dimensions: int) -> tuple[Array, Array, Array, Array]:
+    count = _DEGREES[dimensions] + 2
+    samples = np.cos(np.linspace(0, np.pi, count))[np.indices([count] * dimensions).reshape(dimensions, -1)]
+    at_samples = _products([_chebyshev(axis, _DEGREES[dimensions]) for axis in samples])
+    return _orders(dimensions), samples, at_samples, np.linalg.pinv(at_samples)

@@ -1,0 +1,186 @@
+"""Compressing the far observations, so that every one counts at every node for the price of a few.
+
+Over a box, C(X, x) ≈ T φ(x), where φ holds the exact covariances to the near observations and a
+polynomial basis. An observation stays near for as long as the polynomials miss its covariance by more
+than its influence allows. That one test covers cusps, the spherical model's range and ill-conditioning.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.process import Sites, distance, stretch
+from .chebyshev import Basis
+from .inverse import Factor, Gram, Root
+from .system import System
+
+Locate = Callable[[Array], Array]
+"""Turns the coordinates that boxes are given in into positions in the frame."""
+
+_TOLERANCE = 1e-5  # in standard deviations of the field, for each observation
+_WORST_CONDITION_FOR_GRAM = 1e5
+_MOST_NODES_AT_ONCE = 16_384
+_WORK_WORTH_SPLITTING = 3e7
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """A system as seen from one box. `linear` is the system's weights times T.
+
+    `allowance` is the error that each observation's covariance may have; None means no compression.
+    """
+
+    system: System
+    near: Array
+    basis: Basis | None
+    inverse: Factor | Gram | Root
+    linear: Array
+    allowance: Array | None = None
+
+    @classmethod
+    def direct(cls, system: System) -> Expansion:
+        return cls(system, np.arange(len(system.data)), None, Factor(system.factor), system.weights)
+
+    @classmethod
+    def fast(cls, system: System, precision_diagonal: Array | None = None) -> Expansion:
+        """Given the diagonal of K⁻¹, this works from the factor and never inverts K."""
+        whole = cls.direct(system)
+        if not system.process.separable:
+            return whole
+        diagonal = np.diagonal(system.precision) if precision_diagonal is None else precision_diagonal
+        # Without noise, variances near the observations are tiny, and need a finer tolerance.
+        tolerance = _TOLERANCE if system.data.noise.min() > 1e-4 * system.sill else _TOLERANCE / 10
+        influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
+        whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence)
+        if precision_diagonal is None and diagonal.max() * system.sill < _WORST_CONDITION_FOR_GRAM:
+            negligible = 1e-4 * tolerance * min(system.sill, 1 / system.sill)
+            return replace(whole, inverse=Gram(system.precision, negligible))
+        return whole
+
+    def narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
+        """The expansion for a box inside this one's."""
+        if self.allowance is None:
+            return self
+        basis = Basis(low, high)
+        samples = basis.samples
+        position = locate(samples)
+        if not np.isfinite(position).all():
+            return self
+        sampled = self._near_covariance(position)
+        mix, missed = basis.fit(sampled)
+        unseen = self._unseen_peaks(position)
+        allowance = self.allowance[self.near]
+        keep = np.maximum(np.abs(missed).max(axis=1, initial=0), unseen) > allowance
+        if keep.any() and (unseen <= allowance).all() and self._errors_cancel(missed):
+            keep[:] = False
+        if self.basis is None and (np.abs(sampled[~keep]).max(axis=1) < allowance[~keep] / 10).all():
+            kept, nothing = np.flatnonzero(keep), np.empty((len(keep), 0))
+            return self if keep.all() else self._with(kept, None, nothing)
+        if self.basis is None and (~keep).sum() <= basis.size:
+            return self
+        mix[keep] = 0
+        if self.basis is not None:
+            mix = np.vstack([mix, basis.fit(self.basis.at(samples))[0]])
+        return self._with(np.flatnonzero(keep), basis, mix)
+
+    def _with(self, keep: Array, basis: Basis | None, mix: Array) -> Expansion:
+        linear = np.hstack([self.linear[:, keep], self.linear @ mix])
+        return Expansion(
+            self.system, self.near[keep], basis, self.inverse.narrowed(keep, mix), linear, self.allowance
+        )
+
+    def _near_covariance(self, position: Array) -> Array:
+        """To positions whose own scale is 1."""
+        near = self.system.data.sites[self.near]
+        scale = None if near.scale is None else np.ones(position.shape[1])
+        blank = np.empty((0, position.shape[1]))
+        return self.system.process.covariance(near, Sites(position, position[0], blank, scale))
+
+    def _unseen_peaks(self, samples: Array) -> Array:
+        """The most that a component too short for the samples to resolve can add inside the box."""
+        process, sites = self.system.process, self.system.data.sites
+        distances = []
+        for _, metric in process.terms:
+            stretched = stretch(metric, samples)
+            centre = stretched.mean(axis=1, keepdims=True)
+            radius = distance(stretched, centre).max()
+            gap = (
+                distance(stretch(metric, sites.position[:, self.near]), centre) - radius
+                if radius > 1.5
+                else 1e3
+            )
+            distances.append(np.maximum(gap, 0.0))
+        constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
+        peaks = np.broadcast_to(process.at_distances(distances) - constant, self.near.shape)
+        return peaks if sites.scale is None else peaks * sites.scale[self.near]
+
+    def _errors_cancel(self, missed: Array) -> bool:
+        """Whether all observations can go far together, as they can under a very smooth covariance."""
+        sill = self.system.sill
+        if isinstance(self.inverse, Gram) or np.abs(missed).max() > 1e-4 * sill:
+            return False
+        missed = np.pad(missed, ((0, self.linear.shape[1] - len(missed)), (0, 0)))
+        worst = max(
+            np.linalg.norm(self.inverse.whiten(missed), axis=0).max(), np.abs(self.linear @ missed).max()
+        )
+        return bool(worst < _TOLERANCE * np.sqrt(sill))
+
+    def krige(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
+        """For a list of sites, the rows: kriged residual, g for each trend term, then V.
+
+        `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites.
+        """
+        process = self.system.process
+        if isinstance(self.inverse, Factor) or not process.separable:
+            return self.from_covariance(process.covariance(self.system.data.sites, sites))
+        rows = np.vstack([self.linear, self.inverse.root])
+        values = rows[:, : len(self.near)] @ self._near_covariance(sites.position)
+        if self.basis is not None:
+            far = polynomials(self.basis, rows[:, len(self.near) :])
+            shaped = values.reshape(far.shape)
+            shaped += far
+        if sites.scale is not None:
+            values *= sites.scale
+        return values
+
+    def from_covariance(self, covariance: Array) -> Array:
+        """The rows of `krige`, from the covariances to all observations. For the direct expansion only."""
+        return np.vstack([self.linear @ covariance, self.inverse.whiten(covariance)])
+
+    def leaves(
+        self, locate: Locate, low: Array, high: Array, nodes: Array
+    ) -> Iterator[tuple[Expansion, Array]]:
+        """Split blocks with these bounds and node counts into groups, each with its own expansion."""
+        pending = [(self, np.arange(len(nodes)), low, high)] if len(nodes) else []
+        while pending:
+            parent, index, low, high = pending.pop()
+            box = low.min(axis=1), high.max(axis=1)
+            local = parent.narrowed(locate, *box)
+            count, near = int(nodes[index].sum()), len(local.near)
+            work = 0 if local.allowance is None else count * near * (near + 150)
+            crowded = count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
+            if len(index) == 1 or not (crowded or (work > _WORK_WORTH_SPLITTING and count > 4 * near)):
+                yield local, index
+                continue
+            for part in _quarters(self, locate, low + high, *box):
+                pending.append((local, index[part], low.take(part, axis=1), high.take(part, axis=1)))
+
+
+def _quarters(
+    expansion: Expansion, locate: Locate, twice_centres: Array, low: Array, high: Array
+) -> list[Array]:
+    """Halve a box along each axis that is long, as the covariance measures length."""
+    ends = locate(np.column_stack([low, low[:, None] + np.diag(high - low)]))
+    steps = ends[:, 1:] - ends[:, :1]
+    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in expansion.system.process.terms)
+    first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
+    lengths = np.where(last > first, np.nan_to_num(lengths) + 1e-300, 0.0)
+    side = np.zeros(twice_centres.shape[1], np.int8)
+    for axis in np.flatnonzero(lengths > lengths.max() / 2):
+        side = 2 * side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
+    parts = [part for label in range(side.max() + 1) if len(part := np.flatnonzero(side == label))]
+    return parts if len(parts) > 1 else np.array_split(parts[0], 2)

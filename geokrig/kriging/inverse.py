@@ -1,0 +1,75 @@
+"""Three ways to hold M = TᵀK⁻¹T, where C(X, x) ≈ T φ(x).
+
+`narrowed(keep, mix)` changes the features: those in `keep` stay, and the old φ gains `mix` times new ones.
+`whiten(φ)` is a V with VᵀV = φᵀMφ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from .system import lower_solve
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """M = rootᵀ root. Keeps its accuracy when K is ill-conditioned."""
+
+    root: Array
+
+    def whiten(self, features: Array) -> Array:
+        return self.root @ features
+
+    def narrowed(self, keep: Array, mix: Array) -> Root:
+        return _compact(np.hstack([self.root[:, keep], self.root @ mix]))
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """M = K⁻¹, by solving with K's factor: the direct path."""
+
+    factor: Array
+
+    def whiten(self, features: Array) -> Array:
+        return lower_solve(self.factor, features)
+
+    def narrowed(self, keep: Array, mix: Array) -> Root:
+        selection = np.zeros((len(mix), len(keep)))
+        selection[keep, np.arange(len(keep))] = 1
+        return _compact(self.whiten(np.hstack([selection, mix])))
+
+
+@dataclass(frozen=True, eq=False)
+class Gram:
+    """M itself, the cheapest to narrow. Its root stops once what is left of M is under `negligible`."""
+
+    matrix: Array
+    negligible: float
+
+    @cached_property
+    def root(self) -> Array:
+        if not len(self.matrix):
+            return self.matrix
+        triangle, pivots, rank, _ = lapack.dpstrf(self.matrix, tol=self.negligible)
+        return np.triu(triangle[:rank])[:, np.argsort(pivots)]
+
+    def whiten(self, features: Array) -> Array:
+        return self.root @ features
+
+    def narrowed(self, keep: Array, mix: Array) -> Gram:
+        mixed, kept = self.matrix @ mix, len(keep)
+        matrix = np.empty((kept + mix.shape[1],) * 2)
+        matrix[:kept, :kept] = self.matrix[keep[:, None], keep]
+        matrix[:kept, kept:] = mixed[keep]
+        matrix[kept:, :kept] = matrix[:kept, kept:].T
+        matrix[kept:, kept:] = mix.T @ mixed
+        return Gram(matrix, self.negligible)
+
+
+def _compact(root: Array) -> Root:
+    return Root(np.linalg.qr(root, mode="r") if root.shape[0] > root.shape[1] else root)

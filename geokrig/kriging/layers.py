@@ -1,0 +1,182 @@
+"""From moments to the layers that users ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError, require_choice
+from ..model.checks import finite
+from ..model.model import Model
+from .moments import Row
+
+DEFAULT_LAYERS = ("estimate", "error_variance", "conditional_variance")
+MEANINGS = {
+    "estimate": "unbiased estimate of the mean",
+    "error_variance": "mean squared error of the estimate over all possible data",
+    "conditional_variance": "variance given these data",
+    "conditional_mean": "mean given these data",
+    "conditional_sd": "standard deviation given these data",
+    "median": "median given these data",
+    "log_mean": "mean of the logarithm given these data",
+    "log_sd": "standard deviation of the logarithm given these data",
+}
+
+
+@dataclass(frozen=True)
+class Layers:
+    """A request. Thresholds and probabilities are kept as typed, because they name their layers."""
+
+    plain: tuple[str, ...] = DEFAULT_LAYERS
+    exceed: tuple[str, ...] = ()
+    quantile: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, layers: Any = None, exceed: Any = (), quantile: Any = ()) -> Layers:
+        if isinstance(layers, str):
+            layers = [name.strip().lower() for name in layers.split(",") if name.strip()]
+        plain, thresholds, probabilities = [], as_typed(exceed), as_typed(quantile)
+        for name in DEFAULT_LAYERS if layers is None else layers:
+            kind, _, number = str(name).partition("_")
+            if kind in ("exceedance", "quantile") and number:
+                (thresholds if kind == "exceedance" else probabilities).append(number)
+            else:
+                require_choice("A layer", name, MEANINGS)
+                plain.append(name)
+        for threshold in thresholds:
+            finite("A threshold to exceed", threshold)
+        for probability in probabilities:
+            if not 0 < finite("A quantile", probability) < 1:
+                raise GeokrigError(
+                    f"A quantile is {probability}. Give a probability between 0 and 1, such as 0.95."
+                )
+        if not (plain or thresholds or probabilities):
+            raise GeokrigError(f"No layer is asked for. Choose from: {', '.join(MEANINGS)}.")
+        return cls(*(tuple(dict.fromkeys(names)) for names in (plain, thresholds, probabilities)))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (
+            *self.plain,
+            *(f"exceedance_{t}" for t in self.exceed),
+            *(f"quantile_{p}" for p in self.quantile),
+        )
+
+    def require_possible(self, model: Model) -> None:
+        if model.transform == "none" and {"log_mean", "log_sd"} & set(self.plain):
+            raise GeokrigError(
+                "log_mean and log_sd need the log transform. With --transform none, ask for conditional_mean "
+                "and conditional_sd."
+            )
+
+    def compute(self, mixture: Mixture) -> Array:
+        """One row for each of `names`."""
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            rows = [mixture.layer(name) for name in self.plain]
+            rows += [mixture.exceedance(float(threshold)) for threshold in self.exceed]
+            rows += [mixture.quantile(float(probability)) for probability in self.quantile]
+        return np.stack(rows)
+
+
+def as_typed(numbers: Any) -> list[str]:
+    if numbers is None:
+        return []
+    several = isinstance(numbers, Iterable) and not isinstance(numbers, str)
+    return [str(number).strip() for number in (numbers if several else [numbers])]
+
+
+def meaning(name: str) -> str:
+    kind, _, number = name.partition("_")
+    special = {
+        "exceedance": f"probability of exceeding {number}",
+        "quantile": f"{number} quantile given these data",
+    }
+    return MEANINGS.get(name) or special.get(kind, name.replace("_", " "))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Each block's distribution: a weighted list of normals on the transformed scale.
+
+    `moments` is (parts, rows, blocks). A plain field has one part. A block's part is the lognormal with
+    its conditional mean and variance, which is exact for a point.
+    """
+
+    model: Model
+    weights: Sequence[float] | Array
+    moments: Array
+
+    def layer(self, name: str) -> Array:
+        if name in ("estimate", "conditional_mean"):
+            return self._average(self.moments[:, Row[name.upper()]]) - self.model.shift
+        if name in ("error_variance", "block_variance"):
+            return self._average(self.moments[:, Row[name.upper()]])
+        if name == "median":
+            return self.quantile(0.5)
+        if name in ("log_mean", "log_sd"):
+            centre, sd = self._normals()
+            return (
+                self._average(centre) if name == "log_mean" else np.sqrt(self._total_variance(centre, sd**2))
+            )
+        variance = self._total_variance(
+            self.moments[:, Row.CONDITIONAL_MEAN], self.moments[:, Row.CONDITIONAL_VARIANCE]
+        )
+        return np.sqrt(variance) if name == "conditional_sd" else variance
+
+    def exceedance(self, threshold: float) -> Array:
+        return self._above(*self._normals(), self._transformed(threshold))
+
+    def quantile(self, probability: float) -> Array:
+        from scipy.special import ndtri
+
+        centre, sd = self._normals()
+        each = centre + sd * ndtri(probability)
+        level, low, high = self._average(each), each.min(axis=0), each.max(axis=0)
+        for _ in range(100 if len(each) > 1 else 0):  # Newton's method, kept inside the bracket
+            excess = self._above(centre, sd, level) - (1 - probability)
+            if not ((np.abs(excess) > 1e-9) & (high - low > 1e-12 * np.abs(level))).any():
+                break
+            low, high = np.where(excess > 0, level, low), np.where(excess > 0, high, level)
+            level = level + excess / self._density(centre, sd, level)
+            level = np.where((level >= low) & (level <= high), level, (low + high) / 2)
+        return np.exp(level) - self.model.shift if self.model.transform == "log" else level
+
+    def density(self, value: float) -> Array:
+        """In the data's units."""
+        density = self._density(*self._normals(), self._transformed(value))
+        shifted = value + self.model.shift
+        return density / shifted if self.model.transform == "log" and shifted > 0 else density
+
+    def _transformed(self, value: float) -> float:
+        if self.model.transform == "none":
+            return value
+        return float(np.log(value + self.model.shift)) if value + self.model.shift > 0 else -np.inf
+
+    def _normals(self) -> tuple[Array, Array]:
+        mean, variance = self.moments[:, Row.CONDITIONAL_MEAN], self.moments[:, Row.CONDITIONAL_VARIANCE]
+        if self.model.transform == "none":
+            return mean, np.sqrt(variance)
+        log_variance = np.log1p(variance / mean / mean)
+        return np.log(mean) - log_variance / 2, np.sqrt(log_variance)
+
+    def _above(self, centre: Array, sd: Array, level: Array | float) -> Array:
+        from scipy.special import ndtr
+
+        return np.minimum(self._average(np.where(sd == 0, centre > level, ndtr((centre - level) / sd))), 1)
+
+    def _density(self, centre: Array, sd: Array, level: Array | float) -> Array:
+        return self._average(np.exp(-(((level - centre) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)))
+
+    def _average(self, values: Array) -> Array:
+        return values[0] if len(values) == 1 else np.tensordot(self.weights, values, axes=1)
+
+    def _total_variance(self, means: Array, variances: Array) -> Array:
+        return (
+            variances[0]
+            if len(means) == 1
+            else self._average(variances + (means - self._average(means)) ** 2)
+        )

@@ -1,0 +1,179 @@
+"""The kriging system. Simple, ordinary and universal kriging differ only in the trend's terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError, counted
+from ..model.model import transformed_values
+from ..model.observations import Observations
+from ..model.process import Process, Sites
+from .cholesky import PIVOT_FLOOR, cholesky
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Observations as a system takes them.
+
+    `coordinates` are (x, y[, z]) in the frame's CRS. `values` are transformed, less the known offset.
+    `noise` is the nugget plus the variance of the measurement error.
+    """
+
+    coordinates: Array
+    sites: Sites
+    values: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, process: Process, observations: Observations) -> Data:
+        sites = process.observed_sites(observations)
+        axes = [observations.x, observations.y, *([] if observations.z is None else [observations.z])]
+        values = transformed_values(process.model, observations) - sites.offset
+        return cls(
+            np.stack(axes), sites, values, process.error_variances(observations) + process.model.nugget
+        )
+
+    def __getitem__(self, index: Array | slice) -> Data:
+        return Data(self.coordinates[:, index], self.sites[index], self.values[index], self.noise[index])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def joined(self, other: Data) -> Data:
+        return Data(
+            np.concatenate([self.coordinates, other.coordinates], axis=1),
+            Sites.joined([self.sites, other.sites]),
+            np.concatenate([self.values, other.values]),
+            np.concatenate([self.noise, other.noise]),
+        )
+
+    @property
+    def columns(self) -> Array:
+        return np.column_stack([self.values, self.sites.trend.T])
+
+
+@dataclass(frozen=True, eq=False)
+class TrendBelief:
+    """What is known of the trend's coefficients β: `root` (β - `mean`) is standard normal.
+
+    `root` may have fewer rows than β has terms. When `settled`, the observations are already in it.
+    """
+
+    mean: Array
+    root: Array
+    settled: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The estimated coefficients, and `basis`, with H = basisᵀ basis their covariance.
+
+    Multiplying the trend's terms by `basis` makes H the identity, which is how all formulas use them.
+    """
+
+    coefficients: Array
+    basis: Array
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """K = C(X, X) + diag(noise) = factor factorᵀ, and what follows from it and the observed values.
+
+    `whitened` is factor⁻¹ [values, trend terms].
+    """
+
+    process: Process
+    data: Data
+    factor: Array
+    whitened: Array
+    jitter: float = 0.0
+    belief: TrendBelief | None = None
+
+    @classmethod
+    def solve(cls, process: Process, data: Data, belief: TrendBelief | None = None) -> System:
+        count = len(data)
+        limits.require_memory(
+            16 * count**2, f"Kriging from {count:,} observations", "Use fewer of them, or a larger machine."
+        )
+
+        def matrix() -> Array:
+            covariance = process.covariance(data.sites, data.sites)
+            covariance[np.diag_indices(count)] += data.noise
+            return covariance
+
+        factor, jitter = cholesky(matrix)
+        whitened = lower_solve(factor, data.columns)
+        return cls(process, data, factor, whitened, jitter, belief)
+
+    def extended(self, new: Data) -> System | None:
+        """The system with more observations: the factor gains rows. None if they repeat what it has."""
+        old, count = len(self.data), len(self.data) + len(new)
+        border = lower_solve(self.factor, self.process.covariance(self.data.sites, new.sites))
+        own = self.process.covariance(new.sites, new.sites) + np.diag(new.noise + self.jitter)
+        corner, failed = lapack.dpotrf(own - border.T @ border, lower=True)
+        if failed or np.diagonal(corner).min() ** 2 <= PIVOT_FLOOR * np.diagonal(own).mean():
+            return None
+        factor = np.zeros((count, count), order="F")
+        for start in range(0, old, 256):  # the lower triangle alone, so half the pages are never touched
+            factor[start:old, start : min(start + 256, old)] = self.factor[start:, start : start + 256]
+        factor[old:, :old], factor[old:, old:] = border.T, corner
+        added = lower_solve(corner, new.columns - border.T @ self.whitened)
+        return replace(
+            self, data=self.data.joined(new), factor=factor, whitened=np.vstack([self.whitened, added])
+        )
+
+    @cached_property
+    def trend(self) -> Trend:
+        values, terms = self.whitened[:, 0], self.whitened[:, 1:]
+        if self.belief is not None:
+            keep = 0 if self.belief.settled else len(values)
+            values = np.concatenate([values[:keep], self.belief.root @ self.belief.mean])
+            terms = np.concatenate([terms[:keep], self.belief.root])
+        if not terms.shape[1]:
+            return Trend(np.empty(0), np.empty((0, 0)))
+        orthonormal, triangle = np.linalg.qr(terms)
+        if (
+            len(terms) < terms.shape[1]
+            or (np.abs(np.diagonal(triangle)) <= 1e-9 * np.linalg.norm(terms, axis=0)).any()
+        ):
+            raise GeokrigError(
+                f"The trend and drift have {counted(terms.shape[1], 'term')}, which "
+                f"{counted(len(self.data), 'observation')} cannot tell apart: the points are too few or lie "
+                "on a line, or a drift is constant or repeats another. Use a simpler --trend or fewer --drift."
+            )
+        basis = np.linalg.inv(triangle).T
+        return Trend(basis.T @ (orthonormal.T @ values), basis)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Rows K⁻¹ (values - Fβ) and K⁻¹ F basisᵀ: times C(X, x) they give the kriged residual and g."""
+        terms = self.whitened[:, 1:]
+        residual = self.whitened[:, 0] - terms @ self.trend.coefficients
+        return lower_solve(
+            self.factor, np.column_stack([residual, terms @ self.trend.basis.T]), transposed=True
+        ).T
+
+    @cached_property
+    def precision(self) -> Array:
+        """K⁻¹"""
+        inverse = lapack.dpotri(self.factor, lower=True)[0]
+        for start in range(0, len(inverse), 256):  # mirrored in strips, to need no second copy
+            strip = slice(start, start + 256)
+            inverse[strip, strip] += np.tril(inverse[strip, strip], -1).T
+            inverse[strip, start + 256 :] = inverse[start + 256 :, strip].T
+        return inverse.T
+
+    @cached_property
+    def sill(self) -> float:
+        """The typical variance of the correlated field, which tolerances are relative to."""
+        return float(np.mean(self.process.variance(self.data.sites.scale))) or float(self.data.noise.mean())
+
+
+def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
+    return solve_triangular(factor, right, lower=True, trans=int(transposed), check_finite=False)

@@ -1,0 +1,1 @@
+"""Averaging over blocks: where the nodes go, and what they cannot resolve."""

@@ -1,0 +1,64 @@
+"""The coordinates in which a target is described: cell indices for a grid, its own CRS otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.crs import reproject, same_crs, wrap_longitude
+from ..model.frame import Frame
+from ..model.process import Process, Sites, stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """(x, y[, z]) in `crs` = matrix @ chart coordinates + origin."""
+
+    matrix: Array
+    origin: Array
+    crs: Any
+
+    @classmethod
+    def identity(cls, dimensions: int, crs: Any) -> Chart:
+        return cls(np.eye(dimensions), np.zeros(dimensions), crs)
+
+    def world(self, places: Array) -> Array:
+        world = stretch(self.matrix, places)
+        world += self.origin.reshape(-1, *[1] * (places.ndim - 1))
+        return world
+
+    def position(self, frame: Frame, places: Array) -> Array:
+        x, y, *z = self.world(places)
+        with np.errstate(invalid="ignore"):
+            return frame.position(x, y, z[0] if z else None, self.crs)
+
+    def sites(self, process: Process, places: Array, columns: Mapping[str, Array] | None = None) -> Sites:
+        x, y, *z = self.world(places)
+        with np.errstate(invalid="ignore"):
+            position = process.frame.position(x, y, z[0] if z else None, self.crs)
+        return process.sites(position, process.covariates(x, y, self.crs, columns))
+
+    def is_affine_in(self, frame: Frame) -> bool:
+        return not frame.curved and same_crs(self.crs, frame.crs)
+
+    def places(self, frame: Frame, coordinates: Array, near: Array) -> Array:
+        """Chart coordinates of (x, y[, z]) given in the frame's CRS. Longitudes wrap toward `near`."""
+        x, y = reproject(coordinates[0], coordinates[1], frame.crs, self.crs)
+        crs = self.crs or frame.crs
+        with np.errstate(invalid="ignore"):
+            if crs is not None and crs.is_geographic:
+                x = wrap_longitude(x, float(self.world(near[:, None])[0, 0]))
+            world = np.vstack([x, y, coordinates[2:]])
+            return stretch(np.linalg.inv(self.matrix), world - self.origin[:, None])
+
+    def box_geometry(self, frame: Frame, low: Array, high: Array) -> tuple[Array, Array]:
+        """Each box's centre in the frame, (axes, boxes), and its sides there, (axes, sides, boxes)."""
+        centre, dimensions = (low + high) / 2, len(low)
+        quarter = np.eye(dimensions)[:, :, None] * (high - low) / 4
+        ahead = self.position(frame, centre[:, None] + quarter)
+        behind = self.position(frame, centre[:, None] - quarter)
+        return (ahead + behind).mean(axis=1) / 2, 2 * (ahead - behind)

@@ -1,0 +1,135 @@
+"""The prior's double integral over a shape, whose cusp at distance zero no sum over nodes resolves.
+
+Each function returns the mean of `pair_kernel` over all pairs of places in a shape.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.nodes import pair_kernel
+from ..model.process import Process, stretch
+from .pieces import corner_signs
+
+_VALUES_AT_ONCE = 200_000
+
+
+def unresolved_in_pieces(process: Process, position: Array, scale: Array | None) -> Array:
+    """What each node's diagonal term lacks, for pieces whose nodes are at `position` (axes, nodes, pieces)."""
+    nodes = position.shape[1]
+    signs = corner_signs(int(np.log2(nodes)))
+    sides = np.nan_to_num(np.einsum("sq,aqp->asp", signs, position) * (np.sqrt(12) / nodes))
+    scales = None if scale is None else np.nan_to_num(scale.mean(axis=0) ** 2)
+    chosen, kind = _kinds(process, sides, scales)
+    sides, sample = sides[:, :, chosen], None if scales is None else scales[chosen]
+    lags = (signs[:, :, None] - signs[:, None, :]).reshape(len(signs), -1) / np.sqrt(12)
+    summed = _lag_mean(process, sides, sample, lags, np.full(nodes**2, 1 / nodes**2))
+    lacking = nodes * (parallelogram_mean(process, sides, sample) - summed)[kind]
+    if scales is None:
+        return lacking
+    peak = pair_kernel(process, process.variance(np.sqrt(scales)))
+    return lacking * peak / np.where(peak[chosen] > 0, peak[chosen], 1)[kind]
+
+
+def _kinds(process: Process, sides: Array, scales: Array | None) -> tuple[Array, Array]:
+    """Group pieces that agree to 0.1%. Returns one piece of each kind, and each piece's kind."""
+    traits = [] if scales is None else [np.log(scales + 1e-300) / 2]
+    for _, metric in process.terms:
+        stretched = stretch(metric, sides)
+        lengths = np.sqrt(np.square(stretched).sum(axis=0)) + 1e-300
+        traits += list(np.log(lengths))
+        units = stretched / lengths
+        for first in range(1, sides.shape[1]):
+            for second in range(first):
+                apart, together = (
+                    np.square(units[:, first] + sign * units[:, second]).sum(axis=0) for sign in (-1, 1)
+                )
+                traits.append(np.log((apart + 1e-30) / (together + 1e-30)) / 2)
+    key = np.zeros(sides.shape[2], np.int64)
+    for trait in traits:
+        key = key * 1_000_003 + np.rint(trait * 1000).astype(np.int64)
+    _, chosen, kind = np.unique(key, return_index=True, return_inverse=True)
+    return chosen, kind
+
+
+def parallelogram_mean(process: Process, sides: Array, scales: Array | None) -> Array:
+    """For `sides` (axes, sides, shapes), by integrating over the lag between two places."""
+    longest = np.max(
+        [np.linalg.norm(stretch(metric, sides), axis=0).max(axis=0) for _, metric in process.terms], axis=0
+    )
+    levels = _levels(longest)
+    means = np.empty(len(levels))
+    for level in np.unique(levels):
+        alike = levels == level
+        rule = _lag_rule(int(level), sides.shape[1])
+        means[alike] = _lag_mean(
+            process, sides[:, :, alike], None if scales is None else scales[alike], *rule
+        )
+    return means
+
+
+def outline_mean(process: Process, points: Array, normals: Array, scale: float | None) -> float:
+    """For any plane shape, from a quadrature of its outline: `normals` are as long as their weights.
+
+    Both are (axes, n) in the frame. Applying the divergence theorem twice gives
+    ∬ k = -∮∮ (h·n)(h·n') ∫₀¹ k(s h) s (1 - s) ds, with h the step from one point to the other. The same sum
+    for k = 1 is the area squared.
+    """
+    span = max(np.linalg.norm(np.ptp(metric @ points, axis=1)) for _, metric in process.terms)
+    fractions, weights = _graded(int(_levels(np.array(span))))
+    weights = weights * fractions * (1 - fractions)
+    total = area_squared = 0.0
+    step = max(1, _VALUES_AT_ONCE // (points.shape[1] * len(fractions)))
+    for start in range(0, points.shape[1], step):
+        rows = slice(start, start + step)
+        lag = points[:, rows, None] - points[:, None, :]
+        flux = (lag * normals[:, rows, None]).sum(axis=0) * (lag * normals[:, None, :]).sum(axis=0)
+        distances = [
+            np.linalg.norm(stretch(metric, lag), axis=0)[..., None] * fractions for _, metric in process.terms
+        ]
+        covariance = process.at_distances(distances, None if scale is None else np.array(scale**2))
+        total += float((flux * (pair_kernel(process, covariance) @ weights)).sum())
+        area_squared += float(flux.sum() * weights.sum())
+    return total / area_squared
+
+
+def _lag_mean(process: Process, sides: Array, scales: Array | None, lags: Array, weights: Array) -> Array:
+    means = np.empty(sides.shape[2])
+    products = (lags[:, None] * lags[None, :]).reshape(-1, lags.shape[1])
+    step = max(1, _VALUES_AT_ONCE // len(weights))
+    for start in range(0, len(means), step):
+        some = slice(start, start + step)
+        distances = []
+        for _, metric in process.terms:
+            stretched = stretch(metric, sides[:, :, some])
+            gram = np.einsum("asp,atp->pst", stretched, stretched).reshape(stretched.shape[2], -1)
+            distances.append(np.sqrt(np.maximum(gram @ products, 0)))
+        covariance = process.at_distances(distances, None if scales is None else scales[some, None])
+        means[some] = pair_kernel(process, covariance) @ weights
+    return means
+
+
+def _levels(lengths: Array) -> Array:
+    """Halvings that bring the first panel down to a small part of a correlation length."""
+    return np.clip(np.ceil(np.log2(lengths + 1e-300)) + 3, 2, 40).astype(int)
+
+
+@cache
+def _graded(levels: int) -> tuple[Array, Array]:
+    """Gauss panels on (0, 1) that halve toward 0."""
+    ends = np.concatenate([[0], 0.5 ** np.arange(levels, -1, -1)])
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    widths = np.diff(ends)[:, None] / 2
+    return (ends[:-1, None] + widths * (nodes + 1)).ravel(), (widths * weights).ravel()
+
+
+@cache
+def _lag_rule(levels: int, dimensions: int) -> tuple[Array, Array]:
+    """Lags as fractions of the sides, weighted by how often each occurs. Opposite lags are alike."""
+    lags, weights = _graded(levels)
+    weights = weights * (1 - lags)
+    both_ways = np.concatenate([lags, -lags]), np.concatenate([weights, weights])
+    axes = [(lags, 2 * weights), *[both_ways] * (dimensions - 1)]
+    all_lags = np.stack(np.meshgrid(*(axis[0] for axis in axes))).reshape(dimensions, -1)
+    return all_lags, np.prod(np.meshgrid(*(axis[1] for axis in axes)), axis=0).ravel()

@@ -1,0 +1,251 @@
+"""Cutting blocks into pieces until four nodes a piece (eight in 3-D) average them accurately.
+
+A piece's error is bounded from the observations near it: how rough their covariance is over the piece,
+times how much each one moves the estimate or the variance. Errors are counted in units of the tolerance,
+and add in quadrature.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, ranges
+from ..kriging.system import System
+from ..model.process import distance, stretch
+from .chart import Chart
+from .pieces import Pieces
+from .roughness import REACH, quadrature_error
+
+ESTIMATE_TOLERANCE = 4e-4
+VARIANCE_TOLERANCE = 5e-3
+MOST_NODES = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """Pairs of a block and an observation near it.
+
+    `pull` is the observation's weight in the estimate. `gap_variance` is the variance left round it, by
+    the spacing of the observations alone. `crowd` is the number of observations in the block.
+    """
+
+    system: System
+    block: Array
+    observation: Array
+    pull: Array
+    gap_variance: Array
+    crowd: Array
+
+    @classmethod
+    def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
+        process, data = system.process, system.data
+        block, observation, inside = _close_pairs(system, chart, low, high)
+        crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
+        sizes, distances = _geometry(system, chart, low, high, block, observation)
+        variance = _variogram(system, sizes, observation)
+        gaps = [
+            size / crowd ** (1 / len(low)) + np.maximum(far - size / 2, 0)
+            for size, far in zip(sizes, distances, strict=True)
+        ]
+        # Large weights of opposite signs cancel, so no weight counts for more than the data's own spread.
+        residuals = data.values - system.trend.coefficients @ data.sites.trend
+        spread = 4 * max(float(residuals.std()), np.sqrt(system.sill))
+        pull = np.minimum(np.abs(system.weights[0, observation]), spread / (variance + 1e-300))
+        if process.lognormal:
+            share = np.minimum(variance / system.sill, 1)
+            pull = (pull + share / 2 + 0.5) * np.exp(np.clip(residuals[observation], 0, 4) * share)
+        else:
+            pull = pull / np.sqrt(system.sill)
+        return cls(system, block, observation, pull, _variogram(system, gaps, observation) / 4, crowd)
+
+    def importance(self, variance_left: Array) -> Array:
+        """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
+        left = np.maximum(variance_left[self.block], 1e-10) * self.system.sill * self.crowd
+        variance = self.system.data.noise[self.observation] + np.fmin(self.gap_variance, left)
+        return np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Pieces, and for each link `piece[i]` lies near the observation of the neighbours' `pair[i]`.
+
+    `volume` is each block's, in the chart.
+    """
+
+    chart: Chart
+    neighbours: Neighbours
+    volume: Array
+    pieces: Pieces
+    piece: Array
+    pair: Array
+
+    @classmethod
+    def whole(cls, system: System, chart: Chart, blocks: Pieces) -> Mesh:
+        neighbours = Neighbours.find(system, chart, *blocks.bounds)
+        return cls(
+            chart,
+            neighbours,
+            blocks.shapes.volume,
+            blocks,
+            neighbours.block,
+            np.arange(len(neighbours.block)),
+        )
+
+    @staticmethod
+    def joined(meshes: list[Mesh]) -> Mesh:
+        starts = np.cumsum([0, *(len(mesh.pieces) for mesh in meshes)])
+        return replace(
+            meshes[0],
+            pieces=Pieces.joined([mesh.pieces for mesh in meshes]),
+            piece=np.concatenate([mesh.piece + start for mesh, start in zip(meshes, starts, strict=False)]),
+            pair=np.concatenate([mesh.pair for mesh in meshes]),
+        )
+
+    @property
+    def share(self) -> Array:
+        return self.pieces.shapes.volume / self.volume[self.pieces.block]
+
+    def by_block(self, values: Array | None = None) -> Array:
+        return np.bincount(self.pieces.block, values, minlength=len(self.volume))
+
+    def where(self, chosen: Array) -> Mesh:
+        links = chosen[self.piece]
+        piece = (np.cumsum(chosen) - 1)[self.piece[links]]
+        return replace(self, pieces=self.pieces.where(chosen), piece=piece, pair=self.pair[links])
+
+    def halved(self, chosen: Array) -> Mesh:
+        """Cut the chosen pieces across their longest side."""
+        if not chosen.any():
+            return self
+        cut, process = self.where(chosen), self.neighbours.system.process
+        sides = self.chart.box_geometry(process.frame, *cut.pieces.bounds)[1]
+        lengths = sum(np.linalg.norm(stretch(metric, sides), axis=0) for _, metric in process.terms)
+        lengths = (lengths + 1e-12 * np.linalg.norm(sides, axis=0)) * (1 - 1e-6 * np.arange(len(sides[0])))[
+            :, None
+        ]
+        halves, parent = cut.pieces.halved(np.argmax(lengths, axis=0))
+        order = np.argsort(parent, kind="stable")
+        link, child = ranges(
+            np.searchsorted(parent[order], cut.piece), np.searchsorted(parent[order], cut.piece, "right")
+        )
+        return Mesh.joined(
+            [self.where(~chosen), replace(cut, pieces=halves, piece=order[child], pair=cut.pair[link])]
+        )
+
+    def squared_errors(self, importance: Array) -> tuple[Array, Mesh]:
+        """Each piece's, and the mesh without the links that no longer matter."""
+        system, pieces = self.neighbours.system, self.pieces
+        observation = self.neighbours.observation[self.pair]
+        rough = _roughness(system, self.chart, *pieces.bounds, self.piece, observation)
+        errors = np.bincount(self.piece, (rough * importance[self.pair]) ** 2, minlength=len(pieces))
+        # Four nodes lose an order on a lopsided piece, and its cusp integral is a parallelogram's.
+        odd, share = np.abs(1 - pieces.shapes.fill), self.share
+        errors = errors * (1 + 30 * np.minimum(odd, 0.2)) ** 2
+        if odd.max() > 1e-6:
+            sizes = _diagonals(system, self.chart.box_geometry(system.process.frame, *pieces.bounds)[1])
+            variation = _variogram(system, sizes, None)
+            exposure = variation / (variation / np.sqrt(share) + system.data.noise.min() / 2 + 1e-300)
+            errors = errors + share * (0.3 * np.minimum(odd, 1) * exposure / VARIANCE_TOLERANCE) ** 2
+        return errors * share**2, replace(self, piece=self.piece[rough > 0], pair=self.pair[rough > 0])
+
+    def has_room(self) -> Array:
+        return self.by_block() * 2 ** len(self.chart.origin) < MOST_NODES * 2 / 3
+
+    def refined(self, importance: Array) -> tuple[Mesh, Array]:
+        """The mesh that meets the tolerance, as far as `MOST_NODES` allows, and each block's error."""
+        mesh, finished, total = self, [], np.zeros(len(self.volume))
+        while len(mesh.pieces):
+            errors, mesh = mesh.squared_errors(importance)
+            block, counts, sums = mesh.pieces.block, mesh.by_block(), mesh.by_block(errors)
+            total = np.where(counts > 0, sums, total)
+            unfinished = ((sums > 1) & mesh.has_room())[block]
+            finished.append(mesh.where(~unfinished))
+            worst = errors >= 0.999 * (np.minimum(sums, 4 + sums / 2) / np.maximum(counts, 1))[block]
+            mesh = mesh.where(unfinished).halved(worst[unfinished])
+        return Mesh.joined(finished), np.sqrt(total)
+
+
+def rough_boxes(system: System, chart: Chart, low: Array, high: Array, variance_left: Array) -> Array:
+    """Whether each box needs more than one piece."""
+    near = Neighbours.find(system, chart, low, high)
+    errors = _roughness(system, chart, low, high, near.block, near.observation) * near.importance(
+        variance_left
+    )
+    return np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1
+
+
+def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """Boxes, the observations that may be within reach of them, and whether those are inside."""
+    frame, middle = system.process.frame, (low.min(axis=1) + high.max(axis=1)) / 2
+    places = chart.places(frame, system.data.coordinates, middle)
+    size = (high - low).mean(axis=1)[:, None]
+    sides = (
+        chart.box_geometry(frame, middle[:, None] - size / 2, middle[:, None] + size / 2)[1][..., 0] / size.T
+    )
+    unit = (
+        np.nan_to_num(sum(np.linalg.norm(metric @ sides, axis=0) for _, metric in system.process.terms))
+        + 1e-300
+    )
+    unit = (unit / unit.max())[:, None]
+    reach = np.minimum(
+        REACH * np.sqrt(np.square((high - low) * unit).sum(axis=0)) / unit, 5 * (high - low) + 2 * size
+    )
+    centre = (low + high) / 2
+    first, last = centre - reach, centre + reach
+    within = ((places >= first.min(axis=1)[:, None]) & (places <= last.max(axis=1)[:, None])).all(axis=0)
+    candidates = np.flatnonzero(within)[np.argsort(places[0, within])]
+    starts, stops = (
+        np.searchsorted(places[0, candidates], first[0]),
+        np.searchsorted(places[0, candidates], last[0]),
+    )
+    block, index = ranges(starts, stops)
+    observation = candidates[index]
+    for axis in range(1, len(low)):
+        close = np.abs(places[axis, observation] - centre[axis, block]) <= reach[axis, block]
+        block, observation = block[close], observation[close]
+    inside = ((places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])).all(
+        axis=0
+    )
+    return block, observation, inside
+
+
+def _diagonals(system: System, sides: Array) -> list[Array]:
+    """The longest diagonal of each box, in each component's lengths."""
+    stretched = (stretch(metric, sides) for _, metric in system.process.terms)
+    return [np.sqrt(np.abs(np.einsum("asp,atp->stp", each, each)).sum(axis=(0, 1))) for each in stretched]
+
+
+def _geometry(
+    system: System, chart: Chart, low: Array, high: Array, box: Array, observation: Array
+) -> tuple[list[Array], list[Array]]:
+    """For each pair and in each component's lengths: the box's diagonal, and the distance from its centre."""
+    used = np.bincount(box, minlength=low.shape[1]) > 0
+    box = (np.cumsum(used) - 1)[box]
+    centre, sides = chart.box_geometry(system.process.frame, low[:, used], high[:, used])
+    observed = system.data.sites.position[:, observation]
+    distances = [distance(metric @ centre[:, box], metric @ observed) for _, metric in system.process.terms]
+    return [np.nan_to_num(size[box]) for size in _diagonals(system, sides)], distances
+
+
+def _roughness(
+    system: System, chart: Chart, low: Array, high: Array, box: Array, observation: Array
+) -> Array:
+    process, scale = system.process, system.data.sites.scale
+    sizes, distances = _geometry(system, chart, low, high, box, observation)
+    errors = sum(
+        part.sill * quadrature_error(part, *pair)
+        for (part, _), *pair in zip(process.terms, sizes, distances, strict=True)
+    )
+    sills = sum(part.sill for part, _ in process.terms) or 1.0
+    return errors * process.variance(None if scale is None else scale[observation]) / sills
+
+
+def _variogram(system: System, distances: list[Array], observation: Array | None) -> Array:
+    scale = system.data.sites.scale
+    if scale is not None:
+        scale = np.sqrt(np.mean(scale**2)) if observation is None else scale[observation]
+    return system.process.variance(scale) - system.process.at_distances(
+        distances, None if scale is None else scale**2
+    )

@@ -1,0 +1,178 @@
+"""Parts of blocks, and cutting them along straight lines.
+
+A piece is a bag of directed edges that form closed loops, anticlockwise round what is inside. That holds
+cells, holes and multiparts alike, and lets thousands of pieces be cut in a few array operations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """`block` says which block each piece is part of, and `owner`, ascending, which piece has each edge.
+
+    `edges` is (coordinates, 2 ends, edges). Coordinates after the first two are carried along by cuts.
+    In three dimensions a piece is a prism from `heights[0]` to `heights[1]`.
+    """
+
+    block: Array
+    owner: Array
+    edges: Array
+    heights: Array | None = None
+
+    @classmethod
+    def boxes(cls, low: Array, high: Array) -> Pieces:
+        count = low.shape[1]
+        x = np.stack([low[0], high[0], high[0], low[0], low[0]], axis=1)
+        y = np.stack([low[1], low[1], high[1], high[1], low[1]], axis=1)
+        edges = np.array([[axis[:, :-1].ravel(), axis[:, 1:].ravel()] for axis in (x, y)], dtype=float)
+        heights = np.array([low[2], high[2]], dtype=float) if len(low) == 3 else None
+        return cls(np.arange(count), np.arange(count).repeat(4), edges, heights)
+
+    @staticmethod
+    def joined(parts: Sequence[Pieces]) -> Pieces:
+        starts = np.cumsum([0, *map(len, parts)])
+        heights = [part.heights for part in parts if part.heights is not None]
+        return Pieces(
+            np.concatenate([part.block for part in parts]),
+            np.concatenate([part.owner + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.edges for part in parts], axis=2),
+            np.concatenate(heights, axis=1) if heights else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    def where(self, chosen: Array) -> Pieces:
+        """The pieces for which `chosen` is true."""
+        if chosen.all():
+            return self
+        kept = np.flatnonzero(chosen[self.owner])
+        heights = None if self.heights is None else self.heights[:, chosen]
+        owner = (np.cumsum(chosen) - 1)[self.owner[kept]]
+        return Pieces(self.block[chosen], owner, self.edges.take(kept, axis=2), heights)
+
+    @cached_property
+    def _starts(self) -> Array:
+        return np.searchsorted(self.owner, np.arange(len(self)))
+
+    @cached_property
+    def ranges(self) -> tuple[Array, Array]:
+        """The least and greatest of every coordinate of the edges."""
+        corners = self.edges[:, 0]
+        return np.minimum.reduceat(corners, self._starts, axis=1), np.maximum.reduceat(
+            corners, self._starts, axis=1
+        )
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = self.ranges[0][:2], self.ranges[1][:2]
+        if self.heights is None:
+            return low, high
+        return np.vstack([low, self.heights[0]]), np.vstack([high, self.heights[1]])
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        origin = self.ranges[0][:2]
+        (x0, x1), (y0, y1) = self.edges[:2] - origin[:, None, self.owner]
+        cross, x, y = x0 * y1 - x1 * y0, x0 + x1, y0 + y1
+        terms = [cross, cross * x, cross * y, cross * (x * x - x0 * x1), cross * (x * y + x0 * y0 + x1 * y1)]
+        sums = np.add.reduceat(np.stack([*terms, cross * (y * y - y0 * y1)]), self._starts, axis=1)
+        area = sums[0] / 2
+        x, y, xx, xy, yy = sums[1:] / np.array([[6], [6], [12], [24], [12]]) / np.where(area > 0, area, 1)
+        return Shapes(area, origin + [x, y], np.stack([xx - x * x, xy - x * y, yy - y * y]), self.heights)
+
+    def cut(self, coordinate: Array, at: Array) -> tuple[Pieces, Array]:
+        """Cut each piece where that coordinate equals `at`. Returns the parts, and the parent of each."""
+        side = self.edges[coordinate[self.owner], :, np.arange(len(self.owner))].T - at[self.owner]
+        above = side > 0
+        crossing = np.flatnonzero(above[0] != above[1])
+        owner, (first, second) = self.owner[crossing], side[:, crossing]
+        start, end = self.edges[:, 0, crossing], self.edges[:, 1, crossing]
+        middle = start + (end - start) * (first / (first - second))
+        # Joining every crossing to one of them closes the loops on both sides, however many there are.
+        hub = middle[:, np.searchsorted(owner, owner)]
+        joins = np.flatnonzero((hub != middle).any(axis=0))
+        before, after = 2 * owner + above[0, crossing], 2 * owner + above[1, crossing]
+        shortened = self.edges.copy()
+        shortened[:, 1, crossing] = middle
+        closing = np.stack([middle[:, joins], hub[:, joins]], axis=1)
+        edges = np.concatenate(
+            [shortened, np.stack([middle, end], axis=1), closing, closing[:, ::-1]], axis=2
+        )
+        labels = np.concatenate([2 * self.owner + above[0], after, before[joins], after[joins]])
+        order = np.argsort(labels, kind="stable")
+        present = np.bincount(labels, minlength=2 * len(self)) > 0
+        parents = np.flatnonzero(present) // 2
+        heights = None if self.heights is None else self.heights[:, parents]
+        owners = (np.cumsum(present) - 1)[labels[order]]
+        return Pieces(self.block[parents], owners, edges.take(order, axis=2), heights), parents
+
+    def halved(self, axis: Array) -> tuple[Pieces, Array]:
+        """Cut each piece across that axis of the chart. Returns the parts, and the parent of each."""
+        parts, parents = [], []
+        level = axis == 2
+        if not level.all():
+            flat, chosen = self.where(~level), axis[~level]
+            middle = (flat.ranges[0] + flat.ranges[1])[chosen, np.arange(len(flat))] / 2
+            halves, parent = flat.cut(chosen, middle)
+            solid = halves.shapes.area > 1e-12 * flat.shapes.area[parent]
+            parts.append(halves.where(solid))
+            parents.append(np.flatnonzero(~level)[parent[solid]])
+        if level.any():
+            tall = self.where(level)
+            assert tall.heights is not None
+            bottom, top = tall.heights
+            parts += [
+                replace(tall, heights=np.stack(pair))
+                for pair in ([bottom, (bottom + top) / 2], [(bottom + top) / 2, top])
+            ]
+            parents += [np.flatnonzero(level)] * 2
+        return parts[0] if len(parts) == 1 else Pieces.joined(parts), np.concatenate(parents)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Each piece's area, centroid and central second moments (xx, xy, yy) in the chart."""
+
+    area: Array
+    centroid: Array
+    spread: Array
+    heights: Array | None
+
+    @property
+    def volume(self) -> Array:
+        return self.area if self.heights is None else self.area * (self.heights[1] - self.heights[0])
+
+    @property
+    def fill(self) -> Array:
+        """The area over that of the parallelogram with the same moments: far from 1 for a ring."""
+        xx, xy, yy = self.spread
+        return self.area / (12 * np.sqrt(np.maximum(xx * yy - xy * xy, 1e-24 * xx * yy + 1e-300)))
+
+    def nodes(self) -> Array:
+        """(axes, nodes, pieces): equal weights that integrate quadratics exactly; Gauss's on a rectangle."""
+        xx, xy, yy = self.spread
+        along = np.sqrt(np.maximum(xx, 1e-300))
+        lean = xy / along
+        across = np.sqrt(np.maximum(yy - lean**2, 0))
+        signs = corner_signs(2 if self.heights is None else 3)[:, :, None]
+        axes = [self.centroid[0] + signs[0] * along, self.centroid[1] + signs[0] * lean + signs[1] * across]
+        if self.heights is not None:
+            axes.append(
+                self.heights.mean(axis=0) + signs[2] * (self.heights[1] - self.heights[0]) / np.sqrt(12)
+            )
+        return np.stack(axes)
+
+
+def corner_signs(dimensions: int) -> Array:
+    """(axes, corners) of ±1, with x changing fastest."""
+    return 2.0 * np.indices([2] * dimensions).reshape(dimensions, -1)[::-1] - 1

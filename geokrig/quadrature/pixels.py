@@ -1,0 +1,148 @@
+"""Blocks over a model's rasters, which are constant over each pixel and jump between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.system import System
+from ..model.model import rasters_of
+from ..model.process import Covariates, Process
+from .chart import Chart
+from .pieces import Pieces, Shapes, corner_signs
+
+_SLACK = 1e-6  # of a pixel, so that grids which agree up to round-off are not cut into slivers
+_MOST_EDGES_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Shapes that each have one value of every raster. `piece` is the piece that each came from.
+
+    Where a shape stands for many pixels, `offset` mends its lognormal mean and `scatter` is the variance
+    of the trend's terms among them.
+    """
+
+    piece: Array
+    shapes: Shapes
+    covariates: Covariates
+    offset: Array
+    scatter: Array
+
+    @classmethod
+    def plain(cls, piece: Array, shapes: Shapes, covariates: Covariates) -> Parts:
+        return cls(piece, shapes, covariates, np.zeros(len(piece)), np.zeros(len(piece)))
+
+    @staticmethod
+    def joined(parts: list[Parts]) -> Parts:
+        def join(arrays: list) -> Array:
+            return np.concatenate(arrays, axis=-1)
+
+        shapes = [part.shapes for part in parts]
+        geometry = [join([getattr(each, name) for each in shapes]) for name in ("area", "centroid", "spread")]
+        heights = None if shapes[0].heights is None else join([each.heights for each in shapes])
+        return Parts(
+            join([part.piece for part in parts]),
+            Shapes(geometry[0], geometry[1], geometry[2], heights),
+            {source: join([part.covariates[source] for part in parts]) for source in parts[0].covariates},
+            join([part.offset for part in parts]),
+            join([part.scatter for part in parts]),
+        )
+
+
+def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Array:
+    """About how many pixels each box touches, and exactly 1 when it lies in one pixel of every raster."""
+    counts = np.ones(low.shape[1])
+    if rasters_of(process.model):
+        corners = np.where(corner_signs(2)[:, :, None] > 0, high[:2, None], low[:2, None])
+        for pixel in _pixel_coordinates(process, chart, corners):
+            counts *= np.maximum(
+                np.ceil(pixel.max(axis=0) - _SLACK) - np.floor(pixel.min(axis=0) + _SLACK), 1
+            )
+    return np.nan_to_num(counts, nan=1.0, posinf=1.0)
+
+
+def _pixel_coordinates(process: Process, chart: Chart, places: Array) -> Array:
+    """Column and row in each distinct pixel grid, one after the other."""
+    x, y = Chart(chart.matrix[:2, :2], chart.origin[:2], chart.crs).world(places[:2])
+    grids = {
+        (raster.transform, raster.crs and raster.crs.srs): raster for raster in rasters_of(process.model)
+    }
+    with np.errstate(invalid="ignore"):
+        return np.concatenate(
+            [raster.pixel_coordinates(x, y, chart.crs or process.frame.crs) for raster in grids.values()]
+        )
+
+
+def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Parts]:
+    """The parts of the pieces that lie in single pixels, without those where a raster has no value."""
+    pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges), posinf=0.0, neginf=0.0)
+    pending = [replace(pieces, block=np.arange(len(pieces)), edges=np.concatenate([pieces.edges, pixels]))]
+    while pending:
+        some = pending.pop()
+        if len(some.owner) > _MOST_EDGES_AT_ONCE and len(some) > 1:
+            first = np.arange(len(some)) < len(some) // 2
+            pending += [some.where(first), some.where(~first)]
+            continue
+        low, high = np.floor(some.ranges[0][2:] + _SLACK), np.ceil(some.ranges[1][2:] - _SLACK)
+        axis, across = np.argmax(high - low, axis=0), (high - low).max(axis=0) > 1
+        if across.any():
+            line = np.floor((low + high) / 2)[axis, np.arange(len(some))]
+            pending.append(some.where(across).cut(axis[across] + 2, line[across])[0])
+        if not across.all():
+            yield _valued(process, chart, some.where(~across))
+
+
+def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
+    shapes = pieces.shapes
+    x, y = Chart(chart.matrix[:2, :2], chart.origin[:2], chart.crs).world(shapes.centroid)
+    covariates = process.covariates(x, y, chart.crs)
+    good = process.sites(_origins(process, len(x)), covariates).complete & (shapes.area > 0)
+    heights = None if shapes.heights is None else shapes.heights[:, good]
+    kept = Shapes(shapes.area[good], shapes.centroid[:, good], shapes.spread[:, good], heights)
+    return Parts.plain(
+        pieces.block[good], kept, {source: values[good] for source, values in covariates.items()}
+    )
+
+
+def _origins(process: Process, count: int) -> Array:
+    return np.repeat(process.centre[:, None], count, axis=1)
+
+
+def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
+    """One part for each piece, however many pixels it covers.
+
+    Under the log transform the part's centroid, moments and raster values are weighted by the prior mean
+    of each pixel, so that its nodes integrate that mean times any quadratic exactly.
+    """
+    process, count, origin = system.process, len(pieces), pieces.shapes.centroid
+    sources = rasters_of(process.model)
+
+    def level_and_terms(covariates: Covariates, size: int) -> tuple[Array, Array]:
+        sites = process.sites(_origins(process, size), covariates)
+        level = sites.offset + system.trend.coefficients @ sites.trend + process.variance(sites.scale) / 2
+        return level if process.lognormal else np.zeros(size), system.trend.basis @ sites.trend
+
+    sums = np.zeros((8 + len(sources), count))
+    for part in cut_at_pixels(process, chart, pieces):
+        level, terms = level_and_terms(part.covariates, len(part.piece))
+        weight = part.shapes.area * np.exp(level)
+        x, y = part.shapes.centroid - origin[:, part.piece]
+        second = part.shapes.spread + np.stack([x * x, x * y, y * y])
+        weighted = weight * np.stack(
+            [x, y, *second, (terms**2).sum(axis=0), *(part.covariates[s] for s in sources)]
+        )
+        for row, values in enumerate([part.shapes.area, weight, *weighted]):
+            sums[row] += np.bincount(part.piece, values, minlength=count)
+    piece = np.flatnonzero(sums[0] > 0)
+    area, weight = sums[:2, piece]
+    x, y, xx, xy, yy, term_squares, *values = sums[2:, piece] / weight
+    covariates: Covariates = dict(zip(sources, values, strict=True))
+    level, terms = level_and_terms(covariates, len(piece))
+    heights = None if pieces.heights is None else pieces.heights[:, piece]
+    shapes = Shapes(area, origin[:, piece] + [x, y], np.stack([xx - x * x, xy - x * y, yy - y * y]), heights)
+    scatter = np.maximum(term_squares - (terms**2).sum(axis=0), 0)
+    return Parts(piece, shapes, covariates, np.log(weight / area) - level, scatter)

@@ -1,0 +1,127 @@
+"""Drawing a result's layers as maps."""
+
+from __future__ import annotations
+
+import math
+import os
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Affine2D
+
+from ..arrays import Array
+from ..io.atomic import replacing
+from ..kriging.layers import meaning
+from ..model.crs import as_crs, crs_name, reproject, wrap_longitude
+from ..model.observations import Observations
+from ..targets.dataset import grid_of
+
+_MOST_POINTS_DRAWN = 3000
+_JAPANESE_FONTS = ("Noto Sans CJK JP", "Yu Gothic", "Meiryo", "Hiragino Sans", "IPAGothic")
+
+
+def map_figure(result: Any, layers: Sequence[str], observations: Observations) -> Figure:
+    """One panel for each layer of a Dataset or GeoDataFrame. Of voxels, the middle level is drawn."""
+    gridded, subtitle = hasattr(result, "data_vars"), ""
+    if gridded and "z" in result.dims:
+        result = result.isel(z=result.sizes["z"] // 2)
+        subtitle = f", at z = {float(result['z']):g}"
+    crs = grid_of(result).crs if gridded else as_crs(result.crs)
+    left, bottom, right, top = grid_of(result).bounds if gridded else _padded(result.total_bounds)
+    x, y = reproject(observations.x, observations.y, observations.crs, crs)
+    aspect = 1.0
+    if crs is not None and crs.is_geographic:
+        x, aspect = (
+            wrap_longitude(x, (left + right) / 2),
+            1 / max(math.cos(math.radians((top + bottom) / 2)), 0.1),
+        )
+    tallness = float(np.clip(aspect * (top - bottom) / (right - left), 0.4, 1.5))
+    columns = len(layers) if len(layers) <= 3 else 2 if len(layers) == 4 else 3
+    rows = math.ceil(len(layers) / columns)
+    figure = Figure(figsize=(4.9 * columns, (3.4 * tallness + 1.0) * rows + 0.3), layout="compressed")
+    for index, name in enumerate(layers):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        style = _style(name, np.asarray(result[name], dtype=float))
+        drawn = (
+            _draw_grid(axes, result, name, style) if gridded else _draw_features(axes, result, name, style)
+        )
+        if len(x) <= _MOST_POINTS_DRAWN:
+            axes.scatter(x, y, s=7 if len(x) < 500 else 3, c="white", edgecolors="black", linewidths=0.35)
+        axes.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
+        axes.set_title(f"{name}\n{textwrap.fill(meaning(name), 44)}", fontsize=9)
+        axes.ticklabel_format(style="plain", useOffset=False)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.tick_params(labelsize=8)
+        _colour_bar(figure, axes, drawn)
+    dots = "; dots are observations" if len(x) <= _MOST_POINTS_DRAWN else ""
+    title = textwrap.fill(f"{observations.name}{subtitle} ({crs_name(crs)}{dots})", 55 * columns)
+    figure.suptitle(title, fontsize=11, parse_math=False, fontfamily=font_families())
+    return figure
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(temporary, dpi=120, bbox_inches="tight")
+
+
+def font_families() -> list[str]:
+    """The default font, then any installed one that has the Japanese characters it lacks."""
+    installed = {font.name for font in fontManager.ttflist}
+    return [*rcParams["font.family"], *(name for name in _JAPANESE_FONTS if name in installed)]
+
+
+def _style(name: str, values: Array) -> dict[str, Any]:
+    if name.startswith("exceedance"):
+        return {"cmap": "YlOrRd", "norm": Normalize(0, 1)}
+    finite = values[np.isfinite(values)]
+    low, middle, high = np.quantile(finite, [0, 0.5, 1]) if finite.size else (0.0, 0.5, 1.0)
+    spread = "variance" in name or name.endswith("_sd")
+    if spread and finite.size:
+        low = np.quantile(finite, 0.002)  # the cells on observations would use up the whole ramp
+    skewed = low > 0 and high > 4 * low and middle - low < 0.4 * (high - low)
+    return {"cmap": "magma" if spread else "viridis", "norm": (LogNorm if skewed else Normalize)(low, high)}
+
+
+def _draw_grid(axes: Any, dataset: Any, name: str, style: dict[str, Any]) -> Any:
+    grid = grid_of(dataset)
+    a, b, c, d, e, f = grid.transform
+    placement = Affine2D.from_values(a, d, b, e, c, f) + axes.transData
+    extent = (0, grid.shape[1], grid.shape[0], 0)
+    return axes.imshow(
+        dataset[name].values, extent=extent, transform=placement, interpolation="nearest", **style
+    )
+
+
+def _draw_features(axes: Any, frame: Any, name: str, style: dict[str, Any]) -> Any:
+    from matplotlib.cm import ScalarMappable
+
+    shown = frame[frame[name].notna()]
+    if len(shown):
+        shown.plot(name, ax=axes, markersize=28, edgecolor="0.3", linewidth=0.15, aspect=None, **style)
+    axes.set(xlabel="", ylabel="")
+    return ScalarMappable(**style)
+
+
+def _colour_bar(figure: Figure, axes: Any, drawn: Any) -> None:
+    bar = figure.colorbar(drawn, ax=axes, shrink=0.9)
+    if isinstance(drawn.norm, LogNorm):
+        bar.locator = LogLocator(subs=(1, 2, 5) if drawn.norm.vmax < 300 * drawn.norm.vmin else (1,))
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.formatter = FuncFormatter(lambda number, _: f"{number:,g}")
+    bar.ax.tick_params(labelsize=8)
+
+
+def _padded(bounds: Array) -> tuple[float, float, float, float]:
+    left, bottom, right, top = np.nan_to_num(bounds)
+    margin = 0.04 * max(right - left, top - bottom) or 1.0
+    return left - margin, bottom - margin, right + margin, top + margin

@@ -1,0 +1,91 @@
+"""Cell averages. Most cells are one piece on a shared lattice; the rest are refined like any block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.chebyshev import Basis
+from ..kriging.farfield import Expansion
+from ..kriging.moments import blank_moments, block_moments
+from ..kriging.nodes import Nodes, Rule
+from ..quadrature.blocks import average_blocks, steepness_error, variance_left
+from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
+from ..quadrature.mesh import rough_boxes
+from ..quadrature.pieces import Pieces, corner_signs
+from ..quadrature.pixels import pixel_counts
+from .tiles import Tile
+
+_GAUSS = 1 / np.sqrt(12)
+_CELLS_REFINED_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class CellTile(Tile):
+    """Unit boxes whose low corners are whole numbers, in row-major order."""
+
+    def moments(self, expansion: Expansion, estimator: str) -> Array:
+        system, expansion = expansion.system, self.narrow(expansion)
+        moments = blank_moments(system, len(self))
+        hard = pixel_counts(system.process, self.chart, self.low, self.high) > 1
+        simple = np.flatnonzero(~hard)
+        for index, nodes in (self.take(simple) if hard.any() else self).lattice(expansion):
+            cells = simple[index]
+            moments[:, cells] = block_moments(nodes, estimator)
+            if system.process.lognormal:
+                hard[cells] = steepness_error(np.ptp(nodes.log_conditional_mean, axis=0)) > 1
+        hard |= rough_boxes(system, self.chart, self.low, self.high, variance_left(moments))
+        for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
+            cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]
+            some = self.take(cells)
+            boxes = Pieces.boxes(some.low, some.high)
+            moments[:, cells] = average_blocks(
+                expansion, self.chart, boxes, partial(some._whole_mean, expansion), estimator
+            )
+        return moments
+
+    def lattice(self, expansion: Expansion) -> Iterator[tuple[Array, Nodes]]:
+        """Groups of cells, and their kriged Gauss nodes."""
+        process = expansion.system.process
+        offsets = 0.5 + _GAUSS * corner_signs(len(self.low))[:, :, None]
+        count = offsets.shape[1]
+        congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
+        unresolved = None
+        for local, index in expansion.leaves(
+            self.locator(expansion), self.low, self.high, np.full(len(self), count)
+        ):
+            cells = self.low.take(index, axis=1)
+            sites = self.chart.sites(process, cells[:, None] + offsets)
+            if unresolved is None or not congruent:
+                sample = sites[:, :1] if congruent else sites
+                unresolved = unresolved_in_pieces(process, sample.position, sample.scale)
+            flat = sites.map(
+                lambda array: array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
+            )
+            kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
+            rule = Rule(sites, np.full((count, 1), 1 / count), unresolved[None], congruent=congruent)
+            yield index, Nodes(expansion.system, rule, kriged)
+
+    def _whole_mean(self, expansion: Expansion, cells: Array, scales: Array | None) -> Array:
+        process = expansion.system.process
+        sides = self.chart.box_geometry(process.frame, self.low[:, cells], self.high[:, cells])[1]
+        return parallelogram_mean(process, sides, scales)
+
+
+def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
+    """(rows, nodes, cells), in a shape that those three are a reshaping of."""
+    first, dimensions = cells.min(axis=1), len(cells)
+    shape = (cells.max(axis=1) - first + 1).astype(int)
+    axes = [
+        (start + np.arange(size) + [[0.5 - _GAUSS], [0.5 + _GAUSS]]).ravel()
+        for start, size in zip(first, shape, strict=True)
+    ]
+    values = basis.on_lattice(coefficients, axes).reshape(-1, *(n for size in shape[::-1] for n in (2, size)))
+    values = values.transpose(0, *range(1, 2 * dimensions, 2), *range(2, 2 * dimensions + 1, 2))
+    if shape.prod() == cells.shape[1]:
+        return values
+    return values[(..., *(cells - first[:, None]).astype(int)[::-1])]

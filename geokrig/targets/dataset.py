@@ -1,0 +1,110 @@
+"""Layers on a grid as a georeferenced xarray Dataset, with CF attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..kriging.layers import meaning
+from ..messages import GeokrigError
+from ..model.crs import as_crs
+from .grid import Grid, grid_from
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
+    """Each layer is ([realizations,] [levels,] rows, columns), as NumPy or Dask arrays. The result is north up."""
+    import xarray
+
+    a, b, c, d, e, f = grid.transform
+    flip = b == d == 0 and e > 0
+    if flip:
+        e, f = -e, f + e * grid.shape[0]
+    rows, columns = np.arange(grid.shape[0]) + 0.5, np.arange(grid.shape[1]) + 0.5
+    x_attributes, y_attributes = _axis_attributes(grid.crs)
+    coordinates: dict[str, Any]
+    if b == d == 0:
+        coordinates = {"y": ("y", e * rows + f, y_attributes), "x": ("x", a * columns + c, x_attributes)}
+    else:
+        coordinates = {
+            "yc": (
+                ("y", "x"),
+                d * columns + e * rows[:, None] + f,
+                {"units": y_attributes.get("units", "1")},
+            ),
+            "xc": (
+                ("y", "x"),
+                a * columns + b * rows[:, None] + c,
+                {"units": x_attributes.get("units", "1")},
+            ),
+        }
+    reference = {} if grid.crs is None else {**grid.crs.to_cf(), "spatial_ref": grid.crs.to_wkt()}
+    reference["GeoTransform"] = " ".join(repr(float(number)) for number in (c, a, b, f, d, e))
+    coordinates["spatial_ref"] = ((), np.int32(0), reference)
+    dimensions: tuple[str, ...] = ("y", "x")
+    if grid.levels is not None:
+        bottom, height, count = grid.levels
+        coordinates["z"] = (
+            "z",
+            bottom + height * (np.arange(count) + 0.5),
+            {"axis": "Z", "cell_height": height},
+        )
+        dimensions = ("z", *dimensions)
+    variables = {}
+    for name, values in layers.items():
+        extra = ("realization",) * (values.ndim - len(dimensions))
+        if extra:
+            coordinates["realization"] = np.arange(1, len(values) + 1, dtype=np.int32)
+        values = values[..., ::-1, :] if flip else values
+        encoding = {"grid_mapping": "spatial_ref"}
+        variables[name] = xarray.Variable(extra + dimensions, values, {"long_name": meaning(name)}, encoding)
+    dataset = xarray.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes})
+    for name in dataset.coords:
+        dataset[name].encoding["_FillValue"] = None
+    return dataset
+
+
+def grid_of(dataset: xarray.Dataset) -> Grid:
+    """The grid of a Dataset, which may have been sliced since it was made."""
+    if ("spatial_ref" not in dataset.coords and "spatial_ref" not in dataset) or not {"x", "y"} <= set(
+        dataset.dims
+    ):
+        raise GeokrigError("This is no georeferenced raster. Give a Dataset that geokrig made on a grid.")
+    reference = dataset["spatial_ref"].attrs
+    c, a, b, f, d, e = (float(word) for word in reference.get("GeoTransform", "0 1 0 0 0 -1").split())
+    if "xc" in dataset.coords:
+        c, f = float(dataset["xc"][0, 0]) - (a + b) / 2, float(dataset["yc"][0, 0]) - (d + e) / 2
+    else:
+        (c, a), (f, e) = _edge_and_step(dataset["x"].values, c, a), _edge_and_step(dataset["y"].values, f, e)
+    levels = None
+    if "z" in dataset.dims:
+        levels = (
+            *_edge_and_step(dataset["z"].values, np.nan, dataset["z"].attrs.get("cell_height", 1.0)),
+            dataset.sizes["z"],
+        )
+    return grid_from(
+        (a, b, c, d, e, f), (dataset.sizes["y"], dataset.sizes["x"]), as_crs(reference.get("crs_wkt")), levels
+    )
+
+
+def _edge_and_step(centres: Any, edge: float, step: float) -> tuple[float, float]:
+    """The recorded edge and step where the centres still agree with them, as those carry no round-off."""
+    if len(centres) > 1 and not np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
+        step = float(centres[-1] - centres[0]) / (len(centres) - 1)
+        if not np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
+            raise GeokrigError(
+                "The Dataset's cells are unevenly spaced, which a raster cannot be. Slice it evenly."
+            )
+    found = float(centres[0]) - step / 2
+    return edge if abs(found - edge) < 1e-6 * abs(step) else found, step
+
+
+def _axis_attributes(crs: Any) -> tuple[dict[str, str], dict[str, str]]:
+    if crs is None:
+        return {"axis": "X"}, {"axis": "Y"}
+    by_axis = {axis.get("axis"): axis for axis in crs.cs_to_cf()}
+    return by_axis.get("X", {"axis": "X"}), by_axis.get("Y", {"axis": "Y"})

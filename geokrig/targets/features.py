@@ -1,0 +1,133 @@
+"""Listed points or polygons as a target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError, counted, first_few, warn
+from ..model.crs import as_crs
+from ..model.model import known_level
+from ..model.observations import require_valid_degrees
+from ..model.process import Process
+from ..quadrature.chart import Chart
+from .points import PointTile
+from .tiles import Tile
+
+SUPPORTS = ("block", "point")
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """`tile` holds the rows of `table` that are listed in `rows`: those that have a geometry."""
+
+    table: Any
+    rows: Array
+    tile: Tile
+
+    @classmethod
+    def of(cls, target: Any, process: Process, support: str = "block") -> Features:
+        """From a GeoDataFrame, a GeoSeries, shapely geometries or an array of coordinates."""
+        import shapely
+
+        table = _as_table(target, process)
+        geometries, crs = np.asarray(table.geometry.values), as_crs(table.crs)
+        kinds = np.where(shapely.is_empty(geometries), -1, shapely.get_type_id(geometries))
+        is_point, is_polygon = kinds == 0, np.isin(kinds, (3, 6))
+        odd = (kinds >= 0) & ~(is_polygon if is_polygon.any() else is_point)
+        if odd.any():
+            raise GeokrigError(
+                f"The targets must be all points or all polygons, and rows {first_few(np.flatnonzero(odd) + 1)} "
+                f"are not (the first is a {geometries[odd][0].geom_type}). Remove or convert them."
+            )
+        usable = (is_point | (shapely.area(geometries) > 0)) & np.isfinite(shapely.bounds(geometries)).all(
+            axis=1
+        )
+        if not usable.all():
+            warn(
+                f"{counted(int((~usable).sum()), 'target')} (rows {first_few(np.flatnonzero(~usable) + 1)}) "
+                "lack a location or an area, and are left empty."
+            )
+        rows = np.flatnonzero(usable)
+        bounds = shapely.bounds(geometries[rows])
+        require_valid_degrees(bounds[:, ::2], bounds[:, 1::2], crs or process.frame.crs)
+        if not is_polygon.any():
+            return cls(table, rows, _points(geometries[rows], table.iloc[rows], process, crs))
+        if support == "point":
+            return cls(
+                table, rows, _points(shapely.centroid(geometries[rows]), table.iloc[rows], process, crs)
+            )
+        return cls(table, rows, _polygons(geometries[rows], rows, process, crs))
+
+    def with_columns(self, names: tuple[str, ...], values: Array) -> Any:
+        """The table with one more column for each row of `values`, which has one column for each of `rows`."""
+        import pandas as pd
+
+        filled = np.full((len(self.table), len(names)), np.nan)
+        filled[self.rows] = values.T
+        taken = {str(column).casefold() for column in self.table.columns} | set(names)
+        renamed = {}
+        for column in self.table.columns:
+            if str(column).casefold() in names:
+                renamed[column] = f"{column}_input"
+                while renamed[column].casefold() in taken:
+                    renamed[column] += "_"
+                warn(f"The targets already have a column {column!r}. It is kept as {renamed[column]!r}.")
+        added = pd.DataFrame(filled, columns=list(names), index=self.table.index)
+        return pd.concat([self.table.rename(columns=renamed), added], axis=1)
+
+
+def _as_table(target: Any, process: Process) -> Any:
+    import geopandas
+    import shapely
+
+    if isinstance(target, geopandas.GeoDataFrame):
+        return target
+    if isinstance(target, geopandas.GeoSeries):
+        return geopandas.GeoDataFrame(geometry=target)
+    try:
+        array = np.atleast_1d(np.asarray(target))
+        geometries = array if array.dtype == object else shapely.points(np.atleast_2d(array.astype(float)))
+        return geopandas.GeoDataFrame(geometry=list(geometries), crs=process.frame.crs)
+    except (TypeError, ValueError):
+        raise GeokrigError(
+            f"A {type(target).__name__} cannot be a target. Give a Grid, a GeoDataFrame of points or polygons, "
+            "or an array of (x, y) rows. For a file, use krige(..., at=) or krige(..., blocks=)."
+        ) from None
+
+
+def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointTile:
+    import pandas as pd
+    import shapely
+
+    places = shapely.get_coordinates(geometries, include_z=process.frame.vertical).T
+    if np.isnan(places).any():
+        raise GeokrigError(
+            "The observations have a z, so each target point needs one. Give them the --z column."
+        )
+    level = known_level(process.model)
+    wanted = [
+        name for name in table.columns if isinstance(level, str) and str(name).casefold() == level.casefold()
+    ]
+    columns = {str(name): pd.to_numeric(table[name], errors="coerce").to_numpy(float) for name in wanted}
+    return PointTile(Chart.identity(len(places), crs), places, places, columns)
+
+
+def _polygons(geometries: Array, rows: Array, process: Process, crs: Any) -> Tile:
+    import shapely
+
+    from .polygons import PolygonTile
+
+    if process.frame.vertical:
+        raise GeokrigError("Polygons have no depth. With --z, use a grid of voxels or listed points.")
+    invalid = ~shapely.is_valid(geometries)
+    if invalid.any():
+        warn(f"The polygons in rows {first_few(rows[invalid] + 1)} have invalid rings, and were repaired.")
+        geometries = geometries.copy()
+        geometries[invalid] = shapely.make_valid(
+            geometries[invalid], method="structure", keep_collapsed=False
+        )
+    return PolygonTile.of(geometries, crs)

@@ -1,0 +1,186 @@
+"""Choosing a grid's CRS, extent and cell size when the user leaves them open."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError, note
+from ..model.checks import positive
+from ..model.crs import (
+    DEGREES,
+    METRES,
+    as_crs,
+    crs_name,
+    reproject,
+    split_length,
+    unit_size,
+    wgs84,
+    wrap_longitude,
+)
+from ..model.frame import central_longitude
+from ..model.observations import Observations
+from .grid import Grid, checked_extent, united
+
+_MARGIN = 0.03
+
+
+def size_in(cell_size: float | str, crs: Any) -> float:
+    """A cell size in the units of the CRS. With no CRS, those are taken to be what the size is given in."""
+    number, unit = split_length("The cell size", cell_size)
+    geographic = crs is not None and crs.is_geographic
+    if unit and crs is not None and (unit in DEGREES) != geographic:
+        fitting = "degrees, such as 30arcsec" if geographic else "metres, such as 500m"
+        raise GeokrigError(
+            f"The cell size is {cell_size}, but the grid is in {crs.name}. Give it in {fitting}."
+        )
+    size = number * {**METRES, **DEGREES}[unit] / (1.0 if crs is None else unit_size(crs)) if unit else number
+    if geographic and size > 45:
+        raise GeokrigError(
+            f"The grid is in degrees, and a cell of {size:g} is too large. For metres, write {number:g}m."
+        )
+    return size
+
+
+def lay_out(
+    observations: Observations,
+    cell_size: float | str | None,
+    extent: Sequence[float] | None,
+    crs: Any,
+    mask: Any,
+    z_extent: Sequence[float] | None,
+    cell_height: float | None,
+) -> Grid:
+    source = observations.crs
+    if crs is not None and source is None:
+        raise GeokrigError(
+            "The points have no CRS, so they cannot be placed on --grid-crs. Give theirs with --crs."
+        )
+    grid_crs = crs or _crs_for(observations, cell_size)
+    if mask is not None and getattr(mask, "crs", None) is None and source is not None:
+        import geopandas
+
+        mask = geopandas.GeoSeries([united(mask, None)], crs=source)
+    # An extent is in the grid's CRS. When geokrig chose that one, the user most likely typed the points'.
+    typed = extent is not None and (
+        crs is not None or grid_crs is source or _in_degrees(extent) == grid_crs.is_geographic
+    )
+    if extent is not None and typed:
+        bounds = np.array(checked_extent(extent, grid_crs))
+    elif extent is not None:
+        left, bottom, right, top = checked_extent(extent, source)
+        x, y = np.meshgrid(np.linspace(left, right, 21), np.linspace(bottom, top, 21))
+        bounds = _bounds(x, y, source, grid_crs)
+    elif mask is not None:
+        bounds = np.array(united(mask, grid_crs).bounds)
+    else:
+        bounds = _bounds(observations.x, observations.y, source, grid_crs)
+        span = max(bounds[2:] - bounds[:2])
+        if span == 0 and cell_size is None:
+            raise GeokrigError(
+                "All the points are at one place, which sets no scale. Give --cell-size or --extent."
+            )
+        margin = _MARGIN * span if span > 0 else 50 * size_in(cell_size or 1, grid_crs)
+        bounds += margin * np.array([-1, -1, 1, 1])
+    cells = 500 if observations.z is None else 100
+    size = (
+        round_size(max(bounds[2:] - bounds[:2]) / cells)
+        if cell_size is None
+        else size_in(cell_size, grid_crs)
+    )
+    if not typed:
+        bounds = size * np.concatenate(
+            [np.floor(bounds[:2] / size + 1e-9), np.ceil(bounds[2:] / size - 1e-9)]
+        )
+        if grid_crs is not None and grid_crs.is_geographic:
+            bounds = np.clip(
+                bounds,
+                -size * np.floor(np.array([360, 90] * 2) / size),
+                size * np.floor(np.array([360, 90] * 2) / size),
+            )
+    z_extent, cell_height = levels_for(observations, z_extent, cell_height)
+    grid = Grid(tuple(bounds), size, grid_crs, z_extent=z_extent, cell_height=cell_height)
+    return grid if mask is None else grid.masked(mask)
+
+
+def levels_for(
+    observations: Observations, z_extent: Sequence[float] | None, cell_height: float | None
+) -> tuple[Sequence[float] | None, float | None]:
+    """By default, about ten round levels that hold the observations."""
+    if observations.z is None:
+        return z_extent, cell_height
+    if z_extent is not None:
+        return z_extent, cell_height if cell_height is not None or np.shape(z_extent) != (2,) else (
+            z_extent[1] - z_extent[0]
+        ) / 10
+    low, high = float(observations.z.min()), float(observations.z.max())
+    height = (
+        round_size((high - low or 10.0) / 10)
+        if cell_height is None
+        else positive("The cell height", cell_height)
+    )
+    first = math.floor(low / height + 1e-9)
+    return (height * first, height * max(math.ceil(high / height - 1e-9), first + 1)), height
+
+
+def round_size(size: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    power = math.floor(math.log10(size))
+    return min(
+        (float(f"{step}e{power}") for step in (1, 2, 2.5, 5, 10)), key=lambda nice: abs(math.log(nice / size))
+    )
+
+
+def _in_degrees(extent: Sequence[float]) -> bool:
+    return bool(np.abs(checked_extent(extent, None if extent[0] < extent[2] else wgs84())).max() <= 360)
+
+
+def _bounds(x: Array, y: Array, source: Any, crs: Any) -> Array:
+    x, y = reproject(x, y, source, crs)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise GeokrigError(
+            f"Some points lie outside the area that {crs.name} can map. Choose another --grid-crs."
+        )
+    if crs is not None and crs.is_geographic and np.ptp(x) > 180:
+        x = (
+            wrap_longitude(x, central_longitude(x) % 360)
+            if np.ptp(wrap_longitude(x, central_longitude(x))) < 0.8 * np.ptp(x)
+            else x
+        )
+    return np.array([x.min(), y.min(), x.max(), y.max()])
+
+
+def _crs_for(observations: Observations, cell_size: float | str | None) -> Any:
+    """The points' own CRS, unless the cell size is in a unit that it does not have."""
+    crs = observations.crs
+    unit = "" if cell_size is None else split_length("The cell size", cell_size)[1]
+    if crs is None:
+        if unit in METRES:
+            note(
+                f"The points have no CRS, so their coordinates are taken as metres for the cell size {cell_size}."
+            )
+        return None
+    if not unit or (unit in DEGREES) == crs.is_geographic:
+        return crs
+    chosen = (
+        wgs84()
+        if unit in DEGREES
+        else _projection_for(*reproject(observations.x, observations.y, crs, wgs84()))
+    )
+    note(
+        f"A cell size of {cell_size} needs another CRS than the points', so the grid is in {crs_name(chosen)}."
+    )
+    return chosen
+
+
+def _projection_for(longitude: Array, latitude: Array) -> Any:
+    east, north = central_longitude(longitude), float(latitude.min() + latitude.max()) / 2
+    zone = int((east + 180) // 6) % 60 + 1
+    if np.abs(wrap_longitude(longitude - (6 * zone - 183), 0.0)).max() <= 7 and np.abs(latitude).max() <= 80:
+        return as_crs((32600 if north >= 0 else 32700) + zone)
+    centred = as_crs(f"+proj=laea +lon_0={east:.0f} +lat_0={north:.0f} +datum=WGS84 +units=m").to_json_dict()
+    return as_crs({**centred, "name": f"Lambert azimuthal equal-area at {east:.0f}°, {north:.0f}°"})

@@ -1,0 +1,77 @@
+"""Points: blocks of one node, which carry the nugget."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.chebyshev import Basis
+from ..kriging.farfield import Expansion
+from ..kriging.moments import Row, blank_moments, block_moments
+from ..kriging.nodes import Nodes, Rule, pair_kernel
+from ..kriging.system import System
+from ..model.process import Sites
+from ..model.repeats import coinciding
+from .tiles import Tile
+
+
+@dataclass(frozen=True, eq=False)
+class PointTile(Tile):
+    """`low` and `high` are both the points. `columns` are their attributes; None for a grid's centres."""
+
+    columns: Mapping[str, Array] | None = None
+
+    def take(self, index: Array) -> PointTile:
+        columns = (
+            None if self.columns is None else {name: values[index] for name, values in self.columns.items()}
+        )
+        return replace(super().take(index), columns=columns)
+
+    def moments(self, expansion: Expansion, estimator: str) -> Array:
+        system, process = expansion.system, expansion.system.process
+        moments = blank_moments(system, len(self))
+        sites = self.chart.sites(process, self.low, self.columns)
+        for local, index in expansion.leaves(
+            self.locator(expansion), self.low, self.high, np.ones(len(self), int)
+        ):
+            kriged = local.krige(sites[index], partial(_at, self.low[:, index]))
+            moments[:, index] = block_moments(point_nodes(system, sites[index], kriged), estimator)
+
+        point, observation = coinciding(process, sites.position, system.data.sites.position)
+        for start in range(0, len(point), 1024):
+            here, there = point[start : start + 1024], observation[start : start + 1024]
+            moments[:, here] = _on_observations(system, sites[here], there, estimator)
+        return moments
+
+
+def point_nodes(system: System, sites: Sites, kriged: Array) -> Nodes:
+    process, sites = system.process, sites[None, :]
+    variance = process.variance(sites.scale)
+    nugget = pair_kernel(process, variance + process.model.nugget) - pair_kernel(process, variance)
+    return Nodes(system, Rule(sites, np.ones((1, 1)), np.atleast_2d(nugget)), kriged[:, None])
+
+
+def _at(places: Array, basis: Basis, coefficients: Array) -> Array:
+    return coefficients @ basis.at(places)
+
+
+def _on_observations(system: System, sites: Sites, observation: Array, estimator: str) -> Array:
+    """A point on an observation shares its nugget, so without measurement error it is that observation."""
+    process, data = system.process, system.data
+    covariance = process.covariance(data.sites, sites)
+    covariance[observation, np.arange(len(sites))] += process.model.nugget + system.jitter
+    moments = block_moments(
+        point_nodes(system, sites, Expansion.direct(system).from_covariance(covariance)), estimator
+    )
+    observed = data.values[observation] + data.sites.offset[observation]
+    exact = (data.noise[observation] == process.model.nugget) & sites.complete
+    exact &= np.isclose(sites.offset, data.sites.offset[observation], rtol=1e-12, atol=1e-12)
+    moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = (
+        np.exp(observed) if process.lognormal else observed
+    )[exact]
+    moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], exact] = 0
+    return moments

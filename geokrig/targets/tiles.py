@@ -1,0 +1,55 @@
+"""A tile is the share of a target that one thread takes at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.farfield import Expansion, Locate
+from ..quadrature.chart import Chart
+
+SomeTile = TypeVar("SomeTile", bound="Tile")
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """Blocks or points with the bounds `low` and `high`, (axes, count), in a chart."""
+
+    chart: Chart
+    low: Array
+    high: Array
+
+    def __len__(self) -> int:
+        return self.low.shape[1]
+
+    def take(self: SomeTile, index: Array) -> SomeTile:
+        return replace(self, low=self.low[:, index], high=self.high[:, index])
+
+    def moments(self, expansion: Expansion, estimator: str) -> Array:
+        """One column for each member, with the rows of `kriging.moments.Row`."""
+        raise NotImplementedError
+
+    def locator(self, expansion: Expansion) -> Locate:
+        return partial(self.chart.position, expansion.system.process.frame)
+
+    def narrow(self, expansion: Expansion) -> Expansion:
+        return expansion.narrowed(self.locator(expansion), self.low.min(axis=1), self.high.max(axis=1))
+
+
+def compact_groups(centres: Array, most: int) -> list[Array]:
+    """Indices of groups of at most `most` places that lie close together."""
+    groups, pending = [], [np.arange(centres.shape[1])] if centres.size else []
+    while pending:
+        index = pending.pop()
+        if len(index) <= most:
+            groups.append(index)
+        else:
+            places = centres[:2, index]
+            pending += np.array_split(
+                index[np.argsort(places[np.argmax(np.ptp(places, axis=1))], kind="stable")], 2
+            )
+    return groups

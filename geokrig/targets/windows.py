@@ -1,0 +1,88 @@
+"""Dividing a grid into windows, and each window into the tile of its unmasked cells."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .cells import CellTile
+from .grid import Grid, chart_of, full_shape
+from .points import PointTile
+from .tiles import Tile
+
+Window = tuple[slice, ...]
+"""([levels,] rows, columns)"""
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Windows depend on the grid alone, so that threads and clusters give the same numbers."""
+
+    grid: Grid
+    support: str
+    least_windows: int = 12
+
+    @property
+    def window_shape(self) -> tuple[int, ...]:
+        shape = full_shape(self.grid)
+        depth = () if len(shape) == 2 else (min(shape[0], 32),)
+        wanted = math.prod(shape) / self.least_windows / math.prod(depth)
+        side = 2 ** int(np.clip(np.log2(wanted) // 2, 4, 9 if not depth else 6))
+        return (*depth, side, side)
+
+    def __iter__(self) -> Iterator[Window]:
+        """Whole blocks of 512 cells one after another, so that a GeoTIFF can write each and forget it."""
+        shape, steps = full_shape(self.grid), self.window_shape
+        corners = itertools.product(*(range(0, size, step) for size, step in zip(shape, steps, strict=True)))
+        for corner in sorted(corners, key=lambda corner: (corner[-2] // 512, corner[-1] // 512)):
+            yield tuple(
+                slice(at, min(at + step, size)) for at, step, size in zip(corner, steps, shape, strict=True)
+            )
+
+    def __len__(self) -> int:
+        return math.prod(
+            -(-size // step) for size, step in zip(full_shape(self.grid), self.window_shape, strict=True)
+        )
+
+    def tile(self, window: Window) -> tuple[Array, Tile]:
+        """Which of the window's cells are wanted, and the tile that holds them."""
+        wanted = np.broadcast_to(
+            unmasked(self.grid, *window[-2:]), [part.stop - part.start for part in window]
+        )
+        low = np.array(np.nonzero(wanted)[::-1], dtype=float) + [[part.start] for part in window[::-1]]
+        if self.support == "point":
+            return wanted, PointTile(chart_of(self.grid), low + 0.5, low + 0.5)
+        return wanted, CellTile(chart_of(self.grid), low, low + 1)
+
+
+def unmasked(grid: Grid, rows: slice, columns: slice) -> Array:
+    shape = rows.stop - rows.start, columns.stop - columns.start
+    wanted = np.ones(shape, bool)
+    if grid._mask is not None:
+        wanted = _inside(grid, rows, columns)
+    if grid._template is not None and wanted.any():
+        wanted &= np.isfinite(grid._template.read(rows.start, rows.stop, columns.start, columns.stop))
+    return wanted
+
+
+def _inside(grid: Grid, rows: slice, columns: slice) -> Array:
+    import shapely
+
+    a, b, c, d, e, f = grid.transform
+    row, column = np.ogrid[rows, columns]
+    ends = np.array([[columns.start - 1], [columns.stop + 1]]), np.array([rows.start - 1, rows.stop + 1])
+    x, y = a * ends[0] + b * ends[1] + c, d * ends[0] + e * ends[1] + f
+    box = x.min(), y.min(), x.max(), y.max()
+    local = shapely.clip_by_rect(grid._mask, *box)
+    covered = local.area / ((box[2] - box[0]) * (box[3] - box[1]))
+    if not 0 < covered < 1 - 1e-12:
+        return np.full((row.size, column.size), covered > 0)
+    shapely.prepare(local)
+    return shapely.intersects_xy(
+        local, a * (column + 0.5) + b * (row + 0.5) + c, d * (column + 0.5) + e * (row + 0.5) + f
+    )
