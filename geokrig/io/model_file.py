@@ -9,6 +9,7 @@ import math
 import os
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -141,10 +142,10 @@ def _plain(value: Any, folder: Folder = None) -> Any:
 def _stored_path(path: str, folder: Folder) -> str:
     if folder is not None:
         real = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
-        try:
-            return Path(os.path.relpath(real, os.path.realpath(folder))).as_posix()
-        except ValueError:  # another drive
-            pass
+        # Either path may run through a link. The one that climbs least survives a move best.
+        with suppress(ValueError):  # another drive
+            ways = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in (path, real)]
+            return min(ways, key=lambda way: way.parts.count("..")).as_posix()
     return Path(path).as_posix()
 
 

@@ -139,3 +139,10 @@ def test_a_file_that_is_no_model(tmp_path, text, message):
     (tmp_path / "m.json").write_text(text)
     with pytest.raises(gk.GeokrigError, match=f"m.json: .*({message})"):
         read_model(tmp_path / "m.json")
+
+
+def test_a_linked_folder_of_rasters_keeps_its_name(tmp_path):
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project/data").symlink_to(tmp_path)
+    model = gk.Model(gk.Gaussian(1, 2), sd=tmp_path.resolve() / "project/data/sd.tif")
+    assert model_to_dict(model, tmp_path / "project")["sd"] == {"raster": "data/sd.tif"}
