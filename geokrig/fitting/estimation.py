@@ -9,6 +9,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..messages import GeokrigError, Progress, counted, note, warn
 from ..model.model import Model
@@ -47,8 +48,6 @@ def estimate(
         given = replace(model, fit=record)
         result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
     else:
-        from threadpoolctl import threadpool_limits
-
         with threadpool_limits(1):  # the matrices are small, and NumPy's and SciPy's threads would compete
             result = _fitted(observations, choices, record, _ticker(progress, len(choices)))
     if progress:
@@ -63,7 +62,7 @@ def with_likelihood(model: Model, observations: Observations) -> Model:
         return model
     process = Process.around(model, observations)
     sample = Sample.of(process, merge_repeats(process, observations))
-    found = evaluate(sample, full_plan(sample, process), process, record["method"] == "reml")
+    found = evaluate(sample, full_plan(sample, process), process, record.get("method") != "ml")
     return replace(model, fit=record | likelihood_record(process, len(sample), found))
 
 

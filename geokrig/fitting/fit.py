@@ -110,27 +110,29 @@ def refit(model: Model, observations: Observations, progress: Progress | None = 
     """
     record = model.fit or {}
     settings, parts = record.get("settings"), model.covariance.components
+    method = "ml" if record.get("method") == "ml" else "reml"
+    # The record may have been edited by hand.
+    if not isinstance(settings, dict) or not isinstance(settings.get("given"), list):
+        settings = None
     if not settings or len(parts) > 1 or parts[0].family not in FITTED_FAMILIES:
         free = ("sill",) * (model.sd is None and not model.natural_units) + ("length", "nugget")
-        return estimate(
-            observations, [(replace(model, fit=None), free)], record.get("method", "reml"), None, progress
-        )
+        return estimate(observations, [(replace(model, fit=None), free)], method, None, progress)
     options = {name: getattr(parts[0], name) for name in _SHAPE if name in settings["given"]}
     if model.natural_units:
-        options["natural_variance"] = options.pop("sill")
+        options |= {"sill": None, "natural_variance": parts[0].sill}
     elif model.sd is not None:
-        del options["sill"]
+        options["sill"] = None
     options |= {
         name: getattr(model, name)
         for name in ("transform", "shift", "mean", "median", "sd", "trend", "drift")
     }
     return fit(
         observations,
-        covariance="auto" if settings["covariance"] == "auto" else parts[0].family,
-        anisotropy=settings["anisotropy"],
-        method=record["method"],
+        covariance="auto" if settings.get("covariance") == "auto" else parts[0].family,
+        anisotropy=settings.get("anisotropy", "auto"),
+        method=method,
         nugget=model.nugget if "nugget" in settings["given"] else None,
-        error_sd="fit" if "error_sd" in record["fitted"] else model.error_sd,
+        error_sd="fit" if "error_sd" in str(record.get("fitted")) else model.error_sd,
         progress=progress,
         **options,
     )

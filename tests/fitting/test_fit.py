@@ -327,6 +327,20 @@ def test_pure_nugget_is_the_sample_variance():
         np.var(chessboard.values, ddof=1), rel=1e-4
     )
 
+    cells = model.condition(chessboard).predict(gk.Grid((0, 0, 7, 7), 1))
+    assert cells.estimate.values == pytest.approx(0.5)
+    assert cells.error_variance.values == pytest.approx(model.nugget / 64)
+
+
+@pytest.mark.parametrize("options", [{}, {"transform": "none", "trend": "linear"}, {"mean": 3.3}], ids=str)
+def test_constant_values_map_as_that_constant(options):
+    constant = replace(synthetic(gk.Exponential(1, 10), count=30), values=np.full(30, 3.3))
+    with pytest.warns(gk.GeokrigWarning, match="do not vary"):
+        model = fit(constant, **options)
+    cells = model.condition(constant).predict(gk.Grid((0, 0, 100, 100), 10))
+    assert cells.estimate.values == pytest.approx(3.3, rel=1e-9)
+    assert max(cells.error_variance.max(), cells.conditional_variance.max()) < 1e-20
+
 
 def test_bound_and_jitter_are_reported():
     plain = synthetic(gk.Exponential(1, 10))
@@ -388,6 +402,7 @@ def test_words(meuse):
         assert words in str(model)
     edited = replace(model, fit={"standard_errors": 3, "trend": [1, {}], "observations": 5, "fitted": "x"})
     assert "sill 1.41, length 440" in str(edited)
+    assert refit(edited, meuse).covariance.length == pytest.approx(563.4, rel=5e-4)
 
 
 @pytest.fixture(scope="module")
