@@ -1,0 +1,226 @@
+"""One self-contained page: the maps, the model, and the evidence for them."""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+from collections.abc import Sequence
+from datetime import datetime, timezone
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._version import __version__
+from ..io.atomic import replacing
+from ..io.model_file import model_to_dict
+from ..io.results import require_format
+from ..kriging.layers import MEANINGS, meaning
+from ..messages import GeokrigError, counted
+from ..model.crs import crs_name
+from ..model.model import known_level
+from ..model.observations import Observations
+from ..model.wording import _figure
+from ..targets.dataset import grid_of
+from ..targets.grid import Grid
+from ..validation.quiet import quietly
+from ..validation.result import Validation, place_of, score_rows, verdict
+from ..validation.run import validate
+from ..validation.variogram import variogram
+from .maps import map_figure
+from .markup import page, picture, table, text
+from .plots import scale_of, validation_figure, variogram_figure
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+PAGES = (".html", ".htm")
+_QUICK_CELLS = 120  # on the longer side
+_MOST_SUSPECTS = 25
+_MOST_LAYERS = 12
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    field: Field,
+    *,
+    result: Any = None,
+    layers: Sequence[str] | None = None,
+    validation: Validation | None = None,
+    warnings: Sequence[str] = (),
+    command: str | None = None,
+) -> None:
+    """`result` is a Dataset or GeoDataFrame, or None for a quick map. `validation` defaults to leave-one-out."""
+    require_format(path, PAGES, "A report")
+    maps = _maps(field, result, layers)
+    try:
+        validation = validation or validate(field)
+    except GeokrigError as error:  # the map stands without it, and the page says why
+        summary = evidence = [text("p", f"There is no validation. {error}")]
+    else:
+        summary, evidence = _summary(validation), _evidence(field, validation)
+        warnings = [*warnings, *validation._warnings]
+    pieces = [
+        text("p", f"Made by geokrig {__version__} on {datetime.now(timezone.utc):%Y-%m-%d} (UTC).", "aside"),
+        *_section("Summary", [_about(field.observations), *summary]),
+        *_section("Warnings", [text("p", words, "warning") for words in dict.fromkeys(warnings)]),
+        *_section("Maps", maps),
+        *_section("Model", [_model(field)]),
+        *_section("Variogram", _variogram(field)),
+        *_section("Validation", evidence),
+        *_section("Reproducing this", _provenance(field, command)),
+    ]
+    with replacing(path) as temporary:
+        temporary.write_text(
+            page(f"Kriging report: {field.observations.name}", pieces), "utf-8", "backslashreplace"
+        )
+
+
+def _section(title: str, pieces: list[str]) -> list[str]:
+    return [text("h2", title), *pieces] if pieces else []
+
+
+def _about(observations: Observations) -> str:
+    low, middle, high = np.quantile(observations.values, [0, 0.5, 1])
+    axes = {"x": observations.x, "y": observations.y, "z": observations.z}
+    spans = [
+        f"{name} {axis.min():.7g} to {axis.max():.7g}" for name, axis in axes.items() if axis is not None
+    ]
+    return table(
+        [
+            ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
+            (
+                "Values",
+                f"{low:g} to {high:g}; median {middle:g}, mean {_figure(observations.values.mean(), 4)}",
+            ),
+            ("Coordinates", crs_name(observations.crs)),
+            ("Extent", "; ".join(spans)),
+        ]
+    )
+
+
+def _summary(validation: Validation) -> list[str]:
+    scores, suspects = validation.scores, len(validation.suspects)
+    words = f"Points that were left out are predicted with a root mean squared error of {_figure(scores['rmse'])}. "
+    words += verdict(validation)
+    return [
+        text(
+            "p",
+            words + f" Validation, below, names {counted(suspects, 'suspect observation')}." * bool(suspects),
+        )
+    ]
+
+
+def _maps(field: Field, result: Any, layers: Sequence[str] | None) -> list[str]:
+    caption = ""
+    if result is None:
+        if isinstance(known_level(field.model), str):
+            return [text("p", "There is no map, because the known mean or median is given at points only.")]
+        result, caption = _quick_map(field), "A coarse map of the whole area, for orientation. "
+    gridded = hasattr(result, "data_vars")
+    if not gridded and not hasattr(result, "geometry"):
+        raise GeokrigError(f"A {type(result).__name__} cannot be drawn. Give what `predict` returned.")
+    names = list(layers or filter(_is_layer, result.data_vars if gridded else result.columns))
+    if not names:
+        raise GeokrigError("The result has no layer to draw. Give what `predict` returned.")
+    if gridded:
+        at_centres = result.attrs.get("support") == "point"
+        caption += f"Each cell holds the {'value at its centre' if at_centres else 'average over the cell'}."
+        if not layers:  # the command's own picture of a large raster skips cells
+            caption += " The grid has {:,} rows and {:,} columns.".format(*grid_of(result).shape)
+    else:
+        caption += f"The result has {counted(len(result), 'feature')}."
+    pieces, drawn = [], names[:_MOST_LAYERS]
+    for start in range(0, len(drawn), 2):  # two to a row stay legible on a page
+        pair = drawn[start : start + 2]
+        pieces.append(picture(map_figure(result, pair, field.observations), f"Maps of {' and '.join(pair)}"))
+    caption += f" Only the first {len(drawn)} layers are drawn." * (len(drawn) < len(names))
+    return [*pieces, text("p", caption, "aside"), table([(name, meaning(name)) for name in names])]
+
+
+def _is_layer(name: object) -> bool:
+    return name in MEANINGS or str(name).startswith(("exceedance_", "quantile_"))
+
+
+def _quick_map(field: Field) -> Any:
+    with quietly():
+        whole = Grid.around(field.observations)
+        size = (
+            abs(whole.transform[0])
+            * max(whole.shape)
+            / (_QUICK_CELLS if whole.levels is None else _QUICK_CELLS / 2)
+        )
+        grid = Grid.around(field.observations, size, crs=whole.crs)
+        return field.predict(grid, layers=["estimate", "conditional_sd"], support="point")
+
+
+def _model(field: Field) -> str:
+    rows = [(line[:12].strip(), line[12:]) for line in str(field.model).splitlines()]
+    return table(rows)
+
+
+def _variogram(field: Field) -> list[str]:
+    directional = any(part.anisotropic for part in field._process.model.covariance.components)
+    try:
+        found = variogram(field, 4 if directional else 1, 10 if directional else 15)
+    except GeokrigError:
+        return [text("p", "There are too few pairs of observations for a variogram.")]
+    caption = (
+        f"Half the mean squared difference of {scale_of(field.model, field.observations.name)}, between pairs of "
+        "observations, by distance. The line is what the model expects of the same pairs. It is not fitted to these "
+        "dots, which scatter widely at long distances; the short distances matter most to the map."
+    )
+    figure = picture(variogram_figure(found, field), "The empirical variogram and the model")
+    return [figure, text("p", " ".join([caption, *found.attrs["notes"]]), "aside")]
+
+
+def _evidence(field: Field, validation: Validation) -> list[str]:
+    suspects = validation.suspects
+    pieces = [
+        text("p", validation._design),
+        table(score_rows(validation)),
+        text("p", verdict(validation)),
+        picture(validation_figure(validation, field.model), "Residuals and the coverage of the intervals"),
+        text(
+            "p",
+            "These are errors at points. The average over a cell varies less, and places far from any observation "
+            "are less certain than these scores show.",
+            "aside",
+        ),
+    ]
+    if not len(suspects):
+        return pieces
+    rows = [
+        (
+            point.row,
+            place_of(point),
+            f"{point.observed:g}",
+            _figure(point.estimate),
+            f"{_figure(point.lower_90)} to {_figure(point.upper_90)}",
+            f"{point.standardised:+.1f}",
+        )
+        for point in suspects.head(_MOST_SUSPECTS).itertuples()
+    ]
+    words = (
+        "These differ from their neighbours by more than chance explains. Check their values and coordinates."
+    )
+    words += f" The worst {len(rows)} of {len(suspects):,} are listed." * (len(rows) < len(suspects))
+    header = ("Row", "Place", "Observed", "Estimate", "90% interval", "Standardised residual")
+    return [*pieces, text("h3", "Suspect observations"), text("p", words), table(rows, header)]
+
+
+def _provenance(field: Field, command: str | None) -> list[str]:
+    import pyproj
+    import rasterio
+
+    model = {name: entry for name, entry in model_to_dict(field.model).items() if name != "fit"}
+    versions = [f"geokrig {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {version(name.lower())}" for name in ("NumPy", "SciPy")]
+    versions += [f"GDAL {rasterio.__gdal_version__}", f"PROJ {pyproj.proj_version_str}"]
+    return [
+        *([text("p", "The command:"), text("pre", command)] if command else []),
+        text("p", "The model, which --model reads from a .json file:"),
+        text("pre", json.dumps(model, ensure_ascii=False)),
+        text("p", ", ".join(versions), "aside"),
+    ]

@@ -1,0 +1,166 @@
+"""Drawing a variogram and a validation."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ..model.crs import wrap_longitude
+from ..model.frame import central_longitude
+from ..model.model import Model, known_level
+from ..validation.result import Validation
+from .maps import font_families
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+_DATA, _MODEL, _GUIDE = "#1f5f99", "#c8451d", "0.35"
+_MOST_DOTS = 5000
+_PLAIN_NUMBERS = FuncFormatter(lambda number, _: f"{number:,.10g}")
+
+
+def variogram_figure(table: Any, field: Field) -> Figure:
+    """One panel for each direction."""
+    panels = list(table.groupby(["direction", "azimuth"], dropna=False, sort=False))
+    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.0 * rows), layout="constrained")
+    frame, top = field._process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
+    at_zero = sum(weight * member._data.noise.mean() for weight, member in field._members())
+    for index, ((direction, azimuth), panel) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        farthest = table["distance"][table["direction"] == direction].max()
+        unit = "units of z" if direction == "vertical" else frame.unit
+        unit, size = ("km", 1000) if unit == "m" and farthest > 5000 else (unit, 1)
+        distance, sizes = panel["distance"] / size, 10 + 60 * panel["pairs"] / panel["pairs"].max()
+        axes.scatter(
+            distance, panel["semivariance"], s=sizes, c=_DATA, zorder=3, label="data (larger: more pairs)"
+        )
+        axes.plot([0, *distance], [at_zero, *panel["model"]], c=_MODEL, label="model")
+        axes.set(xlim=(0, 1.04 * farthest / size or 1), ylim=(0, top or 1), ylabel="semivariance")
+        axes.set_xlabel(f"distance ({unit})" if unit else "distance")
+        whole = direction if frame.vertical else "all directions"
+        axes.set_title(whole if math.isnan(azimuth) else f"{azimuth:.4g}° from north", fontsize=10)
+        _tidy(axes)
+    figure.axes[0].legend(fontsize=8, frameon=False, loc="best")
+    figure.suptitle(
+        f"Variogram of {scale_of(field.model, field.observations.name)}",
+        fontsize=11,
+        parse_math=False,
+        fontfamily=font_families(),
+    )
+    return figure
+
+
+def scale_of(model: Model, name: str) -> str:
+    """What the variogram is of."""
+    if model.transform == "log":
+        name = f"ln({name} + {model.shift:g})" if model.shift else f"ln({name})"
+    varying = model.drift or model.trend in ("linear", "quadratic")
+    varying = varying or not isinstance(known_level(model), float | None)
+    return f"{name}, less its trend" if varying else name
+
+
+def validation_figure(validation: Validation, model: Model) -> Figure:
+    table = validation.table
+    figure = Figure(figsize=(9.6, 8.4), layout="constrained")
+    panels = figure.subplots(2, 2).ravel()
+    # Of very many points, every so many are drawn, and the worst.
+    step, size = math.ceil(len(table) / _MOST_DOTS), np.abs(table["standardised"].fillna(np.inf).to_numpy())
+    order = np.argsort(size)
+    shown = table.iloc[order[np.isin(order, order[-20:]) | (order % step == 0)]]
+    dots = {"s": 16 if len(shown) < 600 else 5, "linewidths": 0}
+    _against_observed(panels[0], shown, model, dots)
+    _residual_map(figure, panels[1], shown, dots)
+    _normal_plot(panels[2], np.sort(table["standardised"].dropna()), dots)
+    _coverage(panels[3], size[order])
+    for axes in panels:
+        _tidy(axes)
+    return figure
+
+
+def _against_observed(axes: Any, table: Any, model: Model, dots: dict[str, Any]) -> None:
+    values = table[["observed", "estimate"]].to_numpy()
+    low, high = values.min(), values.max()
+    if model.transform == "log" and low > 0 and high > 10 * low:
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+            axis.set_major_formatter(_PLAIN_NUMBERS)
+            axis.set_minor_formatter(NullFormatter())
+    axes.plot([low, high], [low, high], c=_GUIDE, lw=1)
+    axes.scatter(table["estimate"], table["observed"], c=_DATA, alpha=0.7, **dots)
+    _ring_suspects(axes, table, "estimate", "observed")
+    axes.set(xlabel="estimate", ylabel="observed", title="Observed against estimated")
+
+
+def _residual_map(figure: Figure, axes: Any, table: Any, dots: dict[str, Any]) -> None:
+
+    aspect = 1.0
+    if table.crs is not None and table.crs.is_geographic:
+        table = table.assign(x=wrap_longitude(table["x"], central_longitude(table["x"].to_numpy())))
+        aspect = 1 / max(math.cos(math.radians(table["y"].median())), 0.1)
+    style = {
+        "cmap": "RdBu_r",
+        "vmin": -3,
+        "vmax": 3,
+        "edgecolors": "0.4",
+        "linewidths": 0.3 * (len(table) < 2000),
+    }
+    drawn = axes.scatter(
+        table["x"], table["y"], c=table["standardised"].fillna(-3), s=1.6 * dots["s"], **style
+    )
+    _ring_suspects(axes, table, "x", "y")
+    axes.set_aspect(aspect, adjustable="datalim")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.set_title("Where the residuals are")
+    figure.colorbar(drawn, ax=axes, extend="both", label="standardised residual (red: above the estimate)")
+
+
+def _normal_plot(axes: Any, ordered: Any, dots: dict[str, Any]) -> None:
+    from scipy.special import ndtr, ndtri
+
+    count = len(ordered)
+    ranks = np.arange(count)
+    if count > _MOST_DOTS:  # evenly along the axis, which keeps the tails
+        ranks = np.unique((count * ndtr(np.linspace(-6, 6, _MOST_DOTS))).astype(int))
+    expected = ndtri((ranks + 0.5) / count)
+    axes.plot(expected[[0, -1]], expected[[0, -1]], c=_GUIDE, lw=1)
+    axes.scatter(expected, ordered[ranks], c=_DATA, **dots)
+    axes.set(xlabel="normal quantile", ylabel="standardised residual", title="Shape of the residuals")
+
+
+def _coverage(axes: Any, ordered_sizes: Any) -> None:
+    from scipy.special import ndtri
+
+    count, stated = len(ordered_sizes), np.linspace(0, 1, 101)
+    held = np.searchsorted(ordered_sizes, ndtri(0.5 + stated / 2), side="right") / count
+    chance = 1.96 * np.sqrt(stated * (1 - stated) / count)
+    band = [100 * np.clip(stated + side * chance, 0, 1) for side in (-1, 1)]
+    axes.fill_between(100 * stated, *band, color="0.88", label="within chance")
+    axes.plot([0, 100], [0, 100], c=_GUIDE, lw=1)
+    axes.plot(100 * stated, 100 * held, c=_DATA, label="these data")
+    axes.set(xlim=(0, 100), ylim=(0, 100), xlabel="interval (%)", ylabel="values inside it (%)")
+    axes.set_title("Coverage of the intervals")
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
+
+
+def _ring_suspects(axes: Any, table: Any, across: str, up: str) -> None:
+    suspects = table[table["suspect"]]
+    if len(suspects):
+        axes.scatter(
+            suspects[across], suspects[up], s=90, facecolors="none", edgecolors="black", label="suspect"
+        )
+        axes.legend(fontsize=8, loc="upper left")
+
+
+def _tidy(axes: Any) -> None:
+    axes.grid(color="0.92", lw=0.6)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=8)
+    axes.title.set_fontsize(10)

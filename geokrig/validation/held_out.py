@@ -1,0 +1,76 @@
+"""Predicting measurements that a field has never held."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.farfield import Expansion
+from ..kriging.layers import Layers
+from ..kriging.moments import Row, blank_moments, block_moments
+from ..messages import Progress, share_of
+from ..model.model import known_level
+from ..model.observations import Observations
+from ..quadrature.chart import Chart
+from ..targets.points import PointTile, _at, point_nodes
+from ..targets.tiles import compact_groups
+from ..threads import in_threads
+from .forecast import Forecast
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+_LEAST_VARIANCE = 1e-10  # of the sill: on an exact observation the variance is round-off, and may be 0
+_POINTS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class _Measurements(PointTile):
+    """Points that are new measurements, so that one on an observation has a nugget of its own."""
+
+    def moments(self, expansion: Expansion, estimator: str) -> Array:
+        system = expansion.system
+        moments = blank_moments(system, len(self))
+        sites = self.chart.sites(system.process, self.low, self.columns)
+        one_node = np.ones(len(self), int)
+        for local, index in expansion.leaves(self.locator(expansion), self.low, self.high, one_node):
+            kriged = local.krige(sites[index], partial(_at, self.low[:, index]))
+            moments[:, index] = block_moments(point_nodes(system, sites[index], kriged), estimator)
+        return moments
+
+
+def predict_held_out(field: Field, test: Observations, progress: Progress | None) -> Forecast:
+    members, predictions = field._members(), []
+    for done, (_, member) in enumerate(members):
+        step = share_of(progress, done / len(members), (done + 1) / len(members))
+        predictions.append(_by_member(member, test, member is not field, step))
+    return Forecast.of(field.model, [weight for weight, _ in members], predictions)
+
+
+def _by_member(member: Field, test: Observations, posterior: bool, progress: Progress | None) -> Array:
+    process, level = member._process, known_level(member.model)
+    places = np.stack([test.x, test.y, *([test.z] if test.z is not None else [])])
+    columns = process.covariates(test.x, test.y, test.crs, test.columns)
+    known = {level: columns[level]} if isinstance(level, str) else {}
+    whole = _Measurements(Chart.identity(len(places), test.crs), places, places, known)
+    job = member._job(Layers(), "unbiased", len(test), True)
+
+    def predicted(group: Array) -> Array:
+        mixture = job.mixture(whole.take(group))
+        with np.errstate(all="ignore"):
+            centre, sd = mixture._normals()
+        estimate = mixture.moments[0, Row.CONDITIONAL_MEAN if posterior else Row.ESTIMATE]
+        return np.stack([centre[0], sd[0] ** 2, estimate])
+
+    groups, rows = compact_groups(places, _POINTS_AT_ONCE), np.empty((3, len(test)))
+    for done, (group, found) in enumerate(zip(groups, in_threads(predicted, groups), strict=True), 1):
+        rows[:, group] = found
+        if progress:
+            progress(done / len(groups))
+    centre, variance, estimate = rows
+    least = _LEAST_VARIANCE * np.mean(process.variance(member._data.sites.scale))
+    return np.stack([centre, np.maximum(variance + process.error_variances(test), least), estimate])

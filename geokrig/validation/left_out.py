@@ -1,0 +1,115 @@
+"""Predicting observations from the others, in closed form from the factor that the field already has.
+
+With Q = K⁻¹ - K⁻¹F H FᵀK⁻¹, a set S that is left out has errors Q_SS⁻¹ (Q y)_S with covariance Q_SS⁻¹
+(Dubrule, "Cross validation of kriging in a unique neighborhood", 1983). The trend is estimated afresh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from ..kriging.nodes import squares
+from ..kriging.system import System
+from ..messages import GeokrigError, Progress
+from ..quadrature.chart import Chart
+from ..targets.points import PointTile
+from ..targets.tiles import compact_groups
+from ..threads import in_threads
+from .forecast import CENTRE, VARIANCE, Forecast
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+_INDISPENSABLE = 1e-9  # the share of a point's precision that is left once the trend has taken its own
+_POINTS_AT_ONCE = 8192
+
+
+def leave_one_out(field: Field, progress: Progress | None) -> Forecast:
+    """One column for each of `field._data`."""
+    members, predictions, log_weights = field._members(), [], []
+    for done, (weight, member) in enumerate(members):
+        posterior, data = member is not field, member._data
+        if member._system is None:
+            rows = _by_patches(member, posterior, progress if len(members) == 1 else None)
+        else:
+            rows = _one_at_a_time(member._system, np.arange(len(data)), posterior)
+        # Without a point, a member's weight loses the density that it gave that point.
+        error = data.values + data.sites.offset - rows[CENTRE]
+        log_weights.append(np.log(weight) + (error**2 / rows[VARIANCE] + np.log(rows[VARIANCE])) / 2)
+        predictions.append(rows)
+        if progress:
+            progress((done + 1) / len(members))
+    return Forecast.of(field.model, np.exp(log_weights - np.max(log_weights, axis=0)), predictions)
+
+
+def leave_folds_out(system: System, folds: Sequence[Array], progress: Progress | None) -> Forecast:
+    root, rows = _inverse_factor(system), np.empty((3, len(system.data)))
+    for done, fold in enumerate(folds, 1):
+        columns, weights = root[:, fold], system.weights[:, fold]
+        precision = columns.T @ columns
+        leverage = weights[1:] @ np.linalg.solve(precision, weights[1:].T)
+        _require_dispensable(1 - np.linalg.eigvalsh(leverage), "one of the folds")
+        covariance = np.linalg.inv(precision - weights[1:].T @ weights[1:])
+        rows[:, fold] = _predictions(system, fold, weights @ covariance, np.diagonal(covariance), False)
+        if progress:
+            progress(done / len(folds))
+    return Forecast.of(system.process.model, [1.0], [rows])
+
+
+def _inverse_factor(system: System) -> Array:
+    return lapack.dtrtri(system.factor, lower=True)[0]
+
+
+def _one_at_a_time(system: System, index: Array, posterior: bool) -> Array:
+    precision, weights = squares(_inverse_factor(system))[index], system.weights[:, index]
+    if system.belief is not None and system.belief.settled:  # the trend stays as all the points set it
+        solved = weights / precision
+        return _predictions(system, index, solved, 1 / precision + squares(solved[1:]), posterior)
+    remaining = precision - squares(weights[1:])
+    _require_dispensable(remaining / precision, "one of the observations")
+    return _predictions(system, index, weights / remaining, 1 / remaining, posterior)
+
+
+def _predictions(system: System, index: Array, solved: Array, variance: Array, posterior: bool) -> Array:
+    """`solved` is `system.weights` times Q_SS⁻¹: the errors, then H d for the observations that remain."""
+    data = system.data[index]
+    centre = data.values + data.sites.offset - solved[0]
+    if not system.process.lognormal:
+        return np.stack([centre, variance, centre])
+    error_variance = data.noise - system.process.model.nugget
+    bias = 0.0 if posterior else (system.trend.basis @ data.sites.trend * solved[1:]).sum(axis=0)
+    return np.stack([centre, variance, np.exp(centre + (variance - error_variance) / 2 - bias)])
+
+
+def _by_patches(field: Field, posterior: bool, progress: Progress | None) -> Array:
+    """Each local system leaves out its own points, and they are blended as the map is."""
+    places = field._data.coordinates
+    whole = PointTile(Chart.identity(len(places), field._process.frame.crs), places, places)
+
+    def blended(group: Array) -> Array:
+        total = np.zeros((3, len(group)))
+        for part in field._patchwork.parts(whole.take(group)):
+            order = np.argsort(part.observations)
+            local = order[np.searchsorted(part.observations, group[part.index], sorter=order)]
+            total[:, part.index] += part.weight * _one_at_a_time(part.system, local, posterior)
+        return total
+
+    groups, rows = compact_groups(places, _POINTS_AT_ONCE), np.empty((3, len(whole)))
+    for done, (group, found) in enumerate(zip(groups, in_threads(blended, groups), strict=True), 1):
+        rows[:, group] = found
+        if progress:
+            progress(done / len(groups))
+    return rows
+
+
+def _require_dispensable(shares: Array, what: str) -> None:
+    if (shares < _INDISPENSABLE).any():
+        raise GeokrigError(
+            f"Without {what}, the rest cannot settle the trend and drift, so it cannot be predicted. "
+            "Use a simpler --trend, fewer --drift or more observations."
+        )

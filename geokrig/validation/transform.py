@@ -1,0 +1,98 @@
+"""Whether another transform would describe the values better, by likelihood with the Jacobian."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.system import Data
+from ..model.process import Process
+from .sampling import thinned
+
+_FEWEST, _MOST = 20, 600  # observations
+_STRETCHES = 2.0 ** np.arange(-2, 3)  # of the model's lengths
+_NOISE_RATIOS = np.geomspace(1e-6, 1e3, 46)
+_CLEAR_GAIN = 6.0  # in log-likelihood: chance gives this less than once in a thousand
+_PRICE_OF_A_SHIFT = 2.0
+
+
+@dataclass(frozen=True)
+class Advice:
+    transform: str
+    shift: float
+    gain: float
+    count: int
+
+    @property
+    def flags(self) -> str:
+        shifted = f" --shift {self.shift:g}" if self.shift else ""
+        return f"--transform {self.transform}{shifted}"
+
+
+def better_transform(process: Process, data: Data) -> Advice | None:
+    """The best of no transform, the log and shifted logs, if it is clearly better than the model's."""
+    from scipy.linalg import orth
+
+    model = process.model
+    observed = data.values + data.sites.offset
+    values = np.exp(observed) - model.shift if process.lognormal else observed
+    least = float(values.min())
+    # One value for each place, since copies of a row would make any likelihood unbounded.
+    chosen = thinned(data.sites.position, values, 2 * _MOST)
+    chosen = chosen[np.sort(np.unique(data.sites.position[:, chosen], axis=1, return_index=True)[1])][:_MOST]
+    data, values = data[chosen], values[chosen]
+    # A known level means something else on each scale, so every transform may regress on it.
+    offset = data.sites.offset
+    level = np.exp(offset - offset.max()) if process.lognormal else np.log(np.abs(offset) + 1e-300)
+    terms = np.vstack([np.ones(len(data)), offset, level, data.sites.trend])
+    terms = orth((terms / np.maximum(np.abs(terms).max(axis=1, keepdims=True), 1e-300)).T)
+    if len(data) - terms.shape[1] < _FEWEST - 1 or len(np.unique(values)) < 5:
+        return None
+
+    shifts = [model.shift if process.lognormal else None, None, *_shifts(values, least)]
+    likelihoods = _likelihoods(process, data, terms, np.stack([_scaled(values, s) for s in shifts], axis=1))
+    prices = np.array([0.0, *(_PRICE_OF_A_SHIFT * bool(shift) for shift in shifts[1:])])
+    best = int(np.argmax(likelihoods - prices))
+    gain = float(likelihoods[best] - likelihoods[0])
+    if not gain - prices[best] > _CLEAR_GAIN:
+        return None
+    return Advice("none" if shifts[best] is None else "log", shifts[best] or 0.0, gain, len(data))
+
+
+def _shifts(values: Array, least: float) -> list[float]:
+    """Round numbers. One that brings the least value almost to 0 has a high likelihood and no merit."""
+    distinct = np.unique(values)
+    margin, spread = float(np.quantile(distinct, 0.05) - distinct[0]), float(np.ptp(distinct))
+    powers = range(math.floor(math.log10(margin)), math.ceil(math.log10(spread + abs(least))) + 1)
+    rounds = [float(f"{digit}e{power}") for power in powers for digit in (1, 1.5, 2, 3, 5, 7)]
+    return [0.0] * (least > 0) + [shift for shift in rounds if least + shift >= margin]
+
+
+def _scaled(values: Array, shift: float | None) -> Array:
+    """The transformed values, scaled to a Jacobian of 1, so that their likelihoods can be compared."""
+    if shift is None:
+        return values - values.mean()
+    logs = np.log(values + shift)
+    return (logs - logs.mean()) * np.exp(logs.mean())
+
+
+def _likelihoods(process: Process, data: Data, terms: Array, columns: Array) -> Array:
+    """Each column's restricted likelihood, at its own best sill, nugget and multiple of the lengths."""
+    noise = data.noise + 0.05 * data.noise.mean() if data.noise.any() else np.ones(len(data))
+    evened = 1 / np.sqrt(noise)[:, None]
+    freedom, best = len(data) - terms.shape[1], np.full(columns.shape[1], -np.inf)
+    for stretch in _STRETCHES:
+        sites = replace(data.sites, position=data.sites.position / stretch)
+        spectrum, axes = np.linalg.eigh(evened * process.covariance(sites, sites) * evened.T)
+        spectrum = np.maximum(spectrum, 0) / (spectrum.mean() or 1.0)
+        turned_terms, turned = axes.T @ (evened * terms), axes.T @ (evened * columns)
+        for ratio in _NOISE_RATIOS:
+            sd = np.sqrt(spectrum + ratio)[:, None]
+            basis, triangle = np.linalg.qr(turned_terms / sd)
+            residuals = turned / sd - basis @ (basis.T @ (turned / sd))
+            volume = np.log(sd).sum() + np.log(np.abs(np.diagonal(triangle))).sum()
+            best = np.maximum(best, -freedom / 2 * np.log((residuals**2).sum(axis=0) + 1e-300) - volume)
+    return best

@@ -1,0 +1,146 @@
+"""The empirical variogram, with what the model expects of the same pairs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting.sample import extent
+from ..kriging.system import Data
+from ..messages import GeokrigError, note
+from ..model.process import Process
+from .sampling import thinned
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+_MOST_PAIRS = 4_000_000
+_PILOT = 2000  # points from which the number of pairs is foreseen
+_PAIRS_AT_ONCE = 100_000
+_MOST_DIRECTIONS, _MOST_BINS = 12, 1000
+_EARTH_DIAMETER = 12_742_000.0
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Pairs at most `across` apart on the ground and `up` apart in z, binned along one of the two."""
+
+    direction: str
+    across: float
+    up: float
+    sectors: int
+    bins: int
+
+
+def variogram(
+    field: Field, directions: int = 1, bins: int = 15, max_distance: float | str | None = None
+) -> Any:
+    """A row for each direction and distance bin that has pairs. `attrs["notes"]` tells of any subsample."""
+    import pandas as pd
+
+    require_counts(directions, bins)
+    frame, position = field._process.frame, field._data.sites.position
+    ground = position[:-1] if frame.vertical else position
+    if max_distance is None:
+        across = min(float(np.linalg.norm(np.ptp(ground, axis=1))) / 3, extent(ground) / 2)
+    else:
+        across = frame.length("The greatest distance", max_distance)
+    up = float(np.ptp(position[-1])) / 2 if frame.vertical else 0.0
+    searches = [_Search("horizontal", across, up / bins, directions, bins)] * (across > 0)
+    searches += [_Search("vertical", across / bins, up, 1, bins)] * (up > 0)
+    notes: list[str] = []
+    parts = [pd.DataFrame(_binned(field, search, notes)) for search in searches]
+    if not sum(map(len, parts)):
+        raise GeokrigError(
+            f"No two observations are within {across:g} {frame.unit or 'units'} of each other, so there is no "
+            "variogram. Give a larger --max-distance, or more observations."
+        )
+    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    table.attrs["notes"] = notes
+    for words in notes:
+        note(words)
+    return table
+
+
+def require_counts(directions: Any, bins: Any) -> None:
+    for name, count, most in (("directions", directions, _MOST_DIRECTIONS), ("bins", bins, _MOST_BINS)):
+        if not (isinstance(count, Integral) and 1 <= int(count) <= most):
+            raise GeokrigError(f"--{name} is {count!r}. Give a whole number from 1 to {most:,}.")
+
+
+def _binned(field: Field, search: _Search, notes: list[str]) -> dict[str, Any]:
+    data, size = field._data, search.sectors * search.bins
+    terms = data.sites.trend.T
+    terms = terms / np.linalg.norm(terms, axis=0)
+    residuals = data.values - terms @ np.linalg.lstsq(terms, data.values)[0]
+    pairs, used = _pairs(field._process, data, search)
+    if used < len(data):
+        notes.append(
+            f"The {search.direction} variogram uses a random {used:,} of the {len(data):,} observations."
+        )
+    totals = np.zeros((4, size))
+    for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        first, second = pairs[start : start + _PAIRS_AT_ONCE].T
+        steps = data.sites.position[:, second] - data.sites.position[:, first]
+        kept, cell, distance = _classes(field._process, steps, search)
+        first, second = first[kept], second[kept]
+        expected = sum(
+            weight * _expected(member._process, member._data[first], member._data[second])
+            for weight, member in field._members()
+        )
+        observed = (residuals[first] - residuals[second]) ** 2 / 2
+        totals += [np.bincount(cell, values, size) for values in (None, distance, observed, expected)]
+    filled = np.flatnonzero(totals[0])
+    distance, observed, expected = totals[1:, filled] / totals[0, filled]
+    return {
+        "direction": search.direction,
+        "azimuth": filled // search.bins * (180 / search.sectors if search.sectors > 1 else math.nan),
+        "distance": distance,
+        "pairs": totals[0, filled].astype(int),
+        "semivariance": observed,
+        "model": expected,
+    }
+
+
+def _pairs(process: Process, data: Data, search: _Search) -> tuple[Array, int]:
+    """The pairs in the search's box, among as many points as keeps them few; and how many points that is."""
+    from scipy.spatial import KDTree
+
+    position = data.sites.position
+    box = np.full(len(position), search.across or 1.0)
+    if process.frame.vertical:
+        box[-1] = search.up or 1.0
+    scaled, order, reach = (position / box[:, None]).T, thinned(position, data.values, len(data)), 1 + 1e-9
+    pilot = KDTree(scaled[order[:_PILOT]])
+    share = (pilot.count_neighbors(pilot, reach, p=np.inf) - pilot.n + 2) / pilot.n**2
+    chosen = order[: int(math.sqrt(2 * _MOST_PAIRS / share))]
+    return chosen[KDTree(scaled[chosen]).query_pairs(reach, p=np.inf, output_type="ndarray")], len(chosen)
+
+
+def _classes(process: Process, steps: Array, search: _Search) -> tuple[Array, Array, Array]:
+    """Which steps count, and for those the bin (numbered through all sectors) and the distance."""
+    frame = process.frame
+    ground = np.linalg.norm(steps[:-1] if frame.vertical else steps, axis=0)
+    if frame.curved:
+        ground = _EARTH_DIAMETER * np.arcsin(np.minimum(ground / _EARTH_DIAMETER, 1))
+    distance, limit = (
+        (np.abs(steps[-1]), search.up) if search.direction == "vertical" else (ground, search.across)
+    )
+    kept = ground <= search.across * (1 + 1e-9)
+    if frame.vertical or search.sectors > 1:
+        kept &= distance > 0  # such a pair has no direction
+    # A distance on an edge, as on a regular grid, belongs to the nearer bin.
+    ring = np.clip(np.ceil(distance[kept] / limit * search.bins - 1e-9), 1, search.bins).astype(int) - 1
+    turns = np.arctan2(steps[0, kept], steps[1, kept]) / np.pi
+    sector = np.floor(turns * search.sectors + 0.5 + 1e-9).astype(int) % search.sectors
+    return kept, sector * search.bins + ring, distance[kept]
+
+
+def _expected(process: Process, first: Data, second: Data) -> Array:
+    own = sum(process.variance(end.sites.scale) + end.noise for end in (first, second))
+    return own / 2 - process.paired(first.sites, second.sites)
