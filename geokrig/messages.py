@@ -2,7 +2,9 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Progress = Callable[[float], None]
 """Called with the finished fraction, from 0 to 1. An exception that it raises stops the work."""
@@ -18,8 +20,25 @@ class GeokrigWarning(UserWarning):
     """A result was made, but something about it needs the user's attention."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, GeokrigWarning, stacklevel=3)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, GeokrigWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list instead of giving them."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def note(message: str) -> None:

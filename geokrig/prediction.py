@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from . import limits
 from .arrays import Array
-from .kriging.farfield import Expansion
+from .cluster import lazy_windows, on_cluster
+from .findings import Findings
 from .kriging.layers import Layers, Mixture
-from .kriging.moments import Row, clip_round_off
-from .kriging.system import System
-from .messages import Progress, warn
+from .messages import Progress
 from .model.model import Model
-from .model.process import Process
+from .solver import ExactSolver, Solver
 from .targets.features import Features
 from .targets.grid import full_shape
 from .targets.points import PointTile
@@ -25,94 +25,105 @@ from .targets.tiles import Tile, compact_groups
 from .targets.windows import Tiling, Window
 from .threads import in_threads
 
-# Multiply-adds up to which the direct path is quick enough. Listed points stay exact for longer.
-_DIRECT_WORK = 3e8
-_DIRECT_WORK_FOR_POINTS = 2e10
-_LARGEST_FLOAT32 = 3e38
-
-
-class Solver(Protocol):
-    def moments(self, tile: Tile, estimator: str) -> Array: ...
-
-
-@dataclass(frozen=True, eq=False)
-class ExactSolver:
-    """Every observation counts for every block."""
-
-    expansion: Expansion
-
-    @classmethod
-    def for_job(cls, system: System, count: int, listed_points: bool) -> ExactSolver:
-        nodes, size = count * (1 if listed_points else 4), len(system.data)
-        direct = nodes < size or nodes * size**2 < (
-            _DIRECT_WORK_FOR_POINTS if listed_points else _DIRECT_WORK
-        )
-        return cls(Expansion.direct(system) if direct else Expansion.fast(system))
-
-    def moments(self, tile: Tile, estimator: str) -> Array:
-        system = self.expansion.system
-        return clip_round_off(tile.moments(self.expansion, estimator), system.process.lognormal, system.sill)
-
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What to compute on each tile. A plain field has one solver; a Bayesian one has a weighted list."""
+    """What to compute on each tile. A plain field has one solver; a Bayesian one has a weighted list.
+
+    `scheduler` is the address of a Dask cluster to use in place of threads.
+    """
 
     model: Model
     weights: Sequence[float] | Array
     solvers: Sequence[Solver]
     layers: Layers
     estimator: str
+    scheduler: str | None = None
 
     def mixture(self, tile: Tile) -> Mixture:
-        return Mixture(
-            self.model,
-            self.weights,
-            np.stack([solver.moments(tile, self.estimator) for solver in self.solvers]),
-        )
+        moments = [solver.moments(tile, self.estimator) for solver in self.solvers]
+        return Mixture(self.model, self.weights, np.stack(moments) if len(moments) > 1 else moments[0][None])
 
     def on_tile(self, tile: Tile) -> tuple[Array, Findings]:
-        if not len(tile):
-            return np.empty((len(self.layers.names), 0)), Findings()
         mixture = self.mixture(tile)
         return self.layers.compute(mixture), Findings.of(mixture)
 
-    def on_window(self, tiling: Tiling, window: Window) -> tuple[Array | None, Findings]:
-        """(layers, *the window's shape), or None if the window is all masked."""
-        wanted, tile = tiling.tile(window)
-        if not len(tile):
-            return None, Findings()
-        values, findings = self.on_tile(tile)
-        if wanted.all():
-            return values.reshape(-1, *wanted.shape), findings
-        filled = np.full((len(values), *wanted.shape), np.nan)
-        filled[:, wanted] = values
-        return filled, findings
-
     def windows(self, tiling: Tiling, progress: Progress | None) -> Iterator[tuple[Window, Array]]:
-        findings = Findings()
-        results = in_threads(lambda window: (window, *self.on_window(tiling, window)), tiling)
-        for done, (window, values, found) in enumerate(results, 1):
-            findings += found
-            if values is not None:
-                yield window, values
-            if progress:
-                progress(done / len(tiling))
-        findings.report("cells")
+        """(layers, *the window's shape) for each window that is not all masked."""
+        results = self._each(_on_window, (self, tiling), tiling, len(tiling), "cells", progress)
+        return (
+            (window, values) for values, window in zip(results, tiling, strict=True) if values is not None
+        )
+
+    def lazily(self, tiling: Tiling) -> Any:
+        return lazy_windows(_on_lazy_window, (self, tiling), tiling, len(self.layers.names))
+
+    def on_members(self, whole: Tile, progress: Progress | None) -> Array:
+        """(layers, members) for a tile of any size."""
+        most = 65_536 if isinstance(whole, PointTile) else 2048
+        size = int(np.clip(len(whole) / 8, most / 128, most)) if self._exact else 8 * most
+        groups = compact_groups(whole.low + whole.high, size)
+        values = np.empty((len(self.layers.names), len(whole)))
+        results = self._each(Job.on_tile, self, map(whole.take, groups), len(groups), "targets", progress)
+        for result, index in zip(results, groups, strict=True):
+            values[:, index] = result
+        return values
 
     def on_features(self, features: Features, progress: Progress | None) -> Any:
-        whole, findings = features.tile, Findings()
-        most = 65_536 if isinstance(whole, PointTile) else 2048
-        groups = compact_groups(whole.low + whole.high, int(np.clip(len(whole) / 8, most / 128, most)))
-        values = np.empty((len(self.layers.names), len(whole)))
-        results = in_threads(lambda index: (index, *self.on_tile(whole.take(index))), groups)
-        for done, (index, values_there, found) in enumerate(results, 1):
-            values[:, index] = values_there
+        return features.with_columns(self.layers.names, self.on_members(features.tile, progress))
+
+    @property
+    def _exact(self) -> bool:
+        return isinstance(self.solvers[0], ExactSolver)
+
+    def _each(
+        self,
+        work: Callable[[Any, Any], Any],
+        shared: Any,
+        tasks: Iterable[Any],
+        count: int,
+        noun: str,
+        progress: Progress | None,
+    ) -> Iterator[Any]:
+        if self.scheduler:
+            results = on_cluster(self.scheduler, work, shared, tasks)
+        else:  # a patchwork spreads each tile over the threads itself
+            results = (
+                in_threads(partial(work, shared), tasks) if self._exact else map(partial(work, shared), tasks)
+            )
+        findings = Findings()
+        for done, (values, found) in enumerate(results, 1):
             findings += found
             if progress:
-                progress(done / len(groups))
-        findings.report("targets")
-        return features.with_columns(self.layers.names, values)
+                progress(done / count)
+            yield values
+        findings.report(noun)
+
+
+def _on_window(shared: tuple[Job, Tiling], window: Window) -> tuple[Array | None, Findings]:
+    job, tiling = shared
+    wanted, tile = tiling.tile(window)
+    if not len(tile):
+        return None, Findings()
+    values, findings = job.on_tile(tile)
+    return spread_over(wanted, values), findings
+
+
+def _on_lazy_window(shared: tuple[Job, Tiling], window: Window) -> Array:
+    values, findings = _on_window(shared, window)
+    if values is None:
+        return np.full((len(shared[0].layers.names), *(part.stop - part.start for part in window)), np.nan)
+    findings.report("cells of a tile")
+    return values
+
+
+def spread_over(wanted: Array, values: Array) -> Array:
+    """Rows of values for the wanted cells, as rows of whole windows."""
+    if wanted.all():
+        return values.reshape(-1, *wanted.shape)
+    filled = np.full((len(values), *wanted.shape), np.nan)
+    filled[:, wanted] = values
+    return filled
 
 
 def assembled(tiling: Tiling, count: int, windows: Iterator[tuple[Window, Array]]) -> Array:
@@ -124,60 +135,3 @@ def assembled(tiling: Tiling, count: int, windows: Iterator[tuple[Window, Array]
     for window, values in windows:
         layers[(slice(None), *window)] = values
     return layers
-
-
-@dataclass(frozen=True)
-class Findings:
-    """Counts of blocks that the user should hear about."""
-
-    total: int = 0
-    empty: int = 0
-    inflated: int = 0
-    overflowing: int = 0
-
-    @classmethod
-    def of(cls, mixture: Mixture) -> Findings:
-        moments = mixture.moments[int(np.argmax(mixture.weights))]
-        mean, variance = moments[Row.CONDITIONAL_MEAN], moments[Row.CONDITIONAL_VARIANCE]
-        empty = np.isnan(moments[Row.PRIOR_MEAN])
-        with np.errstate(over="ignore", invalid="ignore"):
-            # A squared coefficient of variation of 24 puts the mean at five times the median.
-            inflated = variance > 24 * mean**2 if mixture.model.transform == "log" else empty[:0]
-            overflowing = ~empty & ~(np.abs(moments[: Row.BLOCK_VARIANCE]).max(axis=0) < _LARGEST_FLOAT32)
-        return cls(len(mean), int(empty.sum()), int(inflated.sum()), int(overflowing.sum()))
-
-    def __add__(self, other: Findings) -> Findings:
-        return Findings(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-    def report(self, noun: str) -> None:
-        if not self.total:
-            warn(
-                f"There are no {noun} to estimate, so the result is empty. Check the mask, the extent and their CRS."
-            )
-        if self.empty:
-            warn(
-                f"{self.empty:,} of {self.total:,} {noun} are left empty, because a raster or column of the model has no usable value there."
-            )
-        if self.inflated:
-            warn(
-                f"In {self.inflated:,} of {self.total:,} {noun} the data say so little that the lognormal mean is over "
-                "five times the median. The estimate there rests on the model, not on measurements: mask those "
-                f"{noun}, or read the median layer beside it."
-            )
-        if self.overflowing:
-            warn(
-                f"In {self.overflowing:,} {noun} a value is too large to store. Use a simpler --trend or a smaller "
-                "extent, or rescale the values."
-            )
-
-
-def warn_if_far(process: Process, coordinates: Array, whole: Tile) -> None:
-    """Warn when the bounds of a whole target hold no observation and lie well away from them all."""
-    low, high = whole.low.min(axis=1, keepdims=True), whole.high.max(axis=1, keepdims=True)
-    places = whole.chart.places(process.frame, coordinates, (low + high)[:, 0] / 2)
-    if not ((places[:2] >= low[:2]) & (places[:2] <= high[:2])).all(axis=0).any():
-        warn(
-            "The grid holds none of the points, so the whole map is extrapolated. Check the extent and each CRS."
-        )

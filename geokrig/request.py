@@ -39,9 +39,14 @@ class Request:
     """Each step runs once, when it is first needed. An option that is None is not given."""
 
     def __init__(
-        self, points: Any, value: str | None, options: dict[str, Any], progress: Progress | None = None
+        self,
+        points: Any,
+        value: str | None,
+        options: dict[str, Any],
+        progress: Progress | None = None,
+        targeted: bool = True,
     ) -> None:
-        known = (*INPUT, *TARGET, *MODEL)
+        known = (*INPUT, *(TARGET if targeted else ()), *MODEL)
         for name in options:
             if name not in known:
                 hint = "".join(

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from .messages import GeokrigError
@@ -31,7 +32,7 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
     with threadpool_limits(1, user_api="blas"):
         try:
             for task in tasks:
-                running.append(pool.submit(work, task))
+                running.append(pool.submit(copy_context().run, work, task))
                 if len(running) > 3 * count:
                     yield running.popleft().result()
             while running:

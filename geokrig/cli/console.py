@@ -6,6 +6,7 @@ import functools
 import json
 import logging
 import math
+import shlex
 import sys
 import time
 import warnings
@@ -26,6 +27,11 @@ class Console(logging.Handler):
         self.warnings: list[str] = []
         self._bar: Any = None
         self._reached, self._told = 0.0, 0.0
+
+    @property
+    def command_line(self) -> str:
+        """The command that repeats this run."""
+        return shlex.join(["geokrig", *sys.argv[1:]])
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say("note", record.getMessage())

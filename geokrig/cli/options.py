@@ -158,6 +158,11 @@ layer_options = _together(
         "conditional_sd, median, log_mean, log_sd.",
     ),
     threshold_options,
+    option("--density", metavar="V", multiple=True, help="Add the probability density at V. Repeatable."),
+)
+
+scheduler_option = option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, in place of threads."
 )
 
 output_options = _together(

@@ -97,8 +97,7 @@ class Expansion:
         """To positions whose own scale is 1."""
         near = self.system.data.sites[self.near]
         scale = None if near.scale is None else np.ones(position.shape[1])
-        blank = np.empty((0, position.shape[1]))
-        return self.system.process.covariance(near, Sites(position, position[0], blank, scale))
+        return self.system.process.covariance(near, Sites.bare(position, scale))
 
     def _unseen_peaks(self, samples: Array) -> Array:
         """The most that a component too short for the samples to resolve can add inside the box."""

@@ -25,6 +25,11 @@ MEANINGS = {
     "log_mean": "mean of the logarithm given these data",
     "log_sd": "standard deviation of the logarithm given these data",
 }
+_NUMBERED = {
+    "exceedance": "probability of exceeding {}",
+    "quantile": "{} quantile given these data",
+    "density": "probability density at {}",
+}
 
 
 @dataclass(frozen=True)
@@ -34,37 +39,39 @@ class Layers:
     plain: tuple[str, ...] = DEFAULT_LAYERS
     exceed: tuple[str, ...] = ()
     quantile: tuple[str, ...] = ()
+    density: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, layers: Any = None, exceed: Any = (), quantile: Any = ()) -> Layers:
+    def parse(cls, layers: Any = None, exceed: Any = (), quantile: Any = (), density: Any = ()) -> Layers:
         if isinstance(layers, str):
             layers = [name.strip().lower() for name in layers.split(",") if name.strip()]
-        plain, thresholds, probabilities = [], as_typed(exceed), as_typed(quantile)
+        plain: list[str] = []
+        numbered = dict(zip(_NUMBERED, map(as_typed, (exceed, quantile, density)), strict=True))
         for name in DEFAULT_LAYERS if layers is None else layers:
             kind, _, number = str(name).partition("_")
-            if kind in ("exceedance", "quantile") and number:
-                (thresholds if kind == "exceedance" else probabilities).append(number)
+            if kind in numbered and number:
+                numbered[kind].append(number)
             else:
                 require_choice("A layer", name, MEANINGS)
                 plain.append(name)
-        for threshold in thresholds:
-            finite("A threshold to exceed", threshold)
-        for probability in probabilities:
-            if not 0 < finite("A quantile", probability) < 1:
-                raise GeokrigError(
-                    f"A quantile is {probability}. Give a probability between 0 and 1, such as 0.95."
-                )
-        if not (plain or thresholds or probabilities):
+        for kind, numbers in numbered.items():
+            for number in numbers:
+                if not 0 < finite(f"The number for a {kind} layer", number) < 1 and kind == "quantile":
+                    raise GeokrigError(
+                        f"A quantile is {number}. Give a probability between 0 and 1, such as 0.95."
+                    )
+        if not (plain or any(numbered.values())):
             raise GeokrigError(f"No layer is asked for. Choose from: {', '.join(MEANINGS)}.")
-        return cls(*(tuple(dict.fromkeys(names)) for names in (plain, thresholds, probabilities)))
+        return cls(*(tuple(dict.fromkeys(names)) for names in (plain, *numbered.values())))
+
+    @property
+    def _numbered(self) -> list[tuple[str, str]]:
+        kinds = zip(_NUMBERED, (self.exceed, self.quantile, self.density), strict=True)
+        return [(kind, number) for kind, numbers in kinds for number in numbers]
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (
-            *self.plain,
-            *(f"exceedance_{t}" for t in self.exceed),
-            *(f"quantile_{p}" for p in self.quantile),
-        )
+        return (*self.plain, *(f"{kind}_{number}" for kind, number in self._numbered))
 
     def require_possible(self, model: Model) -> None:
         if model.transform == "none" and {"log_mean", "log_sd"} & set(self.plain):
@@ -77,8 +84,7 @@ class Layers:
         """One row for each of `names`."""
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             rows = [mixture.layer(name) for name in self.plain]
-            rows += [mixture.exceedance(float(threshold)) for threshold in self.exceed]
-            rows += [mixture.quantile(float(probability)) for probability in self.quantile]
+            rows += [getattr(mixture, kind)(float(number)) for kind, number in self._numbered]
         return np.stack(rows)
 
 
@@ -91,11 +97,7 @@ def as_typed(numbers: Any) -> list[str]:
 
 def meaning(name: str) -> str:
     kind, _, number = name.partition("_")
-    special = {
-        "exceedance": f"probability of exceeding {number}",
-        "quantile": f"{number} quantile given these data",
-    }
-    return MEANINGS.get(name) or special.get(kind, name.replace("_", " "))
+    return MEANINGS.get(name) or _NUMBERED.get(kind, name.replace("_", " ")).replace("{}", number)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, counted
+from ..messages import GeokrigError, counted, warn
 from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Process, Sites
@@ -108,6 +108,11 @@ class System:
             return covariance
 
         factor, jitter = cholesky(matrix)
+        if jitter:
+            warn(
+                "The points are too close together for so smooth a covariance with no nugget. A jitter of "
+                f"{jitter:.1g}, the least that works, was added to the variance of each. Give a small --nugget."
+            )
         whitened = lower_solve(factor, data.columns)
         return cls(process, data, factor, whitened, jitter, belief)
 

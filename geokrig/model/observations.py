@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, first_few
+from ..messages import GeokrigError, counted, first_few, note
 from .crs import as_crs, reproject, unit_size
 from .frame import Frame
 
@@ -114,6 +115,27 @@ def joined(first: Observations, second: Observations) -> Observations:
         },
         rows=np.concatenate([first.rows, second.rows]),
     )
+
+
+def with_unseen(known: Observations, new: Observations) -> Observations:
+    """`known`, with those of `new` that it does not hold to the last digit. `known` itself if there are none."""
+    if not isinstance(new, Observations):
+        raise GeokrigError(f"Expected Observations, not a {type(new).__name__}. Use read_observations.")
+    both = joined(known, new)
+    columns = np.stack(
+        [each for each in (both.x, both.y, both.z, both.values, both.error_sd) if each is not None]
+    )
+    suspects = np.flatnonzero(np.isin(known.values, new.values))
+    held, unseen = Counter(map(tuple, columns[:, suspects].T.tolist())), np.ones(len(both), bool)
+    for index, row in enumerate(map(tuple, columns[:, len(known) :].T.tolist()), len(known)):
+        if held[row]:
+            held[row], unseen[index] = held[row] - 1, False
+    if unseen.all():
+        return both
+    note(
+        f"Already known, and not counted again: {counted(int((~unseen).sum()), 'observation')} (rows {first_few(both.rows[~unseen])})."
+    )
+    return subset(both, unseen) if unseen[len(known) :].any() else known
 
 
 def require_valid_degrees(x: Array, y: Array, crs: Any) -> None:

@@ -34,6 +34,11 @@ class Sites:
     trend: Array
     scale: Array | None = None
 
+    @classmethod
+    def bare(cls, position: Array, scale: Array | None = None) -> Sites:
+        """For where only covariances matter."""
+        return cls(position, position[0], position[:0], scale)
+
     def map(self, change: Callable[[Array], Array]) -> Sites:
         """Apply a change of the trailing axes to every array."""
         scale = None if self.scale is None else change(self.scale)
@@ -89,6 +94,12 @@ class Process:
         return tuple(
             (part, part.metric(frame.curved, frame.vertical)) for part in self.model.covariance.components
         )
+
+    def holds_in(self, frame: Frame) -> bool:
+        """Whether the model means the same in that frame. On the Earth, north depends on the origin."""
+        directed = TREND_DEGREES[str(self.model.trend)] > 0 or any(part.anisotropic for part, _ in self.terms)
+        moved = frame.curved and frame.origin != self.frame.origin
+        return frame.curved == self.frame.curved and not (directed and moved)
 
     @cached_property
     def _sill(self) -> float:

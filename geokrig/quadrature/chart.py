@@ -26,6 +26,11 @@ class Chart:
     def identity(cls, dimensions: int, crs: Any) -> Chart:
         return cls(np.eye(dimensions), np.zeros(dimensions), crs)
 
+    @property
+    def flat(self) -> Chart:
+        """Without z."""
+        return Chart(self.matrix[:2, :2], self.origin[:2], self.crs)
+
     def world(self, places: Array) -> Array:
         world = stretch(self.matrix, places)
         world += self.origin.reshape(-1, *[1] * (places.ndim - 1))

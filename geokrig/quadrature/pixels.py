@@ -67,7 +67,7 @@ def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Arr
 
 def _pixel_coordinates(process: Process, chart: Chart, places: Array) -> Array:
     """Column and row in each distinct pixel grid, one after the other."""
-    x, y = Chart(chart.matrix[:2, :2], chart.origin[:2], chart.crs).world(places[:2])
+    x, y = chart.flat.world(places[:2])
     grids = {
         (raster.transform, raster.crs and raster.crs.srs): raster for raster in rasters_of(process.model)
     }
@@ -98,7 +98,7 @@ def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pa
 
 def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
     shapes = pieces.shapes
-    x, y = Chart(chart.matrix[:2, :2], chart.origin[:2], chart.crs).world(shapes.centroid)
+    x, y = chart.flat.world(shapes.centroid)
     covariates = process.covariates(x, y, chart.crs)
     good = process.sites(_origins(process, len(x)), covariates).complete & (shapes.area > 0)
     heights = None if shapes.heights is None else shapes.heights[:, good]

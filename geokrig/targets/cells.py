@@ -25,7 +25,21 @@ _CELLS_REFINED_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True, eq=False)
-class CellTile(Tile):
+class BoxTile(Tile):
+    """Boxes of any size, anywhere."""
+
+    def moments(self, expansion: Expansion, estimator: str) -> Array:
+        process = expansion.system.process
+
+        def whole_mean(boxes: Array, scales: Array | None) -> Array:
+            sides = self.chart.box_geometry(process.frame, self.low[:, boxes], self.high[:, boxes])[1]
+            return parallelogram_mean(process, sides, scales)
+
+        return average_blocks(expansion, self.chart, Pieces.boxes(self.low, self.high), whole_mean, estimator)
+
+
+@dataclass(frozen=True, eq=False)
+class CellTile(BoxTile):
     """Unit boxes whose low corners are whole numbers, in row-major order."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
@@ -41,11 +55,7 @@ class CellTile(Tile):
         hard |= rough_boxes(system, self.chart, self.low, self.high, variance_left(moments))
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
             cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]
-            some = self.take(cells)
-            boxes = Pieces.boxes(some.low, some.high)
-            moments[:, cells] = average_blocks(
-                expansion, self.chart, boxes, partial(some._whole_mean, expansion), estimator
-            )
+            moments[:, cells] = BoxTile.moments(self.take(cells), expansion, estimator)
         return moments
 
     def lattice(self, expansion: Expansion) -> Iterator[tuple[Array, Nodes]]:
@@ -69,11 +79,6 @@ class CellTile(Tile):
             kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
             rule = Rule(sites, np.full((count, 1), 1 / count), unresolved[None], congruent=congruent)
             yield index, Nodes(expansion.system, rule, kriged)
-
-    def _whole_mean(self, expansion: Expansion, cells: Array, scales: Array | None) -> Array:
-        process = expansion.system.process
-        sides = self.chart.box_geometry(process.frame, self.low[:, cells], self.high[:, cells])[1]
-        return parallelogram_mean(process, sides, scales)
 
 
 def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..messages import GeokrigError, counted, first_few, warn
+from ..messages import GeokrigError, counted, first_few, require_choice, warn
 from ..model.crs import as_crs
 from ..model.model import known_level
 from ..model.observations import require_valid_degrees
@@ -33,6 +33,7 @@ class Features:
         """From a GeoDataFrame, a GeoSeries, shapely geometries or an array of coordinates."""
         import shapely
 
+        require_choice("The support", support, SUPPORTS)
         table = _as_table(target, process)
         geometries, crs = np.asarray(table.geometry.values), as_crs(table.crs)
         kinds = np.where(shapely.is_empty(geometries), -1, shapely.get_type_id(geometries))

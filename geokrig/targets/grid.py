@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, note
+from ..messages import GeokrigError, note, warn
 from ..model.checks import finite, positive
 from ..model.crs import as_crs, crs_name, reproject, same_crs, wrap_longitude
-from ..model.observations import Observations, require_valid_degrees
+from ..model.observations import Observations, frame_of, require_valid_degrees
 from ..model.raster import Raster
 from ..quadrature.chart import Chart
 
@@ -141,12 +141,20 @@ def placed(grid: Grid, observations: Observations) -> Grid:
     """The grid as these observations need it: in their CRS if it has none, and with levels if they have z."""
     if observations.z is None and grid.levels is not None:
         raise GeokrigError("The grid has levels, but the observations have no z. Name their column with --z.")
-    levels = grid.levels
-    if observations.z is not None and levels is None:
+    if observations.z is not None and grid.levels is None:
         raise GeokrigError("The observations have a z, so the grid needs levels. Give it a z_extent.")
-    return grid_from(
-        grid.transform, grid.shape, grid.crs or observations.crs, levels, grid._template, grid._mask
+    grid = grid_from(
+        grid.transform, grid.shape, grid.crs or observations.crs, grid.levels, grid._template, grid._mask
     )
+    half = np.array(grid.shape[::-1]) / 2
+    places = chart_of(grid).flat.places(
+        frame_of(observations), np.stack([observations.x, observations.y]), half
+    )
+    if not (np.abs(places.T - half) <= half + 1e-6).all(axis=1).any():
+        warn(
+            "The grid holds none of the points, so the whole map is extrapolated. Check the extent and each CRS."
+        )
+    return grid
 
 
 def full_shape(grid: Grid) -> tuple[int, ...]:

@@ -166,18 +166,16 @@ def _crs_for(observations: Observations, cell_size: float | str | None) -> Any:
         return None
     if not unit or (unit in DEGREES) == crs.is_geographic:
         return crs
-    chosen = (
-        wgs84()
-        if unit in DEGREES
-        else _projection_for(*reproject(observations.x, observations.y, crs, wgs84()))
-    )
+    chosen = wgs84() if unit in DEGREES else projection_for(observations)
     note(
         f"A cell size of {cell_size} needs another CRS than the points', so the grid is in {crs_name(chosen)}."
     )
     return chosen
 
 
-def _projection_for(longitude: Array, latitude: Array) -> Any:
+def projection_for(observations: Observations) -> Any:
+    """A CRS in true metres: the UTM zone where that fits, and otherwise an equal-area one."""
+    longitude, latitude = reproject(observations.x, observations.y, observations.crs, wgs84())
     east, north = central_longitude(longitude), float(latitude.min() + latitude.max()) / 2
     zone = int((east + 180) // 6) % 60 + 1
     if np.abs(wrap_longitude(longitude - (6 * zone - 183), 0.0)).max() <= 7 and np.abs(latitude).max() <= 80:

@@ -54,10 +54,14 @@ class Tiling:
         wanted = np.broadcast_to(
             unmasked(self.grid, *window[-2:]), [part.stop - part.start for part in window]
         )
-        low = np.array(np.nonzero(wanted)[::-1], dtype=float) + [[part.start] for part in window[::-1]]
+        corner = np.array([[part.start] for part in window[::-1]])
+        return wanted, self.cells(np.array(np.nonzero(wanted)[::-1]) + corner)
+
+    def cells(self, indices: Array) -> Tile:
+        """The tile of the cells at (columns, rows[, levels]), which are in row-major order."""
         if self.support == "point":
-            return wanted, PointTile(chart_of(self.grid), low + 0.5, low + 0.5)
-        return wanted, CellTile(chart_of(self.grid), low, low + 1)
+            return PointTile(chart_of(self.grid), indices + 0.5, indices + 0.5)
+        return CellTile(chart_of(self.grid), indices + 0.0, indices + 1.0)
 
 
 def unmasked(grid: Grid, rows: slice, columns: slice) -> Array:

@@ -1,0 +1,77 @@
+"""The main benchmark's synthetic data, and timing a whole process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+HERE = Path(__file__).parent
+SIDE, SILL, LENGTH, NUGGET = 100_000.0, 0.5, 10_000.0, 0.05
+CRS = "EPSG:32654"
+LEFT, BOTTOM = 450_000.0, 3_900_000.0
+EXTENT = (LEFT, BOTTOM, LEFT + SIDE, BOTTOM + SIDE)
+MODEL_FLAGS = ["--covariance", "exponential", "--sill", SILL, "--length", LENGTH, "--nugget", NUGGET]
+
+
+def synthetic_points(count=1000, seed=0):
+    """Rows of x, y and value on the square: half spread evenly, and half in five clusters."""
+    random = np.random.default_rng(seed)
+    places = random.uniform(0, SIDE, (count, 2))
+    centres = random.uniform(0.15 * SIDE, 0.85 * SIDE, (5, 2))
+    places[::2] = centres[np.arange(len(places[::2])) % 5] + random.normal(0, 0.03 * SIDE, places[::2].shape)
+    # Waves whose frequencies follow the exponential covariance's spectrum, a bivariate Cauchy.
+    waves = 1000
+    frequencies = random.normal(size=(2, waves)) / np.abs(random.normal(size=waves)) / LENGTH
+    phases = random.uniform(0, 2 * np.pi, waves)
+    parts = np.array_split(places, -(-count // 1000))
+    field = np.concatenate([np.cos(part @ frequencies + phases).sum(axis=1) for part in parts])
+    logs = field * np.sqrt(2 * SILL / waves) + random.normal(0, np.sqrt(NUGGET), count)
+    return np.column_stack([places[:, 0] + LEFT, places[:, 1] + BOTTOM, np.exp(logs)])
+
+
+def write_points(path, count=1000, seed=0):
+    np.savetxt(path, synthetic_points(count, seed), "%.10g", ",", header="x,y,value", comments="")
+    return path
+
+
+def geokrig(command, points, *flags):
+    return [sys.executable, "-m", "geokrig", command, points, "--value", "value", "--crs", CRS, *flags]
+
+
+def grid_flags(cells):
+    return ["--extent", *EXTENT, "--cell-size", SIDE / cells]
+
+
+@dataclass
+class Run:
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    output: str
+
+
+def timed(command, repeats=1):
+    """The run with the median wall time. Memory is the process's peak resident size."""
+    runs = sorted(
+        (_run([str(word) for word in command]) for _ in range(repeats)), key=lambda run: run.seconds
+    )
+    return runs[len(runs) // 2]
+
+
+def _run(command):
+    # GNU time forks from a small process. A child of this one would inherit its peak memory.
+    with tempfile.NamedTemporaryFile("r") as usage:
+        start = time.perf_counter()
+        done = subprocess.run(
+            ["time", "-f", "%U %S %M", "-o", usage.name, *command], capture_output=True, text=True
+        )
+        seconds = time.perf_counter() - start
+        if done.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:{os.linesep}{done.stderr}")
+        user, system, kilobytes = map(float, usage.read().split())
+    return Run(seconds, user + system, kilobytes / 1000, done.stdout)

@@ -1,0 +1,192 @@
+"""Choosing a cell size from a tolerance on the error.
+
+Near an observation the error variance rises with size before it falls, so sizes are scanned, not bisected.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .arrays import Array
+from .field import Field
+from .kriging.layers import Layers
+from .messages import GeokrigError, Progress, share_of
+from .model.checks import positive
+from .model.crs import reproject
+from .quadrature.chart import Chart
+from .targets.cells import BoxTile
+from .targets.features import Features
+from .targets.grid import Grid, chart_of, placed
+from .targets.layout import projection_for, round_size, size_in
+from .targets.points import PointTile
+from .targets.windows import unmasked
+
+_PLACES = 40
+_LAYERS = Layers(("estimate", "error_variance", "block_variance"))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSizes:
+    """`table` has a row for each size: means over the places tried, and the worst of them.
+
+    `size` is the smallest from which every larger one meets the tolerance, or None.
+    """
+
+    table: pd.DataFrame
+    size: float | None
+    unit: str
+    places: int
+    tolerance: float | None
+    relative: bool
+
+    def __str__(self) -> str:
+        lines = [
+            self.table.to_string(index=False, float_format=lambda number: f"{number:.4g}"),
+            "",
+            self._verdict(),
+        ]
+        return "\n".join(lines).rstrip()
+
+    def _verdict(self) -> str:
+        if self.tolerance is None:
+            return ""
+        measure = "error's standard deviation over the estimate" if self.relative else "error variance"
+        where = f"at all {self.places} places tried" if self.places > 1 else "at the place tried"
+        if self.size is None:
+            largest = self.table.iloc[-1]
+            return (
+                f"No cell size up to {largest['size']:g} {self.unit} keeps the {measure} within {self.tolerance:g} "
+                f"{where}: at that size it reaches {largest[criterion(self.relative)]:.4g}. Add observations, or "
+                "accept a larger error."
+            ).replace("  ", " ")
+        row = self.table[self.table["size"] == self.size].iloc[0]
+        return (
+            f"Cells of {self.size:g} {self.unit} or larger keep the {measure} within {self.tolerance:g} {where}.\n"
+            f"With no observations at all, such a cell's variance would be {row['block_variance']:.4g}; with them "
+            f"the error variance is {row['error_variance']:.4g} on average. Large cells have small errors partly "
+            "because they smooth the peaks away."
+        ).replace("  ", " ")
+
+
+def criterion(relative: bool) -> str:
+    return "worst_relative_error" if relative else "worst_error_variance"
+
+
+def scan_sizes(
+    field: Field,
+    tolerance: float | None,
+    relative: bool,
+    target: Any,
+    sizes: Sequence[float | str] | None,
+    estimator: str,
+    progress: Progress | None,
+) -> BlockSizes:
+    limit = None if tolerance is None else positive("The tolerance", tolerance)
+    observations = field.observations
+    crs = projection_for(observations) if field._process.frame.curved else observations.crs
+    x, y = reproject(observations.x, observations.y, observations.crs, crs)
+    places, height = _places(
+        field, target, crs, shapely.convex_hull(shapely.multipoints(np.column_stack([x, y])))
+    )
+    if sizes is None:
+        span = max(np.ptp(x), np.ptp(y)) or 10 * field.model.covariance.components[0].length
+        scanned = sorted({round_size(size) for size in np.geomspace(span / 1000, span / 4, 40)})
+    else:
+        scanned = sorted({size_in(size, crs) for size in sizes})
+        if not scanned:
+            raise GeokrigError("The list of sizes is empty. Give at least one.")
+    job = field._job(_LAYERS, estimator, 64 * places.shape[1] * len(scanned))
+
+    def rows(some: Sequence[float], progress: Progress | None) -> list[dict[str, float]]:
+        found = []
+        for done, size in enumerate(some, 1):
+            half = np.array([size, size, height])[: len(places), None] / 2
+            tile = BoxTile(Chart.identity(len(places), crs), places - half, places + half)
+            found.append({"size": size, **_summary(*job.on_members(tile, None))})
+            if progress:
+                progress(done / len(some))
+        return found
+
+    table = rows(scanned, share_of(progress, 0, 0.8))
+    size = _smallest(table, limit, relative)
+    if sizes is None and size is not None and size > scanned[0]:
+        below = scanned[scanned.index(size) - 1]
+        between = sorted({float(f"{each:.2g}") for each in np.geomspace(below, size, 6)} - {below, size})
+        table = sorted(table + rows(between, share_of(progress, 0.8, 1)), key=lambda row: row["size"])
+        size = _smallest(table, limit, relative)
+    return BlockSizes(pd.DataFrame(table), size, field._process.frame.unit, places.shape[1], limit, relative)
+
+
+def _summary(estimate: Array, error: Array, prior: Array) -> dict[str, float]:
+    if np.isnan(estimate).all():
+        raise GeokrigError(
+            "The model's rasters do not cover blocks this large at any place tried. Give smaller --sizes."
+        )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = np.sqrt(error) / np.abs(estimate)
+    return {
+        "error_variance": float(np.nanmean(error)),
+        "block_variance": float(np.nanmean(prior)),
+        "relative_error": float(np.nanmean(relative)),
+        "worst_error_variance": float(np.nanmax(error)),
+        "worst_relative_error": float(np.nanmax(relative)),
+    }
+
+
+def _smallest(table: list[dict[str, float]], limit: float | None, relative: bool) -> float | None:
+    size = None
+    for row in reversed(table):
+        if limit is None or not row[criterion(relative)] <= limit:
+            break
+        size = row["size"]
+    return size
+
+
+def _places(field: Field, target: Any, crs: Any, hull: Any) -> tuple[Array, float]:
+    """The blocks' centres in `crs`, and in three dimensions their height."""
+    grid = (
+        placed(target, field.observations)
+        if isinstance(target, Grid)
+        else Grid.around(field.observations)
+        if target is None
+        else None
+    )
+    if grid is None:
+        tile = Features.of(target, field._process, "point").tile
+        assert isinstance(tile, PointTile)
+        places, source = tile.low, tile.chart.crs
+        height = (
+            0.0 if field.observations.z is None else (Grid.around(field.observations).levels or (0, 0))[1]
+        )
+    else:
+        places, source, height = _spread_over(grid), grid.crs, (grid.levels or (0, 0))[1]
+    places = np.vstack([*reproject(places[0], places[1], source or field.observations.crs, crs), places[2:]])
+    if target is None:
+        inside = shapely.intersects_xy(hull, *places[:2])
+        places = places[:, inside] if inside.any() else places
+    if not places.size:
+        raise GeokrigError("There is no place to try. Check the mask or the points, and their CRS.")
+    return places if grid is None else places[:, :_PLACES], height
+
+
+def _spread_over(grid: Grid) -> Array:
+    """Centres of unmasked cells, in an order in which any first few are evenly spread."""
+    from scipy.stats.qmc import Halton
+
+    chart = chart_of(grid)
+    shape = np.array([grid.shape[1], grid.shape[0], *(grid.levels or ())[2:]])
+    cells = (Halton(len(shape), scramble=False).random(50 * _PLACES)[1:] * shape).astype(int)
+    wanted: list[Array] = []
+    for cell in cells:
+        if (
+            len(wanted) < 10 * _PLACES
+            and unmasked(grid, slice(cell[1], cell[1] + 1), slice(cell[0], cell[0] + 1)).item()
+        ):
+            wanted.append(cell)
+    return chart.world(np.reshape(wanted, (-1, len(shape))).T + 0.5)

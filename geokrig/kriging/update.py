@@ -1,0 +1,140 @@
+"""The low-rank step that new observations make in every block's moments.
+
+With S Sᵀ the error covariance of the new observations, z = S⁻¹ (their errors) and κ(x) = S⁻¹ P(new, x),
+the kriged logarithm gains κ·z and P loses κ·κ. The part of κ that comes through the trend, η, moves the
+prior mean, and enters A and B. A cell takes the step with κ's mean over it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from .farfield import Expansion
+from .inverse import Root
+from .moments import Row
+from .nodes import squares
+from .system import System, lower_solve
+
+_SUM_TOLERANCE = 1e-6
+_ESTIMATE_DRIFT, _VARIANCE_DRIFT = 3e-4, 3e-3  # what a cell may gather before it is kriged again
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """κ = the expansion's sums of covariances + `trend_weights` @ the trend's terms. `innovations` is z."""
+
+    expansion: Expansion
+    trend_weights: Array
+    innovations: Array
+    precision_gain: Array
+
+    @classmethod
+    def between(cls, old: System, new: System) -> Step:
+        """`new` is `old` extended."""
+        count, added = len(old.data), new.data[len(old.data) :]
+        corner = new.factor[count:, count:]
+        inverse_rows = lower_solve(new.factor, np.eye(len(new.data), len(added), -count), transposed=True).T
+        kriged = old.weights @ new.process.covariance(old.data.sites, added.sites)
+        d = old.trend.basis @ added.sites.trend - kriged[1:]
+        root = np.linalg.cholesky(corner @ corner.T + d.T @ d)
+        weights = corner @ inverse_rows
+        weights[:, :count] -= d.T @ old.weights[1:]
+        weights = lower_solve(root, weights)
+        innovations = lower_solve(root, added.values - old.trend.coefficients @ added.sites.trend - kriged[0])
+        influence = np.maximum(np.abs(innovations), 1) @ np.abs(weights) + 1e-300
+        allowance = _SUM_TOLERANCE * np.sqrt(new.sill) / influence
+        sums = Expansion(
+            new, np.arange(len(new.data)), None, Root(np.empty((0, len(new.data)))), weights, allowance
+        )
+        return cls(sums, lower_solve(root, d.T @ old.trend.basis), innovations, squares(inverse_rows))
+
+    def apply(self, moments: Array, sums: Array, blocks: bool) -> Array | float:
+        """Move a window's moments, given the sums at its cells' centres and one cell beyond on every side.
+
+        Returns a bound on each cell's error, as a fraction of what it may gather.
+        """
+        inner = (slice(None), *[slice(1, -1)] * (sums.ndim - 1))
+        eta = np.tensordot(self.trend_weights, moments[Row.TERMS :], axes=1)
+        kappa, drift = sums[inner] + eta, np.zeros(())
+        with np.errstate(all="ignore"):
+            if blocks:
+                bend, slope = _differences(sums)
+                kappa += bend / 24
+                drift = self._drift(moments, kappa, np.abs(bend) / 48, slope)
+            self._move(moments, kappa, eta)
+        return drift
+
+    def _move(self, moments: Array, kappa: Array, eta: Array) -> None:
+        estimate, error, mean, variance, prior, prior_mean, spread = moments[: Row.TERMS]
+        shift, trend_shift = (np.tensordot(self.innovations, each, axes=1) for each in (kappa, eta))
+        gain, through_trend = squares(kappa), np.einsum("k...,k...->...", kappa, eta)
+        if not self.expansion.system.process.lognormal:
+            moments[[Row.ESTIMATE, Row.CONDITIONAL_MEAN]] += shift
+            error[:] = variance[:] = np.maximum(variance - gain, 0)
+            prior_mean += trend_shift
+            spread += gain - 2 * through_trend
+            return
+        growth = np.exp(shift - gain / 2)
+        variance[:] = np.maximum(variance + (variance + mean**2) * np.expm1(-gain), 0) * growth**2
+        mean *= growth
+        estimate *= growth * np.exp(through_trend)
+        square = prior_mean**2
+        cross_gain = (square + (prior + spread - error) / 2) * np.expm1(gain - through_trend)
+        spread_gain = (square + spread) * np.expm1(gain - 2 * through_trend)
+        error[:] = np.maximum(error + spread_gain - 2 * cross_gain, 0)
+        spread += spread_gain
+        growth = np.exp(trend_shift)
+        prior_mean *= growth
+        growth *= growth
+        for each in (error, prior, spread):
+            each *= growth
+
+    @cached_property
+    def _drift_in_trend(self) -> float:
+        """A drift raster may vary as much inside a cell as it does between the observations."""
+        system = self.expansion.system
+        first = len(system.data.sites.trend) - len(system.process.model.drift)
+        spans = np.abs(self.trend_weights[:, first:]) @ system.data.sites.trend[first:].std(axis=1)
+        return float(np.square((np.abs(self.innovations) + 0.5) @ spans))
+
+    def _drift(self, moments: Array, kappa: Array, bend: Array, slope: Array) -> Array:
+        """`bend` bounds the error in κ's mean, and `slope` is twelve times its variance in the cell."""
+        system, size = self.expansion.system, np.abs(self.innovations)
+        mean, variance = moments[Row.CONDITIONAL_MEAN], moments[Row.CONDITIONAL_VARIANCE]
+        in_mean = np.tensordot(size, bend, axes=1)
+        in_variance = 2 * np.einsum("k...,k...->...", np.abs(kappa), bend)
+        if system.process.lognormal:
+            own_slope = np.sqrt(np.fmax(_differences(_padded(np.log(mean)[None]))[1][0], 0))
+            varying = np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
+            within = varying * (own_slope + varying) / 12
+            in_mean += within + self._drift_in_trend
+            variance = np.log1p(variance / mean**2)
+            in_variance += within * np.sqrt(squares(kappa))
+        else:
+            in_mean /= np.sqrt(system.sill)
+        variance = variance - squares(kappa)
+        return np.maximum(
+            in_mean / _ESTIMATE_DRIFT, in_variance / (_VARIANCE_DRIFT * np.maximum(variance, 1e-300))
+        )
+
+
+def _padded(values: Array) -> Array:
+    return np.pad(values, [(0, 0), *[(1, 1)] * (values.ndim - 1)], mode="reflect", reflect_type="odd")
+
+
+def _differences(values: Array) -> tuple[Array, Array]:
+    """The Laplacian and the squared gradient, by cell, of each row inside its border."""
+    inner = [slice(None), *[slice(1, -1)] * (values.ndim - 1)]
+    bend, slope = -2.0 * (values.ndim - 1) * values[tuple(inner)], np.zeros(())
+    for axis in range(1, values.ndim):
+        behind, ahead = (
+            values[(*inner[:axis], part, *inner[axis + 1 :])] for part in (slice(-2), slice(2, None))
+        )
+        bend += behind
+        bend += ahead
+        slope = slope + np.square(ahead - behind)
+    return bend, slope / 4

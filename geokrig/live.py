@@ -1,0 +1,147 @@
+"""A map that follows arriving observations by low-rank steps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .field import Field
+from .kriging.farfield import Expansion
+from .kriging.layers import Layers, Mixture
+from .kriging.moments import Row
+from .kriging.update import Step
+from .messages import GeokrigError, Progress
+from .model.observations import Observations
+from .prediction import assembled
+from .solver import ExactSolver
+from .targets.dataset import as_dataset
+from .targets.grid import Grid, chart_of, full_shape
+from .targets.lattice import kernel_sums
+from .targets.windows import Window
+from .threads import in_threads
+
+_MOST_IN_A_STEP = 16
+_LONGEST_CELL = 0.5  # in correlation lengths; on longer ones a step is not smooth from cell to cell
+
+
+class LiveMap:
+    """`result` is the current Dataset, and `field` the current Field. `Field.live_map` makes one."""
+
+    def __init__(
+        self,
+        field: Field,
+        grid: Grid,
+        layers: Layers,
+        support: str,
+        estimator: str,
+        progress: Progress | None,
+    ) -> None:
+        if not isinstance(grid, Grid):
+            raise GeokrigError(
+                "A live map is a raster. For points or polygons, use field.update(new).predict(...)."
+            )
+        self._layers, self._estimator = layers, estimator
+        self._tiling = field._tiling(grid, support)
+        self._moments: Array | None = None
+        self._draw(field, progress)
+
+    def update(self, new: Observations, progress: Progress | None = None) -> Any:
+        """Add one observation or several, and return the new `result`. Earlier results stay as they were."""
+        old, field = self.field, self.field.update(new)
+        if field is old:
+            return self.result
+        extended = field._process is old._process and len(field._data) - len(old._data) <= _MOST_IN_A_STEP
+        if self._moments is not None and extended:
+            self._step(old, field)
+        else:
+            self._draw(field, progress)
+        return self.result
+
+    def _draw(self, field: Field, progress: Progress | None) -> None:
+        tiling = self._tiling
+        job = field._job(self._layers, self._estimator, int(np.prod(full_shape(tiling.grid))))
+        if not self._can_step(field):
+            self._moments = None
+            self._show(field, assembled(tiling, len(self._layers.names), job.windows(tiling, progress)))
+            return
+        rows = Row.TERMS + len(field._data.sites.trend)
+        both = assembled(
+            tiling,
+            len(self._layers.names) + rows,
+            replace(job, layers=_WithMoments(self._layers, rows)).windows(tiling, progress),
+        )  # type: ignore[arg-type]
+        self._moments, self._drift = both[-rows:], np.zeros(both.shape[1:])
+        self._precision = np.diagonal(field._system.precision).copy()
+        self._show(field, both[:-rows].copy())
+
+    def _can_step(self, field: Field) -> bool:
+        if type(field) is not Field or field._system is None or field._data.sites.scale is not None:
+            return False
+        corner = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] / 2
+        sides = chart_of(self._tiling.grid).box_geometry(field._process.frame, corner - 0.5, corner + 0.5)[1][
+            ..., 0
+        ]
+        return all(np.linalg.norm(metric @ sides) <= _LONGEST_CELL for _, metric in field._process.terms)
+
+    def _step(self, old: Field, field: Field) -> None:
+        moments, drift, tiling = self._moments, self._drift, self._tiling
+        assert moments is not None
+        self._moments = None  # if this is interrupted, the next update draws afresh
+        step, chart, blocks = (
+            Step.between(old._system, field._system),
+            chart_of(tiling.grid),
+            tiling.support == "block",
+        )
+        layers = np.empty((len(self._layers.names), *drift.shape))
+
+        def advance(window: Window) -> None:
+            every = (slice(None), *window)
+            here = moments[every].copy()
+            drift[window] += step.apply(here, kernel_sums(step.expansion, chart, window), blocks)
+            moments[every], layers[every] = here, self._compute(field, here)
+
+        for _ in in_threads(advance, tiling):
+            pass
+        # Where a cell is not smooth enough for a step, as round the new station, it is kriged again.
+        held = np.floor(
+            chart.places(
+                field._process.frame,
+                field._data.coordinates[:, len(old._data) :],
+                np.array(drift.shape[::-1]) / 2,
+            )
+        )[::-1]
+        drift[tuple(held[:, ((held >= 0) & (drift.shape > held.T).T).all(axis=0)].astype(int))] += 2
+        self._precision = np.pad(self._precision, (0, len(step.innovations))) + step.precision_gain
+        stale = drift > 1
+        if stale.sum() > stale.size / 3:
+            self._draw(field, None)
+            return
+        if stale.any():
+            solver = ExactSolver(Expansion.fast(field._system, self._precision))
+            fresh = solver.moments(tiling.cells(np.argwhere(stale).T[::-1]), self._estimator)
+            moments[:, stale], layers[:, stale], drift[stale] = fresh, self._compute(field, fresh), 0
+        self._moments = moments
+        self._show(field, layers)
+
+    def _compute(self, field: Field, moments: Array) -> Array:
+        return self._layers.compute(Mixture(field.model, [1.0], moments[None]))
+
+    def _show(self, field: Field, layers: Array) -> None:
+        attributes = field._attributes(self._tiling.support, self._estimator)
+        self.field = field
+        self.result = as_dataset(
+            self._tiling.grid, dict(zip(self._layers.names, layers, strict=True)), attributes
+        )
+
+
+class _WithMoments:
+    """Layers, followed by the moments that they came from."""
+
+    def __init__(self, layers: Layers, rows: int) -> None:
+        self.layers, self.names = layers, (*layers.names, *map(str, range(rows)))
+
+    def compute(self, mixture: Mixture) -> Array:
+        return np.concatenate([self.layers.compute(mixture), mixture.moments[0]])
