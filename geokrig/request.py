@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import inspect
-import os
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,8 +20,8 @@ from .model.observations import Observations
 from .targets.grid import Grid
 from .targets.layout import levels_for
 
-_PLACES = ("x", "y", "z", "crs", "encoding", "decimal")
-INPUT = (*_PLACES, "layer", "nodata", "below_limit")
+FORM = ("x", "y", "crs", "layer", "encoding", "decimal")
+INPUT = (*FORM, "z", "nodata", "below_limit")
 TARGET = ("cell_size", "extent", "grid_crs", "like", "blocks", "at", "mask", "z_extent", "cell_height")
 _FIT = tuple(
     name for name in inspect.signature(fit).parameters if name not in ("observations", "progress", "error_sd")
@@ -54,7 +53,7 @@ class Request:
                 )
                 raise TypeError(f"There is no option {name!r}.{hint}")
         self.points, self.value, self.progress = points, value, progress
-        self.options = {name: given for name, given in options.items() if _is_given(given)}
+        self.options = {name: given for name, given in options.items() if is_given(given)}
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.options[name] for name in names if name in self.options}
@@ -65,13 +64,7 @@ class Request:
 
     @cached_property
     def error_column(self) -> str | None:
-        """`error_sd`, if it is neither a number nor "fit"."""
-        error_sd = self.options.get("error_sd")
-        try:
-            float(error_sd or 0)
-        except ValueError:
-            return None if error_sd == "fit" else error_sd
-        return None
+        return error_column(self.options.get("error_sd"))
 
     @cached_property
     def observations(self) -> Observations:
@@ -91,12 +84,10 @@ class Request:
         self._require_one_target()
         observations, options = self.observations, self.options
         if "at" in options:
-            return read_points(
-                options["at"], **{**self.given("x", "y", "z"), "crs": observations.crs}, **self._text_options
-            )
+            return self._listed_points()
         if "blocks" in options:
-            return read_polygons(options["blocks"], crs=observations.crs)
-        mask = read_polygons(options["mask"], crs=observations.crs) if "mask" in options else None
+            return read_polygons(**_source(options["blocks"]), crs=observations.crs)
+        mask = read_polygons(**_source(options["mask"]), crs=observations.crs) if "mask" in options else None
         if "like" not in options:
             layout = self.given("extent", "z_extent", "cell_height")
             return Grid.around(
@@ -110,9 +101,15 @@ class Request:
             grid = Grid.like(grid, z_extent=z_extent, cell_height=cell_height)
         return grid if mask is None else grid.masked(mask)
 
-    @property
-    def _text_options(self) -> dict[str, Any]:
-        return self.given("encoding", "decimal") if isinstance(self.options["at"], str | os.PathLike) else {}
+    def _listed_points(self) -> Any:
+        settings = {**_source(self.options["at"]), **self.given("x", "y", "z"), "crs": self.observations.crs}
+        try:
+            return read_points(**settings)
+        except GeokrigError:
+            # These describe the input first, so they apply to the targets only where those need them.
+            if not self.given("encoding", "decimal"):
+                raise
+            return read_points(**settings, **self.given("encoding", "decimal"))
 
     def _require_one_target(self) -> None:
         for leader, allowed in (("at", ()), ("blocks", ()), ("like", ("mask", "z_extent", "cell_height"))):
@@ -149,5 +146,21 @@ class Request:
         return self.model.condition(self.observations)
 
 
-def _is_given(option: Any) -> bool:
+def _source(given: Any) -> dict[str, Any]:
+    """One layer of a file is named as QGIS does: wards.gpkg|layername=north."""
+    if isinstance(given, str) and "|layername=" in given:
+        return dict(zip(("source", "layer"), given.rsplit("|layername=", 1), strict=True))
+    return {"source": given}
+
+
+def error_column(error_sd: Any) -> str | None:
+    """`error_sd`, if it is neither a number nor "fit"."""
+    try:
+        float(error_sd or 0)
+    except ValueError:
+        return None if error_sd == "fit" else error_sd
+    return None
+
+
+def is_given(option: Any) -> bool:
     return not (option is None or option is False or (isinstance(option, tuple | list) and not option))

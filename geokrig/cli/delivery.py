@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -35,17 +36,23 @@ class Delivery:
         self._preview: _Preview | None = None
         self._ranges: dict[str, tuple[float, float]] = {}
 
-    def map(self, field: Field, target: Any, layers: Layers, support: str, estimator: str) -> None:
+    def map(
+        self,
+        field: Field,
+        target: Any,
+        layers: Layers,
+        support: str,
+        estimator: str,
+        scheduler: str | None = None,
+    ) -> None:
         progress = self.console.stage("Kriging", 0.3, 0.97)
         if not (isinstance(target, Grid) and suffix_of(self.output) in GEOTIFF):
             self.write(
-                field.predict(
-                    target, layers=layers.names, support=support, estimator=estimator, progress=progress
-                ),
-                layers.names,
+                field._predict(target, layers, support, estimator, None, progress, scheduler), layers.names
             )
             return
         tiling, job = field._grid_job(target, layers, support, estimator)
+        job = replace(job, scheduler=scheduler)
         attributes = field._attributes(support, estimator)
         self._preview = _Preview(tiling.grid, layers.names, attributes)
         write_windows(

@@ -177,7 +177,8 @@ def require_distinct(outputs: list[str | None], points: str, options: dict[str, 
     """Refuse to write over an input, or two results to one file."""
     names = ("model", "like", "mask", "blocks", "at", "mean", "median", "sd", "test")
     inputs = [points, *options.get("drift", ()), *(options.get(name) for name in names)]
-    taken = [os.path.realpath(path) for path in inputs if path and os.path.exists(path)]
+    files = [path.split("|layername=")[0] for path in inputs if path]
+    taken = [os.path.realpath(path) for path in files if os.path.exists(path)]
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:
             raise GeokrigError(

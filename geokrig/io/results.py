@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import warnings
@@ -65,6 +66,14 @@ def write_csv(table: Any, path: str | os.PathLike[str]) -> None:
     )
     with replacing(path) as temporary:
         table.to_csv(temporary, index=False, encoding="ascii" if plain else "utf-8-sig", lineterminator="\n")
+
+
+def write_matrix(matrix: Any, path: str | os.PathLike[str]) -> None:
+    """A square matrix, whose rows and columns are numbered from 1 like the targets."""
+    import pandas as pd
+
+    numbers = range(1, len(matrix) + 1)
+    write_csv(pd.DataFrame(np.asarray(matrix), numbers, numbers).rename_axis("target").reset_index(), path)
 
 
 def _inert(text: Any) -> Any:
@@ -149,23 +158,22 @@ def _write_vector(frame: Any, path: str | os.PathLike[str]) -> None:
     # A GeoPackage reserves two column names, which the attributes may use.
     reserved = {"FID": "fid", "GEOMETRY_NAME": "geom"} if driver == "GPKG" else {}
     options = {key: name if name not in taken else f"geokrig_{name}" for key, name in reserved.items()}
-    with replacing(path) as temporary, warnings.catch_warnings():
+    layer = re.sub(r"^(gpkg|\W)", r"layer_\1", Path(path).stem)
+    version = {"VERSION": "1.2"} if driver == "GPKG" else {}  # which QGIS 3.22 opens without a warning
+    # Built in memory: GDAL would not report every failed write, and pyogrio cuts a path at "!".
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         try:
-            layer = re.sub(r"^(gpkg|\W)", r"layer_\1", Path(path).stem)
-            # Version 1.2 opens without a warning in QGIS 3.22.
-            version = {"VERSION": "1.2"} if driver == "GPKG" else {}
             pyogrio.write_dataframe(
-                frame, temporary, layer, driver, layer_options=options, dataset_options=version
+                frame, content, layer, driver, layer_options=options, dataset_options=version
             )
-            complete = pyogrio.read_info(temporary, force_feature_count=True)["features"] == len(frame)
-            reason = "the disk may be full"
         except (DataLayerError, DataSourceError) as error:
-            complete, reason = False, str(error).replace(str(temporary), os.fspath(path))
-        if not complete:
             raise GeokrigError(
-                f"{os.fspath(path)} could not be written ({reason}). Free some space, or write a .csv."
-            )
+                f"{os.fspath(path)} cannot hold these columns ({error}). Write a .csv."
+            ) from None
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.getbuffer())
 
 
 def _write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:

@@ -113,6 +113,9 @@ class Raster:
     def _whole(self) -> Array:
         return self.read(0, self.shape[0], 0, self.shape[1])
 
+    def has_value(self, rows: slice, columns: slice) -> Array:
+        return np.isfinite(self.read(rows.start, rows.stop, columns.start, columns.stop))
+
     def read(self, top: int, bottom: int, left: int, right: int) -> Array:
         # Opened for each read, because a GDAL dataset must not be shared between threads.
         with open_raster(self.path) as dataset:

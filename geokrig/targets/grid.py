@@ -35,7 +35,7 @@ class Grid:
     shape: tuple[int, int]
     crs: Any
     levels: tuple[float, float, int] | None
-    _template: Raster | None
+    _template: Any  # a raster, whose nodata is masked
     _mask: Any
 
     def __init__(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.raster import Raster
 from .cells import CellTile
 from .grid import Grid, chart_of, full_shape
 from .points import PointTile
@@ -64,13 +65,32 @@ class Tiling:
         return CellTile(chart_of(self.grid), indices + 0.0, indices + 1.0)
 
 
+@dataclass(frozen=True, eq=False)
+class PackedMask:
+    """Stands in for a template raster: a bit for each cell, in rows of whole bytes."""
+
+    bits: Array
+
+    @classmethod
+    def of(cls, template: Raster | PackedMask, shape: tuple[int, int]) -> PackedMask:
+        strips = [slice(top, min(top + 256, shape[0])) for top in range(0, shape[0], 256)]
+        return cls(
+            np.concatenate(
+                [np.packbits(template.has_value(rows, slice(0, shape[1])), axis=1) for rows in strips]
+            )
+        )
+
+    def has_value(self, rows: slice, columns: slice) -> Array:
+        return np.unpackbits(self.bits[rows], axis=1)[:, columns].astype(bool)
+
+
 def unmasked(grid: Grid, rows: slice, columns: slice) -> Array:
     shape = rows.stop - rows.start, columns.stop - columns.start
     wanted = np.ones(shape, bool)
     if grid._mask is not None:
         wanted = _inside(grid, rows, columns)
     if grid._template is not None and wanted.any():
-        wanted &= np.isfinite(grid._template.read(rows.start, rows.stop, columns.start, columns.stop))
+        wanted &= grid._template.has_value(rows, columns)
     return wanted
 
 

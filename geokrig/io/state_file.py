@@ -1,0 +1,206 @@
+"""What `geokrig update` needs, as a zip of JSON and plain NumPy arrays. docs/updating.md gives the format."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..kriging.layers import Layers
+from ..messages import GeokrigError
+from ..model.crs import as_crs
+from ..model.model import Model, known_level
+from ..model.observations import Observations
+from ..targets.grid import Grid, grid_from
+from ..targets.windows import PackedMask
+from .atomic import replacing
+from .model_file import model_from_dict, model_to_dict
+
+FORMAT = 1
+_KIND = "geokrig state"
+_NUMBERS = ("x", "y", "values", "z", "error_sd", "rows")
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`reading` holds the input options that the first file was read with."""
+
+    model: Model
+    observations: Observations
+    target: Any
+    layers: Layers
+    support: str
+    estimator: str
+    reading: dict[str, Any]
+
+
+def write_state(state: State, path: str | os.PathLike[str]) -> None:
+    observations, level = state.observations, known_level(state.model)
+    arrays = {
+        name: getattr(observations, name) for name in _NUMBERS if getattr(observations, name) is not None
+    }
+    columns = (
+        [name for name in observations.columns if name.casefold() == level.casefold()]
+        if isinstance(level, str)
+        else []
+    )
+    arrays |= {
+        f"column_{index}": np.asarray(observations.columns[name], float) for index, name in enumerate(columns)
+    }
+    record = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "model": model_to_dict(state.model, _folder(path)),
+        "observations": {"name": observations.name, "crs": _wkt(observations.crs), "columns": columns},
+        "target": _grid_record(state.target, arrays)
+        if isinstance(state.target, Grid)
+        else _table_record(state.target),
+        "layers": state.layers.names,
+        "support": state.support,
+        "estimator": state.estimator,
+        "reading": state.reading,
+    }
+    with (
+        replacing(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr("state.json", json.dumps(record, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_state(path: str | os.PathLike[str]) -> State:
+    name = os.fspath(path)
+    if not os.path.isfile(path):
+        raise GeokrigError(
+            f"The state file {name} does not exist. Make it with: geokrig krige ... --state {name}"
+        )
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.require_memory(3 * size, f"The state file {name}", "Use a larger machine.")
+            record = json.loads(archive.read("state.json"))
+            if record["kind"] != _KIND:
+                raise KeyError("kind")
+            if record["format"] != FORMAT:
+                raise GeokrigError(
+                    f"{name} has format {record['format']}, and this geokrig reads format {FORMAT}. Upgrade geokrig."
+                )
+            members = [member for member in archive.namelist() if member.endswith(".npy")]
+            arrays = {
+                member[:-4]: np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
+                for member in members
+            }
+        return _state(record, arrays, _folder(path))
+    except GeokrigError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        EOFError,
+        OSError,
+        RuntimeError,
+    ):
+        raise GeokrigError(
+            f"{name} is not a geokrig state file, or it is damaged or cut short. Restore it from a copy, or make "
+            "it again with geokrig krige --state."
+        ) from None
+
+
+def _state(record: dict[str, Any], arrays: dict[str, Array], folder: Path) -> State:
+    about, target = record["observations"], record["target"]
+    observations = Observations(
+        **{name: arrays[name] for name in _NUMBERS if name in arrays},
+        crs=about["crs"],
+        name=about["name"],
+        columns={name: arrays[f"column_{index}"] for index, name in enumerate(about["columns"])},
+    )
+    return State(
+        model_from_dict(record["model"], folder),
+        observations,
+        _grid(target, arrays) if "transform" in target else _table(target),
+        Layers.parse(record["layers"]),
+        record["support"],
+        record["estimator"],
+        dict(record["reading"]),
+    )
+
+
+def _folder(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.abspath(path)).parent
+
+
+def _wkt(crs: Any) -> str | None:
+    return None if crs is None else crs.to_wkt()
+
+
+def _grid_record(grid: Grid, arrays: dict[str, Array]) -> dict[str, Any]:
+    if grid._template is not None:
+        arrays["template"] = PackedMask.of(grid._template, grid.shape).bits
+    mask = None if grid._mask is None else grid._mask.wkb_hex
+    return {
+        "transform": grid.transform,
+        "shape": grid.shape,
+        "crs": _wkt(grid.crs),
+        "levels": grid.levels,
+        "mask": mask,
+    }
+
+
+def _grid(record: dict[str, Any], arrays: dict[str, Array]) -> Grid:
+    template = PackedMask(arrays["template"]) if "template" in arrays else None
+    levels = record["levels"] and tuple(record["levels"])
+    mask = record["mask"] and _geometries(record["mask"])
+    return grid_from(record["transform"], record["shape"], as_crs(record["crs"]), levels, template, mask)
+
+
+def _geometries(text: Any) -> Any:
+    import shapely
+
+    return shapely.from_wkb(text)
+
+
+def _table_record(table: Any) -> dict[str, Any]:
+    import shapely
+
+    def plain(column: Any) -> list[Any]:
+        cells = [
+            None if missing else cell for cell, missing in zip(column.tolist(), column.isna(), strict=True)
+        ]
+        return [cell if cell is None or isinstance(cell, str | int | float) else str(cell) for cell in cells]
+
+    attributes = table.drop(columns=table.geometry.name)
+    return {
+        "crs": _wkt(table.crs),
+        "geometry": shapely.to_wkb(np.asarray(table.geometry.values), hex=True).tolist(),
+        "columns": [
+            {"name": name, "type": str(column.dtype), "values": plain(column)}
+            for name, column in attributes.items()
+        ],
+    }
+
+
+def _table(record: dict[str, Any]) -> Any:
+    import geopandas
+    import pandas as pd
+
+    columns = {each["name"]: pd.Series(each["values"], dtype=object) for each in record["columns"]}
+    for each in record["columns"]:
+        if each["type"] not in ("str", "object"):
+            columns[each["name"]] = columns[each["name"]].astype(each["type"])
+    geometry = _geometries(np.array(record["geometry"], dtype=object))
+    return geopandas.GeoDataFrame(columns, geometry=geometry, crs=record["crs"])
