@@ -14,6 +14,7 @@ from ..messages import GeokrigError, counted, first_few, require_choice
 from .checks import finite, non_negative
 from .covariance import Covariance
 from .observations import Observations
+from .priors import Priors, describe_priors, require_suitable
 from .raster import Raster
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Model:
     `trend` is "constant" by default, and "none" when a mean or median is given. `drift` rasters enter
     with unknown coefficients. An `sd` raster multiplies the correlated field. With `natural_units` the
     sills are variances of W itself. `error_sd` is a measurement error that every observation has, beside
-    its own. `fit` records how the model was fitted.
+    its own. With `priors` the model is Bayesian. `fit` records how the model was fitted.
     """
 
     covariance: Covariance
@@ -47,6 +48,7 @@ class Model:
     sd: Any = None
     natural_units: bool = False
     error_sd: float = 0.0
+    priors: Priors | None = None
     fit: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -69,6 +71,8 @@ class Model:
         require_choice("The transform", self.transform, TRANSFORMS)
         require_choice("The trend", self.trend, TREND_DEGREES)
         self._require_consistent()
+        if self.priors is not None:
+            require_suitable(self.priors, self)
 
     def _require_consistent(self) -> None:
         if self.mean is not None and self.median is not None:
@@ -88,14 +92,19 @@ class Model:
 
     def condition(self, observations: Observations) -> Field:
         """The field that this model describes, given these observations."""
-        from ..field import Field  # the one upward import: the interface asks for this method
+        # The only upward imports: the interface asks for this method.
+        if self.priors is not None:
+            from ..bayes.field import BayesianField
+
+            return BayesianField(self, observations)
+        from ..field import Field
 
         return Field(self, observations)
 
     def __str__(self) -> str:
         from .wording import describe
 
-        return describe(self)
+        return describe(self) + ("" if self.priors is None else "\n" + describe_priors(self, self.priors))
 
 
 def known_level(model: Model) -> float | str | Raster | None:

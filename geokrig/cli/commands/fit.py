@@ -2,6 +2,7 @@ from typing import Any
 
 import click
 
+from ...messages import GeokrigError
 from ..console import Console, with_console
 from ..options import input_options, model_options, require_distinct
 
@@ -10,17 +11,40 @@ from ..options import input_options, model_options, require_distinct
 @input_options
 @model_options
 @click.option("-o", "--output", metavar="FILE.json", help="Save the model, for use with --model.")
+@click.option("--plot", metavar="FILE.png", help="With --bayesian, draw each prior beside its posterior.")
 @with_console
-def command(console: Console, points: str, value: str | None, output: str | None, **options: Any) -> None:
+def command(
+    console: Console, points: str, value: str | None, output: str | None, plot: str | None, **options: Any
+) -> None:
     """Fit a model to POINTS and print it in words."""
     from ...io.model_file import model_to_dict, write_model
     from ...io.results import require_format
     from ...request import Request
+    from ..delivery import PICTURES
 
-    require_distinct([output], points, options)
+    require_distinct([output, plot], points, options)
     if output:
         require_format(output, (".json",), "A model")
-    model = Request(points, value, options, console.stage("Fitting")).model
+    if plot:
+        require_format(plot, PICTURES, "A plot")
+    request = Request(points, value, options, console.stage("Fitting"))
+    model = request.model
+    if model.priors is not None:
+        from ...bayes.posterior import Posterior
+
+        # A saved model may hold the posterior of other observations.
+        posterior = Posterior.of(model, request.observations)
+        model = posterior.recorded_in(model)
+        if plot:
+            from ...report.maps import save_figure
+            from ...report.posterior import posterior_figure
+
+            save_figure(posterior_figure(posterior, request.observations.name), plot)
+    elif plot:
+        raise GeokrigError(
+            "--plot draws the posterior of a Bayesian fit. Add --bayesian, or draw this model with "
+            "`geokrig variogram`."
+        )
     if output:
         write_model(model, output)
     if console.as_json:

@@ -1,0 +1,92 @@
+"""The uncertain parameters as normal scores, in which every prior is a standard normal.
+
+There a tight prior and a vague one look alike, and no posterior has a tail heavier than a normal's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
+
+from ..arrays import Array
+from ..model.covariance import Component, Constant, Sum
+from ..model.model import Model
+from ..model.priors import Priors, stated_priors
+
+MOST_SCORE = 36.0  # beyond it, a tail probability underflows
+_LEAST_SHARE = 1e-12  # of the prior mean: a very vague gamma has much of its mass at an exact zero
+
+
+@dataclass(frozen=True)
+class Gamma:
+    mean: float
+    variance: float
+
+    @property
+    def shape(self) -> float:
+        return self.mean**2 / self.variance
+
+    @property
+    def scale(self) -> float:
+        return self.variance / self.mean
+
+    def value(self, score: Array) -> Array:
+        tail = ndtr(-np.minimum(np.abs(score), MOST_SCORE))
+        unit = np.where(score < 0, gammaincinv(self.shape, tail), gammainccinv(self.shape, tail))
+        return np.maximum(self.scale * unit, _LEAST_SHARE * self.mean)
+
+    def score(self, value: Array | float) -> Array:
+        below, above = gammainc(self.shape, value / self.scale), gammaincc(self.shape, value / self.scale)
+        return np.clip(np.where(below < above, ndtri(below), -ndtri(above)), -MOST_SCORE, MOST_SCORE)
+
+    def density(self, value: Array) -> Array:
+        unit = value / self.scale
+        return np.exp((self.shape - 1) * np.log(unit) - unit - math.lgamma(self.shape)) / self.scale
+
+
+def gammas_of(model: Model) -> dict[str, Gamma]:
+    stated = stated_priors(model.priors or Priors())
+    return {name: Gamma(*pair) for name, pair in stated.items() if name != "mean"}
+
+
+def lead_of(model: Model) -> Component:
+    """The component whose sill and lengths the priors speak of."""
+    return max(model.covariance.components, key=lambda part: (not isinstance(part, Constant), part.sill))
+
+
+def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
+    """The plain model that has these values."""
+    lead = lead_of(model)
+
+    def moved(part: Component) -> Component:
+        if isinstance(part, Constant):
+            return part
+        changes = {}
+        if "sill" in values:
+            changes["sill"] = values["sill"] * (part.sill / lead.sill if lead.sill else 1.0)
+        if "length" in values:
+            changes["length"] = values["length"] * (part.length / lead.length)
+            if part.minor_length:
+                changes["minor_length"] = values["length"] * (part.minor_length / lead.length)
+        if "vertical_length" in values:
+            own, leading = (one.vertical_length or one.length for one in (part, lead))
+            changes["vertical_length"] = values["vertical_length"] * (own / leading)
+        return replace(part, **changes)
+
+    parts = tuple(moved(part) for part in model.covariance.components)
+    return replace(
+        model,
+        covariance=parts[0] if len(parts) == 1 else Sum(parts),
+        nugget=values.get("nugget", model.nugget),
+        error_sd=math.sqrt(values["error_variance"]) if "error_variance" in values else model.error_sd,
+        priors=None,
+        fit=None,
+    )
+
+
+def at_prior_means(model: Model) -> Model:
+    return with_parameters(model, {name: gamma.mean for name, gamma in gammas_of(model).items()})

@@ -1,0 +1,174 @@
+"""The posterior of a model's parameters, on a fine lattice, and what a user reads of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.special import ndtr
+
+from .. import limits
+from ..arrays import Array
+from ..kriging.system import TrendBelief
+from ..messages import GeokrigError, Progress, warn
+from ..model.model import Model
+from ..model.observations import Observations
+from ..model.priors import SUMMARY
+from .evidence import Evidence
+from .lattice import Lattice, explore
+from .parameters import MOST_SCORE
+
+# By the number of uncertain parameters. With many observations the posterior is nearly normal, and costly.
+_STEPS = (1.0, 0.25, 0.5, 0.85, 1.2, 1.5)
+_MANY, _STEP_FOR_MANY = 300, 1.3
+_SURPRISE = 4.5  # prior standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """A weighted list of normals."""
+
+    weights: Array
+    centres: Array
+    sds: Array
+
+    def quantiles(self, probabilities: list[float]) -> Array:
+        low = np.full(len(probabilities), (self.centres - 8 * self.sds).min())
+        high = np.full(len(probabilities), (self.centres + 8 * self.sds).max())
+        for _ in range(60):
+            middle = (low + high) / 2
+            under = self.below(middle) < probabilities
+            low, high = np.where(under, middle, low), np.where(under, high, middle)
+        return (low + high) / 2
+
+    def below(self, values: Array) -> Array:
+        return ndtr((values[:, None] - self.centres) / self.sds) @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The lattice is in normal scores. Its extras are the mean's own mean and variance at each point."""
+
+    evidence: Evidence
+    lattice: Lattice
+
+    @classmethod
+    def of(cls, model: Model, observations: Observations, progress: Progress | None = None) -> Posterior:
+        from threadpoolctl import threadpool_limits
+
+        known_model, known = LATEST.get(observations, (None, None))
+        if known is not None and known_model == model:
+            return known
+        require_few_enough(observations)
+        evidence = Evidence.of(model, observations)
+        step, many = _STEPS[len(evidence.gammas)], len(observations) > _MANY
+        step, depth = (max(step, _STEP_FOR_MANY), 6.0) if many else (step, 8.0)
+        with threadpool_limits(1):
+            peak, covariance = evidence.peak()
+            _require_reachable(evidence, peak)
+            posterior = cls(evidence, explore(evidence.at, peak, covariance, step, depth, progress))
+        posterior._warn_of_conflict()
+        return posterior
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """Each gamma parameter at the lattice's points."""
+        pairs = zip(self.evidence.gammas.items(), self.lattice.points.T, strict=True)
+        return {name: gamma.value(scores) for (name, gamma), scores in pairs}
+
+    @property
+    def names(self) -> list[str]:
+        return ["mean"] * (self.evidence.process.model.trend != "none") + list(self.values)
+
+    @property
+    def belief(self) -> TrendBelief | None:
+        priors, terms = self.evidence.priors, self.evidence.terms
+        if priors.mean is None:
+            return None
+        mean, variance = priors.mean
+        return TrendBelief(mean * np.eye(len(terms))[0], terms[None] / np.sqrt(variance), priors.as_posterior)
+
+    def marginal(self, name: str) -> Marginal:
+        """Of the mean, or of another parameter's normal score.
+
+        Each lattice point is blurred over its own cell, and drawn in so that the variance stays as it is.
+        """
+        lattice = self.lattice
+        if name == "mean":
+            return Marginal(lattice.weights, lattice.extras[:, 0], np.sqrt(lattice.extras[:, 1]))
+        axis = list(self.values).index(name)
+        centre, variance = lattice.mean[axis], lattice.covariance[axis, axis]
+        blur = min(0.55**2 * np.square(lattice.steps[axis]).max(), variance)
+        centres = centre + np.sqrt(1 - blur / variance) * (lattice.points[:, axis] - centre)
+        return Marginal(lattice.weights, centres, np.full(len(centres), np.sqrt(blur)))
+
+    def quantiles(self, name: str, probabilities: list[float]) -> Array:
+        found = self.marginal(name).quantiles(probabilities)
+        return found if name == "mean" else self.evidence.gammas[name].value(found)
+
+    def below(self, name: str, values: Array) -> Array:
+        """The posterior probability that the parameter is under each value."""
+        return self.marginal(name).below(
+            values if name == "mean" else self.evidence.gammas[name].score(values)
+        )
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        weights, table = self.lattice.weights, {}
+        for name in self.names:
+            values, within = self.lattice.extras.T if name == "mean" else (self.values[name], 0.0)
+            mean = weights @ values
+            sd = np.sqrt(weights @ (within + (values - mean) ** 2))
+            row = (mean, sd, *self.quantiles(name, [0.05, 0.5, 0.95]))
+            table[name] = dict(zip(SUMMARY, map(float, row), strict=True))
+        return table
+
+    def recorded_in(self, model: Model) -> Model:
+        record = {"method": "bayesian", "length_unit": self.evidence.process.frame.unit}
+        return replace(
+            model,
+            fit=record | {"posterior": self.summary(), "posterior_observations": len(self.evidence.sample)},
+        )
+
+    def _warn_of_conflict(self) -> None:
+        priors = self.evidence.priors
+        moves = dict(zip(self.values, self.lattice.mean, strict=True))
+        if priors.mean and not priors.as_posterior:
+            # A mean that is far off does not move: the sill and length grow to cover the gap instead.
+            sample, (mean, variance) = self.evidence.sample, priors.mean
+            own = float(np.mean(self.evidence.process.variance(sample.sites.scale)))
+            spread = variance + max(sample.variance, own + self.evidence.process.model.nugget)
+            moves["mean"] = (np.mean(sample.values - sample.sites.offset) - mean) / np.sqrt(spread)
+        for name, move in moves.items():
+            if abs(move) > _SURPRISE:
+                warn(f"{_conflict(self.evidence, name, move)} The map is a compromise between the two.")
+
+
+LATEST: WeakKeyDictionary[Observations, tuple[Model | None, Posterior | None]] = WeakKeyDictionary()
+"""The posterior that a fit found, so that conditioning on the same observations need not find it again."""
+
+
+def require_few_enough(observations: Observations) -> None:
+    limits.require_at_most(
+        len(observations),
+        limits.EXACT_OBSERVATIONS,
+        "observations for Bayesian kriging",
+        "So many settle the parameters, and a fitted model gives nearly the same map: drop --bayesian.",
+    )
+
+
+def _require_reachable(evidence: Evidence, peak: Array) -> None:
+    for name, score in zip(evidence.gammas, peak, strict=True):
+        if abs(score) > MOST_SCORE - 5:
+            raise GeokrigError(_conflict(evidence, name, score))
+
+
+def _conflict(evidence: Evidence, name: str, move: float) -> str:
+    scale = "the points' units (metres for longitude and latitude)"
+    if "length" not in name:
+        scale = "the scale of ln(value)" if evidence.process.lognormal else "the data's units"
+    return (
+        f"The observations call for a far {'higher' if move > 0 else 'lower'} {name.replace('_', ' ')} than "
+        f"its prior allows. Check that the prior is a mean and a variance in {scale}, or widen it."
+    )

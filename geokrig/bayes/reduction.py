@@ -1,0 +1,112 @@
+"""From some hundreds of lattice points to the few weighted models that a map is made with.
+
+The few are chosen so that their mixture predicts at the probes what the whole lattice predicts.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Array
+from ..messages import warn
+from ..model.model import Model
+from .posterior import Posterior
+from .probes import Probes
+
+MOST_NODES = 20
+_BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
+_TOLERANCE = 2e-3  # of a variance, or of a standard deviation for a mean
+_LEVELS = np.array([-2.6, -1.65, -0.7, 0.0, 0.7, 1.65, 2.6])  # where probabilities are matched
+_REGION, _SMALLER_REGION = 0.999, 0.99
+
+
+def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
+    """Weights that sum to 1 and plain models, the heaviest first."""
+    from threadpoolctl import threadpool_limits
+
+    evidence, lattice = posterior.evidence, posterior.lattice
+    if len(lattice.weights) == 1:
+        return [(1.0, evidence.process_at(lattice.points[0]).model)]
+    weights = _credible(posterior, _REGION)
+    kept = np.flatnonzero(weights > 1e-7)
+    weights, processes = (
+        weights[kept] / weights[kept].sum(),
+        [*map(evidence.process_at, lattice.points[kept])],
+    )
+    probes = Probes.around(evidence, posterior.belief, evidence.process_at(lattice.mean))
+    most = int(np.clip(_BYTES_FOR_NODES / (16 * len(evidence.sample) ** 2), 1, MOST_NODES))
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        points, blocks = (np.stack(rows) for rows in zip(*map(probes.predict, processes), strict=True))
+        chosen, shares = _matching(_mismatches(points, blocks, weights), weights, most)
+        if evidence.process.lognormal:
+            _warn_of_region(points, weights, _credible(posterior, _SMALLER_REGION)[kept])
+    return [(float(shares[at]), processes[chosen[at]].model) for at in np.argsort(-shares, kind="stable")]
+
+
+def _credible(posterior: Posterior, probability: float) -> Array:
+    """The weights, less the highest variances under the log transform: exp(sill) may have no mean."""
+    weights = posterior.lattice.weights
+    variances = [values for name, values in posterior.values.items() if name in ("sill", "nugget")]
+    if not variances or not posterior.evidence.process.lognormal:
+        return weights
+    order, inside = np.argsort(sum(variances), kind="stable"), np.empty(len(weights))
+    inside[order] = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0)
+    return inside / probability
+
+
+def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
+    def variance(shares: Array) -> Array:
+        return shares @ (points[:, 3] + (points[:, 2] - shares @ points[:, 2]) ** 2)
+
+    if not (variance(weights) < 1.5 * variance(smaller)).all():
+        warn(
+            "The observations leave room for a very large sill, so away from them the lognormal variances, and "
+            f"less so the means, depend on where the posterior is cut off (at {_REGION:.1%}). The median, "
+            "quantiles and exceedance do not. Read those, or give a tighter --prior-sill."
+        )
+
+
+def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
+    """For each point (a row), how far its predictions are from their averages, in units of `_TOLERANCE`."""
+    centre, variance, mean, spread, error, without_nugget = points.transpose(1, 0, 2)
+    columns = [error / (weights @ error), blocks / (weights @ blocks) / 4]
+    columns.append(without_nugget / (weights @ without_nugget) / 2)
+    for first, second in ((mean, spread), (centre, variance)):
+        gap = first - weights @ first
+        total = weights @ (second + gap**2)
+        columns += [gap / np.sqrt(total), (second + gap**2) / total]
+    columns.append(mean / np.maximum(np.abs(weights @ mean), np.sqrt(weights @ variance)))
+    for level in _LEVELS:  # probabilities in the tails count for more
+        below = ndtr((level * np.sqrt(total) - gap) / np.sqrt(variance))
+        columns.append(below / np.sqrt(ndtr(level) * ndtr(-level)) / 2)
+    table = np.hstack(columns)
+    table = table[:, np.isfinite(table).all(axis=0)]
+    return (table - weights @ table) / _TOLERANCE
+
+
+def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Array]:
+    """At most so many rows, and positive shares with which their mismatches cancel.
+
+    Each round adds the row that helps most once the others have adjusted to it.
+    """
+    from scipy.optimize import nnls
+
+    if not mismatches.size:
+        return np.array([np.argmax(weights)]), np.ones(1)
+    unity = 100 * np.sqrt(weights @ np.square(mismatches).sum(axis=1)) + 1  # makes the shares sum to 1
+    table = np.vstack([mismatches.T, np.full(len(weights), unity)])
+    goal = np.append(np.zeros(len(table) - 1), unity)
+    chosen, shares = np.array([np.square(mismatches).sum(axis=1).argmin()]), np.ones(1)
+    for _ in range(3 * most):
+        left = goal - table[:, chosen] @ shares
+        if np.abs(left[:-1]).max() < 1 or len(chosen) == most:
+            break
+        basis = np.linalg.qr(table[:, chosen])[0]
+        fresh = table - basis @ (basis.T @ table)
+        gains = left @ fresh / (np.linalg.norm(fresh, axis=0) + 1e-6)
+        gains[chosen] = 0
+        chosen = np.append(chosen, gains.argmax())
+        shares = nnls(table[:, chosen], goal, maxiter=1000)[0]
+        chosen, shares = chosen[shares > 0], shares[shares > 0]
+    return chosen, shares / shares.sum()

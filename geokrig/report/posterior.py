@@ -1,0 +1,66 @@
+"""Drawing each uncertain parameter's prior beside its posterior."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..arrays import Array
+from ..bayes.posterior import Posterior
+from ..messages import GeokrigError
+from .maps import font_families
+from .plots import scale_of
+
+_POSTERIOR, _PRIOR = "#1f5f99", "#c8451d"
+
+
+def posterior_figure(posterior: Posterior, name: str) -> Figure:
+    """One panel for each parameter. `name` is that of the measured quantity."""
+    names = posterior.names
+    if not names:
+        raise GeokrigError("Every parameter is given, so there is no posterior to draw. Drop --plot.")
+    figure = Figure(figsize=(1.0 + 2.8 * len(names), 3.0), layout="constrained")
+    for axes, parameter in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+        _draw(axes, posterior, parameter)
+    figure.axes[0].set_ylabel("density")
+    figure.legend(
+        *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    figure.suptitle(
+        f"Parameters of {scale_of(posterior.evidence.process.model, name)}",
+        fontsize=11,
+        parse_math=False,
+        fontfamily=font_families(),
+    )
+    return figure
+
+
+def _draw(axes: Any, posterior: Posterior, name: str) -> None:
+    first, low, high, last = posterior.quantiles(name, [0.001, 0.05, 0.95, 0.995])
+    margin = 0.15 * (last - first)
+    edges = np.linspace(first - margin if name == "mean" else max(first - margin, 0), last + margin, 301)
+    middles, density = (edges[1:] + edges[:-1]) / 2, np.diff(posterior.below(name, edges)) / np.diff(edges)
+    unit = posterior.evidence.process.frame.unit * (name == "length")
+    unit, size = ("km", 1000) if unit == "m" and last > 5000 else (unit, 1)
+    prior, inside = _prior_density(posterior, name, middles), (middles >= low) & (middles <= high)
+    axes.plot(middles / size, prior * size, c=_PRIOR, ls="--", label="prior")
+    axes.plot(middles / size, density * size, c=_POSTERIOR, label="posterior")
+    axes.fill_between(
+        middles / size, density * size, where=inside, color=_POSTERIOR, alpha=0.2, lw=0, label="90% interval"
+    )
+    flat = name == "mean" and posterior.evidence.priors.mean is None
+    axes.set_xlabel(name.replace("_", " ") + f" ({unit})" * bool(unit) + " (flat prior)" * flat)
+    top = max(density[2:].max(), min(np.nan_to_num(prior).max(), 2 * density[2:].max()))
+    axes.set(xlim=edges[[0, -1]] / size, ylim=(0, 1.08 * top * size), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _prior_density(posterior: Posterior, name: str, values: Array) -> Array:
+    if name != "mean":
+        return posterior.evidence.gammas[name].density(values)
+    mean, variance = posterior.evidence.priors.mean or (np.nan, np.nan)
+    return np.exp(-((values - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
