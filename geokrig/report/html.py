@@ -16,7 +16,7 @@ from .._version import __version__
 from ..io.atomic import replacing
 from ..io.model_file import model_to_dict
 from ..io.results import require_format
-from ..kriging.layers import MEANINGS, meaning
+from ..kriging.layers import MEANINGS
 from ..messages import GeokrigError, counted
 from ..model.crs import crs_name
 from ..model.model import known_level
@@ -51,7 +51,7 @@ def write_report(
     warnings: Sequence[str] = (),
     command: str | None = None,
 ) -> None:
-    """`result` is a Dataset or GeoDataFrame, or None for a quick map. `validation` defaults to leave-one-out."""
+    """With no `result` (a Dataset or GeoDataFrame) a quick map is drawn; with no `validation`, one is run."""
     require_format(path, PAGES, "A report")
     maps = _maps(field, result, layers)
     try:
@@ -102,7 +102,7 @@ def _about(observations: Observations) -> str:
 
 def _summary(validation: Validation) -> list[str]:
     scores, suspects = validation.scores, len(validation.suspects)
-    words = f"Points that were left out are predicted with a root mean squared error of {_figure(scores['rmse'])}. "
+    words = f"Points left out are predicted with a root mean squared error of {_figure(scores['rmse'])}. "
     words += verdict(validation)
     return [
         text(
@@ -136,11 +136,16 @@ def _maps(field: Field, result: Any, layers: Sequence[str] | None) -> list[str]:
         pair = drawn[start : start + 2]
         pieces.append(picture(map_figure(result, pair, field.observations), f"Maps of {' and '.join(pair)}"))
     caption += f" Only the first {len(drawn)} layers are drawn." * (len(drawn) < len(names))
-    return [*pieces, text("p", caption, "aside"), table([(name, meaning(name)) for name in names])]
+    if {"error_variance", "conditional_variance"} <= set(drawn):
+        caption += (
+            "To judge how far the true value may lie from this map, read conditional_variance. To judge "
+            "where more observations would help, whatever they turn out to be, read error_variance."
+        )
+    return [*pieces, text("p", caption, "aside")]
 
 
 def _is_layer(name: object) -> bool:
-    return name in MEANINGS or str(name).startswith(("exceedance_", "quantile_"))
+    return name in MEANINGS or str(name).startswith(("exceedance_", "quantile_", "density_"))
 
 
 def _quick_map(field: Field) -> Any:
@@ -167,9 +172,10 @@ def _variogram(field: Field) -> list[str]:
     except GeokrigError:
         return [text("p", "There are too few pairs of observations for a variogram.")]
     caption = (
-        f"Half the mean squared difference of {scale_of(field.model, field.observations.name)}, between pairs of "
-        "observations, by distance. The line is what the model expects of the same pairs. It is not fitted to these "
-        "dots, which scatter widely at long distances; the short distances matter most to the map."
+        f"Half the mean squared difference of {scale_of(field.model, field.observations.name)}, between "
+        "pairs of observations, by distance. The line is what the model expects of the same pairs. It is "
+        "not fitted to these dots, which scatter widely at long distances; the short distances matter most "
+        "to the map."
     )
     figure = picture(variogram_figure(found, field), "The empirical variogram and the model")
     return [figure, text("p", " ".join([caption, *found.attrs["notes"]]), "aside")]
@@ -184,8 +190,8 @@ def _evidence(field: Field, validation: Validation) -> list[str]:
         picture(validation_figure(validation, field.model), "Residuals and the coverage of the intervals"),
         text(
             "p",
-            "These are errors at points. The average over a cell varies less, and places far from any observation "
-            "are less certain than these scores show.",
+            "These are errors at points. The average over a cell varies less, and places far from any "
+            "observation are less certain than these scores show.",
             "aside",
         ),
     ]

@@ -15,13 +15,15 @@ _STYLE = """
 body { font-family: system-ui, "Segoe UI", Helvetica, Arial, sans-serif; font-size: 15px; line-height: 1.45;
   color: #1c2126; background: #fff; max-width: 960px; margin: 32px auto; padding: 0 20px }
 h1 { font-size: 26px; margin-bottom: 4px; overflow-wrap: anywhere }
-h2 { font-size: 19px; margin-top: 32px; padding-bottom: 4px; border-bottom: 1px solid #c9d0d6; break-after: avoid }
-h3 { font-size: 16px; break-after: avoid }
+h2 { font-size: 19px; margin-top: 32px; padding-bottom: 4px; border-bottom: 1px solid #c9d0d6 }
+h3 { font-size: 16px }
+h2, h3 { break-after: avoid }
 table { border-collapse: collapse; margin: 10px 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: 3px 22px 3px 0; overflow-wrap: break-word }
 th { font-weight: 600 }
 img { max-width: 100%; height: auto }
-pre { background: #f3f5f7; padding: 10px 14px; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 13px }
+pre { background: #f3f5f7; padding: 10px 14px; white-space: pre-wrap;
+  overflow-wrap: anywhere; font-size: 13px }
 img, tr, pre { break-inside: avoid }
 .aside { color: #56606a; font-size: 14px }
 .warning { background: #fff5e0; border-left: 4px solid #d98b00; padding: 6px 12px; margin: 6px 0 }

@@ -29,10 +29,11 @@ def variogram_figure(table: Any, field: Field) -> Figure:
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.0 * rows), layout="constrained")
+    layout = figure.add_gridspec(rows, columns, hspace=0.08)
     frame, top = field._process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
     at_zero = sum(weight * member._data.noise.mean() for weight, member in field._members())
     for index, ((direction, azimuth), panel) in enumerate(panels):
-        axes = figure.add_subplot(rows, columns, index + 1)
+        axes = figure.add_subplot(layout[index])
         farthest = table["distance"][table["direction"] == direction].max()
         unit = "units of z" if direction == "vertical" else frame.unit
         unit, size = ("km", 1000) if unit == "m" and farthest > 5000 else (unit, 1)
@@ -68,7 +69,7 @@ def scale_of(model: Model, name: str) -> str:
 def validation_figure(validation: Validation, model: Model) -> Figure:
     table = validation.table
     figure = Figure(figsize=(9.6, 8.4), layout="constrained")
-    panels = figure.subplots(2, 2).ravel()
+    panels = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08}).ravel()
     # Of very many points, every so many are drawn, and the worst.
     step, size = math.ceil(len(table) / _MOST_DOTS), np.abs(table["standardised"].fillna(np.inf).to_numpy())
     order = np.argsort(size)

@@ -18,7 +18,7 @@ own error, and the `estimate` layer with any shift still in it."""
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Mixture):
-    """A mixture whose `weights` differ from point to point: (members, points). `moments` has the rows above."""
+    """A mixture whose `weights` are (members, points), and whose `moments` have the rows above."""
 
     @classmethod
     def of(cls, model: Model, weights: Sequence[float] | Array, members: Sequence[Array]) -> Forecast:

@@ -66,7 +66,9 @@ def _by_member(member: Field, test: Observations, posterior: bool, progress: Pro
         estimate = mixture.moments[0, Row.CONDITIONAL_MEAN if posterior else Row.ESTIMATE]
         return np.stack([centre[0], sd[0] ** 2, estimate])
 
-    groups, rows = compact_groups(places, _POINTS_AT_ONCE), np.empty((3, len(test)))
+    # A patchwork has threads of its own, and solves a patch again for each group that touches it.
+    groups = compact_groups(places, _POINTS_AT_ONCE * (32 if member._patchwork else 1))
+    rows = np.empty((3, len(test)))
     for done, (group, found) in enumerate(zip(groups, in_threads(predicted, groups), strict=True), 1):
         rows[:, group] = found
         if progress:

@@ -18,15 +18,14 @@ from ..kriging.system import System
 from ..messages import GeokrigError, Progress
 from ..quadrature.chart import Chart
 from ..targets.points import PointTile
-from ..targets.tiles import compact_groups
 from ..threads import in_threads
 from .forecast import CENTRE, VARIANCE, Forecast
 
 if TYPE_CHECKING:
     from ..field import Field
+    from ..patchwork import Part
 
 _INDISPENSABLE = 1e-9  # the share of a point's precision that is left once the trend has taken its own
-_POINTS_AT_ONCE = 8192
 
 
 def leave_one_out(field: Field, progress: Progress | None) -> Forecast:
@@ -35,7 +34,7 @@ def leave_one_out(field: Field, progress: Progress | None) -> Forecast:
     for done, (weight, member) in enumerate(members):
         posterior, data = member is not field, member._data
         if member._system is None:
-            rows = _by_patches(member, posterior, progress if len(members) == 1 else None)
+            rows = _by_patches(member, progress)
         else:
             rows = _one_at_a_time(member._system, np.arange(len(data)), posterior)
         # Without a point, a member's weight loses the density that it gave that point.
@@ -86,24 +85,22 @@ def _predictions(system: System, index: Array, solved: Array, variance: Array, p
     return np.stack([centre, variance, np.exp(centre + (variance - error_variance) / 2 - bias)])
 
 
-def _by_patches(field: Field, posterior: bool, progress: Progress | None) -> Array:
-    """Each local system leaves out its own points, and they are blended as the map is."""
-    places = field._data.coordinates
+def _by_patches(field: Field, progress: Progress | None) -> Array:
+    """Each patch leaves out its own points, and the patches are blended as the map's are."""
+    places, patchwork = field._data.coordinates, field._patchwork
     whole = PointTile(Chart.identity(len(places), field._process.frame.crs), places, places)
 
-    def blended(group: Array) -> Array:
-        total = np.zeros((3, len(group)))
-        for part in field._patchwork.parts(whole.take(group)):
-            order = np.argsort(part.observations)
-            local = order[np.searchsorted(part.observations, group[part.index], sorter=order)]
-            total[:, part.index] += part.weight * _one_at_a_time(part.system, local, posterior)
-        return total
+    def solved(part: Part) -> tuple[Array, Array, Array]:
+        used = np.union1d(part.observations, part.index)  # an overlap may reach past a patch's own
+        system = System.solve(field._process, field._data[used], patchwork.belief)
+        return part.index, part.weight, _one_at_a_time(system, np.searchsorted(used, part.index), False)
 
-    groups, rows = compact_groups(places, _POINTS_AT_ONCE), np.empty((3, len(whole)))
-    for done, (group, found) in enumerate(zip(groups, in_threads(blended, groups), strict=True), 1):
-        rows[:, group] = found
+    rows, done = np.zeros((3, len(whole))), 0.0
+    for index, weight, found in in_threads(solved, patchwork.parts(whole)):
+        rows[:, index] += weight * found
+        done += weight.sum()
         if progress:
-            progress(done / len(groups))
+            progress(min(done / len(whole), 1.0))
     return rows
 
 

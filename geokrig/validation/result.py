@@ -7,6 +7,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from ..arrays import Array
 from ..messages import counted
 from ..model.wording import _figure
 from .scores import LEVELS
@@ -49,8 +50,9 @@ class Validation:
             lines += ["", f"{counted(len(suspects), 'suspect observation')}:"]
         for point in suspects.head(_MOST_NAMED).itertuples():
             lines.append(
-                f"  row {point.row} at ({place_of(point)}): {point.observed:g}, where {_figure(point.lower_90)} "
-                f"to {_figure(point.upper_90)} was expected ({point.standardised:+.1f} sd)"
+                f"row {point.row} at ({place_of(point)}): {point.observed:g}, where "
+                f"{_figure(point.lower_90)} to {_figure(point.upper_90)} was expected "
+                f"({point.standardised:+.1f} sd)"
             )
         if len(suspects) > _MOST_NAMED:
             lines.append(f"  and {len(suspects) - _MOST_NAMED:,} more, marked in the table of residuals")
@@ -77,7 +79,7 @@ def score_rows(validation: Validation) -> list[tuple[str, str, str]]:
     rows = [
         (name, _figure(scores[key]), words) for name, key, words in meanings if not math.isnan(scores[key])
     ]
-    covered = " ".join(f"{100 * scores[f'coverage_{level}']:.0f}%" for level in LEVELS)
+    covered = ", ".join(f"{100 * scores[f'coverage_{level}']:.0f}%" for level in LEVELS)
     shape = f"mean {round(scores['standardised_mean'], 2) + 0.0:.2f}, sd {scores['standardised_sd']:.2f}"
     return [
         *rows,
@@ -94,6 +96,18 @@ def verdict(validation: Validation) -> str:
     else:
         reading = f"so the model {'understates' if covered < 0.9 else 'overstates'} the uncertainty"
     words = f"The 90% intervals hold {covered:.0%} of the values, {reading}."
+    if _heavy_tailed(validation._table["standardised"].dropna().to_numpy()):
+        words += (
+            " Large errors are commoner than the model expects, so its far quantiles and its smallest "
+            "probabilities of exceedance are too confident."
+        )
     if scores["r_squared"] <= 0:
         words += " The estimates are no closer to the values than their plain average is."
     return words + ("" if validation._table["suspect"].any() else " No observation is suspect.")
+
+
+def _heavy_tailed(standardised: Array) -> bool:
+    """Whether the kurtosis is above a normal's by five of its standard errors, and by enough to matter."""
+    squares = (standardised - standardised.mean()) ** 2
+    excess = max(1.0, 5 * math.sqrt(24 / len(squares)))
+    return bool((squares**2).mean() > (3 + excess) * squares.mean() ** 2)

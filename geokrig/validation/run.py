@@ -47,8 +47,8 @@ def validate(
             forecast = condition_without_each(field, labels, step)
     if not np.isfinite(forecast.moments).all():
         raise GeokrigError(
-            "Some predictions are too large to store, because the trend is carried far beyond the observations. "
-            "Use a simpler --trend or more --folds, and check the coordinates and CRS."
+            "Some predictions are too large to store, because the trend is carried far beyond the "
+            "observations. Use a simpler --trend or more --folds, and check the coordinates and CRS."
         )
     scores, table = compare(forecast, observations if test is None else test, labels)
 
@@ -59,7 +59,8 @@ def validate(
         shifted = f" with a shift of {field.model.shift:g}" if field.model.shift else ""
         cautions.append(
             f"The values are not {assumed}{shifted}: {advice.flags} describes them better (log-likelihood "
-            f"higher by {advice.gain:,.0f} on {advice.count:,} observations). Validate with it too, and compare."
+            f"higher by {advice.gain:,.0f} on {advice.count:,} observations). Validate with it too, and "
+            "compare."
         )
     for caution in cautions:
         warn(caution)
@@ -103,9 +104,9 @@ def _impossible(field: Field, test: Observations) -> list[str]:
     if not len(rows):
         return []
     return [
-        f"The model cannot give the values of {counted(len(rows), 'test point')} (rows {first_few(rows)}), which "
-        "have no logarithm. They count in RMSE, MAE, bias and CRPS and as outside every interval, but not in log "
-        "RMSE or the standardised residuals. A --shift would allow them."
+        f"The model cannot give the values of {counted(len(rows), 'test point')} (rows {first_few(rows)}), "
+        "which have no logarithm. They count in RMSE, MAE, bias and CRPS and as outside every interval, "
+        "but not in log RMSE or the standardised residuals. A --shift would allow them."
     ]
 
 
@@ -127,8 +128,8 @@ def _with_replicates(field: Field) -> list[str]:
     if not shared.any():
         return []
     return [
-        f"{counted(int(shared.sum()), 'observation')} (rows {first_few(field.observations.rows[shared])}) share "
-        "their place with another, which stays in when they are left out and flatters the scores. "
+        f"{counted(int(shared.sum()), 'observation')} (rows {first_few(field.observations.rows[shared])}) "
+        "share their place with another, which stays in when they are left out and flatters the scores. "
         "--folds leaves them out together."
     ]
 
@@ -147,9 +148,9 @@ def _oddly_placed(field: Field, test: Observations) -> list[str]:
     if not shared.any():
         return []
     return [
-        f"{int(shared.sum()):,} of the {len(test):,} test points (rows {first_few(test.rows[shared])}) lie on an "
-        "observation, and are scored as repeated measurements. If they are the same measurements, remove them: "
-        "they flatter the scores."
+        f"{int(shared.sum()):,} of the {len(test):,} test points (rows {first_few(test.rows[shared])}) lie "
+        "on an observation, and are scored as repeated measurements. If they are the same measurements, "
+        "remove them: they flatter the scores."
     ]
 
 
@@ -162,7 +163,7 @@ def _design(field: Field, folds: int | None, test: Observations | None) -> str:
     else:
         words = f"Spatial folds: {these} are split into {folds:,} regions, each predicted from the others."
     if field._members()[0][1] is not field:
-        return f"{words} The posterior is weighted without the points left out; default priors are scaled to all."
+        return f"{words} The posterior omits the points left out; default priors are scaled to them all."
     record = field.model.fit or {}
     if not record.get("fitted"):
         return f"{words} The model was given."

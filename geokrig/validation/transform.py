@@ -66,6 +66,7 @@ def _shifts(values: Array, least: float) -> list[float]:
     """Round numbers. One that brings the least value almost to 0 has a high likelihood and no merit."""
     distinct = np.unique(values)
     margin, spread = float(np.quantile(distinct, 0.05) - distinct[0]), float(np.ptp(distinct))
+    margin /= 5 if (values == distinct[0]).sum() == 1 else 1  # ties, such as zeros, pull hardest
     powers = range(math.floor(math.log10(margin)), math.ceil(math.log10(spread + abs(least))) + 1)
     rounds = [float(f"{digit}e{power}") for power in powers for digit in (1, 1.5, 2, 3, 5, 7)]
     return [0.0] * (least > 0) + [shift for shift in rounds if least + shift >= margin]

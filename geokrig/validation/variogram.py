@@ -40,7 +40,7 @@ class _Search:
 def variogram(
     field: Field, directions: int = 1, bins: int = 15, max_distance: float | str | None = None
 ) -> Any:
-    """A row for each direction and distance bin that has pairs. `attrs["notes"]` tells of any subsample."""
+    """A row for each direction and bin that has pairs. `attrs["notes"]` tells of any subsample."""
     import pandas as pd
 
     require_counts(directions, bins)
@@ -57,8 +57,8 @@ def variogram(
     parts = [pd.DataFrame(_binned(field, search, notes)) for search in searches]
     if not sum(map(len, parts)):
         raise GeokrigError(
-            f"No two observations are within {across:g} {frame.unit or 'units'} of each other, so there is no "
-            "variogram. Give a larger --max-distance, or more observations."
+            f"No two observations are within {across:g} {frame.unit or 'units'} of each other, so there is "
+            "no variogram. Give a larger --max-distance, or more observations."
         )
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     table.attrs["notes"] = notes

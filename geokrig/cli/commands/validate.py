@@ -37,8 +37,8 @@ def command(
     from ...io.results import require_format, require_result_format, write_result
     from ...messages import note
     from ...request import Request
-    from ...validation.run import require_one_method, validate
     from ...validation.reading import read_test
+    from ...validation.run import require_one_method, validate
 
     require_distinct([output, report], points, {**options, "test": test})
     require_one_method(folds, test)
