@@ -1,0 +1,179 @@
+"""Drawing realizations straight into their file, and the summary, areas and plot that go with them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..field import Field
+from ..io.model_file import model_to_dict
+from ..io.realizations import STREAMED, realization_writer
+from ..io.results import GEOTIFF, require_format, require_result_format, suffix_of, write_csv, write_result
+from ..messages import GeokrigError, counted, note, warn
+from ..request import Request
+from ..simulation.area import cell_sizes, polygon_sizes
+from ..simulation.run import Simulation
+from ..simulation.spool import Spool, require_disk
+from ..simulation.subject import Cells, require_room
+from ..simulation.summary import Summary
+from ..targets.grid import full_shape
+from .console import Console
+from .delivery import PICTURES
+
+_PLOTTED = 3
+_GEOPACKAGE_COLUMNS = 1990
+
+
+@dataclass(frozen=True)
+class Products:
+    console: Console
+    output: str
+    plot: str | None
+    summary_file: str | None
+    area_file: str | None
+    summary: Summary
+
+    def check(self, request: Request, n: int, support: str) -> None:
+        """Refuse now what would fail after the fit and the drawing."""
+        require_result_format(self.output, request.gridded)
+        if self.summary_file:
+            require_result_format(self.summary_file, request.gridded)
+        if self.plot:
+            require_format(self.plot, PICTURES, "A plot")
+        if self.area_file:
+            require_format(self.area_file, (".csv",), "The areas")
+            if not self.summary.exceed:
+                raise GeokrigError("--area needs a threshold. Add --exceed T.")
+            if request.given("at"):
+                raise GeokrigError("Points have no area. Drop --area, or simulate on a grid or --blocks.")
+        unused = self.summary.quantile or (self.summary.exceed and request.given("at"))
+        if unused and not (self.summary_file or self.plot):
+            warn("Quantiles and exceedance are layers of the summary. Add --summary FILE to get them.")
+        target, suffix = request.target, suffix_of(self.output)
+        count = math.prod(full_shape(target)) if request.gridded else len(target)
+        if request.gridded:
+            require_room(target, support)
+        if suffix in GEOTIFF:
+            bands = n * count // math.prod(target.shape)
+            limits.require_at_most(bands, limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
+        if suffix == ".gpkg":
+            columns = n + (3 if request.gridded else len(target.columns))
+            limits.require_at_most(columns, _GEOPACKAGE_COLUMNS, "columns", "Write a .csv, or ask for fewer.")
+        if suffix not in STREAMED:
+            remedy = "Ask for fewer" + (", or write a .tif or .nc." if request.gridded else ".")
+            limits.require_memory(40 * n * count, f"A table of {n:,} realizations", remedy)
+
+    def deliver(self, field: Field, simulation: Simulation, scheduler: str | None) -> None:
+        subject, n, count = simulation.subject, simulation.n, len(simulation.subject.tile)
+        summarized = bool(self.summary_file or self.plot)
+        sizes, unit = self._sizes(simulation)
+        areas, shown = np.zeros((n, len(self.summary.exceed))), np.empty((min(n, _PLOTTED), count))
+        precision = np.dtype(np.float32 if suffix_of(self.output) in STREAMED else float)
+        folder = os.path.dirname(os.path.realpath(os.path.expanduser(self.output)))
+        require_disk(folder, n * count * precision.itemsize * (1 + summarized))
+        low = high = math.nan
+        with ExitStack() as stack:
+            spool = stack.enter_context(Spool(n, count, precision, folder)) if summarized else None
+            batches = simulation.run(self.console.stage("Simulating", 0.2, 0.92), scheduler)
+            for drawn, values in self._written(simulation, batches, stack):
+                if spool:
+                    spool.put(drawn, values)
+                if sizes is not None:
+                    areas[drawn] = self.summary.areas(values, sizes)
+                shown[drawn[drawn < _PLOTTED]] = values[drawn < _PLOTTED]
+                low, high = (
+                    np.fmin.reduce(values, None, initial=low),
+                    np.fmax.reduce(values, None, initial=high),
+                )
+            layers = self.summary.in_strips(n, count, spool.of_blocks) if spool else np.empty((0, count))
+        note(f"Wrote {self.output}: {counted(n, 'realization')}, from the seed {simulation.seed}.")
+        names, attributes = self.summary.names, {**simulation.attributes, "realizations": str(n)}
+        if self.summary_file:
+            write_result(subject.result(names, layers, attributes), self.summary_file)
+            note(f"Wrote {self.summary_file}: {', '.join(names)}.")
+        if self.plot:
+            from ..report.maps import map_figure, save_figure
+
+            drawn_names = [*simulation.names[: len(shown)], *names]
+            picture = subject.result(drawn_names, np.vstack([shown, layers]), attributes)
+            save_figure(map_figure(picture, drawn_names, field.observations), self.plot)
+        above = {} if sizes is None else dict(zip(self.summary.exceed, areas.T, strict=True))
+        if self.area_file:
+            self._write_areas(above, unit)
+        whole = 0.0 if sizes is None else float(sizes[np.isfinite(shown[0])].sum())
+        result = {
+            "output": self.output,
+            "realizations": n,
+            "seed": simulation.seed,
+            "range": [float(low), float(high)],
+            "summary": self.summary_file,
+            "summary_layers": list(names) if self.summary_file else [],
+            "area": {t: {"unit": unit, "whole": whole, "above": area.tolist()} for t, area in above.items()},
+            "observations": len(field.observations),
+            "model": model_to_dict(field.model),
+            "warnings": self.console.warnings,
+        }
+        words = [_in_words(threshold, area, whole, unit) for threshold, area in above.items()]
+        for sentence in words if self.console.as_json else ():
+            note(sentence)
+        self.console.result(result, "\n".join(words))
+
+    def _sizes(self, simulation: Simulation) -> tuple[Array | None, str]:
+        subject = simulation.subject
+        if not self.summary.exceed:
+            return None, ""
+        if isinstance(subject, Cells):
+            sizes, unit = cell_sizes(subject.grid)
+            return np.broadcast_to(sizes, subject.wanted.shape)[subject.wanted], unit
+        measured = polygon_sizes(subject.features.table)
+        if measured is None and self.area_file:
+            raise GeokrigError("Points have no area. Drop --area, or simulate on a grid or polygons.")
+        return (measured[0][subject.features.rows], measured[1]) if measured else (None, "")
+
+    def _written(
+        self, simulation: Simulation, batches: Iterator[tuple[Array, Array]], stack: ExitStack
+    ) -> Iterator[tuple[Array, Array]]:
+        """The batches, each once it is in the output. A table is gathered, and written after the last."""
+        subject, names = simulation.subject, simulation.names
+        if isinstance(subject, Cells) and suffix_of(self.output) in STREAMED:
+            write = stack.enter_context(
+                realization_writer(self.output, subject.grid, names, simulation.attributes)
+            )
+            for drawn, values in batches:
+                for number, row in zip(drawn, values, strict=True):
+                    write(int(number), subject.spread(row[None])[0])
+                yield drawn, values
+            return
+        gathered = np.empty((simulation.n, len(subject.tile)))
+        for drawn, values in batches:
+            gathered[drawn] = values
+            yield drawn, values
+        write_result(subject.result(names, gathered, simulation.attributes), self.output)
+
+    def _write_areas(self, above: dict[str, Any], unit: str) -> None:
+        import pandas as pd
+
+        assert self.area_file
+        table = pd.DataFrame({f"area_above_{threshold}": area for threshold, area in above.items()})
+        table.insert(0, "realization", table.index + 1)
+        write_csv(table.assign(unit=unit.replace("²", "2").replace("×", "x")), self.area_file)
+
+
+def _in_words(threshold: str, areas: Array, whole: float, unit: str) -> str:
+    def size(area: float) -> str:
+        return f"{float(f'{area:.3g}'):,.12g}"
+
+    low, middle, high = np.quantile(areas, [0.05, 0.5, 0.95], method="median_unbiased")
+    return (
+        f"{'Volume' if '×' in unit else 'Area'} above {threshold}: {size(areas.mean())} {unit} on average, "
+        f"{areas.mean() / (whole or 1):.1%} of the whole {size(whole)}. The median is {size(middle)}, and "
+        f"nine realizations in ten lie between {size(low)} and {size(high)}."
+    )

@@ -1,0 +1,1 @@
+"""Conditional simulation: realizations of a field, their summaries, and the covariance between targets."""

@@ -1,0 +1,229 @@
+"""A plain field seen from a target's nodes: kriging any values there, and the covariance of its errors."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.chebyshev import Basis
+from ..kriging.farfield import Expansion
+from ..kriging.system import System, lower_solve
+from ..model.process import Process, Sites
+from ..model.repeats import coinciding, place_labels
+from ..solver import ExactSolver
+from ..targets.tiles import compact_groups
+from ..threads import in_threads
+from .components import dampings, with_sills
+from .layout import Layout
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+Found = TypeVar("Found")
+
+_NODES_A_TASK = 32_768
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A system, and its weight in each of the blocks that it serves."""
+
+    blocks: Array
+    weight: Array
+    observations: Array
+    system: System
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """Some of a part's blocks, their weights in it, their nodes, and the rows of `Expansion.krige` there."""
+
+    blocks: Array
+    weight: Array
+    nodes: Array
+    kriged: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioning:
+    """`usable` marks the nodes that have every covariate. `damping` is that of each covariance component."""
+
+    field: Field
+    layout: Layout
+    sites: Sites
+    usable: Array
+    damping: Array
+
+    @classmethod
+    def of(cls, field: Field, layout: Layout) -> Conditioning:
+        return cls(field, layout, *layout.sites(field._process), dampings(field._process, layout))
+
+    @property
+    def process(self) -> Process:
+        return self.field._process
+
+    @cached_property
+    def among_nodes(self) -> Process:
+        return with_sills(self.process, self.damping**2)
+
+    @cached_property
+    def _to_nodes(self) -> Process:
+        return with_sills(self.process, self.damping)
+
+    @cached_property
+    def _patches(self) -> list[Any]:
+        return list(self.field._patchwork.parts(self.layout.tile))
+
+    def parts(self) -> list[Callable[[], Part]]:
+        """One part serves all, up to a size. A patch's system is solved when called for, and not kept."""
+        field, count = self.field, len(self.layout.tile)
+        if field._system is not None:
+            return [
+                lambda: Part(np.arange(count), np.ones(count), np.arange(len(field._data)), field._system)
+            ]
+        return [partial(_solved, patch) for patch in self._patches]
+
+    @cached_property
+    def shared(self) -> tuple[Array, Array]:
+        """The points that lie on an observation and so share its nugget, and that observation."""
+        if not self.layout.points:
+            return np.empty(0, int), np.empty(0, int)
+        return coinciding(self.process, self.sites.position, self.field._data.sites.position)
+
+    @cached_property
+    def labels(self) -> Array:
+        """Points with one label are one place, with one nugget."""
+        if self.layout.divisions is not None:
+            return np.arange(len(self.layout))
+        return place_labels(self.process, self.sites.position)
+
+    def on_leaves(
+        self, prepare: Callable[[Part, Expansion], tuple[Expansion, Callable[[Leaf], Found]]]
+    ) -> Iterator[Found]:
+        """For each part, `prepare` gives the expansion to krige with and the work to do on each leaf."""
+        layout, tile = self.layout, self.layout.tile
+
+        def tasks(solve: Callable[[], Part]) -> list[Callable[[], list[Found]]]:
+            part = solve()
+            count = int(layout.counts[part.blocks].sum())
+            expansion = ExactSolver.for_job(part.system, -(-count // 4), False).expansion
+            # The copy keeps what the system has computed, and changes only its covariance to the nodes.
+            system = copy.copy(part.system)
+            vars(system)["process"] = self._to_nodes
+            expansion, work = prepare(part, replace(expansion, system=system))
+            most = max(1, _NODES_A_TASK * len(part.blocks) // count)
+            groups = compact_groups(tile.low[:, part.blocks] + tile.high[:, part.blocks], most)
+            return [partial(self._on_group, expansion, work, part, group) for group in groups]
+
+        parts = self.parts()
+        results: Iterable[list[Found]]
+        if len(parts) == 1:
+            results = in_threads(lambda task: task(), tasks(parts[0]))
+        else:
+            results = in_threads(lambda part: [found for task in tasks(part) for found in task()], parts)
+        return (found for some in results for found in some)
+
+    def _on_group(
+        self, expansion: Expansion, work: Callable[[Leaf], Found], part: Part, group: Array
+    ) -> list[Found]:
+        layout, tile, blocks, found = self.layout, self.layout.tile, part.blocks[group], []
+        for local, index in expansion.leaves(
+            tile.locator(expansion), tile.low[:, blocks], tile.high[:, blocks], layout.counts[blocks]
+        ):
+            nodes = layout.nodes_of(blocks[index])[1]
+            kriged = local.krige(self.sites[nodes], partial(_at, layout.places[:, nodes]))
+            found.append(work(Leaf(blocks[index], part.weight[group[index]], nodes, kriged)))
+        return found
+
+    def add_kriged(self, total: Array, weights_in: Callable[[Part], Array]) -> None:
+        """Add to each row of `total` that row of a part's weights times C(X, nodes)."""
+
+        def prepare(part: Part, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
+            weights = weights_in(part)
+
+            def work(leaf: Leaf) -> tuple[Array, Array]:
+                kriged = leaf.kriged[-len(weights) :]
+                point, observation = self._shared_among(part, leaf.nodes)
+                kriged[:, point] += self.process.model.nugget * weights[:, observation]
+                if (leaf.weight != 1).any():
+                    kriged *= leaf.weight.repeat(self.layout.counts[leaf.blocks])
+                return leaf.nodes, kriged.astype(total.dtype)
+
+            return _carrying(expansion, weights), work
+
+        for nodes, kriged in self.on_leaves(prepare):
+            total[:, nodes] += kriged
+
+    def _shared_among(self, part: Part, nodes: Array) -> tuple[Array, Array]:
+        """Indices into `nodes` and into the part's observations, which ascend."""
+        point, observation = self.shared
+        if not len(point):
+            return point, observation
+        pair = np.searchsorted(point, nodes) % len(point)
+        there = np.searchsorted(part.observations, observation[pair]) % len(part.observations)
+        here = np.flatnonzero((point[pair] == nodes) & (part.observations[there] == observation[pair]))
+        return here, there[here]
+
+    def error_covariance(self) -> Callable[[Array, Array], Array]:
+        """C - G between two runs of nodes: the errors' covariance, were the trend known."""
+
+        def whiten(solve: Callable[[], Part]) -> tuple[Array, Array, Array]:
+            part = solve()
+            block, nodes = self.layout.nodes_of(part.blocks)
+            covariance = self._to_nodes.covariance(self.sites[nodes], part.system.data.sites)
+            covariance[self._shared_among(part, nodes)] += self.process.model.nugget
+            return nodes, np.sqrt(part.weight[block]), lower_solve(part.system.factor, covariance.T).T
+
+        whitened = list(in_threads(whiten, self.parts()))
+
+        def between(first: Array, second: Array) -> Array:
+            prior = self.among_nodes.covariance(self.sites[first], self.sites[second])
+            if self.layout.points:
+                prior += self.process.model.nugget * (self.labels[first, None] == self.labels[second])
+            total = np.zeros_like(prior)
+            for nodes, root, rows in whitened:
+                one, other = (
+                    slice(*np.searchsorted(nodes, [run[0], run[-1] + 1])) for run in (first, second)
+                )
+                pairs = np.ix_(nodes[one] - first[0], nodes[other] - second[0]) if len(whitened) > 1 else ...
+                total[pairs] += np.outer(root[one], root[other]) * (prior[pairs] - rows[one] @ rows[other].T)
+            return total
+
+        return between
+
+
+def _solved(patch: Any) -> Part:
+    return Part(patch.index, patch.weight, patch.observations, patch.system)
+
+
+def _at(places: Array, basis: Basis, coefficients: Array) -> Array:
+    return coefficients @ basis.at(places)
+
+
+@dataclass(frozen=True, eq=False)
+class _Carried:
+    """Takes the place of an expansion's inverse, to carry weights that have no say in how it narrows."""
+
+    root: Array
+
+    def whiten(self, features: Array) -> Array:
+        return features[:0]
+
+    def narrowed(self, keep: Array, mix: Array) -> _Carried:
+        return _Carried(np.hstack([self.root[:, keep], self.root @ mix]))
+
+
+def _carrying(expansion: Expansion, weights: Array) -> Expansion:
+    """An expansion whose last rows are `weights` times C(X, x). One row never alters another's result."""
+    if expansion.allowance is None:
+        return replace(expansion, linear=weights, inverse=_Carried(weights[:0]))  # type: ignore[arg-type]
+    normals = np.random.default_rng(0).standard_normal((weights.shape[1], 2))
+    typical = lower_solve(expansion.system.factor, normals, transposed=True).T
+    linear = np.vstack([expansion.linear[:1], typical])
+    return replace(expansion, linear=linear, inverse=_Carried(weights))  # type: ignore[arg-type]

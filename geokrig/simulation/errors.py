@@ -1,0 +1,97 @@
+"""Drawing the errors of simple kriging at a target's nodes. The trend's uncertainty is added apart."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ..arrays import Array
+from ..kriging.cholesky import cholesky
+from ..kriging.system import lower_solve
+from .components import with_sills
+from .conditioning import Conditioning, Part
+from .prior import Anywhere, OnLattice, plan_prior
+
+EXACT_NODES = 4096
+_ROUND_OFF = 1e-11  # of the prior variance
+
+
+def plan_errors(conditioning: Conditioning) -> Exact | Residual:
+    if len(conditioning.layout) <= EXACT_NODES:
+        return Exact.plan(conditioning)
+    return Residual.plan(conditioning)
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """Each node in turn from its distribution given the data and the nodes before: chol(P) ε."""
+
+    factor: Array
+    method = "the exact sequential method"
+
+    @classmethod
+    def plan(cls, conditioning: Conditioning) -> Exact:
+        nodes, process = np.arange(len(conditioning.layout)), conditioning.process
+        between = conditioning.error_covariance()
+        covariance = np.vstack([between(strip, nodes) for strip in np.split(nodes, nodes[512::512])])
+        prior = np.max(process.variance(conditioning.sites.scale)) + process.model.nugget
+        covariance[nodes, nodes] += _ROUND_OFF * prior or 1e-300
+        return cls(cholesky(covariance.copy)[0])
+
+    def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
+        """(rows, nodes), of which the first rows are drawn. The shape alone then sets the round-off."""
+        normals = np.zeros((rows, len(self.factor)))
+        for row, random in zip(normals, randoms, strict=False):
+            random.standard_normal(out=row)
+        return normals @ self.factor.T
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """An unconditional field, less what kriging makes of it from its own values at the observations."""
+
+    conditioning: Conditioning
+    priors: list[tuple[float, OnLattice | Anywhere]]
+
+    @classmethod
+    def plan(cls, view: Conditioning) -> Residual:
+        """Components that are damped alike are drawn together."""
+        priors = []
+        for damping in np.unique(view.damping):
+            process = with_sills(view.process, view.damping == damping)
+            priors.append((float(damping), plan_prior(process, view.layout, view.sites, view.field._data)))
+        return cls(view, priors)
+
+    @property
+    def method(self) -> str:
+        return " and ".join(dict.fromkeys(prior.method for _, prior in self.priors))
+
+    def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
+        view = self.conditioning
+        data, nugget = view.field._data, view.process.model.nugget
+        errors, observed = np.zeros((rows, len(view.layout)), np.float32), np.zeros((rows, len(data)))
+        for damping, prior in self.priors:
+            prior.add(randoms, damping, errors, observed)
+        if view.process.separable and view.sites.scale is not None and data.sites.scale is not None:
+            errors *= view.sites.scale
+            observed *= data.sites.scale
+        point, observation = view.shared
+        spare = np.zeros_like(observed)
+        for row, random in enumerate(randoms):
+            micro, measurement, spare[row] = random.standard_normal((3, len(data)))
+            observed[row] += np.sqrt(nugget) * micro + np.sqrt(data.noise - nugget) * measurement
+            if view.layout.points and nugget:
+                own = random.standard_normal(len(view.layout), np.float32)[view.labels]
+                own[point] = micro[observation]
+                errors[row] += np.float32(np.sqrt(nugget)) * own
+
+        def weights(part: Part) -> Array:
+            factor, there = part.system.factor, part.observations
+            values = observed[:, there] + np.sqrt(part.system.jitter) * spare[:, there]
+            return -lower_solve(factor, lower_solve(factor, values.T), transposed=True).T
+
+        view.add_kriged(errors, weights)
+        return errors

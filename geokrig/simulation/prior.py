@@ -1,0 +1,150 @@
+"""The field before conditioning, drawn jointly at a target's nodes and at the observations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence as Many
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from .. import limits
+from ..arrays import Array
+from ..kriging.farfield import Locate
+from ..kriging.system import Data
+from ..model.process import Process, Sites, distance
+from ..threads import in_threads, thread_count
+from .circulant import Torus, lattice_reach
+from .layout import Layout
+from .sequential import Sequence
+
+_MOST_DISTORTION = 0.005  # of any distance, where a lattice stands for a grid that is not quite regular
+_TORUS_NODES_A_NODE = 30  # beyond this, the sequential method is the quicker
+_SMALL_TORUS = 300_000
+_MOST_IN_DOUBLE_PRECISION = 120_000
+_SURROUNDINGS = 3  # lattice nodes on each side of an observation
+SMALLER_JOB = "Use larger cells, a smaller --extent or --support point."
+
+
+def plan_prior(process: Process, layout: Layout, sites: Sites, data: Data) -> OnLattice | Anywhere:
+    """Where the scale is a plain factor, the draws are those of a field whose scale is 1."""
+    observed = data.sites
+    if process.separable:
+        sites, observed = replace(sites, scale=None), replace(observed, scale=None)
+        on_lattice = OnLattice.plan(process, layout, observed, data.coordinates)
+        if on_lattice is not None:
+            return on_lattice
+    count = len(sites) + len(observed)
+    limits.require_memory(900 * count, f"Simulating {count:,} nodes and observations", SMALLER_JOB)
+    # Without noise, kriging can magnify the least error at the observations.
+    delicate = data.noise.min() < 1e-6 * process.variance(None) and not _is_rough(process)
+    precision = np.float64 if delicate or count < _MOST_IN_DOUBLE_PRECISION else np.float32
+    sequence = Sequence.plan(process, Sites.joined([sites, observed]), precision, leading=len(observed))
+    return Anywhere(sequence, len(sites), len(observed))
+
+
+def _is_rough(process: Process) -> bool:
+    near = process.at_distances([np.array(1e-3)] * len(process.terms))
+    return bool(near < (1 - 1e-5) * process.variance(None))
+
+
+@dataclass(frozen=True, eq=False)
+class Anywhere:
+    sequence: Sequence
+    nodes: int
+    observations: int
+    method = "sequential simulation"
+
+    def add(self, randoms: Many[Generator], damping: float, at_nodes: Array, at_observations: Array) -> None:
+        """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
+        precision = self.sequence.steps[0][1].dtype
+        values = np.zeros((self.nodes + self.observations, len(at_nodes)), precision)
+        for column, random in enumerate(randoms):
+            values[:, column] = random.standard_normal(len(values), precision)
+        self.sequence.fill(values)
+        for start in range(0, self.nodes, 4096):  # transposed in strips that stay in the cache
+            strip = slice(start, min(start + 4096, self.nodes))
+            at_nodes[:, strip] += damping * values[strip].T
+        at_observations += values[self.nodes :].T
+
+
+@dataclass(frozen=True, eq=False)
+class OnLattice:
+    """`nodes` and `surroundings` index the lattice. The observations are drawn given their surroundings."""
+
+    torus: Torus
+    nodes: Array
+    surroundings: Array
+    sequence: Sequence
+    method = "circulant embedding"
+
+    @classmethod
+    def plan(cls, process: Process, layout: Layout, observed: Sites, coordinates: Array) -> OnLattice | None:
+        if layout.divisions is None:
+            return None
+        chart, frame, divisions = layout.tile.chart, process.frame, layout.divisions[:, None]
+
+        def position(index: Array) -> Array:
+            return chart.position(frame, (index + 0.5) / divisions)
+
+        index = np.rint(layout.places * divisions - 0.5).astype(int)
+        low, high = index.min(axis=1, keepdims=True), index.max(axis=1, keepdims=True)
+        middle = (low + high + 1) / 2 / divisions
+        steps = chart.box_geometry(frame, middle - 0.5 / divisions, middle + 0.5 / divisions)[1][..., 0]
+        if not np.isfinite(steps).all():
+            return None
+        # The lattice grows to take in every observation that is correlated with the target.
+        places = np.floor(chart.places(frame, coordinates, middle[:, 0]) * divisions)
+        margin = lattice_reach(process, steps, 1e-3)[:, None] + _SURROUNDINGS
+        near = places[:, ((places >= low - margin) & (places <= high + margin)).all(axis=0)]
+        low = np.hstack([low, near - _SURROUNDINGS]).min(axis=1, keepdims=True)
+        high = np.hstack([high, near + _SURROUNDINGS]).max(axis=1, keepdims=True)
+        most, shape = max(_TORUS_NODES_A_NODE * len(layout), _SMALL_TORUS), (high - low + 1)[:, 0]
+        if shape.prod() > most or not _is_regular(process, position, steps, low, high):
+            return None
+        size = np.minimum(2 * shape, shape + lattice_reach(process, steps, 1e-12)).prod()
+        limits.require_memory(
+            (24 + 14 * thread_count()) * size, f"Simulating {len(layout):,} nodes", SMALLER_JOB
+        )
+        torus = Torus.embedding(process, steps, shape.astype(int), most)
+        if torus is None:
+            return None
+        around = np.indices([2 * _SURROUNDINGS + 1] * len(low)).reshape(len(low), -1) - _SURROUNDINGS
+        wanted = np.zeros(torus.shape, bool)
+        wanted.flat[0] = True  # a constant component reaches the far observations through this node
+        for offset in around.T:
+            wanted[tuple((near - low + offset[:, None]).astype(int))] = True
+        given = Sites.bare(position(np.array(np.nonzero(wanted)) + low))
+        sequence = Sequence.plan(
+            process, Sites.joined([given, Sites.bare(observed.position)]), given=len(given)
+        )
+        nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
+        return cls(torus, nodes, np.flatnonzero(wanted), sequence)
+
+    def add(self, randoms: Many[Generator], damping: float, at_nodes: Array, at_observations: Array) -> None:
+        given = len(self.surroundings)
+        values = np.zeros((given + at_observations.shape[1], len(at_nodes)))
+
+        def one(row: int) -> None:
+            lattice = self.torus.draw(randoms[row]).ravel()
+            at_nodes[row] += damping * lattice[self.nodes]
+            values[:given, row] = lattice[self.surroundings]
+            values[given:, row] = randoms[row].standard_normal(len(values) - given)
+
+        list(in_threads(one, range(len(randoms))))
+        self.sequence.fill(values)
+        at_observations += values[given:].T
+
+
+def _is_regular(process: Process, position: Locate, steps: Array, low: Array, high: Array) -> bool:
+    """Whether the lattice's distances are the frame's, for short and long steps in every direction."""
+    random = np.random.default_rng(0)
+    first, second = low + (high - low) * random.beta(0.3, 0.3, (2, len(low), 500))
+    second[:, ::2] = first[:, ::2] + random.normal(size=(len(low), 250))
+    ends = position(first), position(second)
+    for _, metric in process.terms:
+        true = distance(metric @ ends[0], metric @ ends[1])
+        taken = np.linalg.norm(metric @ steps @ (first - second), axis=0)
+        if not (np.abs(true - taken) <= _MOST_DISTORTION * true).all():
+            return False
+    return True

@@ -1,0 +1,162 @@
+"""How the errors at the nodes become a value for each point or block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.farfield import Expansion
+from ..kriging.layers import Layers
+from ..kriging.nodes import Nodes, Rule, outer, squares
+from ..kriging.system import System
+from ..model.process import Process
+from ..targets.tiles import compact_groups
+from ..threads import in_threads
+from .conditioning import Conditioning, Leaf, Part
+
+_PAIRS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A node's value is `level` + ξ · `slope` + `gain` × error, with ξ standard normal for each trend term.
+
+    A lognormal block sums the exponentials of its nodes, whose levels hold their weights. A block's few
+    nodes do not vary quite as the whole block does: `gain` takes away an excess, and independent noise of
+    variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value.
+    """
+
+    level: Array
+    slope: Array
+    gain: Array
+    lacking: Array
+    empty: Array
+
+    @classmethod
+    def of(cls, view: Conditioning) -> Recipe:
+        return _for_points(view) if view.layout.points else _for_blocks(view)
+
+
+def _for_points(view: Conditioning) -> Recipe:
+    sites, data, trend = view.sites, view.field._data, view.parts()[0]().system.trend
+    kriged = np.zeros((1 + len(sites.trend), len(sites)))
+    view.add_kriged(kriged, lambda part: part.system.weights)
+    level = sites.offset + trend.coefficients @ sites.trend + kriged[0]
+    slope, gain = trend.basis @ sites.trend - kriged[1:], np.ones(len(sites))
+    point, observation = view.shared
+    exact = data.noise[observation] == view.process.model.nugget
+    point, observation = point[exact], observation[exact]
+    level[point], slope[:, point], gain[point] = sites.offset[point] + data.values[observation], 0, 0
+    return Recipe(level, slope, gain, np.zeros(len(sites)), ~view.usable)
+
+
+def _for_blocks(view: Conditioning) -> Recipe:
+    layout, lognormal = view.layout, view.process.lognormal
+    mean, variance = _kriged_moments(view)
+    empty = ~(np.isfinite(mean) & np.isfinite(variance) & ((mean > 0) | (not lognormal)))
+    mean, variance = np.where(empty, 1.0, mean), np.where(empty, 0.0, variance)
+    target = np.log1p(variance / mean / mean) if lognormal else variance
+    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, slopes.
+    found = np.zeros((4 + len(view.sites.trend), len(layout)))
+
+    def prepare(part: Part, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
+        return expansion, lambda leaf: list(_matched(view, part.system, leaf, target[leaf.blocks]))
+
+    for batches in view.on_leaves(prepare):
+        for nodes, rows in batches:
+            found[:, nodes] += rows
+    share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[4:]
+    level = mean.repeat(layout.counts) * share
+    if lognormal:
+        with np.errstate(divide="ignore"):
+            level = np.log(level) - (spread + squares(slope) + lacking) / 2
+    else:
+        slope, gain = slope * share, gain * share
+    return Recipe(level, slope, gain, lacking[layout.starts[:-1]], empty)
+
+
+def _kriged_moments(view: Conditioning) -> Array:
+    """Each block's conditional mean, with the shift still in it, and variance."""
+    tile, layers = view.layout.tile, Layers(("conditional_mean", "conditional_variance"))
+    job, moments = view.field._job(layers, "unbiased", len(tile)), np.empty((2, len(tile)))
+    most = 2048 if view.layout.divisions is None else 65_536
+    groups = [np.sort(group) for group in compact_groups(tile.low + tile.high, most)]
+    for group, (values, _) in zip(
+        groups, in_threads(lambda g: job.on_tile(tile.take(g)), groups), strict=True
+    ):
+        moments[:, group] = values
+    moments[0] += view.process.model.shift
+    return moments
+
+
+def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> Iterator[tuple[Array, Array]]:
+    """Nodes, and the part's weighted share of their rows."""
+    counts = view.layout.counts[leaf.blocks]
+    first = np.cumsum(counts) - counts
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        for batch in np.array_split(alike, min(len(alike), -(-len(alike) * count**2 // _PAIRS_AT_ONCE))):
+            slots = first[batch] + np.arange(count)[:, None]
+            own = leaf.nodes[slots]
+            sites = view.sites.map(partial(np.take, indices=own, axis=-1))
+            rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
+            with np.errstate(all="ignore"):
+                rows = _match(
+                    view.among_nodes, Nodes(system, rule, leaf.kriged.take(slots, 1)), target[batch]
+                )
+            yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
+
+
+def _match(process: Process, nodes: Nodes, target: Array) -> Array:
+    """`target` is each block's variance, or ln(1 + its squared coefficient of variation)."""
+    every = slice(None)
+    share, blind = nodes.rule.weights, ~nodes.rule.weights.any(axis=0)
+    if process.lognormal:
+        logs = np.where(share > 0, nodes.log_conditional_mean, -np.inf)
+        share = share * np.exp(logs - logs.max(axis=0))
+    share = np.where(blind, 1 / len(share), share / share.sum(axis=0))
+    pairs, slope = share[:, None] * share, nodes.d * ~blind
+    errors = (nodes.rule.covariance(process, every) - nodes.gram(every)) * ~blind
+    trend = outer(slope, slope, every) + np.zeros_like(errors)
+    fit = _lognormal_fraction if process.lognormal else _gaussian_fraction
+    # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
+    kept = fit(pairs, np.zeros(1), trend, target)[0]
+    gain, lacking = fit(pairs, kept * trend, errors, target)
+    spread = gain * np.einsum("qqb->qb", errors)
+    return np.stack(np.broadcast_arrays(share, gain, spread, lacking, *(slope * np.sqrt(kept))))
+
+
+def _gaussian_fraction(pairs: Array, fixed: Array, varying: Array, target: Array) -> tuple[Array, Array]:
+    """How much of `varying`, from 0 to 1, brings each block to its target; and what it lacks."""
+    wanted, whole = target - _total(pairs * fixed), _total(pairs * varying)
+    return np.where(whole > np.maximum(wanted, 0), np.maximum(wanted, 0) / whole, 1), np.maximum(
+        wanted - whole, 0
+    )
+
+
+def _lognormal_fraction(pairs: Array, fixed: Array, varying: Array, target: Array) -> tuple[Array, Array]:
+    """The same by Newton's method, which falls steadily from 1 because the logarithm of the sum is convex."""
+    fraction, lacking = np.ones(len(target)), None
+    for _ in range(30):
+        terms = pairs * np.expm1(np.minimum(fixed + fraction * varying, 600))
+        total = _total(terms)
+        excess = np.log1p(total) - target
+        lacking = np.maximum(-excess, 0) if lacking is None else lacking
+        pending = (excess > 1e-3 * target) & (fraction > 0)
+        rate = _total((terms + pairs) * varying) / (1 + total)
+        fraction = np.where(
+            excess > 0, np.where(rate > 0, np.maximum(fraction - excess / rate, 0), 0), fraction
+        )
+        if not pending.any():
+            break
+    assert lacking is not None
+    return fraction, lacking
+
+
+def _total(pairs: Array) -> Array:
+    return pairs.sum(axis=(0, 1))

@@ -1,0 +1,154 @@
+"""Drawing n realizations of a field, in batches, here or on a cluster."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import secrets
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import GeokrigError, Progress, note, warn
+from ..targets.dataset import as_dataset
+from .layout import Layout
+from .prior import SMALLER_JOB
+from .sampler import Sampler
+from .subject import Cells, bytes_needed, subject_of
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+_MOST_VALUES = 50_000_000_000
+
+Batch = tuple[int, Array]
+"""A member of the field, and the realizations (from 0) that it draws together."""
+
+
+def simulate(
+    field: Field, target: Any, n: int, seed: int | None, support: str, chunks: Any, progress: Progress | None
+) -> Any:
+    simulation = Simulation(field, target, n, seed, support)
+    subject = simulation.subject
+    if chunks is not None:
+        from .lazy import lazy_realizations
+
+        return lazy_realizations(simulation, chunks)
+    size = subject.wanted.size if isinstance(subject, Cells) else 3 * len(subject.tile)
+    limits.require_memory(
+        8 * n * size,
+        f"Holding {n:,} realizations",
+        "Ask for fewer, pass chunks= for a lazy Dataset, or write a .tif or .nc with the geokrig command.",
+    )
+    values = np.empty((n, *(subject.wanted.shape if isinstance(subject, Cells) else [len(subject.tile)])))
+    for drawn, batch in simulation.run(progress):
+        values[drawn] = subject.spread(batch) if isinstance(subject, Cells) else batch
+    if isinstance(subject, Cells):
+        return as_dataset(subject.grid, {"value": values}, simulation.attributes)
+    table = subject.result(simulation.names, values, {})
+    table.attrs["seed"] = simulation.seed
+    return table
+
+
+def require_count_and_seed(n: Any, seed: Any) -> None:
+    def whole(number: Any, least: int) -> bool:
+        return isinstance(number, numbers.Integral) and not isinstance(number, bool) and int(number) >= least
+
+    if not whole(n, 1):
+        raise GeokrigError(f"The number of realizations is {n!r}. Give a whole number, 1 or more.")
+    limits.require_at_most(
+        n, limits.REALIZATIONS, "realizations", "Ask for fewer, in several runs with different seeds."
+    )
+    if seed is not None and not whole(seed, 0):
+        raise GeokrigError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+
+
+class Simulation:
+    """Realization k has a random stream of its own, and a place in its batch that n does not change."""
+
+    def __init__(self, field: Field, target: Any, n: int, seed: int | None, support: str) -> None:
+        require_count_and_seed(n, seed)
+        self.subject, self.n = subject_of(field, target, support), int(n)
+        tile = self.subject.tile
+        limits.require_at_most(
+            self.n * len(tile),
+            _MOST_VALUES,
+            "values to draw",
+            f"Ask for at most {_MOST_VALUES // max(len(tile), 1):,} realizations, or use larger cells.",
+        )
+        if not len(tile):
+            raise GeokrigError("There is nothing to simulate. Check the mask, the extent and their CRS.")
+        if seed is None:
+            seed = secrets.randbelow(2**31)
+            note(f"The seed is {seed}. Give it again to repeat these realizations.")
+        self.seed = int(seed)
+        self.attributes = {**field._attributes(support, "simulation"), "seed": str(self.seed)}
+        del self.attributes["estimator"]
+        weights, self._members = zip(*field._members(), strict=True)
+        self._weights = np.array(weights) / math.fsum(weights)
+        least = len(tile) * (1 if support == "point" else 2 ** len(tile.low))
+        limits.require_memory(bytes_needed(least), f"Simulating {len(tile):,} targets", SMALLER_JOB)
+        likeliest = self._members[int(np.argmax(weights))]
+        self.layout = Layout.of(tile, likeliest._process, isinstance(self.subject, Cells))
+        nodes = len(self.layout) + len(field.observations)
+        self._rows = int(np.clip(2**23 // nodes, min(16, max(1, 2**26 // nodes)), 256))
+        self._lock = threading.Lock()
+        self._sampler: tuple[int, Sampler] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_lock": None, "_sampler": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    @property
+    def names(self) -> list[str]:
+        return [f"realization_{number}" for number in range(1, self.n + 1)]
+
+    def batches(self) -> list[Batch]:
+        """Member by member, because only one at a time is kept ready."""
+        picks = np.random.default_rng(self.seed).random(self.n)
+        member = np.searchsorted(np.cumsum(self._weights)[:-1], picks, side="right")
+        drawn = [(int(index), np.flatnonzero(member == index)) for index in np.unique(member)]
+        rows = self._rows
+        return [(index, own[at : at + rows]) for index, own in drawn for at in range(0, len(own), rows)]
+
+    def sampler(self, member: int) -> Sampler:
+        with self._lock:
+            if self._sampler is None or self._sampler[0] != member:
+                self._sampler = None
+                self._sampler = member, Sampler.of(self._members[member], self.layout)
+            return self._sampler[1]
+
+    def draw(self, batch: Batch) -> tuple[Array, str]:
+        """(realizations, blocks), and the method's name."""
+        member, drawn = batch
+        streams = (np.random.SeedSequence(self.seed, spawn_key=(int(number),)) for number in drawn)
+        randoms, sampler = [np.random.Generator(np.random.SFC64(s)) for s in streams], self.sampler(member)
+        return sampler.draw(randoms, self._rows), sampler.errors.method
+
+    def run(self, progress: Progress | None, scheduler: str | None = None) -> Iterator[tuple[Array, Array]]:
+        """Numbers from 0, and values (realizations, blocks). A Bayesian field's come out of order."""
+        batches, done, methods = self.batches(), 0, set()
+        results: Iterator[tuple[Array, str]] = map(self.draw, batches)
+        if scheduler:
+            from ..cluster import on_cluster
+
+            results = on_cluster(scheduler, Simulation.draw, self, batches)
+        for (_, drawn), (values, method) in zip(batches, results, strict=True):
+            if method not in methods:
+                note(f"Drawing by {method}, at {len(self.layout):,} nodes.")
+            if not done and (empty := int(np.isnan(values[0]).sum())):
+                warn(
+                    f"{empty:,} of {values.shape[1]:,} targets are left empty, because a raster or column of "
+                    "the model has no usable value there, or their variance is too large to store."
+                )
+            methods.add(method)
+            done += len(drawn)
+            yield drawn, values
+            if progress:
+                progress(done / self.n)

@@ -1,0 +1,57 @@
+"""Realizations of one plain field on one target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.random import Generator
+
+from ..arrays import Array
+from ..threads import in_threads
+from .conditioning import Conditioning
+from .errors import Exact, Residual, plan_errors
+from .layout import Layout
+from .recipe import Recipe
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    view: Conditioning
+    errors: Exact | Residual
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, field: Field, layout: Layout) -> Sampler:
+        view = Conditioning.of(field, layout)
+        return cls(view, plan_errors(view), Recipe.of(view))
+
+    def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
+        """(realizations, blocks), one from each generator. There are at most `rows` of them."""
+        layout, recipe, model = self.view.layout, self.recipe, self.view.process.model
+        errors, values = self.errors.draw(randoms, rows), np.empty((len(randoms), len(layout.tile)))
+        lacking = np.sqrt(recipe.lacking)
+
+        def finish(chosen: range) -> None:
+            for row in chosen:
+                nodes = recipe.level + recipe.gain * errors[row]
+                for slope, normal in zip(
+                    recipe.slope, randoms[row].normal(size=len(recipe.slope)), strict=True
+                ):
+                    nodes += normal * slope
+                noise = 0.0 if layout.points else lacking * randoms[row].standard_normal(len(lacking))
+                if model.transform == "none":
+                    values[row] = layout.sums(nodes) + noise
+                else:
+                    with np.errstate(over="ignore"):
+                        values[row] = layout.sums(np.exp(nodes)) * np.exp(noise) - model.shift
+
+        step, every = max(1, 200_000 // len(layout)), range(len(randoms))
+        list(in_threads(finish, (every[start : start + step] for start in every[::step])))
+        values[:, recipe.empty] = np.nan
+        return values
