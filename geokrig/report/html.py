@@ -66,7 +66,7 @@ def write_report(
         *_section("Summary", [_about(field.observations), *summary]),
         *_section("Warnings", [text("p", words, "warning") for words in dict.fromkeys(warnings)]),
         *_section("Maps", maps),
-        *_section("Model", [_model(field)]),
+        *_section("Model", _model(field)),
         *_section("Variogram", _variogram(field)),
         *_section("Validation", evidence),
         *_section("Reproducing this", _provenance(field, command)),
@@ -160,9 +160,15 @@ def _quick_map(field: Field) -> Any:
         return field.predict(grid, layers=["estimate", "conditional_sd"], support="point")
 
 
-def _model(field: Field) -> str:
-    rows = [(line[:12].strip(), line[12:]) for line in str(field.model).splitlines()]
-    return table(rows)
+def _model(field: Field) -> list[str]:
+    pieces = [table((line[:12].strip(), line[12:]) for line in str(field.model).splitlines())]
+    posterior = getattr(field, "_posterior", None)
+    if posterior is not None and posterior.names:
+        from .posterior import posterior_figure
+
+        figure = posterior_figure(posterior, field.observations.name)
+        pieces.append(picture(figure, "Each parameter's prior and posterior"))
+    return pieces
 
 
 def _variogram(field: Field) -> list[str]:

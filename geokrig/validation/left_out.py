@@ -43,6 +43,8 @@ def leave_one_out(field: Field, progress: Progress | None) -> Forecast:
         predictions.append(rows)
         if progress:
             progress((done + 1) / len(members))
+    if field.model.priors is not None and field.model.priors.as_posterior:  # no point gave any weight
+        return Forecast.of(field.model, [weight for weight, _ in members], predictions)
     return Forecast.of(field.model, np.exp(log_weights - np.max(log_weights, axis=0)), predictions)
 
 

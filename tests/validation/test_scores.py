@@ -99,7 +99,7 @@ def test_a_slipped_decimal_is_named_by_row_and_place():
     found = gk.fit(spoiled).condition(spoiled).cross_validate()
     assert list(found.suspects["row"]) == [42]
     assert f"row 42 at ({points.x[41]:.9g}, {points.y[41]:.9g})" in str(found)
-    assert "Large errors are commoner" in str(found)
+    assert "Large errors are commoner" in " ".join(str(found).split())
     assert "fitted on all the points" in " ".join(str(found).split())
 
 
