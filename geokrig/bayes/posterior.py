@@ -133,7 +133,10 @@ class Posterior:
 
     def _warn_of_conflict(self) -> None:
         priors = self.evidence.priors
-        moves = dict(zip(self.values, self.lattice.mean, strict=True))
+        moves = {  # a prior that peaks at zero is not contradicted by a tiny value
+            name: score if gamma.shape > 1.001 else max(score, 0)
+            for (name, gamma), score in zip(self.evidence.gammas.items(), self.lattice.mean, strict=True)
+        }
         if priors.mean and not priors.as_posterior:
             # A mean that is far off does not move: the sill and length grow to cover the gap instead.
             sample, (mean, variance) = self.evidence.sample, priors.mean

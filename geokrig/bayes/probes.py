@@ -17,7 +17,7 @@ from .evidence import Evidence
 from .parameters import lead_of
 
 _MOST_OBSERVATIONS = 80
-_DISTANCES = np.geomspace(0.01, 30, 48)  # from an observation, in typical lengths
+_DISTANCES = np.concatenate([np.geomspace(0.01, 30, 32), np.geomspace(0.15, 4, 64)])  # in typical lengths
 _BLOCK_SIZES = np.geomspace(0.1, 10, 5)
 
 
@@ -25,7 +25,7 @@ _BLOCK_SIZES = np.geomspace(0.1, 10, 5)
 class Probes:
     """Each probe has the mean and trend of its `anchor` observation, and lies some way from it.
 
-    Only the observations in `chosen` are used: a close group and a scatter respond to the parameters as all do.
+    Only the `chosen` observations are used: a close group and a scatter respond to the parameters as all do.
     """
 
     evidence: Evidence

@@ -5,11 +5,13 @@ The few are chosen so that their mixture predicts at the probes what the whole l
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from ..messages import warn
+from ..messages import GeokrigError, counted, note, warn
 from ..model.model import Model
 from .posterior import Posterior
 from .probes import Probes
@@ -19,6 +21,7 @@ _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
 _TOLERANCE = 2e-3  # of a variance, or of a standard deviation for a mean
 _LEVELS = np.array([-2.6, -1.65, -0.7, 0.0, 0.7, 1.65, 2.6])  # where probabilities are matched
 _REGION, _SMALLER_REGION = 0.999, 0.99
+_MOST_LOG_VARIANCE = 100.0  # beyond it a lognormal variance soon overflows
 
 
 def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
@@ -38,20 +41,32 @@ def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
     most = int(np.clip(_BYTES_FOR_NODES / (16 * len(evidence.sample) ** 2), 1, MOST_NODES))
     with threadpool_limits(1), np.errstate(all="ignore"):
         points, blocks = (np.stack(rows) for rows in zip(*map(probes.predict, processes), strict=True))
-        chosen, shares = _matching(_mismatches(points, blocks, weights), weights, most)
+        mismatches = _mismatches(points, blocks, weights)
+        chosen, shares = _matching(mismatches, weights, most)
         if evidence.process.lognormal:
             _warn_of_region(points, weights, _credible(posterior, _SMALLER_REGION)[kept])
+    worst = _TOLERANCE * max(np.abs(shares @ mismatches[chosen]).max(initial=0), 1)
+    note(
+        f"The posterior is reduced to {counted(len(chosen), 'weighted model')}, within {worst:.1%} of the "
+        "whole at probe points."
+    )
     return [(float(shares[at]), processes[chosen[at]].model) for at in np.argsort(-shares, kind="stable")]
 
 
 def _credible(posterior: Posterior, probability: float) -> Array:
     """The weights, less the highest variances under the log transform: exp(sill) may have no mean."""
     weights = posterior.lattice.weights
-    variances = [values for name, values in posterior.values.items() if name in ("sill", "nugget")]
-    if not variances or not posterior.evidence.process.lognormal:
+    parts = [values for name, values in posterior.values.items() if name in ("sill", "nugget")]
+    if not parts or not posterior.evidence.process.lognormal:
         return weights
-    order, inside = np.argsort(sum(variances), kind="stable"), np.empty(len(weights))
+    variances = np.sum(parts, axis=0)
+    order, inside = np.argsort(variances, kind="stable"), np.empty(len(weights))
     inside[order] = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0)
+    if (most := variances[inside > 0].max()) > _MOST_LOG_VARIANCE:
+        raise GeokrigError(
+            f"The posterior lets the variance of ln(value) reach {most:,.0f}, where lognormal moments overflow. "
+            "Give a tighter --prior-sill, check that the priors are on the log scale, or use --transform none."
+        )
     return inside / probability
 
 
@@ -59,11 +74,11 @@ def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
     def variance(shares: Array) -> Array:
         return shares @ (points[:, 3] + (points[:, 2] - shares @ points[:, 2]) ** 2)
 
-    if not (variance(weights) < 1.5 * variance(smaller)).all():
+    if not (variance(weights) < 1.25 * variance(smaller)).all():
         warn(
-            "The observations leave room for a very large sill, so away from them the lognormal variances, and "
-            f"less so the means, depend on where the posterior is cut off (at {_REGION:.1%}). The median, "
-            "quantiles and exceedance do not. Read those, or give a tighter --prior-sill."
+            "The observations leave room for a very large sill, so away from them the lognormal variances, "
+            f"and less so the means, depend on where the posterior is cut off (at {_REGION:.1%}). Read the "
+            "median, quantiles and exceedance, which hardly do, or give a tighter --prior-sill."
         )
 
 
@@ -88,7 +103,7 @@ def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
 def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Array]:
     """At most so many rows, and positive shares with which their mismatches cancel.
 
-    Each round adds the row that helps most once the others have adjusted to it.
+    Each round adds the row that helps most once the others have adjusted to it, and drops one if it must.
     """
     from scipy.optimize import nnls
 
@@ -98,15 +113,25 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
     table = np.vstack([mismatches.T, np.full(len(weights), unity)])
     goal = np.append(np.zeros(len(table) - 1), unity)
     chosen, shares = np.array([np.square(mismatches).sum(axis=1).argmin()]), np.ones(1)
-    for _ in range(3 * most):
+
+    def balanced(rows: Array) -> tuple[float, Array, Array]:
+        found, misfit = nnls(table[:, rows], goal, maxiter=1000)
+        return misfit, rows[found > 0], found[found > 0]
+
+    best = math.inf
+    for _ in range(4 * most):
         left = goal - table[:, chosen] @ shares
-        if np.abs(left[:-1]).max() < 1 or len(chosen) == most:
+        if np.abs(left[:-1]).max() < 1:
             break
         basis = np.linalg.qr(table[:, chosen])[0]
         fresh = table - basis @ (basis.T @ table)
         gains = left @ fresh / (np.linalg.norm(fresh, axis=0) + 1e-6)
         gains[chosen] = 0
-        chosen = np.append(chosen, gains.argmax())
-        shares = nnls(table[:, chosen], goal, maxiter=1000)[0]
-        chosen, shares = chosen[shares > 0], shares[shares > 0]
+        misfit, rows, found = balanced(np.append(chosen, gains.argmax()))
+        if len(rows) > most:  # the row that the others can best stand in for makes room
+            losses = found / np.linalg.norm(np.linalg.pinv(table[:, rows]), axis=1)
+            misfit, rows, found = balanced(np.delete(rows, losses.argmin()))
+        if misfit >= best * 0.999:
+            break
+        best, chosen, shares = misfit, rows, found
     return chosen, shares / shares.sum()
