@@ -1,0 +1,9 @@
+"""geokrig's Processing provider. It imports only what QGIS ships, and runs the command line as a child."""
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:
+    from .provider import Plugin
+
+    return Plugin()

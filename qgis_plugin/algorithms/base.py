@@ -1,0 +1,140 @@
+"""What the algorithms share: a title and help, and the running of one command."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputHtml, QgsVectorLayer
+from qgis.PyQt.QtGui import QIcon
+
+from ..engine.command import run_command
+from ..engine.interpreter import PLUGIN_FOLDER, ready_python
+from ..parameters.exporting import is_table_file
+from ..parameters.job import Job
+from ..parameters.kinds import Parameter
+from ..parameters.spatial import Features
+from ..results.loading import present, withhold
+from ..results.viewer import page_for
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Its id is the class's name in lower case."""
+
+    title = ""
+    summary = ""
+    guide: Sequence[str] = ()
+    inputs: Sequence[Parameter] = ()
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortDescription(self) -> str:
+        return self.summary
+
+    def shortHelpString(self) -> str:
+        return "\n".join([self.summary, *self.guide])
+
+    def tags(self) -> list[str]:
+        return ["geokrig", "kriging", "interpolation", "interpolate", "geostatistics", "hazard"]
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(PLUGIN_FOLDER / "icon.svg")
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.inputs:
+            self.addParameter(parameter.definition())
+
+
+class Command(Algorithm):
+    command = ""
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        if self.parameterDefinition("PLOT"):
+            self.addOutput(
+                QgsProcessingOutputHtml("PLOT_PAGE", self.parameterDefinition("PLOT").description())
+            )
+
+    def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
+        return True  # each input may have its own
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """The library reads some tables that QGIS cannot open, such as Geo-EAS files."""
+        stand_in = QgsVectorLayer("Point", "", "memory")
+        tables = {
+            parameter.name: stand_in
+            for parameter in self.inputs
+            if isinstance(parameter, Features)
+            and not parameter.polygons
+            and is_table_file(parameters.get(parameter.name))
+        }
+        return super().checkParameterValues({**parameters, **tables}, context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Runs on the main thread, so this is where layers are looked up."""
+        self._job, self._refusal = Job(self, parameters, context), ""
+        try:
+            self.gather(self._job)
+        except QgsProcessingException as error:
+            self._refusal = str(error)  # raised from here, it would reach a script without its message
+        self._to_load = withhold(context, self._job.outputs.values())
+        return True
+
+    def gather(self, job: Job) -> None:
+        for parameter in self.inputs:
+            parameter.add_to(job)
+        job.require_distinct_outputs()
+        self._subject = job.read("String", "VALUE_COLUMN") or job.read("String", "VALUE")
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        if self._refusal:
+            raise QgsProcessingException(self._refusal)
+        job, python = self._job, ready_python(feedback)
+        while job.exports:
+            job.exports.pop(0)(feedback)
+        written = [*job.outputs.values(), *self.rewritten(job)]
+        self._summary = run_command(python, [self.command, *job.arguments], written, feedback, self._explain)
+        self._results = {**job.outputs, **self.finish(job, self._summary, feedback)}
+        if job.outputs.get("PLOT", "").lower().endswith((".png", ".svg")):
+            self._results["PLOT_PAGE"] = page_for(job.outputs["PLOT"], job.scratch_file("plot", ".html"))
+        return self._results
+
+    def rewritten(self, job: Job) -> list[str]:
+        """Inputs that the command also writes."""
+        return []
+
+    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
+        """Anything more to do with the command's summary. Returns further results."""
+        return {}
+
+    def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
+        """The fields or NetCDF variables of an output that become layers."""
+        return summary.get("layers", [])
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        for name, path in self._job.outputs.items():
+            if path in self._to_load:
+                present(context, path, self._to_load[path], self._subject, self.shown(name, self._summary))
+        return self._results
+
+    def _explain(self, message: str) -> str:
+        """Add where the dialog has each flag that the message names."""
+        places = []
+        for flag in dict.fromkeys(re.findall(r"(?<![\w-])--[a-z][a-z-]*", message)):
+            matching = [parameter for parameter in self.inputs if parameter.flag == flag]
+            if matching:
+                labels = " or ".join(f"“{parameter.label}”" for parameter in matching)
+                where = " under Advanced Parameters" if matching[-1].advanced else ""
+                places.append(f"{flag} is {labels}{where}")
+        return f"{message}\nIn QGIS, {'; '.join(places)}." if places else message

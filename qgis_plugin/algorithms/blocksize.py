@@ -1,0 +1,76 @@
+"""`geokrig block-size`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..parameters.job import Job
+from ..parameters.kinds import Number, Numbers, Switch
+from ..parameters.layers import ESTIMATOR
+from ..parameters.model import MODEL_AND_READING
+from ..parameters.outputs import picture, table
+from ..parameters.reading import OBSERVATIONS
+from ..parameters.targets import AT, EXTENT, MASK
+from .base import Command
+
+
+class _Sizes(Numbers):
+    def add_to(self, job: Job) -> None:
+        if self.typed(job):
+            job.give(self.flag, self.label, ",".join(self.typed(job)))
+
+
+class BlockSize(Command):
+    command = "block-size"
+    title = "Choose a cell size"
+    summary = "Shows how the error falls as cells grow, and finds the size that meets a tolerance."
+    guide = (
+        "The average over a large cell is known more surely than that over a small one, but shows less "
+        "detail. The <b>error variance</b> is the estimate's squared error. The <b>block variance</b> is "
+        "how much cells of that size differ at all: where it is small too, the accuracy comes only from "
+        "smoothing.",
+        "The log names the size, or says that none meets the tolerance. The plot opens from the Results "
+        "Viewer panel.",
+    )
+    inputs = (
+        *OBSERVATIONS,
+        Number(
+            "TOLERANCE",
+            "--tolerance",
+            "Tolerance",
+            "The largest error variance to accept, in the data's units squared, unless it is relative.",
+            advanced=False,
+            least=0,
+        ),
+        Switch(
+            "RELATIVE",
+            "--relative",
+            "The tolerance is relative: 0.2 is 20% of the estimate",
+            "It then bounds the error's standard deviation divided by the estimate.",
+            advanced=False,
+        ),
+        _Sizes(
+            "SIZES",
+            "--sizes",
+            "Sizes to try",
+            "Such as 100m 500m 1km. Empty: round sizes that suit the points.",
+            advanced=False,
+        ),
+        replace(EXTENT, help="Try cells spread over this area. Empty: among the measured points."),
+        replace(MASK, help="Try cells spread over these polygons."),
+        replace(AT, label="Points to centre the cells on", help="Sites that matter most.", required=False),
+        ESTIMATOR,
+        *MODEL_AND_READING,
+        picture("Plot of variance against size", "Both variances, and the tolerance.", by_default=True),
+        table("OUTPUT", "--output", "Table of variance against size", "A row for each size."),
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputNumber("SIZE", "The size that meets the tolerance"))
+
+    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
+        return {"SIZE": summary["size"]}

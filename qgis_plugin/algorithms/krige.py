@@ -1,0 +1,118 @@
+"""`geokrig krige`, for each kind of target."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingException
+
+from .. import enums
+from ..parameters.job import Job
+from ..parameters.layers import DENSITY, ESTIMATOR, EXCEED, LAYERS, QUANTILE, SEPARATE
+from ..parameters.model import MODEL_AND_READING
+from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
+from ..parameters.reading import OBSERVATIONS
+from ..parameters.targets import AT, BLOCKS, GRID, GRID_CRS, LEVELS, SUPPORT
+from ..results.bands import copy_bands
+from .base import Command
+
+_GUIDE = (
+    "The model is fitted for you and described in the log. Values are taken as lognormal, so they must be "
+    "above zero; Advanced Parameters can change that. Hover over a setting for its help.",
+    "<b>Which result answers which question?</b>",
+    "<b>Estimate:</b> what is the value here?",
+    "<b>Conditional variance:</b> how unsure is it, given what was measured? It is large where values are "
+    "high. Use it to judge risk.",
+    "<b>Error variance:</b> how well do the points cover this place? It is the squared error on average over "
+    "all the values that they might have measured. Use it to plan where to measure next.",
+    "<b>Probability above a threshold:</b> how likely is it that the limit is exceeded here?",
+)
+_RESULT = (EXCEED, LAYERS, QUANTILE, DENSITY)
+_FIELDS = "The features with their attributes, and a field for each layer."
+_EXTRAS = (
+    report(by_default=False),
+    MAPS,
+    Output(
+        "STATE",
+        "--state",
+        "State, for adding observations later",
+        "Keeps the points, the model and the target, for the algorithms that add observations.",
+        filter=STATE_FILES,
+    ),
+)
+_JOINT = table(
+    "JOINT_COVARIANCE",
+    "--joint-covariance",
+    "Covariances between the features",
+    "A row and a column for each feature, for the uncertainty of a sum or a difference.",
+)
+
+
+class Krige(Command):
+    command = "krige"
+    title = "Krige to a raster"
+    summary = "Makes a map from measured points. Each cell holds the estimated average over the cell."
+    guide = _GUIDE
+    inputs = (
+        *OBSERVATIONS,
+        *GRID,
+        *_RESULT,
+        SUPPORT,
+        ESTIMATOR,
+        GRID_CRS,
+        *MODEL_AND_READING,
+        *LEVELS,
+        result(
+            "OUTPUT", "Kriged map", "A GeoTIFF or NetCDF file. Each quantity loads as a layer of its own."
+        ),
+        *_EXTRAS,
+        *SEPARATE,
+    )
+
+    def gather(self, job: Job) -> None:
+        super().gather(job)
+        copies = [job.outputs[output.name] for output in SEPARATE if output.name in job.outputs]
+        if copies and not all(
+            path.lower().endswith((".tif", ".tiff")) for path in (job.outputs["OUTPUT"], *copies)
+        ):
+            raise QgsProcessingException("For files of their own, those and the kriged map must end in .tif.")
+
+    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
+        for output in SEPARATE:
+            if output.name in job.outputs:
+                copy_bands(job.outputs["OUTPUT"], output.name.lower(), job.outputs[output.name])
+        return {}
+
+
+class KrigePolygons(Command):
+    command = "krige"
+    title = "Krige to polygons"
+    summary = "Estimates the average over each polygon, such as a ward or a catchment, from measured points."
+    guide = _GUIDE
+    inputs = (
+        *OBSERVATIONS,
+        BLOCKS,
+        *_RESULT,
+        SUPPORT,
+        ESTIMATOR,
+        *MODEL_AND_READING,
+        result("OUTPUT", "Kriged polygons", _FIELDS, enums.POLYGONS),
+        *_EXTRAS,
+        _JOINT,
+    )
+
+
+class KrigePoints(Command):
+    command = "krige"
+    title = "Krige to points"
+    summary = "Estimates the value at each of a layer's points, from measured points."
+    guide = _GUIDE
+    inputs = (
+        *OBSERVATIONS,
+        AT,
+        *_RESULT,
+        *MODEL_AND_READING,
+        result("OUTPUT", "Kriged points", _FIELDS, enums.POINTS),
+        *_EXTRAS,
+        _JOINT,
+    )

@@ -1,0 +1,47 @@
+"""The one algorithm that installs anything."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from qgis.core import QgsProcessingOutputString
+
+from ..engine.installer import install
+from ..engine.interpreter import chosen_by_user
+from ..parameters.kinds import File
+from .base import Algorithm
+
+
+class Setup(Algorithm):
+    title = "Set up geokrig"
+    summary = "Installs what geokrig needs. Run it once, and again after upgrading the plugin."
+    guide = (
+        "Just press Run. It needs the internet, a few minutes and about 600 MB of disk.",
+        "It makes a private Python environment in the folder geokrig of your QGIS profile, and downloads "
+        "NumPy, SciPy, rasterio and other packages into it. QGIS's own Python is not changed. To undo it, "
+        "delete that folder.",
+    )
+    inputs = (
+        File(
+            "BASE_PYTHON",
+            "",
+            "Python to build on",
+            "The program file of Python 3.10 or later. Empty: QGIS's own, or another that is installed.",
+            filter="Python (python*)",
+        ),
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputString("PYTHON", "The Python that has geokrig"))
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        base = self.parameterAsFile(parameters, "BASE_PYTHON", context)
+        python = install(base and os.path.abspath(base), feedback)
+        feedback.setProgress(100)
+        feedback.pushInfo("geokrig is ready. Start with “Krige to a raster”.")
+        chosen = chosen_by_user()
+        if chosen:
+            feedback.pushWarning(f"{chosen[0]} is used instead for as long as it is named in {chosen[1]}.")
+        return {"PYTHON": python}

@@ -1,0 +1,117 @@
+"""`geokrig simulate`, for each kind of target."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from .. import enums
+from ..parameters.job import Job
+from ..parameters.kinds import Number, Parameter
+from ..parameters.layers import EXCEED, QUANTILE
+from ..parameters.model import MODEL_AND_READING
+from ..parameters.outputs import MAPS, result, table
+from ..parameters.reading import OBSERVATIONS
+from ..parameters.targets import AT, BLOCKS, GRID, GRID_CRS, LEVELS, SUPPORT
+from .base import Command
+
+_DRAWS = (
+    Number(
+        "REALIZATIONS",
+        "--realizations",
+        "Number of realizations",
+        "100 gives a fair mean and variance. Small probabilities need 1,000 or more.",
+        advanced=False,
+        required=True,
+        least=1,
+        default=100,
+        whole=True,
+    ),
+    Number(
+        "SEED",
+        "--seed",
+        "Random seed",
+        "The same seed gives the same realizations. Empty: one is drawn, and named in the log.",
+        advanced=False,
+        least=0,
+        whole=True,
+    ),
+    replace(EXCEED, label="Threshold, for the summary"),
+    replace(QUANTILE, label="Result: quantiles, for the summary"),
+)
+_AREA = table(
+    "AREA", "--area", "Area above the threshold", "A row for each realization. The log sums up its spread."
+)
+
+
+def _results(each: str, geometry: Any = None) -> list[Parameter]:
+    return [
+        result("OUTPUT", "Realizations", f"One {each} for each. The first is shown.", geometry),
+        result(
+            "SUMMARY",
+            "Summary",
+            "The realizations' mean and variance, and any probabilities and quantiles.",
+            geometry,
+            by_default=True,
+        ),
+        MAPS,
+    ]
+
+
+class _Simulation(Command):
+    command = "simulate"
+    guide = (
+        "A kriged map is smoother than the real ground. Each realization is as rough as the real ground, "
+        "agrees with the measurements, and is as likely as any other.",
+        "Use them for questions about many places at once, such as how large the area above a limit may be, "
+        "or as inputs to a loss model.",
+        "The summary's variance says how unsure each value is, given what was measured.",
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputNumber("SEED_USED", "Seed used"))
+
+    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
+        return {"SEED_USED": summary["seed"]}
+
+    def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
+        return summary["summary_layers"] if output == "SUMMARY" else ["realization_1"]
+
+
+class Simulate(_Simulation):
+    title = "Simulate on a raster"
+    summary = "Draws equally likely maps that agree with the measured points, one band each."
+    inputs = (
+        *OBSERVATIONS,
+        *GRID,
+        *_DRAWS,
+        SUPPORT,
+        GRID_CRS,
+        *MODEL_AND_READING,
+        *LEVELS,
+        *_results("band"),
+        _AREA,
+    )
+
+
+class SimulatePolygons(_Simulation):
+    title = "Simulate on polygons"
+    summary = "Draws equally likely sets of polygon averages that agree with the measured points."
+    inputs = (
+        *OBSERVATIONS,
+        BLOCKS,
+        *_DRAWS,
+        SUPPORT,
+        *MODEL_AND_READING,
+        *_results("field", enums.POLYGONS),
+        _AREA,
+    )
+
+
+class SimulatePoints(_Simulation):
+    title = "Simulate at points"
+    summary = "Draws equally likely sets of values at a layer's points that agree with the measured points."
+    inputs = (*OBSERVATIONS, AT, *_DRAWS, *MODEL_AND_READING, *_results("field", enums.POINTS))

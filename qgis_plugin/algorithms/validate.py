@@ -1,0 +1,84 @@
+"""`geokrig validate`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from .. import enums
+from ..parameters.job import Job
+from ..parameters.kinds import Number
+from ..parameters.model import MODEL_AND_READING
+from ..parameters.outputs import report, result
+from ..parameters.reading import OBSERVATIONS
+from ..parameters.spatial import Features
+from .base import Command
+
+_SCORES = {
+    "RMSE": "Root mean square error",
+    "MAE": "Mean absolute error",
+    "BIAS": "Bias",
+    "LOG_RMSE": "Root mean square error of the logarithm",
+    "CRPS": "Continuous ranked probability score",
+    "COVERAGE_90": "Share of points inside their 90% interval",
+    "STANDARDISED_SD": "Spread of the standardised residuals, ideally 1",
+}
+
+
+class Validate(Command):
+    command = "validate"
+    title = "Validate the model"
+    summary = "Tells how far the map can be trusted, by estimating measured points that are left out."
+    guide = (
+        "Each point is left out in turn, unless you give test points or a number of regions.",
+        "The <b>root mean square error</b> is the typical miss, in the data's units. About nine points in "
+        "ten should lie inside their <b>90% interval</b>; far fewer means that the variances are too "
+        "hopeful.",
+        "The residuals are coloured by how many standard deviations the measurement lies above (red) or "
+        "below (blue) its estimate. Check those beyond 3 for mistakes.",
+        "The report opens from the Results Viewer panel.",
+    )
+    inputs = (
+        *OBSERVATIONS,
+        Features(
+            "TEST",
+            "--test",
+            "Test points",
+            "Other measurements to score on, with a value field of the same name.",
+            advanced=False,
+        ),
+        Number(
+            "FOLDS",
+            "--folds",
+            "Number of regions to leave out in turn",
+            "A harder test than single points, and a fairer one where the points are clustered. Try 10.",
+            advanced=False,
+            least=2,
+            whole=True,
+        ),
+        *MODEL_AND_READING,
+        result(
+            "OUTPUT",
+            "Residuals",
+            "Each point with its estimate, its 90% interval and its residuals.",
+            enums.POINTS,
+            required=False,
+            by_default=True,
+        ),
+        report(by_default=True),
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        for name, label in _SCORES.items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
+        scores = {name: summary.get(name.lower()) for name in _SCORES}
+        lines = [f"{_SCORES[name]}: {score:.4g}" for name, score in scores.items() if score is not None]
+        feedback.pushInfo("\n".join([f"Scores, {summary['method']}:", *lines]))
+        return scores
+
+    def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
+        return ["standardised"]

@@ -1,0 +1,102 @@
+"""A child process that reports line by line, and that Cancel ends within a second."""
+
+from __future__ import annotations
+
+import os
+import queue
+import re
+import signal
+import subprocess  # nosec B404
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import IO, Any
+
+from qgis.core import QgsProcessingException
+from qgis.PyQt.QtWidgets import QApplication
+
+_SECONDS_TO_UNWIND = 0.4
+_QGIS_VARIABLE = re.compile(r"PYTHON|__PYVENV|PROJ_(LIB|DATA)$|GDAL_(DATA|DRIVER_PATH)$|GEOTIFF_CSV$")
+_SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
+_QGIS_FOLDER = re.compile(r"qgis|osgeo4w|grass\d*[/\\]", re.IGNORECASE)
+
+
+def environment() -> dict[str, str]:
+    """This process's, less what would make the child load QGIS's Python, GDAL or PROJ."""
+    kept = {name: value for name, value in os.environ.items() if not _QGIS_VARIABLE.match(name)}
+    for name in kept.keys() & _SEARCH_PATHS:
+        folders = kept[name].split(os.pathsep)
+        kept[name] = os.pathsep.join(path for path in folders if path and not _QGIS_FOLDER.search(path))
+    return {**kept, "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"}
+
+
+def stop_if_cancelled(feedback: Any) -> None:
+    # The batch dialog of QGIS 3.22 runs algorithms on the main thread, where Cancel would go unheard.
+    if threading.current_thread() is threading.main_thread() and QApplication.activeModalWidget():
+        QApplication.processEvents()
+    if feedback.isCanceled():
+        raise QgsProcessingException("Cancelled. No file is left half-written.")
+
+
+def run(
+    command: Sequence[str], feedback: Any, on_line: Callable[[str], None], merged: bool = False
+) -> tuple[int, str]:
+    """The exit status and stdout. `on_line` gets the lines of stderr, and with `merged` those of stdout."""
+    # `python -m` imports from its working folder, so that must be an empty one.
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as result:
+        process = subprocess.Popen(  # nosec B603
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE if merged else result,
+            stderr=subprocess.STDOUT if merged else subprocess.PIPE,
+            cwd=empty,
+            env=environment(),
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        try:
+            _relay(process.stdout if merged else process.stderr, feedback, on_line)
+        except BaseException:
+            _end(process)
+            raise
+        status = process.wait()
+        result.seek(0)
+        return status, result.read().decode("utf-8", "replace")
+
+
+def _relay(stream: Any, feedback: Any, on_line: Callable[[str], None]) -> None:
+    lines: queue.Queue[bytes] = queue.Queue()
+    threading.Thread(target=_read, args=(stream, lines), daemon=True).start()
+    while True:
+        stop_if_cancelled(feedback)
+        try:
+            line = lines.get(timeout=0.05)
+        except queue.Empty:
+            continue
+        if not line:
+            return
+        if line.strip():
+            on_line(line.decode("utf-8", "replace").rstrip())
+
+
+def _read(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:
+    with stream:
+        for line in stream:
+            lines.put(line)
+    lines.put(b"")
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """Ask first. A long matrix operation does not listen, so then insist."""
+    if sys.platform == "win32":
+        process.kill()
+    else:
+        with suppress(ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
+            os.killpg(process.pid, signal.SIGTERM)
+            process.wait(_SECONDS_TO_UNWIND)
+        if process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+    process.wait()

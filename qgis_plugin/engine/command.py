@@ -1,0 +1,91 @@
+"""Running one geokrig command, with its progress, notes and warnings in the Processing log."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+import subprocess  # nosec B404
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingException
+
+from . import child
+
+
+def run_command(
+    python: str, arguments: list[str], outputs: list[str], feedback: Any, explain: Callable[[str], str]
+) -> dict[str, Any]:
+    """The command's summary. `explain` puts the flags that a message names into the dialog's words."""
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    feedback.pushCommandInfo(quoted(["geokrig", *arguments]))
+    command = [python, "-m", "geokrig", arguments[0], "--json", "--progress=json", *arguments[1:]]
+    log, earlier, status = _Log(feedback, explain), _unfinished(outputs), None
+    try:
+        status, summary = child.run(command, feedback, log.take)
+    finally:
+        if status not in (0, 2):  # killed, it could not tidy up
+            for path in _unfinished(outputs) - earlier:
+                with suppress(OSError):
+                    path.unlink()
+    if status:
+        raise QgsProcessingException(log.failure(status))
+    return json.loads(summary)
+
+
+def _unfinished(outputs: Iterable[str]) -> set[Path]:
+    """The hidden files that the library writes beside each output, and renames when they are whole."""
+    found: set[Path] = set()
+    for output in outputs:
+        target = Path(os.path.realpath(output))
+        stem = re.sub(r"\W", "_", target.stem[:40])
+        with suppress(OSError):
+            found.update(target.parent.glob(f".{stem}-{'[0-9a-f]' * 12}*"))
+    return found
+
+
+class _Log:
+    def __init__(self, feedback: Any, explain: Callable[[str], str]) -> None:
+        self.feedback, self.explain = feedback, explain
+        self.stage = self.error = self.last_stray = ""
+
+    def take(self, line: str) -> None:
+        try:
+            event = json.loads(line)
+            kind = event["type"]
+        except (ValueError, TypeError, KeyError):
+            self.last_stray = line
+            self.feedback.pushConsoleInfo(line)
+            return
+        if kind == "progress":
+            if event["stage"] not in (self.stage, "Done"):
+                self.stage = event["stage"]
+                self.feedback.setProgressText(self.stage)
+            self.feedback.setProgress(100 * event["fraction"])
+        elif kind == "error":
+            self.error = self.explain(event["message"])
+        elif kind == "warning":
+            self.feedback.pushWarning(self.explain(event["message"]))
+        else:
+            for paragraph in self.explain(event["message"]).split("\n\n"):
+                self._note(paragraph)
+
+    def _note(self, text: str) -> None:
+        """The log drops runs of spaces, which is how the command lines up tables and headings."""
+        lines = text.split("\n")
+        if len(lines) > 1 and len(set(map(len, lines))) == 1:
+            self.feedback.pushConsoleInfo(text.replace(" ", "\N{NO-BREAK SPACE}"))
+        else:
+            self.feedback.pushInfo(re.sub(r"(?m)^(\w+) {2,}", r"\1: ", text))
+
+    def failure(self, status: int) -> str:
+        if self.error:
+            return self.error
+        if status == 2:  # Click refused an argument
+            return self.explain(self.last_stray)
+        cause = self.last_stray or "It may have run out of memory: try larger cells or fewer points."
+        return f"geokrig stopped unexpectedly, with status {status}. {cause}"

@@ -1,0 +1,62 @@
+"""One run's command line, gathered on the main thread, with the slow exports put off until later."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsProcessingUtils
+
+
+class Job:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.options: list[str] = []
+        self.positional: list[str] = []
+        self.exports: list[Callable[[Any], None]] = []
+        self.sources: list[str] = []
+        self.outputs: dict[str, str] = {}
+        self.points_crs = QgsCoordinateReferenceSystem()
+        self.points_have_geometry = False
+        self._givers: dict[str, str] = {}
+
+    def read(self, kind: str, name: str, *more: Any) -> Any:
+        """`read("Crs", name)` is the algorithm's `parameterAsCrs`."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
+
+    def has(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        if hasattr(value, "isNull"):  # Qt 5's NULL, or an empty rectangle
+            return not value.isNull()
+        return value is not None and not (isinstance(value, (str, list)) and not value)
+
+    def give(self, flag: str, label: str, *values: str) -> None:
+        """Joined by "=", a value such as --help stays a value."""
+        if self._givers.setdefault(flag, label) != label:
+            raise QgsProcessingException(f"Give “{self._givers[flag]}” or “{label}”, not both.")
+        if not flag.startswith("-"):
+            self.positional += values
+        else:
+            self.options += [f"{flag}={values[0]}"] if len(values) == 1 else [flag, *values]
+
+    def scratch_file(self, name: str, suffix: str) -> str:
+        """Named after the layer, because messages name the file. QGIS deletes it on closing."""
+        folder = tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())
+        return os.path.join(folder, (re.sub(r"\W+", "_", name)[:50].strip("_") or "layer") + suffix)
+
+    def require_distinct_outputs(self) -> None:
+        """The command checks this too, but sees only the copy of an exported layer."""
+        taken = {os.path.realpath(path) for path in self.sources if path}
+        for path in self.outputs.values():
+            if os.path.realpath(path) in taken:
+                raise QgsProcessingException(
+                    f"{path} is an input or another output of this run, and would be lost. Use a new name."
+                )
+            taken.add(os.path.realpath(path))
+
+    @property
+    def arguments(self) -> list[str]:
+        return [*self.options, "--", *self.positional]

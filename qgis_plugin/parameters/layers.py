@@ -1,0 +1,85 @@
+"""Which quantities a result holds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingException, QgsProcessingParameterEnum
+
+from .job import Job
+from .kinds import Choice, Numbers, Parameter
+from .outputs import RasterOutput
+
+_LAYERS = {
+    "estimate": "Estimate",
+    "error_variance": "Error variance",
+    "conditional_variance": "Conditional variance",
+    "conditional_mean": "Conditional mean",
+    "conditional_sd": "Conditional standard deviation",
+    "median": "Median",
+    "log_mean": "Mean of the logarithm",
+    "log_sd": "Standard deviation of the logarithm",
+}
+_DEFAULT = [0, 1, 2]
+
+EXCEED = Numbers(
+    "EXCEED",
+    "--exceed",
+    "Threshold, to map the probability of exceeding it",
+    "In the data's units, such as a legal limit. For several, put a space between them.",
+    advanced=False,
+)
+QUANTILE = Numbers(
+    "QUANTILE",
+    "--quantile",
+    "Result: quantiles",
+    "0.95 adds the value that is exceeded with a probability of only 5%. For several, put a space between "
+    "them.",
+)
+DENSITY = Numbers(
+    "DENSITY",
+    "--density",
+    "Result: probability density at",
+    "Values in the data's units. Each adds a layer with the density of that value.",
+)
+ESTIMATOR = Choice(
+    "ESTIMATOR",
+    "--estimator",
+    "Result: estimator",
+    "The log-linear estimator is for comparison with published work. The two are usually close.",
+    choices={"": "Unbiased", "loglinear": "Log-linear"},
+)
+
+# Each is named after the layer whose bands it takes.
+SEPARATE = [
+    RasterOutput(name.upper(), "", f"{label}, as a file of its own", f"A copy of {bands}, for other tools.")
+    for name, label, bands in (
+        ("error_variance", "Error variance", "that band"),
+        ("conditional_variance", "Conditional variance", "that band"),
+        ("exceedance", "Probability of exceeding", "the band for each threshold"),
+    )
+]
+
+
+class _Layers(Parameter):
+    def _define(self) -> Any:
+        return QgsProcessingParameterEnum(self.name, self.label, list(_LAYERS.values()), True, _DEFAULT)
+
+    def add_to(self, job: Job) -> None:
+        if job.has("EXCEEDANCE") and not EXCEED.typed(job):
+            raise QgsProcessingException(f"A file of probabilities needs “{EXCEED.label}”. Give one.")
+        chosen = job.read("Enums", self.name) or _DEFAULT
+        names = [list(_LAYERS)[index] for index in chosen]
+        names += [
+            name for name in _LAYERS if name not in names and job.has(name.upper()) and "variance" in name
+        ]
+        if chosen != _DEFAULT:
+            job.give(self.flag, self.label, ",".join(names))
+
+
+LAYERS = _Layers(
+    "LAYERS",
+    "--layers",
+    "Result: layers",
+    "Each becomes a band or a field. The help panel says which variance answers which question.",
+)

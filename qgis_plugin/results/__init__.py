@@ -1,0 +1,1 @@
+"""What happens to a result once it is written: loading, styling and copying bands."""

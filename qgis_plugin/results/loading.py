@@ -1,0 +1,104 @@
+"""Loading a result as one styled layer for each quantity that it holds. Only the first is switched on."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from qgis import core
+
+from .bands import band_names, quantity_of, variable_of
+from .styling import style_band, style_field
+
+_FILE, _QUANTITY = "geokrig/file", "geokrig/quantity"
+_presenters: list[Presenter] = []  # QGIS does not keep the Python half of a post-processor alive
+
+
+class _View(NamedTuple):
+    source: str
+    name: str
+    band: int = 0
+
+
+def withhold(context: Any, paths: Collection[str]) -> dict[str, Any]:
+    """Take back the requests to load these files, or after a failure QGIS would load an earlier run's."""
+    requests = context.layersToLoadOnCompletion()
+    held = {
+        path: core.QgsProcessingContext.LayerDetails(requests[path]) for path in paths if path in requests
+    }
+    if held:
+        context.setLayersToLoadOnCompletion({path: requests[path] for path in requests if path not in held})
+    return held
+
+
+def present(context: Any, path: str, request: Any, subject: str, names: list[str]) -> None:
+    """Load a file that was withheld, styled. `names` are its fields, or its variables if it is NetCDF."""
+    context.addLayerToLoadOnCompletion(path, request)
+    _presenters.append(Presenter(path, subject or variable_of(path), names, request.project))
+    context.layerToLoadOnCompletionDetails(path).setPostProcessor(_presenters[-1])
+
+
+class Presenter(core.QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, path: str, subject: str, names: list[str], project: Any) -> None:
+        super().__init__()
+        self.path, self.subject, self.names, self.project = path, subject, names, project
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        is_raster = isinstance(layer, core.QgsRasterLayer)
+        if not (is_raster or layer.isSpatial()):
+            return
+        project, views = self.project or context.project(), self._views(is_raster)
+        # A file that was written again keeps the layers that already show it.
+        shown = {
+            other.customProperty(_QUANTITY): other
+            for other in project.mapLayers().values()
+            if other.customProperty(_FILE) == self.path
+        }
+        if layer not in shown.values():
+            shown[next(iter(views))] = layer
+        above = layer
+        for quantity, view in views.items():
+            if quantity not in shown:
+                shown[quantity] = type(layer)(view.source, quantity)
+                _add_below(project, shown[quantity], above)
+            above = shown.pop(quantity)
+            self._show(above, quantity, view)
+        for stale in shown.values():  # its band is gone, or now holds something else
+            project.removeMapLayer(stale.id())
+
+    def _views(self, is_raster: bool) -> dict[str, _View]:
+        if is_raster and self.path.lower().endswith(".nc"):
+            return {name: _View(f'NETCDF:"{self.path}":{name}', name, 1) for name in self.names}
+        views: dict[str, _View] = {}
+        for index, name in enumerate(band_names(self.path) if is_raster else self.names):
+            views.setdefault(quantity_of(name), _View(self.path, name, index + 1 if is_raster else 0))
+        return views
+
+    def _show(self, layer: Any, quantity: str, view: _View) -> None:
+        title = f"{self.subject}: {_in_words(view.name)}" if self.subject else _in_words(view.name)
+        if layer.customProperty(_FILE) or view.source != self.path:
+            layer.dataProvider().reloadData()
+            layer.setDataSource(
+                view.source, title, layer.providerType(), core.QgsDataProvider.ProviderOptions()
+            )
+        layer.setName(title)
+        layer.setCustomProperty(_FILE, self.path)
+        layer.setCustomProperty(_QUANTITY, quantity)
+        if view.band:
+            style_band(layer, view.band, quantity)
+        else:
+            style_field(layer, view.name)
+
+
+def _in_words(name: str) -> str:
+    spelled = name.replace("exceedance_", "probability above ").replace("_z", " at z = ")
+    return spelled.replace("_", " ").replace("standardised", "standardised residual")
+
+
+def _add_below(project: Any, layer: Any, above: Any) -> None:
+    project.addMapLayer(layer, False)
+    anchor = project.layerTreeRoot().findLayer(above.id())
+    group = project.layerTreeRoot() if anchor is None else anchor.parent()
+    node = group.insertLayer(0 if anchor is None else group.children().index(anchor) + 1, layer)
+    node.setItemVisibilityChecked(False)
+    node.setExpanded(False)

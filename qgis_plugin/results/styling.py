@@ -1,0 +1,66 @@
+"""Renderers for one quantity of a raster or a vector layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+
+from .scales import label, scale_for
+
+_SAMPLES_ACROSS = 120
+
+
+def style_band(layer: Any, band: int, quantity: str) -> None:
+    provider = layer.dataProvider()
+    width, height = min(layer.width(), _SAMPLES_ACROSS), min(layer.height(), _SAMPLES_ACROSS)
+    block = provider.block(band, layer.extent(), width, height)
+    values = [block.value(index) for index in range(width * height) if not block.isNoData(index)]
+    stops, positions, ramp = scale_for(quantity, values)
+
+    labels = [label(stop) for stop in stops]
+    if values and min(values) < stops[0]:
+        labels[0] += " or less"
+    if values and max(values) > stops[-1]:
+        labels[-1] += " or more"
+
+    colours = core.QgsColorRampShader(stops[0], stops[-1], ramp.clone())
+    colours.setColorRampItemList(
+        [
+            core.QgsColorRampShader.ColorRampItem(stop, ramp.color(positions[index]), labels[index])
+            for index, stop in enumerate(stops)
+        ]
+    )
+    legend = core.QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)  # the continuous one is linear, and labels only its ends
+    colours.setLegendSettings(legend)
+    shader = core.QgsRasterShader(stops[0], stops[-1])
+    shader.setRasterShaderFunction(colours)
+    renderer = core.QgsSingleBandPseudoColorRenderer(provider, band, shader)
+    renderer.setClassificationMin(stops[0])
+    renderer.setClassificationMax(stops[-1])
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
+
+
+def style_field(layer: Any, field: str) -> None:
+    request = core.QgsFeatureRequest().setSubsetOfAttributes([field], layer.fields())
+    # NULL is a QVariant in Qt 5 and None in Qt 6.
+    values = [row[field] for row in layer.getFeatures(request) if isinstance(row[field], (int, float))]
+    stops, _, ramp = scale_for(field, values)
+    # The outer classes widen to take every feature, since one in no class is not drawn.
+    edges = [min([stops[0], *values]), *stops[1:-1], max([stops[-1], *values])]
+    classes, last = [], len(stops) - 2
+    for index in range(last + 1):
+        symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol.setColor(ramp.color(index / last if last else 0.5))
+        text = f"{label(stops[index])} to {label(stops[index + 1])}"
+        if edges[index] < stops[index]:
+            text = f"up to {label(stops[index + 1])}"
+        elif edges[index + 1] > stops[index + 1]:
+            text = f"above {label(stops[index])}"
+        classes.append(core.QgsRendererRange(edges[index], edges[index + 1], symbol, text))
+    renderer = core.QgsGraduatedSymbolRenderer(field, classes)
+    renderer.setSourceColorRamp(ramp.clone())
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()

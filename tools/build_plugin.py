@@ -1,0 +1,53 @@
+"""Build the QGIS plugin's zip: `python tools/build_plugin.py [FOLDER]`."""
+
+from __future__ import annotations
+
+import configparser
+import runpy
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGE = "geokrig_qgis"
+
+
+def contents() -> dict[str, Path]:
+    """The plugin, and inside it the library's source, which "Set up geokrig" installs."""
+    plugin = ROOT / "qgis_plugin"
+    own = [*plugin.rglob("*.py"), plugin / "metadata.txt", plugin / "icon.svg"]
+    library = [
+        *(ROOT / name for name in ("pyproject.toml", "README.md", "LICENSE")),
+        *(
+            path
+            for path in (ROOT / "geokrig").rglob("*")
+            if path.is_file() and path.parent.name != "__pycache__" and not path.name.startswith(".")
+        ),
+    ]
+    return {
+        "LICENSE": ROOT / "LICENSE",
+        **{path.relative_to(plugin).as_posix(): path for path in own},
+        **{f"library/{path.relative_to(ROOT).as_posix()}": path for path in library},
+    }
+
+
+def build(folder: Path) -> Path:
+    version = runpy.run_path(str(ROOT / "geokrig" / "_version.py"))["__version__"]
+    metadata = configparser.ConfigParser()
+    metadata.read(ROOT / "qgis_plugin" / "metadata.txt", encoding="utf-8")
+    if metadata["general"]["version"] != version:
+        sys.exit(f"The library is version {version}. Put that in qgis_plugin/metadata.txt.")
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{PACKAGE}-{version}.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, source in sorted(contents().items()):
+            entry = zipfile.ZipInfo(
+                f"{PACKAGE}/{name}"
+            )  # undated, so that the same source gives the same zip
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, source.read_bytes(), zipfile.ZIP_DEFLATED)
+    return path
+
+
+if __name__ == "__main__":
+    print(build(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "dist"))
