@@ -6,6 +6,7 @@ import json
 import os
 import platform
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timezone
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,8 @@ from ..io.atomic import replacing
 from ..io.model_file import model_to_dict
 from ..io.results import require_format
 from ..kriging.layers import MEANINGS
-from ..messages import GeokrigError, counted
+from ..messages import GeokrigError, counted, note
+from ..model.covariance import reach
 from ..model.crs import crs_name
 from ..model.model import known_level
 from ..model.observations import Observations
@@ -39,6 +41,7 @@ PAGES = (".html", ".htm")
 _QUICK_CELLS = 120  # on the longer side
 _MOST_SUSPECTS = 25
 _MOST_LAYERS = 12
+_DENSE = 2000  # observations
 
 
 def write_report(
@@ -75,6 +78,7 @@ def write_report(
         temporary.write_text(
             page(f"Kriging report: {field.observations.name}", pieces), "utf-8", "backslashreplace"
         )
+    note(f"Wrote {os.fspath(path)}.")
 
 
 def _section(title: str, pieces: list[str]) -> list[str]:
@@ -117,6 +121,8 @@ def _maps(field: Field, result: Any, layers: Sequence[str] | None) -> list[str]:
     if result is None:
         if isinstance(known_level(field.model), str):
             return [text("p", "There is no map, because the known mean or median is given at points only.")]
+        if not (np.ptp(field.observations.x) or np.ptp(field.observations.y)):
+            return [text("p", "There is no map, because the observations are all at one place.")]
         result, caption = _quick_map(field), "A coarse map of the whole area, for orientation. "
     gridded = hasattr(result, "data_vars")
     if not gridded and not hasattr(result, "geometry"):
@@ -138,7 +144,7 @@ def _maps(field: Field, result: Any, layers: Sequence[str] | None) -> list[str]:
     caption += f" Only the first {len(drawn)} layers are drawn." * (len(drawn) < len(names))
     if {"error_variance", "conditional_variance"} <= set(drawn):
         caption += (
-            "To judge how far the true value may lie from this map, read conditional_variance. To judge "
+            " To judge how far the true value may lie from this map, read conditional_variance. To judge "
             "where more observations would help, whatever they turn out to be, read error_variance."
         )
     return [*pieces, text("p", caption, "aside")]
@@ -172,9 +178,15 @@ def _model(field: Field) -> list[str]:
 
 
 def _variogram(field: Field) -> list[str]:
-    directional = any(part.anisotropic for part in field._process.model.covariance.components)
+    parts = field._process.model.covariance.components
+    layout = (4, 10) if any(part.anisotropic for part in parts) else (1, 15)
+    related = max(max(part.length, part.minor_length or 0) * reach(part) for part in parts)
     try:
-        found = variogram(field, 4 if directional else 1, 10 if directional else 15)
+        found = variogram(field, *layout)
+        # With a short range the rise is lost in the first bin, and dense data can show it.
+        if found["distance"].max() > 5 * related and len(field.observations) > _DENSE:
+            with suppress(GeokrigError):
+                found = variogram(field, *layout, 2 * related)
     except GeokrigError:
         return [text("p", "There are too few pairs of observations for a variogram.")]
     caption = (

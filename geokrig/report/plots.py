@@ -13,6 +13,7 @@ from ..model.crs import wrap_longitude
 from ..model.frame import central_longitude
 from ..model.model import Model, known_level
 from ..validation.result import Validation
+from ..validation.sampling import thinned
 from .maps import font_families
 
 if TYPE_CHECKING:
@@ -70,10 +71,12 @@ def validation_figure(validation: Validation, model: Model) -> Figure:
     table = validation.table
     figure = Figure(figsize=(9.6, 8.4), layout="constrained")
     panels = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08}).ravel()
-    # Of very many points, every so many are drawn, and the worst.
-    step, size = math.ceil(len(table) / _MOST_DOTS), np.abs(table["standardised"].fillna(np.inf).to_numpy())
+    size = np.abs(table["standardised"].fillna(np.inf).to_numpy())
     order = np.argsort(size)
-    shown = table.iloc[order[np.isin(order, order[-20:]) | (order % step == 0)]]
+    sample = thinned(table[["x", "y"]].to_numpy().T, table["observed"].to_numpy(), _MOST_DOTS)
+    shown = table.iloc[order[np.isin(order, [*sample, *order[-20:]])]]
+    if len(shown) < len(table):
+        figure.suptitle(f"The upper panels show a random {_MOST_DOTS:,} points and the 20 worst", fontsize=10)
     dots = {"s": 16 if len(shown) < 600 else 5, "linewidths": 0}
     _against_observed(panels[0], shown, model, dots)
     _residual_map(figure, panels[1], shown, dots)

@@ -1,7 +1,7 @@
 """Predicting observations from the others, in closed form from the factor that the field already has.
 
-With Q = K⁻¹ - K⁻¹F H FᵀK⁻¹, a set S that is left out has errors Q_SS⁻¹ (Q y)_S with covariance Q_SS⁻¹
-(Dubrule, "Cross validation of kriging in a unique neighborhood", 1983). The trend is estimated afresh.
+With Q = K⁻¹ - K⁻¹F H FᵀK⁻¹, a set S that is left out has errors Q_SS⁻¹ (Q y)_S with covariance Q_SS⁻¹.
+That is the same as kriging without them, with the trend estimated afresh.
 """
 
 from __future__ import annotations

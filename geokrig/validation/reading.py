@@ -2,35 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ..io.observations import read_observations
 from ..io.points import read_points
 from ..messages import GeokrigError
 from ..model.observations import Observations
+from ..request import Request, _source
 from .quiet import quietly
-
-if TYPE_CHECKING:
-    from ..request import Request
 
 
 def read_test(path: str, request: Request) -> Observations:
     """The file's own CRS and geometry outrank --crs, --x and --y, as they do for --at."""
     observations, options = request.observations, request.given("x", "y", "layer", "encoding", "decimal")
+    options |= _source(path)
     with quietly():
         try:
-            points = read_points(path, crs=observations.crs, **options)
+            points = read_points(crs=observations.crs, **options)
         except GeokrigError:
-            if options.pop("layer", None) is None:
+            if "layer" in _source(path) or options.pop("layer", None) is None:
                 raise
-            points = read_points(path, crs=observations.crs, **options)  # its one layer has another name
+            points = read_points(crs=observations.crs, **options)  # its one layer has another name
     columns = {str(name).casefold() for name in points.columns}
     has_axes = all(options.get(axis, "").casefold() in columns for axis in "xy" if axis in options)
     if not has_axes or not (observations.crs is None or observations.crs == points.crs):
         options = {name: given for name, given in options.items() if name not in ("x", "y")}
     return read_observations(
-        path,
-        request.value or observations.name,
+        value=request.value or observations.name,
         crs=points.crs,
         error_sd=request.error_column,
         **options,

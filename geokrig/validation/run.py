@@ -57,8 +57,9 @@ def validate(
     if advice:
         assumed = "lognormal" if field.model.transform == "log" else "Gaussian"
         shifted = f" with a shift of {field.model.shift:g}" if field.model.shift else ""
+        flags = advice.flags + " with no --shift" * bool(field.model.shift and not advice.shift)
         cautions.append(
-            f"The values are not {assumed}{shifted}: {advice.flags} describes them better (log-likelihood "
+            f"The values are not {assumed}{shifted}: {flags} describes them better (log-likelihood "
             f"higher by {advice.gain:,.0f} on {advice.count:,} observations). Validate with it too, and "
             "compare."
         )

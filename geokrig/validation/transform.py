@@ -15,7 +15,7 @@ from .sampling import thinned
 _FEWEST, _MOST = 20, 600  # observations
 _STRETCHES = 2.0 ** np.arange(-2, 3)  # of the model's lengths
 _NOISE_RATIOS = np.geomspace(1e-6, 1e3, 46)
-_CLEAR_GAIN = 6.0  # in log-likelihood: chance gives this less than once in a thousand
+_CLEAR_GAIN = 6.0  # in log-likelihood: twice this is a chi-squared of 12
 _PRICE_OF_A_SHIFT = 2.0
 
 

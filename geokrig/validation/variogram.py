@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..field import Field
 from ..fitting.sample import extent
 from ..kriging.system import Data
 from ..messages import GeokrigError, note
+from ..model.model import Model
+from ..model.observations import Observations
 from ..model.process import Process
 from .sampling import thinned
-
-if TYPE_CHECKING:
-    from ..field import Field
 
 _MOST_PAIRS = 4_000_000
 _PILOT = 2000  # points from which the number of pairs is foreseen
@@ -67,6 +67,15 @@ def variogram(
     return table
 
 
+def unsolved(model: Model, observations: Observations) -> Field:
+    """A field that serves for a variogram alone, which needs no kriging system."""
+    if model.priors is not None:
+        return model.condition(observations)
+    field = object.__new__(Field)
+    field._take(model, observations)
+    return field
+
+
 def require_counts(directions: Any, bins: Any) -> None:
     for name, count, most in (("directions", directions, _MOST_DIRECTIONS), ("bins", bins, _MOST_BINS)):
         if not (isinstance(count, Integral) and 1 <= int(count) <= most):
@@ -81,7 +90,7 @@ def _binned(field: Field, search: _Search, notes: list[str]) -> dict[str, Any]:
     pairs, used = _pairs(field._process, data, search)
     if used < len(data):
         notes.append(
-            f"The {search.direction} variogram uses a random {used:,} of the {len(data):,} observations."
+            f"The {search.direction} pairs are among a random {used:,} of the {len(data):,} observations."
         )
     totals = np.zeros((4, size))
     for start in range(0, len(pairs), _PAIRS_AT_ONCE):

@@ -17,6 +17,7 @@ from matplotlib.image import imread
 
 import geokrig as gk
 from geokrig.cli import geokrig
+from geokrig.report import plots
 
 MODEL = gk.Model(gk.Exponential(0.6, 400), 0.05)
 FLAGS = ["--value", "zinc", "--crs", "28992", "--covariance", "exponential"]
@@ -63,7 +64,9 @@ def test_validate_prints_and_writes_what_the_library_finds(tmp_path):
     assert run("validate", "--folds", 4).stdout.strip() == str(expected)
 
 
-@pytest.mark.parametrize("name", ["same.csv", "degrees.csv", "mercator.gpkg"])
+@pytest.mark.parametrize(
+    "name", ["same.csv", "degrees.csv", "mercator.gpkg", "mercator.gpkg|layername=mercator"]
+)
 def test_the_test_file_keeps_its_own_crs(tmp_path, name):
     table = pd.read_csv(DATA / "meuse.csv")[["x", "y", "zinc"]].rename(columns={"x": "a", "y": "b"})
     kept, held = table[::2], table[1::2]
@@ -171,12 +174,22 @@ def test_names_stay_text(tmp_path):
     assert len(page.pictures) == 4
 
 
-def test_a_report_says_what_it_cannot_show(tmp_path):
+@pytest.mark.parametrize("level", [{}, {"median": "prior", "trend": "none"}])
+def test_a_report_says_what_it_cannot_show(tmp_path, level):
     single = gk.Observations([0], [0], [2], columns={"prior": np.ones(1)})
-    replace(MODEL, median="prior", trend="none").condition(single).report(tmp_path / "r.html")
+    replace(MODEL, **level).condition(single).report(tmp_path / "r.html")
     text = Page(tmp_path / "r.html").text
     for words in ("There is no map", "There is no validation", "too few pairs"):
         assert words in text
+
+
+def test_a_sample_of_many_points_is_drawn_whatever_the_order_of_the_rows(monkeypatch):
+    monkeypatch.setattr(plots, "_MOST_DOTS", 100)
+    points = synthetic(400)
+    points = replace(points, x=points.x + 1000 * (np.arange(400) % 4))  # four surveys, row about
+    figure = plots.validation_figure(MODEL.condition(points).cross_validate(), MODEL)
+    surveys = np.round(figure.axes[1].collections[0].get_offsets()[:, 0] / 1000).astype(int)
+    assert len(surveys) <= 120 and np.bincount(surveys, minlength=4).min() > 15
 
 
 def test_a_report_in_three_dimensions(tmp_path):

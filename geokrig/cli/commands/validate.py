@@ -59,7 +59,6 @@ def command(
         write_report(
             report, field, validation=validation, warnings=console.warnings, command=console.command_line
         )
-        note(f"Wrote {report}.")
     suspects, advice = validation.suspects, validation._advice
     listed = suspects.head(_MOST_SUSPECTS_LISTED).drop(columns=["geometry", "suspect"])
     summary = {

@@ -38,7 +38,7 @@ def command(
     from ...messages import note
     from ...model.observations import frame_of
     from ...request import Request
-    from ...validation.variogram import require_counts, variogram
+    from ...validation.variogram import require_counts, unsolved, variogram
     from ..delivery import PICTURES
 
     require_distinct([output, plot], points, options)
@@ -50,7 +50,9 @@ def command(
     request = Request(points, value, options, console.stage("Fitting", 0, 0.8))
     frame = frame_of(request.observations)
     farthest = None if max_distance is None else frame.length("--max-distance", max_distance)
-    table = variogram(request.field, directions, bins, farthest)
+    note(str(request.model))
+    field = unsolved(request.model, request.observations)
+    table = variogram(field, directions, bins, farthest)
     for path in filter(None, (output, plot)):
         if suffix_of(path) == ".csv":
             write_csv(table, path)
@@ -58,14 +60,14 @@ def command(
             from ...report.maps import save_figure
             from ...report.plots import variogram_figure
 
-            save_figure(variogram_figure(table, request.field), path)
+            save_figure(variogram_figure(table, field), path)
         note(f"Wrote {path}.")
     summary = {
         "variogram": table.to_dict("records"),
         "length_unit": frame.unit,
         "output": output,
         "plot": plot,
-        "model": model_to_dict(request.field.model),
+        "model": model_to_dict(field.model),
         "warnings": console.warnings,
     }
     shown = table if frame.vertical else table.drop(columns="direction")
