@@ -55,3 +55,20 @@ def write_raster(path, values, transform, crs=None, **profile):
     ) as out:
         out.write(values, 1)
     return str(path)
+
+
+def layers_of(result, names=LAYERS):
+    """A result's layers along the last axis."""
+    return np.stack([np.asarray(result[name]) for name in names], axis=-1)
+
+
+def part_of(observations, index):
+    keys = {name: getattr(observations, name) for name in ("z", "error_sd")}
+    options = {name: None if values is None else values[index] for name, values in keys.items()}
+    return gk.Observations(
+        observations.x[index],
+        observations.y[index],
+        observations.values[index],
+        crs=observations.crs,
+        **options,
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_DEGREES = {2: 8, 3: 6}
+_DEGREES = {2: 10, 3: 6}
 
 
 @dataclass(frozen=True, eq=False)

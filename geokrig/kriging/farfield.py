@@ -24,7 +24,7 @@ Locate = Callable[[Array], Array]
 _TOLERANCE = 1e-5  # in standard deviations of the field, for each observation
 _WORST_CONDITION_FOR_GRAM = 1e5
 _MOST_NODES_AT_ONCE = 16_384
-_WORK_WORTH_SPLITTING = 3e7
+_WORK_WORTH_SPLITTING = 6e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class Expansion:
             radius = distance(stretched, centre).max()
             gap = (
                 distance(stretch(metric, sites.position[:, self.near]), centre) - radius
-                if radius > 1.5
+                if radius > 3
                 else 1e3
             )
             distances.append(np.maximum(gap, 0.0))
@@ -162,7 +162,7 @@ class Expansion:
             count, near = int(nodes[index].sum()), len(local.near)
             work = 0 if local.allowance is None else count * near * (near + 150)
             crowded = count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
-            if len(index) == 1 or not (crowded or (work > _WORK_WORTH_SPLITTING and count > 4 * near)):
+            if len(index) == 1 or not (crowded or (work > _WORK_WORTH_SPLITTING and count > 200)):
                 yield local, index
                 continue
             for part in _quarters(self, locate, low + high, *box):

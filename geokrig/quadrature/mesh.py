@@ -19,7 +19,7 @@ from .pieces import Pieces
 from .roughness import REACH, quadrature_error
 
 ESTIMATE_TOLERANCE = 4e-4
-VARIANCE_TOLERANCE = 5e-3
+VARIANCE_TOLERANCE = 2.5e-3
 MOST_NODES = 8192
 
 
@@ -53,8 +53,9 @@ class Neighbours:
         residuals = data.values - system.trend.coefficients @ data.sites.trend
         spread = 4 * max(float(residuals.std()), np.sqrt(system.sill))
         pull = np.minimum(np.abs(system.weights[0, observation]), spread / (variance + 1e-300))
+        share = np.minimum(variance / system.sill, 1)
+        pull = pull * (1 + 2 * share)  # in a large block, the errors of neighbouring pieces share their sign
         if process.lognormal:
-            share = np.minimum(variance / system.sill, 1)
             pull = (pull + share / 2 + 0.5) * np.exp(np.clip(residuals[observation], 0, 4) * share)
         else:
             pull = pull / np.sqrt(system.sill)
@@ -147,7 +148,7 @@ class Mesh:
             sizes = _diagonals(system, self.chart.box_geometry(system.process.frame, *pieces.bounds)[1])
             variation = _variogram(system, sizes, None)
             exposure = variation / (variation / np.sqrt(share) + system.data.noise.min() / 2 + 1e-300)
-            errors = errors + share * (0.3 * np.minimum(odd, 1) * exposure / VARIANCE_TOLERANCE) ** 2
+            errors = errors + share * (0.2 * np.minimum(odd, 1) * exposure / VARIANCE_TOLERANCE) ** 2
         return errors * share**2, replace(self, piece=self.piece[rough > 0], pair=self.pair[rough > 0])
 
     def has_room(self) -> Array:

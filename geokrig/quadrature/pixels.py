@@ -23,7 +23,7 @@ class Parts:
     """Shapes that each have one value of every raster. `piece` is the piece that each came from.
 
     Where a shape stands for many pixels, `offset` mends its lognormal mean and `scatter` is the variance
-    of the trend's terms among them.
+    of the trend's terms among them. `unevenness` is the variance of their scales, over its mean square.
     """
 
     piece: Array
@@ -31,10 +31,11 @@ class Parts:
     covariates: Covariates
     offset: Array
     scatter: Array
+    unevenness: Array
 
     @classmethod
     def plain(cls, piece: Array, shapes: Shapes, covariates: Covariates) -> Parts:
-        return cls(piece, shapes, covariates, np.zeros(len(piece)), np.zeros(len(piece)))
+        return cls(piece, shapes, covariates, *np.zeros((3, len(piece))))
 
     @staticmethod
     def joined(parts: list[Parts]) -> Parts:
@@ -50,6 +51,7 @@ class Parts:
             {source: join([part.covariates[source] for part in parts]) for source in parts[0].covariates},
             join([part.offset for part in parts]),
             join([part.scatter for part in parts]),
+            join([part.unevenness for part in parts]),
         )
 
 

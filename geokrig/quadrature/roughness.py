@@ -32,9 +32,11 @@ def _table(component: Component) -> Array:
         nodes, weights = np.polynomial.legendre.leggauss(order)
         square = (nodes[:, None] + 1j * nodes).ravel() / np.sqrt(8)
         distances = _SIZES[:, None, None] * np.abs(places[:, None] - square)
-        return component.correlation(distances) @ np.outer(weights, weights).ravel() / 4
+        variogram = 1 - component.correlation(distances)
+        return np.stack([variogram, variogram**2]) @ np.outer(weights, weights).ravel() / 4
 
-    errors = np.abs(integral(2) - integral(10))
+    # Variances and exponentials hold products of correlations, which are narrower than the correlation.
+    errors = np.tensordot([1, 3], np.abs(integral(2) - integral(10)), axes=1)
     ring = np.searchsorted(_RINGS, np.abs(places), side="right") - 1
     table = np.stack([errors[:, ring == index].max(axis=1) for index in range(len(_RINGS))], axis=1)
     # A peak much narrower than the piece falls between the nodes of both rules.

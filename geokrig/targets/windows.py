@@ -33,7 +33,8 @@ class Tiling:
         shape = full_shape(self.grid)
         depth = () if len(shape) == 2 else (min(shape[0], 32),)
         wanted = math.prod(shape) / self.least_windows / math.prod(depth)
-        side = 2 ** int(np.clip(np.log2(wanted) // 2, 4, 9 if not depth else 6))
+        least = 4 if depth else np.clip(np.log2(max(shape)) - 1, 4, 6)
+        side = 2 ** int(np.clip(np.log2(wanted) // 2, least, 6 if depth else 9))
         return (*depth, side, side)
 
     def __iter__(self) -> Iterator[Window]:

@@ -1,0 +1,64 @@
+"""The compressed far field against the direct path."""
+
+import numpy as np
+import pytest
+from examples import FAMILIES, synthetic, write_raster
+
+import geokrig as gk
+from geokrig.kriging.farfield import Expansion
+from geokrig.kriging.layers import Layers
+from geokrig.kriging.moments import Row
+from geokrig.solver import ExactSolver
+
+pytestmark = pytest.mark.filterwarnings("ignore:The points are too close")
+
+
+def assert_paths_agree(field, grid, support="block", compresses=True):
+    tiling, _ = field._grid_job(grid, Layers(), support, "unbiased")
+    fast, direct = Expansion.fast(field._system), Expansion.direct(field._system)
+    near = []
+    for window in list(tiling)[::3]:
+        tile = tiling.tile(window)[1]
+        near.append(len(tile.take(np.arange(4)).narrow(tile.narrow(fast)).near))
+        found, expected = (ExactSolver(path).moments(tile, "unbiased") for path in (fast, direct))
+        np.testing.assert_allclose(found[Row.ESTIMATE], expected[Row.ESTIMATE], rtol=1e-4)
+        prior = np.expm1(field._system.sill + field.model.nugget)
+        for row, mean in (
+            (Row.ERROR_VARIANCE, Row.PRIOR_MEAN),
+            (Row.CONDITIONAL_VARIANCE, Row.CONDITIONAL_MEAN),
+        ):
+            assert (np.abs(found[row] - expected[row]) <= 1e-4 * prior * expected[mean] ** 2).all()
+    assert not compresses or np.median(near) < len(field.observations) / 2
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("nugget", [0, 0.05])
+def test_every_family_on_clustered_points(family, nugget):
+    smooth = nugget == 0 and family not in ("exponential", "spherical")
+    length = {"spherical": 25, "gaussian": 12, "matern52": 5}.get(family, 10)
+    field = gk.Model(FAMILIES[family](0.5, length), nugget).condition(
+        synthetic(300, noise=0 if smooth else 0.2)
+    )
+    assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 0.7), compresses=not smooth)
+
+
+def test_a_short_component_beside_a_long_one():
+    covariance = gk.Exponential(0.3, 0.2) + gk.Gaussian(0.3, 30, minor_length=10, azimuth=40)
+    field = gk.Model(covariance, trend="linear").condition(synthetic(200))
+    assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 0.5), support="point")
+
+
+def test_longitude_and_latitude_with_a_varying_standard_deviation(tmp_path):
+    points = synthetic(300, side=10, crs=4326)
+    sd = write_raster(
+        tmp_path / "sd.tif", np.random.default_rng(0).uniform(0.5, 0.9, (14, 14)), (1, 0, -2, 0, -1, 12), 4326
+    )
+    field = gk.Model(gk.Exponential(1, 150e3), 0.05, sd=sd).condition(points)
+    assert_paths_agree(field, gk.Grid((0, 0, 10, 10), 0.1))
+
+
+def test_voxels():
+    field = gk.Model(gk.Exponential(0.5, 30, vertical_length=60), 0.05).condition(
+        synthetic(400, dimensions=3)
+    )
+    assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 2, z_extent=(40, 56), cell_height=4))
