@@ -52,6 +52,10 @@ class Basis:
         return _chebyshev(unit, _DEGREES[len(self.low)])
 
 
+def on_places(places: Array, basis: Basis, coefficients: Array) -> Array:
+    return coefficients @ basis.at(places)
+
+
 def _chebyshev(unit: Array, degree: int) -> Array:
     values = np.empty((degree + 1, len(unit)))
     values[0], values[1] = 1, unit

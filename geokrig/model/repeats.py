@@ -50,15 +50,19 @@ def place_labels(process: Process, position: Array) -> Array:
     return np.unique(groups, return_index=True)[1][groups]
 
 
+def repeat_labels(process: Process, observations: Observations) -> Array:
+    """For each observation, the index of the first that it is merged with: usually its own."""
+    labels = np.arange(len(observations))
+    exact = np.flatnonzero(process.error_variances(observations) + process.model.nugget == 0)
+    if len(exact) > 1:
+        position = process.frame.position(observations.x, observations.y, observations.z)
+        labels[exact] = exact[place_labels(process, position[:, exact])]
+    return labels
+
+
 def merge_repeats(process: Process, observations: Observations) -> Observations:
     """Replace exact observations at one place by their mean on the transformed scale."""
-    model = process.model
-    exact = np.flatnonzero(process.error_variances(observations) + model.nugget == 0)
-    if len(exact) < 2:
-        return observations
-    position = process.frame.position(observations.x, observations.y, observations.z)
-    labels = np.arange(len(observations))
-    labels[exact] = exact[place_labels(process, position[:, exact])]
+    model, labels = process.model, repeat_labels(process, observations)
     kept, group, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if len(kept) == len(observations):
         return observations

@@ -154,18 +154,17 @@ class Mesh:
     def has_room(self) -> Array:
         return self.by_block() * 2 ** len(self.chart.origin) < MOST_NODES * 2 / 3
 
-    def refined(self, importance: Array) -> tuple[Mesh, Array]:
-        """The mesh that meets the tolerance, as far as `MOST_NODES` allows, and each block's error."""
-        mesh, finished, total = self, [], np.zeros(len(self.volume))
+    def refined(self, importance: Array) -> Mesh:
+        """The mesh that meets the tolerance, as far as `MOST_NODES` allows."""
+        mesh, finished = self, []
         while len(mesh.pieces):
             errors, mesh = mesh.squared_errors(importance)
             block, counts, sums = mesh.pieces.block, mesh.by_block(), mesh.by_block(errors)
-            total = np.where(counts > 0, sums, total)
             unfinished = ((sums > 1) & mesh.has_room())[block]
             finished.append(mesh.where(~unfinished))
             worst = errors >= 0.999 * (np.minimum(sums, 4 + sums / 2) / np.maximum(counts, 1))[block]
             mesh = mesh.where(unfinished).halved(worst[unfinished])
-        return Mesh.joined(finished), np.sqrt(total)
+        return Mesh.joined(finished)
 
 
 def rough_boxes(system: System, chart: Chart, low: Array, high: Array, variance_left: Array) -> Array:

@@ -123,28 +123,37 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
     process, count, origin = system.process, len(pieces), pieces.shapes.centroid
     sources = rasters_of(process.model)
 
-    def level_and_terms(covariates: Covariates, size: int) -> tuple[Array, Array]:
+    def described(covariates: Covariates, size: int) -> tuple[Array, Array, Array]:
+        """The logarithm of the weight, the square of the trend's terms, and the scale."""
         sites = process.sites(_origins(process, size), covariates)
         level = sites.offset + system.trend.coefficients @ sites.trend + process.variance(sites.scale) / 2
-        return level if process.lognormal else np.zeros(size), system.trend.basis @ sites.trend
+        scale = np.ones(size) if sites.scale is None else sites.scale
+        return level * process.lognormal, np.square(system.trend.basis @ sites.trend).sum(axis=0), scale
 
-    sums = np.zeros((8 + len(sources), count))
+    sums = np.zeros((10 + len(sources), count))
     for part in cut_at_pixels(process, chart, pieces):
-        level, terms = level_and_terms(part.covariates, len(part.piece))
+        level, terms, scale = described(part.covariates, len(part.piece))
         weight = part.shapes.area * np.exp(level)
         x, y = part.shapes.centroid - origin[:, part.piece]
         second = part.shapes.spread + np.stack([x * x, x * y, y * y])
         weighted = weight * np.stack(
-            [x, y, *second, (terms**2).sum(axis=0), *(part.covariates[s] for s in sources)]
+            [x, y, *second, terms, scale, scale**2, *(part.covariates[each] for each in sources)]
         )
         for row, values in enumerate([part.shapes.area, weight, *weighted]):
             sums[row] += np.bincount(part.piece, values, minlength=count)
     piece = np.flatnonzero(sums[0] > 0)
     area, weight = sums[:2, piece]
-    x, y, xx, xy, yy, term_squares, *values = sums[2:, piece] / weight
+    x, y, xx, xy, yy, mean_terms, mean_scale, scale_squared, *values = sums[2:, piece] / weight
     covariates: Covariates = dict(zip(sources, values, strict=True))
-    level, terms = level_and_terms(covariates, len(piece))
+    level, terms, _ = described(covariates, len(piece))
     heights = None if pieces.heights is None else pieces.heights[:, piece]
     shapes = Shapes(area, origin[:, piece] + [x, y], np.stack([xx - x * x, xy - x * y, yy - y * y]), heights)
-    scatter = np.maximum(term_squares - (terms**2).sum(axis=0), 0)
-    return Parts(piece, shapes, covariates, np.log(weight / area) - level, scatter)
+    unevenness = np.maximum(scale_squared - mean_scale**2, 0) / (scale_squared + 1e-300)
+    return Parts(
+        piece,
+        shapes,
+        covariates,
+        np.log(weight / area) - level,
+        np.maximum(mean_terms - terms, 0),
+        unevenness,
+    )

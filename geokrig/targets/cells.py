@@ -13,8 +13,9 @@ from ..kriging.chebyshev import Basis
 from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Nodes, Rule
-from ..quadrature.blocks import average_blocks, steepness_error, variance_left
+from ..quadrature.blocks import average_blocks, variance_left
 from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
+from ..quadrature.evaluation import steepness_error
 from ..quadrature.mesh import rough_boxes
 from ..quadrature.pieces import Pieces, corner_signs
 from ..quadrature.pixels import pixel_counts

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import Basis
+from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
 from ..kriging.moments import Row, blank_moments, block_moments
 from ..kriging.nodes import Nodes, Rule, pair_kernel
@@ -24,6 +24,7 @@ class PointTile(Tile):
     """`low` and `high` are both the points. `columns` are their attributes; None for a grid's centres."""
 
     columns: Mapping[str, Array] | None = None
+    replicates: bool = False  # new measurements, so that one on an observation has a nugget of its own
 
     def take(self, index: Array) -> PointTile:
         columns = (
@@ -38,9 +39,10 @@ class PointTile(Tile):
         for local, index in expansion.leaves(
             self.locator(expansion), self.low, self.high, np.ones(len(self), int)
         ):
-            kriged = local.krige(sites[index], partial(_at, self.low[:, index]))
+            kriged = local.krige(sites[index], partial(on_places, self.low[:, index]))
             moments[:, index] = block_moments(point_nodes(system, sites[index], kriged), estimator)
-
+        if self.replicates:
+            return moments
         point, observation = coinciding(process, sites.position, system.data.sites.position)
         for start in range(0, len(point), 1024):
             here, there = point[start : start + 1024], observation[start : start + 1024]
@@ -53,10 +55,6 @@ def point_nodes(system: System, sites: Sites, kriged: Array) -> Nodes:
     variance = process.variance(sites.scale)
     nugget = pair_kernel(process, variance + process.model.nugget) - pair_kernel(process, variance)
     return Nodes(system, Rule(sites, np.ones((1, 1)), np.atleast_2d(nugget)), kriged[:, None])
-
-
-def _at(places: Array, basis: Basis, coefficients: Array) -> Array:
-    return coefficients @ basis.at(places)
 
 
 def _on_observations(system: System, sites: Sites, observation: Array, estimator: str) -> Array:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.farfield import Expansion
 from ..kriging.layers import Layers
-from ..kriging.moments import Row, blank_moments, block_moments
+from ..kriging.moments import Row
 from ..messages import Progress, share_of
 from ..model.model import known_level
 from ..model.observations import Observations
 from ..quadrature.chart import Chart
-from ..targets.points import PointTile, _at, point_nodes
+from ..targets.points import PointTile
 from ..targets.tiles import compact_groups
 from ..threads import in_threads
 from .forecast import Forecast
@@ -26,21 +23,6 @@ if TYPE_CHECKING:
 
 _LEAST_VARIANCE = 1e-10  # of the sill: on an exact observation the variance is round-off, and may be 0
 _POINTS_AT_ONCE = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class _Measurements(PointTile):
-    """Points that are new measurements, so that one on an observation has a nugget of its own."""
-
-    def moments(self, expansion: Expansion, estimator: str) -> Array:
-        system = expansion.system
-        moments = blank_moments(system, len(self))
-        sites = self.chart.sites(system.process, self.low, self.columns)
-        one_node = np.ones(len(self), int)
-        for local, index in expansion.leaves(self.locator(expansion), self.low, self.high, one_node):
-            kriged = local.krige(sites[index], partial(_at, self.low[:, index]))
-            moments[:, index] = block_moments(point_nodes(system, sites[index], kriged), estimator)
-        return moments
 
 
 def predict_held_out(field: Field, test: Observations, progress: Progress | None) -> Forecast:
@@ -56,7 +38,7 @@ def _by_member(member: Field, test: Observations, posterior: bool, progress: Pro
     places = np.stack([test.x, test.y, *([test.z] if test.z is not None else [])])
     columns = process.covariates(test.x, test.y, test.crs, test.columns)
     known = {level: columns[level]} if isinstance(level, str) else {}
-    whole = _Measurements(Chart.identity(len(places), test.crs), places, places, known)
+    whole = PointTile(Chart.identity(len(places), test.crs), places, places, known, replicates=True)
     job = member._job(Layers(), "unbiased", len(test), True)
 
     def predicted(group: Array) -> Array:

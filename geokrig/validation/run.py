@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, Progress, counted, first_few, share_of, warn
 from ..model.model import transformed_values
 from ..model.observations import Observations
-from ..model.repeats import place_labels
+from ..model.repeats import place_labels, repeat_labels
 from .folds import condition_without_each, members_of, spatial_folds
 from .held_out import predict_held_out
 from .left_out import leave_folds_out, leave_one_out
@@ -113,14 +113,7 @@ def _impossible(field: Field, test: Observations) -> list[str]:
 
 def _data_index(field: Field) -> Array:
     """For each observation, its place in `field._data`, where exact repeats are one."""
-    observations, process = field.observations, field._process
-    labels = np.arange(len(observations))
-    if len(field._data) == len(observations):
-        return labels
-    exact = np.flatnonzero(process.error_variances(observations) + process.model.nugget == 0)
-    position = process.frame.position(observations.x, observations.y, observations.z)
-    labels[exact] = exact[place_labels(process, position[:, exact])]
-    return np.unique(labels, return_inverse=True)[1]
+    return np.unique(repeat_labels(field._process, field.observations), return_inverse=True)[1]
 
 
 def _with_replicates(field: Field) -> list[str]:

@@ -93,5 +93,5 @@ def test_another_crs_keeps_rows_attributes_and_values():
 
 def test_lines_are_refused():
     field = gk.Model(gk.Exponential(0.8, 6)).condition(POINTS)
-    with pytest.raises(gk.GeokrigError, match="rows 2 are not .*LineString"):
+    with pytest.raises(gk.GeokrigError, match=r"rows 2 are not .*LineString"):
         field.predict([box(0, 0, 1, 1), shapely.LineString([(0, 0), (1, 1)])])

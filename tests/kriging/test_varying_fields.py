@@ -61,6 +61,12 @@ def test_against_brute_force(kind, pixel, length, tmp_path):
     )
 
 
+def test_too_many_unlike_pixels_in_a_block_are_reported(tmp_path):
+    field = models("sd", tmp_path, 0.25, 200)[0].condition(POINTS)
+    with pytest.warns(gk.GeokrigWarning, match="may miss 0.1%"):
+        one_cell(field, *CENTRE, 24)
+
+
 def test_coarse_equals_fine_over_a_drift_in_another_crs(tmp_path):
     points = synthetic(60, side=0.3)
     observations = gk.Observations(points.x + 139, points.y + 35, points.values, crs=4326)
@@ -118,5 +124,5 @@ def test_a_natural_variance_about_a_known_median_is_the_variance_far_away():
 
 def test_a_natural_covariance_that_is_not_positive_definite_is_named():
     x, y = np.indices((12, 12)).reshape(2, -1) * 0.25
-    with pytest.raises(gk.GeokrigError, match="not positive definite.*--natural-variance"):
+    with pytest.raises(gk.GeokrigError, match=r"not positive definite.*--natural-variance"):
         gk.Model(gk.Gaussian(50, 1), mean=1, natural_units=True).condition(gk.Observations(x, y, x + 1))

@@ -90,7 +90,10 @@ def _only_layer(name: str, layers: dict[str, str], shape: str) -> str:
     if not fitting:
         raise GeokrigError(f"{name} has no vector layer. Give a file of {shape.lower()}s.")
     if len(fitting) > 1:
-        raise GeokrigError(f"{name} has several layers. Give --layer one of: {first_few(fitting, 40)}.")
+        raise GeokrigError(
+            f"{name} has several layers. Give --layer one of: {first_few(fitting, 40)}. For a target or a "
+            f'mask, write "{name}|layername={fitting[0]}".'
+        )
     if len(layers) > 1:
         note(f"The {shape.lower()}s are read from the layer {fitting[0]} of {name}.")
     return fitting[0]
