@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from .. import limits
 from ..arrays import Array
 from ..model.process import Process
+from ..threads import thread_count
+from .layout import SMALLER_JOB
 
 # Of the variance: what negative eigenvalues may add up to, and what counts as no covariance.
 _ROUND_OFF = 1e-13
-_ENLARGEMENT = 1.4
+_ENLARGEMENT = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,9 @@ class Torus:
     amplitude: Array
 
     @classmethod
-    def embedding(cls, process: Process, steps: Array, shape: Array, most: float) -> Torus | None:
+    def embedding(
+        cls, process: Process, steps: Array, shape: Array, most: float, precision: type
+    ) -> Torus | None:
         """The first torus of at most `most` nodes that is positive definite, if there is one.
 
         `steps` is (axes of the frame, axes of the lattice).
@@ -36,9 +42,11 @@ class Torus:
             size = tuple(fft.next_fast_len(int(n), real=True) for n in half + np.maximum(shape, half))
             if math.prod(size) > most:
                 return None
-            eigenvalues = _eigenvalues(process, steps, size)
+            needed = (24 + 8 * len(process.terms) + 12 * thread_count()) * math.prod(size)
+            limits.require_memory(needed, f"Simulating a lattice of {shape.prod():,} nodes", SMALLER_JOB)
+            eigenvalues = _eigenvalues(process, steps, shape, size, negligible)
             if -eigenvalues[eigenvalues < 0].sum() <= _ROUND_OFF * np.abs(eigenvalues).sum():
-                return cls(tuple(shape), size, _amplitude(eigenvalues, size))
+                return cls(tuple(shape), size, _amplitude(eigenvalues, size).astype(precision))
             if (half >= negligible).all():
                 return None
             # The torus fails along the axes on which it is shortest beside the covariance.
@@ -46,8 +54,15 @@ class Torus:
             half = np.where(share <= _ENLARGEMENT * share.min(), np.ceil(half * _ENLARGEMENT), half)
 
     def draw(self, random: np.random.Generator) -> Array:
-        spectrum = random.standard_normal((*self.amplitude.shape, 2)).view(complex)[..., 0]
-        spectrum *= self.amplitude
+        # Box and Muller's transform, which vectorizes, and so takes half the time of standard_normal.
+        radius, angle = random.random((2, *self.amplitude.shape), self.amplitude.dtype)
+        np.log(np.subtract(1, radius, out=radius), out=radius)
+        np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
+        radius *= self.amplitude
+        angle *= 2 * np.pi
+        spectrum = np.empty(radius.shape, np.result_type(radius, np.complex64))
+        np.multiply(radius, np.cos(angle), out=spectrum.real)
+        np.multiply(radius, np.sin(angle, out=angle), out=spectrum.imag)
         for axis, count in enumerate(self.shape[:-1]):
             spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True)
             spectrum = spectrum[(slice(None),) * axis + (slice(count),)]
@@ -65,15 +80,29 @@ def lattice_reach(process: Process, steps: Array, level: float) -> Array:
     return found
 
 
-def _eigenvalues(process: Process, steps: Array, size: tuple[int, ...]) -> Array:
-    lags = np.meshgrid(*(fft.fftfreq(count, 1 / count) for count in size), indexing="ij", sparse=True)
-    distances = []
-    for _, metric in process.terms:
-        squared = np.zeros(size)
-        for row in metric @ steps:
-            squared += np.square(sum(step * lag for step, lag in zip(row, lags, strict=True) if step))
-        distances.append(np.sqrt(squared, out=squared))
-    return fft.rfftn(process.at_distances(distances)).real
+def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, ...], reach: Array) -> Array:
+    """Lags within the lattice keep their covariance. Beyond, it passes smoothly into that of the way round.
+
+    A kink there would call for a far larger torus (Bachmayr, Graham, Nguyen and Scheichl).
+    """
+    ways = []
+    for count, whole, negligible in zip(shape, size, reach, strict=True):
+        if whole >= 2 * negligible or whole <= 2 * count:
+            ways.append([(np.arange(whole), fft.fftfreq(whole, 1 / whole), np.ones(whole))])
+            continue
+        lags = np.arange(whole - count)
+        passed = np.maximum((lags - count) / (whole - 2 * count), 0)
+        weights = 1 - passed**2 * (3 - 2 * passed)
+        ways.append([(lags, lags, weights), (whole - lags[1:], -lags[1:], weights[1:])])
+    covariance = np.zeros(size)
+    for way in itertools.product(*ways):
+        places, offsets, shares = (np.ix_(*each) for each in zip(*way, strict=True))
+        distances = [
+            np.sqrt(sum(np.square(sum(map(np.multiply, row, offsets))) for row in metric @ steps))
+            for _, metric in process.terms
+        ]
+        covariance[places] += process.at_distances(distances) * math.prod(shares)
+    return fft.rfftn(covariance).real
 
 
 def _amplitude(eigenvalues: Array, size: tuple[int, ...]) -> Array:

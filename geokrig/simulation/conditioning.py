@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Found = TypeVar("Found")
 
 _NODES_A_TASK = 32_768
+_LOOSER = 5  # than a map's tolerance, which has to leave variances accurate as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +134,10 @@ class Conditioning:
         self, expansion: Expansion, work: Callable[[Leaf], Found], part: Part, group: Array
     ) -> list[Found]:
         layout, tile, blocks, found = self.layout, self.layout.tile, part.blocks[group], []
+        # Without variances a node costs less, so larger leaves pay.
+        share = 0.25 if isinstance(expansion.inverse, _Carried) and expansion.allowance is not None else 1
         for local, index in expansion.leaves(
-            tile.locator(expansion), tile.low[:, blocks], tile.high[:, blocks], layout.counts[blocks]
+            tile.locator(expansion), tile.low[:, blocks], tile.high[:, blocks], layout.counts[blocks] * share
         ):
             nodes = layout.nodes_of(blocks[index])[1]
             kriged = local.krige(self.sites[nodes], partial(_at, layout.places[:, nodes]))
@@ -221,9 +224,10 @@ class _Carried:
 
 def _carrying(expansion: Expansion, weights: Array) -> Expansion:
     """An expansion whose last rows are `weights` times C(X, x). One row never alters another's result."""
+    carried: Any = _Carried(weights[:0] if expansion.allowance is None else weights)
     if expansion.allowance is None:
-        return replace(expansion, linear=weights, inverse=_Carried(weights[:0]))  # type: ignore[arg-type]
+        return replace(expansion, linear=weights, inverse=carried)
     normals = np.random.default_rng(0).standard_normal((weights.shape[1], 2))
     typical = lower_solve(expansion.system.factor, normals, transposed=True).T
     linear = np.vstack([expansion.linear[:1], typical])
-    return replace(expansion, linear=linear, inverse=_Carried(weights))  # type: ignore[arg-type]
+    return replace(expansion, linear=linear, inverse=carried, allowance=_LOOSER * expansion.allowance)

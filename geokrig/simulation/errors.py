@@ -9,20 +9,19 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Array
-from ..kriging.cholesky import cholesky
 from ..kriging.system import lower_solve
 from .components import with_sills
 from .conditioning import Conditioning, Part
 from .prior import Anywhere, OnLattice, plan_prior
+from .roots import NEGLIGIBLE, lower_root
 
 EXACT_NODES = 4096
-_ROUND_OFF = 1e-11  # of the prior variance
+_ROUND_OFF = 1e-13  # of the prior variance
 
 
 def plan_errors(conditioning: Conditioning) -> Exact | Residual:
-    if len(conditioning.layout) <= EXACT_NODES:
-        return Exact.plan(conditioning)
-    return Residual.plan(conditioning)
+    exact = Exact.plan(conditioning) if len(conditioning.layout) <= EXACT_NODES else None
+    return exact or Residual.plan(conditioning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +32,14 @@ class Exact:
     method = "the exact sequential method"
 
     @classmethod
-    def plan(cls, conditioning: Conditioning) -> Exact:
+    def plan(cls, conditioning: Conditioning) -> Exact | None:
+        """None if the covariance is not positive definite, which the other methods can mend."""
         nodes, process = np.arange(len(conditioning.layout)), conditioning.process
         between = conditioning.error_covariance()
         covariance = np.vstack([between(strip, nodes) for strip in np.split(nodes, nodes[512::512])])
         prior = np.max(process.variance(conditioning.sites.scale)) + process.model.nugget
-        covariance[nodes, nodes] += _ROUND_OFF * prior or 1e-300
-        return cls(cholesky(covariance.copy)[0])
+        factor, added = lower_root(covariance, float(prior), _ROUND_OFF)
+        return cls(factor) if added <= NEGLIGIBLE else None
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(rows, nodes), of which the first rows are drawn. The shape alone then sets the round-off."""

@@ -21,7 +21,8 @@ _MOST_IN_A_BLOCK = 1024
 _SPARE_NODES = 2_048  # so few cost nothing
 _AMPLE_NODES = 300_000  # up to here, a cell has four a side however small it is
 _MOST_NODES = 2_500_000  # unless two a side come to more
-_MOST_PAIRS = 2e8
+_MOST_PAIRS = 4e7
+SMALLER_JOB = "Use larger cells, a smaller --extent or --support point."
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,10 @@ class Layout:
         return ranges(self.starts[blocks], self.starts[blocks + 1])
 
     def sums(self, values: Array) -> Array:
-        """Over each block's nodes, which are on the last axis."""
-        return values if self.points else np.add.reduceat(values, self.starts[:-1], axis=-1)
+        """Over each block's nodes."""
+        if self.divisions is None:
+            return np.add.reduceat(values, self.starts[:-1])
+        return np.einsum("bq->b", values.reshape(len(self.tile), -1))
 
     def typical_block(self, process: Process) -> tuple[Array, Array]:
         """A parallelogram like the block of middling size: (axes, sides), and the nodes along each side."""

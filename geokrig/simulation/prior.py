@@ -13,39 +13,31 @@ from ..arrays import Array
 from ..kriging.farfield import Locate
 from ..kriging.system import Data
 from ..model.process import Process, Sites, distance
-from ..threads import in_threads, thread_count
+from ..threads import in_threads
 from .circulant import Torus, lattice_reach
-from .layout import Layout
+from .layout import SMALLER_JOB, Layout
+from .roots import Precision
 from .sequential import Sequence
 
 _MOST_DISTORTION = 0.005  # of any distance, where a lattice stands for a grid that is not quite regular
 _TORUS_NODES_A_NODE = 30  # beyond this, the sequential method is the quicker
-_SMALL_TORUS = 300_000
-_MOST_IN_DOUBLE_PRECISION = 120_000
+_TORUS_BOUNDS = 300_000, 2**28
 _SURROUNDINGS = 3  # lattice nodes on each side of an observation
-SMALLER_JOB = "Use larger cells, a smaller --extent or --support point."
 
 
 def plan_prior(process: Process, layout: Layout, sites: Sites, data: Data) -> OnLattice | Anywhere:
     """Where the scale is a plain factor, the draws are those of a field whose scale is 1."""
     observed = data.sites
+    precision = Precision.of(process, data.noise)
     if process.separable:
         sites, observed = replace(sites, scale=None), replace(observed, scale=None)
-        on_lattice = OnLattice.plan(process, layout, observed, data.coordinates)
+        on_lattice = OnLattice.plan(process, layout, observed, data.coordinates, precision)
         if on_lattice is not None:
             return on_lattice
     count = len(sites) + len(observed)
     limits.require_memory(900 * count, f"Simulating {count:,} nodes and observations", SMALLER_JOB)
-    # Without noise, kriging can magnify the least error at the observations.
-    delicate = data.noise.min() < 1e-6 * process.variance(None) and not _is_rough(process)
-    precision = np.float64 if delicate or count < _MOST_IN_DOUBLE_PRECISION else np.float32
     sequence = Sequence.plan(process, Sites.joined([sites, observed]), precision, leading=len(observed))
     return Anywhere(sequence, len(sites), len(observed))
-
-
-def _is_rough(process: Process) -> bool:
-    near = process.at_distances([np.array(1e-3)] * len(process.terms))
-    return bool(near < (1 - 1e-5) * process.variance(None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +49,7 @@ class Anywhere:
 
     def add(self, randoms: Many[Generator], damping: float, at_nodes: Array, at_observations: Array) -> None:
         """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
-        precision = self.sequence.steps[0][1].dtype
+        precision = self.sequence.steps[0].matrix.dtype
         values = np.zeros((self.nodes + self.observations, len(at_nodes)), precision)
         for column, random in enumerate(randoms):
             values[:, column] = random.standard_normal(len(values), precision)
@@ -79,7 +71,9 @@ class OnLattice:
     method = "circulant embedding"
 
     @classmethod
-    def plan(cls, process: Process, layout: Layout, observed: Sites, coordinates: Array) -> OnLattice | None:
+    def plan(
+        cls, process: Process, layout: Layout, observed: Sites, coordinates: Array, precision: Precision
+    ) -> OnLattice | None:
         if layout.divisions is None:
             return None
         chart, frame, divisions = layout.tile.chart, process.frame, layout.divisions[:, None]
@@ -99,14 +93,10 @@ class OnLattice:
         near = places[:, ((places >= low - margin) & (places <= high + margin)).all(axis=0)]
         low = np.hstack([low, near - _SURROUNDINGS]).min(axis=1, keepdims=True)
         high = np.hstack([high, near + _SURROUNDINGS]).max(axis=1, keepdims=True)
-        most, shape = max(_TORUS_NODES_A_NODE * len(layout), _SMALL_TORUS), (high - low + 1)[:, 0]
+        most, shape = np.clip(_TORUS_NODES_A_NODE * len(layout), *_TORUS_BOUNDS), (high - low + 1)[:, 0]
         if shape.prod() > most or not _is_regular(process, position, steps, low, high):
             return None
-        size = np.minimum(2 * shape, shape + lattice_reach(process, steps, 1e-12)).prod()
-        limits.require_memory(
-            (24 + 14 * thread_count()) * size, f"Simulating {len(layout):,} nodes", SMALLER_JOB
-        )
-        torus = Torus.embedding(process, steps, shape.astype(int), most)
+        torus = Torus.embedding(process, steps, shape.astype(int), most, precision.dtype)
         if torus is None:
             return None
         around = np.indices([2 * _SURROUNDINGS + 1] * len(low)).reshape(len(low), -1) - _SURROUNDINGS
@@ -116,7 +106,7 @@ class OnLattice:
             wanted[tuple((near - low + offset[:, None]).astype(int))] = True
         given = Sites.bare(position(np.array(np.nonzero(wanted)) + low))
         sequence = Sequence.plan(
-            process, Sites.joined([given, Sites.bare(observed.position)]), given=len(given)
+            process, Sites.joined([given, Sites.bare(observed.position)]), precision, len(given)
         )
         nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
         return cls(torus, nodes, np.flatnonzero(wanted), sequence)
@@ -127,7 +117,7 @@ class OnLattice:
 
         def one(row: int) -> None:
             lattice = self.torus.draw(randoms[row]).ravel()
-            at_nodes[row] += damping * lattice[self.nodes]
+            at_nodes[row] += damping * lattice.take(self.nodes)
             values[:given, row] = lattice[self.surroundings]
             values[given:, row] = randoms[row].standard_normal(len(values) - given)
 

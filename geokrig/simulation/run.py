@@ -15,8 +15,7 @@ from .. import limits
 from ..arrays import Array
 from ..messages import GeokrigError, Progress, note, warn
 from ..targets.dataset import as_dataset
-from .layout import Layout
-from .prior import SMALLER_JOB
+from .layout import SMALLER_JOB, Layout
 from .sampler import Sampler
 from .subject import Cells, bytes_needed, subject_of
 
@@ -95,7 +94,9 @@ class Simulation:
         likeliest = self._members[int(np.argmax(weights))]
         self.layout = Layout.of(tile, likeliest._process, isinstance(self.subject, Cells))
         nodes = len(self.layout) + len(field.observations)
-        self._rows = int(np.clip(2**23 // nodes, min(16, max(1, 2**26 // nodes)), 256))
+        # Each batch sets up its kriging afresh, and a patchwork solves its systems again too.
+        fewest = 100 if likeliest._system is None else 34
+        self._rows = int(np.clip(2**23 // nodes, min(fewest, max(1, 2**26 // nodes)), 256))
         self._lock = threading.Lock()
         self._sampler: tuple[int, Sampler] | None = None
 

@@ -1,37 +1,40 @@
 """An unconditional field at any places, drawn group by group given the places drawn before.
 
 The first places are drawn jointly, which is exact. Each later one is conditioned on at least its nearest
-earlier places, and on those of its group (Vecchia's approximation). The order is random, so it runs from
-coarse to fine.
+earlier places, and on those of its group (Vecchia's approximation). The order runs from coarse to fine.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..kriging.cholesky import cholesky
 from ..kriging.system import lower_solve
 from ..model.covariance import reach
 from ..model.process import Process, Sites
 from ..threads import in_threads
+from .roots import Precision, lower_root, report_change, smoothness, valid_covariance
 
 _DRAWN_JOINTLY = 1500
 _GROWTH = 3  # of the number of places, from one level to the next
-_COARSE_PLACES = 60_000  # these carry the long-range covariance, so they get more neighbours
+_NEIGHBOURS = ((6_000, 96), (50_000, 32), (np.inf, 16))  # by places drawn: the first carry the long range
+_NEIGHBOURS_GIVEN_A_LATTICE = 32
+_NEIGHBOURS_WHEN_UNSTABLE = 64
+_MOST_SPREAD_OUT = 300_000
 _GROUP = 48
-_PLACES_A_TASK = 4096
-# Fractions of the variance that are added so that a smooth covariance factors.
-_ROUND_OFF: dict[type, tuple[float, ...]] = {np.float64: (1e-14, 1e-12), np.float32: (1e-10,)}
+_PLACES_A_TASK = 1024
 
-Step = tuple[Array, Array]
-"""A group's neighbours and then its own places, and the matrix that turns their values into the group's."""
+
+class Step(NamedTuple):
+    """`matrix` turns the values at `places`, the group's neighbours and then its own, into the group's."""
+
+    places: Array
+    matrix: Array
+    change: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,80 +43,101 @@ class Sequence:
 
     @classmethod
     def plan(
-        cls, process: Process, sites: Sites, precision: type = np.float64, given: int = 0, leading: int = 0
+        cls, process: Process, sites: Sites, precision: Precision, given: int = 0, leading: int = 0
     ) -> Sequence:
         """For all the sites after the first `given`. The last `leading` are drawn first, if they are few."""
         from scipy.spatial import KDTree
 
-        leading, every = leading if leading <= _DRAWN_JOINTLY else 0, np.arange(len(sites))
-        rest = np.random.default_rng(0).permutation(every[given : len(sites) - leading])
-        order = np.concatenate([every[:given], every[len(sites) - leading :], rest])
-        stretched = (_search_metric(process) @ sites.position).T
-        done = given or min(len(sites), leading + _DRAWN_JOINTLY)
+        stretched, every = (_search_metric(process) @ sites.position).T, np.arange(len(sites))
+        end = len(sites) - (leading if leading <= _DRAWN_JOINTLY else 0)
+        order = np.concatenate([every[:given], every[end:], given + _coarse_to_fine(stretched[given:end])])
+        done = given or min(len(sites), len(sites) - end + _DRAWN_JOINTLY)
         steps = [] if given else [_step(process, sites, order[:0], order[:done], precision)]
         while done < len(sites):
             earlier, level = order[:done], order[done : max(_GROWTH * done, done + _GROUP)]
             level = level[KDTree(stretched[level], _GROUP // 4).indices]
-            nearest = 32 if given or done < _COARSE_PLACES else 14
-            search = _Search(KDTree(stretched[earlier]), KDTree(stretched[level]), earlier, level, nearest)
-            work = partial(search.steps, process, sites, precision)
-            for some in in_threads(work, _halves(0, len(level), _PLACES_A_TASK)):
+            trees = KDTree(stretched[earlier]), KDTree(stretched[level])
+            nearest = _NEIGHBOURS_GIVEN_A_LATTICE if given else _neighbour_count(process, *trees)
+            search = _Level(process, sites, precision, earlier, level, trees, nearest)
+            for some in in_threads(search.steps, _halves(0, len(level), _PLACES_A_TASK)):
                 steps += some
             done += len(level)
+        report_change(max((step.change for step in steps), default=0.0))
         return cls(steps)
 
     def fill(self, values: Array) -> None:
         """`values` is (places, draws). Standard normals at the places to draw become the field there."""
-        for places, matrix in self.steps:
+        for places, matrix, _ in self.steps:
             values[places[-len(matrix) :]] = matrix @ values.take(places, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
-    """Finds neighbours for one level's places, which are ordered so that each run of them is compact."""
+class _Level:
+    """`places` are ordered so that each run of them is compact. `trees` index `earlier` and `places`."""
 
-    earlier_tree: Any
-    level_tree: Any
+    process: Process
+    sites: Sites
+    precision: Precision
     earlier: Array
-    level: Array
+    places: Array
+    trees: tuple[Any, Any]
     nearest: int
 
-    def steps(self, process: Process, sites: Sites, precision: type, span: tuple[int, int]) -> list[Step]:
+    def steps(self, span: tuple[int, int]) -> list[Step]:
         first, last = span
-        here = self.level_tree.data[first:last]
+        here = self.trees[1].data[first:last]
         coarse, alike = (
-            tree.query(here, list(range(1, min(self.nearest, tree.n) + 1)))[1]
-            for tree in (self.earlier_tree, self.level_tree)
+            tree.query(here, list(range(1, min(self.nearest, tree.n) + 1)))[1] for tree in self.trees
         )
-        steps, pending = [], list(_halves(first, last, _GROUP))[::-1]
+        steps, pending = [], list(_halves(first, last, max(_GROUP, self.nearest)))[::-1]
         while pending:
             start, stop = pending.pop()
             rows = slice(start - first, stop - first)
             before = np.unique(alike[rows][alike[rows] < start])
-            neighbours = np.concatenate([self.earlier[np.unique(coarse[rows])], self.level[before]])
+            neighbours = np.concatenate([self.earlier[np.unique(coarse[rows])], self.places[before]])
             if len(neighbours) > 8 * self.nearest:
                 pending += [((start + stop) // 2, stop), (start, (start + stop) // 2)]
             else:
-                steps.append(_step(process, sites, neighbours, self.level[start:stop], precision))
+                own = self.places[start:stop]
+                steps.append(_step(self.process, self.sites, neighbours, own, self.precision))
         return steps
 
 
-def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: type) -> Step:
+def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: Precision) -> Step:
     places, count = np.concatenate([neighbours, own]), len(neighbours)
-    here = sites[places]
-    covariance = process.covariance(here, here)
-    variances = covariance.diagonal().copy()
-    for fraction in _ROUND_OFF[precision]:
-        np.fill_diagonal(covariance, variances + (fraction * variances.max() or 1e-30))
-        factor, failed = lapack.dpotrf(covariance.T, lower=True)
-        if not failed:
-            break
-    else:
-        factor = cholesky(covariance.copy)[0]
-    matrix: Array = factor[count:].astype(precision, order="C")
+    covariance, scaled = valid_covariance(process, sites[places])
+    factor, added = lower_root(covariance, covariance.diagonal().max(), precision.jitter)
+    matrix: Array = factor[count:].astype(precision.dtype, order="C")
     if count:
         matrix[:, :count] = lower_solve(factor[:count, :count], factor[count:, :count].T, transposed=True).T
-    return places.astype(np.int32), matrix
+    return Step(places.astype(np.int32), matrix, scaled + added)
+
+
+def _neighbour_count(process: Process, earlier: Any, level: Any) -> int:
+    count = next(count for most, count in _NEIGHBOURS if earlier.n < most)
+    # A Gaussian covariance screens poorly, and magnifies errors, at spacings just under its length.
+    gap = np.median(earlier.query(level.data[:: level.n // 200 + 1])[0])
+    return max(count, _NEIGHBOURS_WHEN_UNSTABLE) if smoothness(process) > 2 and 0.1 < gap < 0.8 else count
+
+
+def _coarse_to_fine(places: Array) -> Array:
+    """An order that begins evenly spread, by taking the place nearest the middle of ever smaller boxes."""
+    order = np.random.default_rng(0).permutation(len(places))
+    some = places[order[:_MOST_SPREAD_OUT]]
+    unit = (some - some.min(axis=0)) / (1.000001 * np.ptp(some, axis=0).max() or 1.0)
+    finest = 60 // max(places.shape[1], 3)
+    level = np.full(len(some), finest)
+    for depth in range(2, finest):
+        waiting = level == finest
+        if waiting.sum() < len(some) / 4:
+            break
+        boxes, inside = np.divmod(unit * 2**depth, 1)
+        keys = boxes.astype(np.int64) @ (2**depth) ** np.arange(places.shape[1])
+        ranked = np.lexsort((np.square(inside - 0.5).sum(axis=1) - np.where(waiting, 0, 9), keys))
+        best = ranked[np.diff(keys[ranked], prepend=-1) > 0]
+        level[best[waiting[best]]] = depth
+    order[: len(some)] = order[np.argsort(level, kind="stable")]
+    return order
 
 
 def _halves(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:

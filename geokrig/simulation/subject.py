@@ -16,7 +16,7 @@ from ..targets.dataset import as_dataset
 from ..targets.features import SUPPORTS, Features
 from ..targets.grid import Grid, full_shape
 from ..targets.tiles import Tile
-from .prior import SMALLER_JOB
+from .layout import SMALLER_JOB
 
 if TYPE_CHECKING:
     from ..field import Field
