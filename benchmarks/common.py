@@ -75,3 +75,22 @@ def _run(command):
             raise RuntimeError(f"{' '.join(command)} failed:{os.linesep}{done.stderr}")
         user, system, kilobytes = map(float, usage.read().split())
     return Run(seconds, user + system, kilobytes / 1000, done.stdout)
+
+
+def gstat_seconds(points, folder, cells, neighbours="Inf"):
+    """For 1000 × 1000 cells: gstat's set-up, plus its time for `cells` of them scaled up."""
+    chosen = np.sort(np.random.default_rng(0).choice(10**6, cells, replace=False))
+    centres = np.column_stack([LEFT + 100 * (chosen % 1000) + 50, BOTTOM + 100 * (chosen // 1000) + 50])
+    np.savetxt(folder / "cells.csv", centres, "%d", ",", header="x,y", comments="")
+    run = timed(["Rscript", HERE / "gstat_block.R", points, folder / "cells.csv", 100, neighbours])
+    setup, total = map(float, run.output.split())
+    return setup + (total - setup) * 10**6 / cells
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*titles):
+    print_row(*titles)
+    print_row(*["---"] * len(titles))

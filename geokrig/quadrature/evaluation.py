@@ -34,8 +34,11 @@ class Shortfalls:
 
 
 def steepness_error(log_range: Array) -> Array:
-    """Gauss's error for an exponential whose logarithm spans this much over the nodes, in tolerances."""
-    return np.square(np.square(np.where(log_range < 50, log_range, 0))) / (240 * ESTIMATE_TOLERANCE)
+    """The error, in tolerances, for an exponential whose logarithm spans this much over the nodes.
+
+    Gauss has a 480th of the fourth power on a straight slope. The rest allows for a curved one.
+    """
+    return np.square(np.square(np.where(log_range < 50, log_range, 0))) / (40 * ESTIMATE_TOLERANCE)
 
 
 def evaluate(
