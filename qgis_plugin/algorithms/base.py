@@ -18,11 +18,14 @@ from ..parameters.spatial import Features
 from ..results.loading import present, withhold
 from ..results.viewer import page_for
 
+_NO_MEASUREMENT = re.compile(r"[xy]|lon(g|gitude)?|lat(itude)?|easting|northing|(ogc_)?f?id|objectid", re.I)
+
 
 class Algorithm(QgsProcessingAlgorithm):
     """Its id is the class's name in lower case."""
 
     title = ""
+    section = ""
     summary = ""
     guide: Sequence[str] = ()
     inputs: Sequence[Parameter] = ()
@@ -35,6 +38,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def displayName(self) -> str:
         return self.title
+
+    def group(self) -> str:
+        return self.section
+
+    def groupId(self) -> str:
+        return self.section.lower().replace(" ", "")
 
     def shortDescription(self) -> str:
         return self.summary
@@ -65,6 +74,11 @@ class Command(Algorithm):
             self.addOutput(
                 QgsProcessingOutputHtml("PLOT_PAGE", self.parameterDefinition("PLOT").description())
             )
+
+    def hasHtmlOutputs(self) -> bool:
+        """The dialog announces a page whenever this is true, even if it was skipped."""
+        pages = filter(None, map(self.parameterDefinition, ("REPORT", "PLOT")))
+        return any(page.createByDefault() for page in pages)
 
     def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
         return True  # each input may have its own
@@ -101,6 +115,12 @@ class Command(Algorithm):
         if self._refusal:
             raise QgsProcessingException(self._refusal)
         job, python = self._job, ready_python(feedback)
+        if _NO_MEASUREMENT.fullmatch(
+            self._subject
+        ):  # the dialog starts on the first field, often one of these
+            feedback.pushWarning(
+                f"The field {self._subject} looks like a coordinate or an id. Check “Field with the values”."
+            )
         while job.exports:
             job.exports.pop(0)(feedback)
         written = [*job.outputs.values(), *self.rewritten(job)]

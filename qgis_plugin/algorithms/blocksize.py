@@ -25,6 +25,7 @@ class _Sizes(Numbers):
 
 class BlockSize(Command):
     command = "block-size"
+    section = "Model and checks"
     title = "Choose a cell size"
     summary = "Shows how the error falls as cells grow, and finds the size that meets a tolerance."
     guide = (

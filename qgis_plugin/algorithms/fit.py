@@ -8,6 +8,7 @@ from .base import Command
 
 class Fit(Command):
     command = "fit"
+    section = "Model and checks"
     title = "Fit a model"
     summary = "Finds how the values vary with distance, describes that in the log, and saves it."
     guide = (

@@ -16,17 +16,6 @@ from ..parameters.targets import AT, BLOCKS, GRID, GRID_CRS, LEVELS, SUPPORT
 from ..results.bands import copy_bands
 from .base import Command
 
-_GUIDE = (
-    "The model is fitted for you and described in the log. Values are taken as lognormal, so they must be "
-    "above zero; Advanced Parameters can change that. Hover over a setting for its help.",
-    "<b>Which result answers which question?</b>",
-    "<b>Estimate:</b> what is the value here?",
-    "<b>Conditional variance:</b> how unsure is it, given what was measured? It is large where values are "
-    "high. Use it to judge risk.",
-    "<b>Error variance:</b> how well do the points cover this place? It is the squared error on average over "
-    "all the values that they might have measured. Use it to plan where to measure next.",
-    "<b>Probability above a threshold:</b> how likely is it that the limit is exceeded here?",
-)
 _RESULT = (EXCEED, LAYERS, QUANTILE, DENSITY)
 _FIELDS = "The features with their attributes, and a field for each layer."
 _EXTRAS = (
@@ -48,11 +37,25 @@ _JOINT = table(
 )
 
 
-class Krige(Command):
+class _Kriging(Command):
     command = "krige"
+    section = "Kriging"
+    guide = (
+        "The model is fitted for you and described in the log. Values are taken as lognormal, so they must "
+        "be above zero; Advanced Parameters can change that. Hover over a setting for its help.",
+        "<b>Which result answers which question?</b>",
+        "<b>Estimate:</b> what is the value here?",
+        "<b>Conditional variance:</b> how unsure is it, given what was measured? It is large where values "
+        "are high. Use it to judge risk.",
+        "<b>Error variance:</b> how well do the points cover this place? It is the squared error on average "
+        "over all the values that they might have measured. Use it to plan where to measure next.",
+        "<b>Probability above a threshold:</b> how likely is it that the limit is exceeded here?",
+    )
+
+
+class Krige(_Kriging):
     title = "Krige to a raster"
     summary = "Makes a map from measured points. Each cell holds the estimated average over the cell."
-    guide = _GUIDE
     inputs = (
         *OBSERVATIONS,
         *GRID,
@@ -84,11 +87,9 @@ class Krige(Command):
         return {}
 
 
-class KrigePolygons(Command):
-    command = "krige"
+class KrigePolygons(_Kriging):
     title = "Krige to polygons"
     summary = "Estimates the average over each polygon, such as a ward or a catchment, from measured points."
-    guide = _GUIDE
     inputs = (
         *OBSERVATIONS,
         BLOCKS,
@@ -102,11 +103,9 @@ class KrigePolygons(Command):
     )
 
 
-class KrigePoints(Command):
-    command = "krige"
+class KrigePoints(_Kriging):
     title = "Krige to points"
     summary = "Estimates the value at each of a layer's points, from measured points."
-    guide = _GUIDE
     inputs = (
         *OBSERVATIONS,
         AT,

@@ -62,6 +62,7 @@ def _results(each: str, geometry: Any = None) -> list[Parameter]:
 
 class _Simulation(Command):
     command = "simulate"
+    section = "Simulation"
     guide = (
         "A kriged map is smoother than the real ground. Each realization is as rough as the real ground, "
         "agrees with the measurements, and is as likely as any other.",
@@ -78,7 +79,9 @@ class _Simulation(Command):
         return {"SEED_USED": summary["seed"]}
 
     def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
-        return summary["summary_layers"] if output == "SUMMARY" else ["realization_1"]
+        if output == "SUMMARY":
+            return summary["summary_layers"]
+        return ["value" if summary["output"].lower().endswith(".nc") else "realization_1"]
 
 
 class Simulate(_Simulation):

@@ -42,6 +42,7 @@ _SAME_FILE = "Give the earlier result's name, and the layers that show it are re
 
 class _Update(Command):
     command = "update"
+    section = "Updating"
     guide = (
         "First krige with “State, for adding observations later” saved to a file. Then run this whenever "
         "points arrive. The target, the layers and the model are kept.",

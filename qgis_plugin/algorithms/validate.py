@@ -28,6 +28,7 @@ _SCORES = {
 
 class Validate(Command):
     command = "validate"
+    section = "Model and checks"
     title = "Validate the model"
     summary = "Tells how far the map can be trusted, by estimating measured points that are left out."
     guide = (

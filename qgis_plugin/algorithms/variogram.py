@@ -9,6 +9,7 @@ from .base import Command
 
 class Variogram(Command):
     command = "variogram"
+    section = "Model and checks"
     title = "Plot the variogram"
     summary = "Shows how the values differ with distance, beside what the model expects."
     guide = (

@@ -8,10 +8,13 @@ from typing import Any
 
 from qgis.core import (
     QgsFeatureRequest,
+    QgsField,
+    QgsFields,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProviderRegistry,
     QgsRasterFileWriter,
+    QgsRasterNuller,
     QgsRasterPipe,
     QgsVectorFileWriter,
 )
@@ -75,8 +78,11 @@ def _write_features(source: Any, path: str, transforms: Any, feedback: Any) -> N
     options.driverName, options.layerName, options.fileEncoding = "GPKG", "features", "UTF-8"
     # Under their usual names these two would clash with fields, such as a fid that repeats after a merge.
     options.layerOptions = ["FID=exported_fid", "GEOMETRY_NAME=exported_geometry", "SPATIAL_INDEX=NO"]
+    fields = QgsFields()
+    for field in source.fields():  # the writer would round each value to its field's declared precision
+        fields.append(QgsField(field.name(), field.type(), subType=field.subType()))
     writer = QgsVectorFileWriter.create(
-        path, source.fields(), source.wkbType(), source.sourceCrs(), transforms, options
+        path, fields, source.wkbType(), source.sourceCrs(), transforms, options
     )
     try:
         # The library repairs invalid rings, and says so.
@@ -104,7 +110,10 @@ def raster_file(job: Job, layer: Any) -> str:
             f"The layer {layer.name()} has no fixed grid of values. Export the part you need as a GeoTIFF."
         )
     path, pipe = job.scratch_file(layer.name(), ".tif"), QgsRasterPipe()
+    nuller = QgsRasterNuller()
+    nuller.setNoData(1, provider.userNoDataValues(1))
     pipe.set(provider.clone())
+    pipe.insert(1, nuller)
     grid = (provider.xSize(), provider.ySize(), provider.extent(), layer.crs())
     job.exports.append(partial(_write_raster, pipe, grid, path, job.context.transformContext()))
     return path

@@ -8,7 +8,12 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsProcessingUtils
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
+)
 
 
 class Job:
@@ -28,7 +33,9 @@ class Job:
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
     def has(self, name: str) -> bool:
-        value = self.parameters.get(name)
+        value: Any = self.parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):  # the batch dialog wraps even an empty cell
+            value = value.sink.valueAsString(self.context.expressionContext())[0]
         if hasattr(value, "isNull"):  # Qt 5's NULL, or an empty rectangle
             return not value.isNull()
         return value is not None and not (isinstance(value, (str, list)) and not value)

@@ -44,6 +44,14 @@ class RasterOutput(Output):
         )
 
     def _path(self, job: Job) -> str:
+        given = job.parameters.get(self.name)
+        if isinstance(given, core.QgsProcessingOutputLayerDefinition):
+            sink, project = given.sink.staticValue(), given.destinationProject
+        else:
+            sink, project = given, None
+        if str(sink).startswith("memory:"):  # a habit of scripts, but a child process can write only files
+            temporary = core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+            job.parameters = {**job.parameters, self.name: temporary}
         return job.read("OutputLayer", self.name)
 
 

@@ -27,7 +27,7 @@ class Features(Parameter):
     def add_to(self, job: Job) -> None:
         if not (self.required or job.has(self.name)):
             return
-        observed, given = self.name == "INPUT", job.parameters.get(self.name)
+        observed, given = self.name == "INPUT", job.parameters.get(self.name, "")
         layer, whole = layer_of(job, self.name)
         if layer is None and is_table_file(given):
             job.give(self.flag, self.label, os.path.abspath(given))

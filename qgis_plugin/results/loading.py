@@ -11,6 +11,7 @@ from .bands import band_names, quantity_of, variable_of
 from .styling import style_band, style_field
 
 _FILE, _QUANTITY = "geokrig/file", "geokrig/quantity"
+_TITLES = {"standardised": "standardised residual", "value": "realization 1"}
 _presenters: list[Presenter] = []  # QGIS does not keep the Python half of a post-processor alive
 
 
@@ -33,9 +34,13 @@ def withhold(context: Any, paths: Collection[str]) -> dict[str, Any]:
 
 def present(context: Any, path: str, request: Any, subject: str, names: list[str]) -> None:
     """Load a file that was withheld, styled. `names` are its fields, or its variables if it is NetCDF."""
-    context.addLayerToLoadOnCompletion(path, request)
+    source = path
+    if path.lower().endswith(".nc"):  # QGIS opens one variable of such a file, and not the whole
+        layer = core.QgsRasterLayer(_variable(path, names[0]), names[0])
+        source = context.temporaryLayerStore().addMapLayer(layer).id() if layer.isValid() else path
+    context.addLayerToLoadOnCompletion(source, request)
     _presenters.append(Presenter(path, subject or variable_of(path), names, request.project))
-    context.layerToLoadOnCompletionDetails(path).setPostProcessor(_presenters[-1])
+    context.layerToLoadOnCompletionDetails(source).setPostProcessor(_presenters[-1])
 
 
 class Presenter(core.QgsProcessingLayerPostProcessorInterface):
@@ -54,21 +59,26 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             for other in project.mapLayers().values()
             if other.customProperty(_FILE) == self.path
         }
+        above, first = layer, next(iter(views))
         if layer not in shown.values():
-            shown[next(iter(views))] = layer
-        above = layer
+            if first in shown:
+                project.removeMapLayer(shown[first].id())
+            shown[first] = layer
         for quantity, view in views.items():
             if quantity not in shown:
                 shown[quantity] = type(layer)(view.source, quantity)
                 _add_below(project, shown[quantity], above)
             above = shown.pop(quantity)
             self._show(above, quantity, view)
+        node = project.layerTreeRoot().findLayer(layer.id())
+        if node is not None:
+            node.setExpanded(True)  # QGIS folds a long legend away
         for stale in shown.values():  # its band is gone, or now holds something else
             project.removeMapLayer(stale.id())
 
     def _views(self, is_raster: bool) -> dict[str, _View]:
         if is_raster and self.path.lower().endswith(".nc"):
-            return {name: _View(f'NETCDF:"{self.path}":{name}', name, 1) for name in self.names}
+            return {name: _View(_variable(self.path, name), name, 1) for name in self.names}
         views: dict[str, _View] = {}
         for index, name in enumerate(band_names(self.path) if is_raster else self.names):
             views.setdefault(quantity_of(name), _View(self.path, name, index + 1 if is_raster else 0))
@@ -76,7 +86,7 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
 
     def _show(self, layer: Any, quantity: str, view: _View) -> None:
         title = f"{self.subject}: {_in_words(view.name)}" if self.subject else _in_words(view.name)
-        if layer.customProperty(_FILE) or view.source != self.path:
+        if layer.customProperty(_FILE):
             layer.dataProvider().reloadData()
             layer.setDataSource(
                 view.source, title, layer.providerType(), core.QgsDataProvider.ProviderOptions()
@@ -90,9 +100,13 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             style_field(layer, view.name)
 
 
+def _variable(path: str, name: str) -> str:
+    return f'NETCDF:"{path}":{name}'
+
+
 def _in_words(name: str) -> str:
-    spelled = name.replace("exceedance_", "probability above ").replace("_z", " at z = ")
-    return spelled.replace("_", " ").replace("standardised", "standardised residual")
+    spelled = _TITLES.get(name, name).replace("exceedance_", "probability above ").replace("_z", " at z = ")
+    return spelled.replace("_", " ")
 
 
 def _add_below(project: Any, layer: Any, above: Any) -> None:

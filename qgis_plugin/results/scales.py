@@ -29,7 +29,7 @@ def scale_for(quantity: str, values: list[float]) -> Scale:
     if quantity.startswith("exceedance"):
         return _scale([0, 0.2, 0.4, 0.6, 0.8, 1], _PROBABILITY)
     if quantity == "standardised":
-        return _scale([-3, -2, -1, 1, 2, 3], _SIGNED)
+        return _scale([-4, -3, -2, -1, 1, 2, 3, 4], _SIGNED)
     colours = _DOUBT if quantity.endswith(("variance", "_sd")) else _VALUES
     ordered = sorted(filter(math.isfinite, values)) or [0.0]
     low, middle, high = (ordered[round(share * (len(ordered) - 1))] for share in (0.01, 0.5, 0.999))
