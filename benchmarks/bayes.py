@@ -21,9 +21,7 @@ OBSERVED, TARGETS, SIDE = 15, 40, 20.0
 
 
 def cost():
-    print(
-        f"{'whole process, nothing fixed':<44}{'plain':>9}{'Bayesian':>10}{'ratio':>7}{'CPU ratio':>11}{'MB':>7}"
-    )
+    print(f"{'whole process':<44}{'plain':>9}{'Bayesian':>10}{'ratio':>7}{'CPU ratio':>11}{'MB':>7}")
     with tempfile.TemporaryDirectory() as folder:
         jobs = {
             f"{count:,} synthetic points, 1000 x 1000 cells": geokrig(
@@ -65,7 +63,7 @@ def coverage(fields):
     }
     common = {"transform": "none", "covariance": "exponential", "anisotropy": "none", "nugget": 0}
     print(
-        f"{fields} synthetic fields of {OBSERVED} observations; share of {TARGETS} targets in the 90% interval"
+        f"{fields} synthetic fields of {OBSERVED} observations, {TARGETS} targets each: 90% intervals cover"
     )
     warnings.simplefilter("ignore", gk.GeokrigWarning)  # a plain fit warns of so few observations
     for name, options in methods.items():

@@ -17,7 +17,7 @@ from .evidence import Evidence
 from .parameters import lead_of
 
 _MOST_OBSERVATIONS = 80
-_DISTANCES = np.concatenate([np.geomspace(0.01, 30, 32), np.geomspace(0.15, 4, 64)])  # in typical lengths
+_DISTANCES = np.concatenate([np.geomspace(0.01, 30, 32), np.geomspace(0.2, 4, 168)])  # in typical lengths
 _BLOCK_SIZES = np.geomspace(0.1, 10, 5)
 
 
@@ -48,9 +48,10 @@ class Probes:
             gaps = distance(stretched[:, order], stretched[:, order[len(order) // 2], None])
             close = np.argsort(gaps, kind="stable")[:half]
             chosen = order[np.union1d(close, np.linspace(0, len(order) - 1, half).astype(int))]
-        turn = np.arange(len(_DISTANCES))
-        anchors = chosen[(turn * 0.618034 % 1 * len(chosen)).astype(int)]
-        others = chosen[((turn * 0.414214 + 0.5) % 1 * len(chosen)).astype(int)]
+        turn, count = np.arange(len(_DISTANCES)), len(chosen)
+        first = (turn * 0.618034 % 1 * count).astype(int)  # irrational steps spread them evenly
+        second = first + 1 + (turn * 0.414214 % 1 * (count - 1)).astype(int)
+        anchors, others = chosen[first], chosen[second % count]
         gaps = distance(stretched[:, others], stretched[:, anchors])
         toward = (position[:, others] - position[:, anchors]) / np.where(gaps > 0, gaps, 1)
         toward[0, gaps == 0] = lead.length

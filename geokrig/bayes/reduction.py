@@ -16,9 +16,10 @@ from ..model.model import Model
 from .posterior import Posterior
 from .probes import Probes
 
-MOST_NODES = 20
+MOST_NODES = 22
 _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
 _TOLERANCE = 2e-3  # of a variance, or of a standard deviation for a mean
+_TRIALS = 8  # rows to try in a round before giving up
 _LEVELS = np.array([-2.6, -1.65, -0.7, 0.0, 0.7, 1.65, 2.6])  # where probabilities are matched
 _REGION, _SMALLER_REGION = 0.999, 0.99
 _MOST_LOG_VARIANCE = 100.0  # beyond it a lognormal variance soon overflows
@@ -64,8 +65,9 @@ def _credible(posterior: Posterior, probability: float) -> Array:
     inside[order] = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0)
     if (most := variances[inside > 0].max()) > _MOST_LOG_VARIANCE:
         raise GeokrigError(
-            f"The posterior lets the variance of ln(value) reach {most:,.0f}, where lognormal moments overflow. "
-            "Give a tighter --prior-sill, check that the priors are on the log scale, or use --transform none."
+            f"The posterior lets the variance of ln(value) reach {most:,.0f}, where lognormal moments "
+            "overflow. Give a tighter --prior-sill, check that the priors are on the log scale, or use "
+            "--transform none."
         )
     return inside / probability
 
@@ -91,10 +93,11 @@ def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
         gap = first - weights @ first
         total = weights @ (second + gap**2)
         columns += [gap / np.sqrt(total), (second + gap**2) / total]
-    columns.append(mean / np.maximum(np.abs(weights @ mean), np.sqrt(weights @ variance)))
+    columns.append(2 * mean / np.maximum(np.abs(weights @ mean), np.sqrt(weights @ spread)))
     for level in _LEVELS:  # probabilities in the tails count for more
         below = ndtr((level * np.sqrt(total) - gap) / np.sqrt(variance))
         columns.append(below / np.sqrt(ndtr(level) * ndtr(-level)) / 2)
+    columns.append(np.sqrt(total / variance) * np.exp(-(gap**2) / variance / 2) / 3)  # the density's peak
     table = np.hstack(columns)
     table = table[:, np.isfinite(table).all(axis=0)]
     return (table - weights @ table) / _TOLERANCE
@@ -118,6 +121,14 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
         found, misfit = nnls(table[:, rows], goal, maxiter=1000)
         return misfit, rows[found > 0], found[found > 0]
 
+    def with_row(row: int) -> tuple[float, Array, Array]:
+        misfit, rows, found = balanced(np.append(chosen, row))
+        if len(rows) <= most:
+            return misfit, rows, found
+        # The row that the others can best stand in for makes room.
+        losses = found / np.linalg.norm(np.linalg.pinv(table[:, rows]), axis=1)
+        return balanced(np.delete(rows, losses.argmin()))
+
     best = math.inf
     for _ in range(4 * most):
         left = goal - table[:, chosen] @ shares
@@ -127,11 +138,9 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
         fresh = table - basis @ (basis.T @ table)
         gains = left @ fresh / (np.linalg.norm(fresh, axis=0) + 1e-6)
         gains[chosen] = 0
-        misfit, rows, found = balanced(np.append(chosen, gains.argmax()))
-        if len(rows) > most:  # the row that the others can best stand in for makes room
-            losses = found / np.linalg.norm(np.linalg.pinv(table[:, rows]), axis=1)
-            misfit, rows, found = balanced(np.delete(rows, losses.argmin()))
-        if misfit >= best * 0.999:
+        trials = (with_row(row) for row in np.argsort(-gains, kind="stable")[:_TRIALS])
+        better = next((trial for trial in trials if trial[0] < 0.99 * best), None)
+        if better is None:
             break
-        best, chosen, shares = misfit, rows, found
+        best, chosen, shares = better
     return chosen, shares / shares.sum()

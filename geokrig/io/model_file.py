@@ -18,6 +18,7 @@ import numpy as np
 from ..messages import GeokrigError, require_choice
 from ..model.covariance import FAMILIES, Component, Covariance, Sum
 from ..model.model import Model
+from ..model.priors import Priors, stated_priors
 from ..model.raster import Raster
 from .atomic import replacing
 from .reading.decoding import decode
@@ -206,6 +207,19 @@ def _read_component(data: Mapping[str, Any]) -> Component:
     return kind(**{name: _number(name, data[name]) for name in names if data.get(name) is not None})
 
 
+def _write_priors(priors: Priors | None, folder: Folder) -> dict[str, Any] | None:
+    return None if priors is None else _plain({**stated_priors(priors), "as_posterior": priors.as_posterior})
+
+
+def _read_priors(name: str, value: Any, folder: Folder) -> Priors:
+    _require_keys(_object(name, value), f'"{name}"', [field.name for field in dataclasses.fields(Priors)], ())
+    given = {key: item for key, item in value.items() if item is not None}
+    for key in given.keys() - {"as_posterior"}:
+        for number in _typed(list, "[mean, variance]")(key, given[key]):
+            _number(key, number)
+    return Priors(**given)
+
+
 class _Entry(NamedTuple):
     read: Callable[[str, Any, Folder], Any]
     write: Callable[[Any, Folder], Any] = _plain
@@ -224,5 +238,6 @@ _ENTRIES = {
     "trend": _Entry(_choice),
     "drift": _Entry(_read_rasters),
     "sd": _Entry(_read_raster),
+    "priors": _Entry(_read_priors, _write_priors),
     "fit": _Entry(_object),
 }

@@ -54,7 +54,13 @@ def _moments(name: str, pair: Any) -> Moments:
     except (TypeError, ValueError):
         raise GeokrigError(f"The {label} is {pair!r}. Give two numbers: its mean and variance.") from None
     centre = (finite if name == "mean" else positive)(f"The mean of the {label}", mean)
-    return centre, positive(f"The variance of the {label}", variance)
+    variance = positive(f"The variance of the {label}", variance)
+    if name != "mean" and not 1e-15 < centre / variance**0.5 < 1e15:
+        raise GeokrigError(
+            f"The mean and standard deviation of the {label} are too far apart to compute with. Bring them "
+            "closer, or give the parameter a fixed value."
+        )
+    return centre, variance
 
 
 def require_suitable(priors: Any, model: Model) -> None:
