@@ -16,9 +16,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .arrays import Array
-from .fitting.vecchia import stretched, trend_posterior
+from .fitting.trend import settled_trend
+from .fitting.vecchia import stretched
+from .kriging.farfield import ROUGH
 from .kriging.moments import Row
-from .kriging.system import Data, System, TrendBelief
+from .kriging.system import Data, System
 from .messages import warn
 from .model.process import Process
 from .solver import ExactSolver
@@ -26,8 +28,9 @@ from .targets.points import PointTile
 from .targets.tiles import Tile
 from .threads import in_threads
 
-_MOST_IN_A_PATCH = 420
+_MOST_IN_A_PATCH = 300
 _MOST_IN_A_SYSTEM = 8000
+_SPREAD_OUT = 500  # observations that give the trend its first estimate
 _RING = 3.0  # local spacings outside a patch within which every observation counts
 _REACH = 2.0  # how many of its own spacings each thinned set of observations extends
 _WIDEST_OVERLAP = 0.15  # of a patch's side
@@ -56,8 +59,6 @@ class Part:
 class Patchwork:
     def __init__(self, process: Process, data: Data) -> None:
         self.process, self.data = process, data
-        coefficients, covariance = trend_posterior(process, data.sites, data.noise, data.values)
-        self.belief = TrendBelief(coefficients, np.linalg.inv(np.linalg.cholesky(covariance)), settled=True)
         self.places = stretched(process, data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
         self.low, self.high, self.overlap = _patches(self.places)
@@ -65,8 +66,10 @@ class Patchwork:
         # Noise is averaged over more neighbours, so the ring is wider where there is more of it.
         variation = process.variance(None) - process.at_distances([spacing] * len(process.terms))
         widening = np.clip(np.cbrt(data.noise / (4 * variation + 1e-300)), 1, 2)
-        self.reach = np.maximum(
-            _RING * spacing * widening, _REACH * _thinning_scales(self.places, data.values)
+        scales = _thinning_scales(self.places, data.values)
+        self.reach = np.maximum(_RING * spacing * widening, _REACH * scales)
+        self.belief = settled_trend(
+            process, data, np.lexsort((self.places[:, 0] * 1e6 % 1, -scales))[:_SPREAD_OUT]
         )
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / self.reach.max() + 1e-9))
@@ -141,7 +144,7 @@ class Patchwork:
 
     def moments(self, tile: Tile, estimator: str) -> Array:
         def solved(part: Part) -> tuple[Part, Array]:
-            solver = ExactSolver.for_job(part.system, len(part.index), isinstance(tile, PointTile))
+            solver = ExactSolver.for_job(part.system, len(part.index), isinstance(tile, PointTile), ROUGH)
             return part, solver.moments(tile.take(part.index), estimator)
 
         moments, total = np.zeros((Row.TERMS + len(self.data.sites.trend), len(tile))), np.zeros(len(tile))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from .arrays import Array
-from .kriging.farfield import Expansion
+from .kriging.farfield import EXACT, Accuracy, Expansion
 from .kriging.moments import clip_round_off
 from .kriging.system import System
 from .targets.tiles import Tile
@@ -27,12 +27,14 @@ class ExactSolver:
     expansion: Expansion
 
     @classmethod
-    def for_job(cls, system: System, count: int, listed_points: bool) -> ExactSolver:
+    def for_job(
+        cls, system: System, count: int, listed_points: bool, accuracy: Accuracy = EXACT
+    ) -> ExactSolver:
         nodes, size = count * (1 if listed_points else 16), len(system.data)
         direct = nodes < size or nodes * size**2 < (
-            _DIRECT_WORK_FOR_POINTS if listed_points else _DIRECT_WORK
+            _DIRECT_WORK_FOR_POINTS if listed_points and accuracy == EXACT else _DIRECT_WORK
         )
-        return cls(Expansion.direct(system) if direct else Expansion.fast(system))
+        return cls(Expansion.direct(system) if direct else Expansion.fast(system, accuracy=accuracy))
 
     def moments(self, tile: Tile, estimator: str) -> Array:
         system = self.expansion.system

@@ -10,26 +10,28 @@ import numpy as np
 
 from ..arrays import Array
 
-_DEGREES = {2: 10, 3: 6}
-
 
 @dataclass(frozen=True, eq=False)
 class Basis:
     low: Array
     high: Array
+    degree: int
 
     @property
     def size(self) -> int:
-        return _layout(len(self.low))[0].shape[1]
+        return _layout(len(self.low), self.degree)[0].shape[1]
 
     @property
     def samples(self) -> Array:
         """Places in the box, its edges included, and more of them than there are polynomials."""
-        return self.low[:, None] + (self.high - self.low)[:, None] * (_layout(len(self.low))[1] + 1) / 2
+        return (
+            self.low[:, None]
+            + (self.high - self.low)[:, None] * (_layout(len(self.low), self.degree)[1] + 1) / 2
+        )
 
     def fit(self, sampled: Array) -> tuple[Array, Array]:
         """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
-        _, _, at_samples, projection = _layout(len(self.low))
+        _, _, at_samples, projection = _layout(len(self.low), self.degree)
         coefficients = sampled @ projection
         return coefficients, sampled - coefficients @ at_samples
 
@@ -40,8 +42,8 @@ class Basis:
     def on_lattice(self, coefficients: Array, axes: Sequence[Array]) -> Array:
         """Each row's polynomial on the product of `axes`, the last axis first: (rows, [z,] y, x)."""
         dimensions = len(axes)
-        values = np.zeros((len(coefficients), *[_DEGREES[dimensions] + 1] * dimensions))
-        values[(slice(None), *_layout(dimensions)[0][::-1])] = coefficients
+        values = np.zeros((len(coefficients), *[self.degree + 1] * dimensions))
+        values[(slice(None), *_layout(dimensions, self.degree)[0][::-1])] = coefficients
         for axis in reversed(range(dimensions)):
             values = np.tensordot(values, self._along(axis, axes[axis]), axes=(1, 0))
         return values
@@ -49,7 +51,7 @@ class Basis:
     def _along(self, axis: int, values: Array) -> Array:
         width = self.high[axis] - self.low[axis]
         unit = (2 * values - self.low[axis] - self.high[axis]) / (width or 1.0)
-        return _chebyshev(unit, _DEGREES[len(self.low)])
+        return _chebyshev(unit, self.degree)
 
 
 def on_places(places: Array, basis: Basis, coefficients: Array) -> Array:
@@ -66,7 +68,7 @@ def _chebyshev(unit: Array, degree: int) -> Array:
 
 
 def _products(factors: Sequence[Array]) -> Array:
-    orders = _orders(len(factors))
+    orders = _orders(len(factors), len(factors[0]) - 1)
     product = factors[0][orders[0]]
     for factor, order in zip(factors[1:], orders[1:], strict=True):
         product *= factor[order]
@@ -74,14 +76,14 @@ def _products(factors: Sequence[Array]) -> Array:
 
 
 @cache
-def _orders(dimensions: int) -> Array:
-    orders = np.indices([_DEGREES[dimensions] + 1] * dimensions).reshape(dimensions, -1)
-    return orders[:, orders.sum(axis=0) <= _DEGREES[dimensions]]
+def _orders(dimensions: int, degree: int) -> Array:
+    orders = np.indices([degree + 1] * dimensions).reshape(dimensions, -1)
+    return orders[:, orders.sum(axis=0) <= degree]
 
 
 @cache
-def _layout(dimensions: int) -> tuple[Array, Array, Array, Array]:
-    count = _DEGREES[dimensions] + 2
+def _layout(dimensions: int, degree: int) -> tuple[Array, Array, Array, Array]:
+    count = degree + 2
     samples = np.cos(np.linspace(0, np.pi, count))[np.indices([count] * dimensions).reshape(dimensions, -1)]
-    at_samples = _products([_chebyshev(axis, _DEGREES[dimensions]) for axis in samples])
-    return _orders(dimensions), samples, at_samples, np.linalg.pinv(at_samples)
+    at_samples = _products([_chebyshev(axis, degree) for axis in samples])
+    return _orders(dimensions, degree), samples, at_samples, np.linalg.pinv(at_samples)

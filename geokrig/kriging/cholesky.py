@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..messages import GeokrigError
+from .lapack import factor_in_place
 
 # As fractions of the mean diagonal. A pivot under the floor is round-off, even when it is positive.
 _JITTERS = (0.0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
@@ -22,8 +22,8 @@ def cholesky(build: Callable[[], Array]) -> tuple[Array, float]:
         matrix = build()
         size = float(np.mean(np.diagonal(matrix)))
         matrix[np.diag_indices_from(matrix)] += fraction * size
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if not failed and np.diagonal(factor).min() ** 2 > PIVOT_FLOOR * size:
+        factor = np.asfortranarray(matrix.T)
+        if factor_in_place(factor) and np.diagonal(factor).min() ** 2 > PIVOT_FLOOR * size:
             return factor, fraction * size
     raise GeokrigError(
         "The covariance is not positive definite at these points. With --natural-variance that can happen "

@@ -21,7 +21,23 @@ from .system import System
 Locate = Callable[[Array], Array]
 """Turns the coordinates that boxes are given in into positions in the frame."""
 
-_TOLERANCE = 1e-5  # in standard deviations of the field, for each observation
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`tolerance` is each observation's error, in standard deviations of the field.
+
+    `degrees` are the polynomials' in 2-D and in 3-D. `looseness` multiplies the quadrature's tolerances.
+    """
+
+    tolerance: float
+    degrees: tuple[int, int]
+    looseness: float
+
+
+EXACT = Accuracy(1e-5, (10, 6), 1)
+ROUGH = Accuracy(5e-4, (5, 4), 5)
+"""For a system that is itself an approximation."""
+
 _WORST_CONDITION_FOR_GRAM = 1e5
 _MOST_NODES_AT_ONCE = 16_384
 _WORK_WORTH_SPLITTING = 6e7
@@ -40,22 +56,25 @@ class Expansion:
     inverse: Factor | Gram | Root
     linear: Array
     allowance: Array | None = None
+    accuracy: Accuracy = EXACT
 
     @classmethod
     def direct(cls, system: System) -> Expansion:
         return cls(system, np.arange(len(system.data)), None, Factor(system.factor), system.weights)
 
     @classmethod
-    def fast(cls, system: System, precision_diagonal: Array | None = None) -> Expansion:
+    def fast(
+        cls, system: System, precision_diagonal: Array | None = None, accuracy: Accuracy = EXACT
+    ) -> Expansion:
         """Given the diagonal of K⁻¹, this works from the factor and never inverts K."""
         whole = cls.direct(system)
         if not system.process.separable:
             return whole
         diagonal = np.diagonal(system.precision) if precision_diagonal is None else precision_diagonal
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
-        tolerance = _TOLERANCE if system.data.noise.min() > 1e-4 * system.sill else _TOLERANCE / 10
+        tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
         influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
-        whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence)
+        whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence, accuracy=accuracy)
         if precision_diagonal is None and diagonal.max() * system.sill < _WORST_CONDITION_FOR_GRAM:
             negligible = 1e-4 * tolerance * min(system.sill, 1 / system.sill)
             return replace(whole, inverse=Gram(system.precision, negligible))
@@ -65,7 +84,7 @@ class Expansion:
         """The expansion for a box inside this one's."""
         if self.allowance is None:
             return self
-        basis = Basis(low, high)
+        basis = Basis(low, high, self.accuracy.degrees[len(low) - 2])
         samples = basis.samples
         position = locate(samples)
         if not np.isfinite(position).all():
@@ -89,8 +108,8 @@ class Expansion:
 
     def _with(self, keep: Array, basis: Basis | None, mix: Array) -> Expansion:
         linear = np.hstack([self.linear[:, keep], self.linear @ mix])
-        return Expansion(
-            self.system, self.near[keep], basis, self.inverse.narrowed(keep, mix), linear, self.allowance
+        return replace(
+            self, near=self.near[keep], basis=basis, inverse=self.inverse.narrowed(keep, mix), linear=linear
         )
 
     def _near_covariance(self, position: Array) -> Array:
@@ -126,7 +145,7 @@ class Expansion:
         worst = max(
             np.linalg.norm(self.inverse.whiten(missed), axis=0).max(), np.abs(self.linear @ missed).max()
         )
-        return bool(worst < _TOLERANCE * np.sqrt(sill))
+        return bool(worst < self.accuracy.tolerance * np.sqrt(sill))
 
     def krige(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
         """For a list of sites, the rows: kriged residual, g for each trend term, then V.

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
-from .system import lower_solve
+from .lapack import lower_solve, truncated_root
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +52,7 @@ class Gram:
 
     @cached_property
     def root(self) -> Array:
-        if not len(self.matrix):
-            return self.matrix
-        triangle, pivots, rank, _ = lapack.dpstrf(self.matrix, tol=self.negligible)
-        return np.triu(triangle[:rank])[:, np.argsort(pivots)]
+        return truncated_root(self.matrix, self.negligible)
 
     def whiten(self, features: Array) -> Array:
         return self.root @ features
@@ -64,7 +60,11 @@ class Gram:
     def narrowed(self, keep: Array, mix: Array) -> Gram:
         mixed, kept = self.matrix @ mix, len(keep)
         matrix = np.empty((kept + mix.shape[1],) * 2)
-        matrix[:kept, :kept] = self.matrix[keep[:, None], keep]
+        matrix[:kept, :kept] = (
+            self.matrix.take(keep, axis=0).take(keep, axis=1)
+            if kept < 1500
+            else self.matrix[keep[:, None], keep]
+        )
         matrix[:kept, kept:] = mixed[keep]
         matrix[kept:, :kept] = matrix[:kept, kept:].T
         matrix[kept:, kept:] = mix.T @ mixed

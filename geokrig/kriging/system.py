@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from .. import limits
 from ..arrays import Array
@@ -15,6 +14,7 @@ from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Process, Sites
 from .cholesky import PIVOT_FLOOR, cholesky
+from .lapack import factor_in_place, inverse_from, lower_solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,11 @@ class System:
         old, count = len(self.data), len(self.data) + len(new)
         border = lower_solve(self.factor, self.process.covariance(self.data.sites, new.sites))
         own = self.process.covariance(new.sites, new.sites) + np.diag(new.noise + self.jitter)
-        corner, failed = lapack.dpotrf(own - border.T @ border, lower=True)
-        if failed or np.diagonal(corner).min() ** 2 <= PIVOT_FLOOR * np.diagonal(own).mean():
+        corner = np.asfortranarray(own - border.T @ border)
+        if (
+            not factor_in_place(corner)
+            or np.diagonal(corner).min() ** 2 <= PIVOT_FLOOR * np.diagonal(own).mean()
+        ):
             return None
         factor = np.zeros((count, count), order="F")
         for start in range(0, old, 256):  # the lower triangle alone, so half the pages are never touched
@@ -167,18 +170,9 @@ class System:
     @cached_property
     def precision(self) -> Array:
         """K⁻¹"""
-        inverse = lapack.dpotri(self.factor, lower=True)[0]
-        for start in range(0, len(inverse), 256):  # mirrored in strips, to need no second copy
-            strip = slice(start, start + 256)
-            inverse[strip, strip] += np.tril(inverse[strip, strip], -1).T
-            inverse[strip, start + 256 :] = inverse[start + 256 :, strip].T
-        return inverse.T
+        return inverse_from(self.factor)
 
     @cached_property
     def sill(self) -> float:
         """The typical variance of the correlated field, which tolerances are relative to."""
         return float(np.mean(self.process.variance(self.data.sites.scale))) or float(self.data.noise.mean())
-
-
-def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
-    return solve_triangular(factor, right, lower=True, trans=int(transposed), check_finite=False)

@@ -15,9 +15,10 @@ import numpy as np
 from ..arrays import Array
 from .farfield import Expansion
 from .inverse import Root
+from .lapack import lower_solve
 from .moments import Row
 from .nodes import squares
-from .system import System, lower_solve
+from .system import System
 
 _SUM_TOLERANCE = 1e-6
 _ESTIMATE_DRIFT, _VARIANCE_DRIFT = 3e-4, 3e-3  # what a cell may gather before it is kriged again

@@ -41,14 +41,17 @@ def average_blocks(
     apart = long & (pixels <= _PIXELS_CHEAP_TO_KEEP_APART)
     while (wanted := long & ~apart & (mesh.by_block() < _PIECES_FOR_MORE_PIXELS)).any():
         mesh = mesh.halved(wanted[mesh.pieces.block])
-    importance, errors = mesh.neighbours.importance(np.full(len(blocks), np.inf)), np.zeros(len(blocks))
+    importance, errors = (
+        mesh.neighbours.importance(np.full(len(blocks), np.inf), expansion.accuracy),
+        np.zeros(len(blocks)),
+    )
     for _ in range(_MOST_PASSES):
         mesh = mesh.refined(importance)
         block, counts = mesh.pieces.block, mesh.by_block()
         found = evaluate(
             expansion, mesh, _parts(system, chart, mesh.pieces, apart[block]), whole_mean, estimator, moments
         )
-        importance = mesh.neighbours.importance(variance_left(moments))
+        importance = mesh.neighbours.importance(variance_left(moments), expansion.accuracy)
         rough, shortfall = (
             np.sqrt(mesh.by_block(mesh.squared_errors(importance)[0])),
             found.steep + found.uneven,

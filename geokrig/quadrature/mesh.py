@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ranges
+from ..kriging.farfield import Accuracy, Expansion
 from ..kriging.system import System
 from ..model.process import distance, stretch
 from .chart import Chart
@@ -61,11 +62,12 @@ class Neighbours:
             pull = pull / np.sqrt(system.sill)
         return cls(system, block, observation, pull, _variogram(system, gaps, observation) / 4, crowd)
 
-    def importance(self, variance_left: Array) -> Array:
+    def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
         left = np.maximum(variance_left[self.block], 1e-10) * self.system.sill * self.crowd
         variance = self.system.data.noise[self.observation] + np.fmin(self.gap_variance, left)
-        return np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
+        cost = np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
+        return cost / accuracy.looseness
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,11 +169,12 @@ class Mesh:
         return Mesh.joined(finished)
 
 
-def rough_boxes(system: System, chart: Chart, low: Array, high: Array, variance_left: Array) -> Array:
+def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, variance_left: Array) -> Array:
     """Whether each box needs more than one piece."""
+    system = expansion.system
     near = Neighbours.find(system, chart, low, high)
     errors = _roughness(system, chart, low, high, near.block, near.observation) * near.importance(
-        variance_left
+        variance_left, expansion.accuracy
     )
     return np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1
 

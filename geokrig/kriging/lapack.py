@@ -1,0 +1,105 @@
+"""The LAPACK routines that threads share, called so that they release the interpreter's lock.
+
+SciPy's Python wrappers hold the lock throughout. Its Cython interface offers the same routines as plain
+C functions. Matrices here are in Fortran order, and triangles are lower ones.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_lapack
+
+from ..arrays import Array
+
+
+@cache
+def _routine(name: str) -> tuple[Any, Any]:
+    """The function, and the type of its integers."""
+    capsule = cython_lapack.__pyx_capi__[name]
+    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))(
+        capsule
+    )
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b"*"))(
+        pointer_of(capsule, signature)
+    )
+    return function, np.int32 if signature.endswith(b" int *)") else np.int64
+
+
+def _call(name: str, *arguments: Any) -> int:
+    """Returns the routine's status."""
+    function, integer = _routine(name)
+    status = np.zeros(1, integer)
+    held = [
+        np.array(each, integer) if isinstance(each, int) else np.asarray(each)
+        for each in (*arguments, status)
+    ]
+    function(*(each.ctypes.data for each in held))
+    return int(status[0])
+
+
+def _require_square(matrix: Array) -> int:
+    if not (matrix.dtype == np.float64 and matrix.flags.f_contiguous and matrix.shape == (len(matrix),) * 2):
+        raise TypeError("LAPACK needs a square float64 matrix in Fortran order.")
+    return len(matrix)
+
+
+def factor_in_place(matrix: Array) -> bool:
+    """Replace the matrix by its Cholesky factor. False if it is not positive definite."""
+    size = _require_square(matrix)
+    succeeded = _call("dpotrf", b"L", size, matrix, size) == 0
+    for start in range(0, size, 128):
+        strip = slice(start, start + 128)
+        matrix[:start, strip], matrix[strip, strip] = 0, np.tril(matrix[strip, strip])
+    return succeeded
+
+
+def inverse_from(factor: Array) -> Array:
+    """(factor factorᵀ)⁻¹"""
+    inverse = factor.copy(order="F")
+    size = _require_square(inverse)
+    _call("dpotri", b"L", size, inverse, size)
+    for start in range(0, size, 128):  # mirrored in strips, to need no second copy
+        strip = slice(start, start + 128)
+        inverse[strip, strip] += np.tril(inverse[strip, strip], -1).T
+        inverse[strip, start + 128 :] = inverse[start + 128 :, strip].T
+    return inverse.T
+
+
+def truncated_root(symmetric: Array, negligible: float) -> Array:
+    """The fewest rows R for which no element of symmetric - RᵀR exceeds `negligible`."""
+    if not len(symmetric):
+        return symmetric
+    triangle = symmetric.T.copy(order="F")
+    size, integer = _require_square(triangle), _routine("dpstrf")[1]
+    pivots, rank = np.empty(size, integer), np.zeros(1, integer)
+    _call("dpstrf", b"L", size, triangle, size, pivots, rank, float(negligible), np.empty(2 * size))
+    return np.triu(triangle.T[: rank[0]]).take(np.argsort(pivots), axis=1)
+
+
+def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
+    """factor⁻¹ right, or factor⁻ᵀ right."""
+    factor, solution = np.asfortranarray(factor, float), np.array(right, float, order="F")
+    size = _require_square(factor)
+    if len(solution) != size:
+        raise TypeError(f"A factor of size {size} cannot solve {len(solution)} rows.")
+    if solution.size and _call(
+        "dtrtrs",
+        b"L",
+        b"T" if transposed else b"N",
+        b"N",
+        size,
+        solution.size // size,
+        factor,
+        size,
+        solution,
+        size,
+    ):
+        raise np.linalg.LinAlgError("The factor is singular.")
+    return solution
