@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..model.process import Sites, distance, stretch
 from .chebyshev import Basis
 from .inverse import Factor, Gram, Root
+from .nodes import squares
 from .system import System
 
 Locate = Callable[[Array], Array]
@@ -35,12 +36,12 @@ class Accuracy:
 
 
 EXACT = Accuracy(1e-5, (10, 6), 1)
-ROUGH = Accuracy(5e-4, (5, 4), 5)
+ROUGH = Accuracy(5e-4, (6, 4), 5)
 """For a system that is itself an approximation."""
 
 _WORST_CONDITION_FOR_GRAM = 1e5
 _MOST_NODES_AT_ONCE = 16_384
-_WORK_WORTH_SPLITTING = 6e7
+_WORK_WORTH_SPLITTING = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +114,29 @@ class Expansion:
         )
 
     def _near_covariance(self, position: Array) -> Array:
-        """To positions whose own scale is 1."""
-        near = self.system.data.sites[self.near]
-        scale = None if near.scale is None else np.ones(position.shape[1])
-        return self.system.process.covariance(near, Sites.bare(position, scale))
+        """To positions in a box, whose own scale is 1.
+
+        Squared distances come from one matrix product. About the box's middle, that costs no digit that counts.
+        """
+        process, sites = self.system.process, self.system.data.sites
+        covariance = np.empty((len(self.near), position.shape[1]))
+        if not len(self.near):
+            return covariance
+        middle = np.nan_to_num(position[:, [position.shape[1] // 2]], posinf=0, neginf=0)
+        near, here = sites.position[:, self.near] - middle, position - middle
+        factors = []
+        for _, metric in process.terms:
+            first, second = metric @ near, metric @ here
+            left = np.vstack([-2 * first, squares(first), np.ones(len(self.near))]).T
+            factors.append((left, np.vstack([second, np.ones(position.shape[1]), squares(second)])))
+        step = max(1, 32_768 // position.shape[1])  # strips that stay in the processor's cache
+        for start in range(0, len(self.near), step):
+            strip = slice(start, start + step)
+            squared = [left[strip] @ right for left, right in factors]
+            distances = [np.sqrt(np.abs(each, out=each), out=each) for each in squared]
+            scales = None if sites.scale is None else sites.scale[self.near[strip], None]
+            covariance[strip] = process.at_distances(distances, scales)
+        return covariance
 
     def _unseen_peaks(self, samples: Array) -> Array:
         """The most that a component too short for the samples to resolve can add inside the box."""

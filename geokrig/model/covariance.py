@@ -89,7 +89,7 @@ def reach(part: Component) -> float:
 
 def _decay(exponent: Array) -> Array:
     # Beyond this the result is nil anyway, and subnormal numbers slow every later product a hundredfold.
-    return np.exp(-np.minimum(exponent, 150.0))
+    return np.exp(-exponent if np.max(exponent, initial=0) < 150 else np.maximum(-exponent, -150.0))
 
 
 class Exponential(Component):
