@@ -162,7 +162,12 @@ class Products:
         import pandas as pd
 
         assert self.area_file
-        table = pd.DataFrame({f"area_above_{threshold}": area for threshold, area in above.items()})
+        table = pd.DataFrame(
+            {
+                f"area_above_{threshold}": [float(f"{each:.12g}") for each in area]
+                for threshold, area in above.items()
+            }
+        )
         table.insert(0, "realization", table.index + 1)
         write_csv(table.assign(unit=unit.replace("²", "2").replace("×", "x")), self.area_file)
 

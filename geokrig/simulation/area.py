@@ -19,8 +19,7 @@ _HALVINGS = 6
 
 def cell_sizes(grid: Grid) -> tuple[Array, str]:
     """(rows, columns), and the unit. A voxel's size is its area times its height."""
-    chart = chart_of(grid)
-    chart = Chart(chart.matrix[:2, :2], chart.origin[:2], chart.crs)
+    chart = chart_of(grid).flat
     sizes, unit = _in_chart(chart, np.indices(grid.shape).reshape(2, -1)[::-1] + 0.5, np.ones((2, 1)))
     if grid.levels is not None:
         sizes, unit = sizes * grid.levels[1], f"{unit} × units of z"
@@ -54,7 +53,8 @@ def _in_chart(chart: Chart, centres: Array, sides: Array) -> tuple[Array, str]:
     frame, sides = Frame.around(x, y, chart.crs), np.broadcast_to(sides, centres.shape)
     if not frame.curved:
         unit = 1.0 if chart.crs is None else unit_size(chart.crs) / 1000
-        areas = abs(np.linalg.det(chart.matrix)) * unit**2 * sides.prod(axis=0)
+        (a, b), (d, e) = chart.matrix
+        areas = abs(a * e - b * d) * unit**2 * sides.prod(axis=0)
         return areas, "square units" if chart.crs is None else "km²"
     areas = np.empty(len(x))
     for start in range(0, len(x), _CELLS_AT_ONCE):

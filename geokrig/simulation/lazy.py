@@ -37,11 +37,7 @@ def lazy_realizations(simulation: Simulation, chunks: Any) -> Any:
     if chunks is True or chunks == "auto":
         return dataset
     try:
-        return dataset.assign(
-            value=dataset["value"].variable.chunk(
-                chunks if isinstance(chunks, Mapping) else {"realization": chunks}
-            )
-        )
+        return dataset.chunk(chunks if isinstance(chunks, Mapping) else {"realization": chunks})
     except (TypeError, ValueError, KeyError, ZeroDivisionError):
         raise GeokrigError(
             f'chunks is {chunks!r}. Give a number of realizations, "auto", or sizes by dimension.'

@@ -28,7 +28,8 @@ class Recipe:
 
     A lognormal block sums the exponentials of its nodes, whose levels hold their weights. A block's few
     nodes do not vary quite as the whole block does: `gain` takes away an excess, and independent noise of
-    variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value.
+    variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value,
+    and `coarse` says that many gains are far from 1.
     """
 
     level: Array
@@ -36,6 +37,7 @@ class Recipe:
     gain: Array
     lacking: Array
     empty: Array
+    coarse: bool = False
 
     @classmethod
     def of(cls, view: Conditioning) -> Recipe:
@@ -71,13 +73,14 @@ def _for_blocks(view: Conditioning) -> Recipe:
         for nodes, rows in batches:
             found[:, nodes] += rows
     share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[4:]
+    coarse = bool(np.mean(gain[layout.starts[:-1]] < 0.9, where=~empty) > 0.1) if not empty.all() else False
     level = mean.repeat(layout.counts) * share
     if lognormal:
         with np.errstate(divide="ignore"):
             level = np.log(level) - (spread + squares(slope) + lacking) / 2
     else:
         slope, gain = slope * share, gain * share
-    return Recipe(level, slope, gain, lacking[layout.starts[:-1]], empty)
+    return Recipe(level, slope, gain, lacking[layout.starts[:-1]], empty, coarse)
 
 
 def _kriged_moments(view: Conditioning) -> Array:

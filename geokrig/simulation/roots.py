@@ -58,6 +58,15 @@ def lower_root(covariance: Array, variance: float, round_off: float) -> tuple[Ar
     return np.linalg.cholesky(mended), float((mended.diagonal() - diagonal).max() / variance)
 
 
+def pivoted_root(covariance: Array) -> Array | None:
+    """A root of a singular matrix that needs no jitter. None if the matrix is not positive semidefinite."""
+    variance = covariance.diagonal().max()
+    triangle, pivots, rank, _ = lapack.dpstrf(covariance, lower=True, tol=2e-15 * variance)
+    triangle[:, rank:] = 0
+    root = np.tril(triangle)[np.argsort(pivots)]
+    return root if np.abs(root @ root.T - covariance).max() <= 1e-12 * variance else None
+
+
 def valid_covariance(process: Process, sites: Sites) -> tuple[Array, float]:
     """The sites' covariance, and the most that it is changed by, as a fraction of the variance.
 

@@ -125,31 +125,33 @@ class Simulation:
                 self._sampler = member, Sampler.of(self._members[member], self.layout)
             return self._sampler[1]
 
-    def draw(self, batch: Batch) -> tuple[Array, str]:
-        """(realizations, blocks), and the method's name."""
+    def draw(self, batch: Batch) -> tuple[Array, list[str]]:
+        """(realizations, blocks), and what the user should know of how they were drawn."""
         member, drawn = batch
         streams = (np.random.SeedSequence(self.seed, spawn_key=(int(number),)) for number in drawn)
         randoms, sampler = [np.random.Generator(np.random.SFC64(s)) for s in streams], self.sampler(member)
-        return sampler.draw(randoms, self._rows), sampler.errors.method
+        return sampler.draw(randoms, self._rows), sampler.remarks
 
     def run(self, progress: Progress | None, scheduler: str | None = None) -> Iterator[tuple[Array, Array]]:
         """Numbers from 0, and values (realizations, blocks). A Bayesian field's come out of order."""
-        batches, done, methods = self.batches(), 0, set()
-        results: Iterator[tuple[Array, str]] = map(self.draw, batches)
+        batches, report, said = self.batches(), progress or (lambda _: None), set()
+        results: Iterator[tuple[Array, list[str]]] = map(self.draw, batches)
         if scheduler:
             from ..cluster import on_cluster
 
             results = on_cluster(scheduler, Simulation.draw, self, batches)
-        for (_, drawn), (values, method) in zip(batches, results, strict=True):
-            if method not in methods:
-                note(f"Drawing by {method}, at {len(self.layout):,} nodes.")
-            if not done and (empty := int(np.isnan(values[0]).sum())):
+        else:
+            self.sampler(batches[0][0])
+        report(1 / (len(batches) + 1))  # making ready takes about as long as a batch
+        for done, ((_, drawn), (values, remarks)) in enumerate(zip(batches, results, strict=True), 1):
+            for remark in remarks:
+                if remark not in said:
+                    note(remark)
+            said.update(remarks)
+            if done == 1 and (empty := int(np.isnan(values[0]).sum())):
                 warn(
                     f"{empty:,} of {values.shape[1]:,} targets are left empty, because a raster or column of "
                     "the model has no usable value there, or their variance is too large to store."
                 )
-            methods.add(method)
-            done += len(drawn)
             yield drawn, values
-            if progress:
-                progress(done / self.n)
+            report((done + 1) / (len(batches) + 1))

@@ -31,6 +31,16 @@ class Sampler:
         view = Conditioning.of(field, layout)
         return cls(view, plan_errors(view), Recipe.of(view))
 
+    @property
+    def remarks(self) -> list[str]:
+        remarks = [f"Drawing by {self.errors.method}, at {len(self.view.layout):,} nodes."]
+        if self.recipe.coarse or self.view.damping.min() < 0.9:
+            remarks.append(
+                "Many blocks have more detail than their nodes resolve. Their means and variances are "
+                "still the kriged ones, but their far quantiles are rougher. Smaller blocks mend that."
+            )
+        return remarks
+
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""
         layout, recipe, model = self.view.layout, self.recipe, self.view.process.model

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..kriging.system import lower_solve
 from ..model.covariance import reach
 from ..model.process import Process, Sites
 from ..threads import in_threads
-from .roots import Precision, lower_root, report_change, smoothness, valid_covariance
+from .roots import Precision, lower_root, pivoted_root, report_change, smoothness, valid_covariance
 
 _DRAWN_JOINTLY = 1500
 _GROWTH = 3  # of the number of places, from one level to the next
@@ -52,7 +53,9 @@ class Sequence:
         end = len(sites) - (leading if leading <= _DRAWN_JOINTLY else 0)
         order = np.concatenate([every[:given], every[end:], given + _coarse_to_fine(stretched[given:end])])
         done = given or min(len(sites), len(sites) - end + _DRAWN_JOINTLY)
-        steps = [] if given else [_step(process, sites, order[:0], order[:done], precision)]
+        steps = (
+            [] if given else list(in_threads(partial(_first_step, process, sites, precision), [order[:done]]))
+        )
         while done < len(sites):
             earlier, level = order[:done], order[done : max(_GROWTH * done, done + _GROUP)]
             level = level[KDTree(stretched[level], _GROUP // 4).indices]
@@ -101,6 +104,14 @@ class _Level:
                 own = self.places[start:stop]
                 steps.append(_step(self.process, self.sites, neighbours, own, self.precision))
         return steps
+
+
+def _first_step(process: Process, sites: Sites, precision: Precision, places: Array) -> Step:
+    if precision.dtype is np.float64:
+        covariance, scaled = valid_covariance(process, sites[places])
+        if (root := pivoted_root(covariance)) is not None:
+            return Step(places, root, scaled)
+    return _step(process, sites, places[:0], places, precision)
 
 
 def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: Precision) -> Step:
