@@ -20,9 +20,10 @@ from .evidence import Evidence
 from .lattice import Lattice, explore
 from .parameters import MOST_SCORE
 
-# By the number of uncertain parameters. With many observations the posterior is nearly normal, and costly.
+# By the number of uncertain parameters. With many observations each point is costly, and matters less.
 _STEPS = (1.0, 0.25, 0.5, 0.85, 1.2, 1.5)
 _MANY, _STEP_FOR_MANY = 300, 1.3
+_DEPTH = 8.0
 _SURPRISE = 4.5  # prior standard deviations
 
 
@@ -63,12 +64,11 @@ class Posterior:
             return known
         require_few_enough(observations)
         evidence = Evidence.of(model, observations)
-        step, many = _STEPS[len(evidence.gammas)], len(observations) > _MANY
-        step, depth = (max(step, _STEP_FOR_MANY), 6.0) if many else (step, 8.0)
+        step = max(_STEPS[len(evidence.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
         with threadpool_limits(1):
             peak, covariance = evidence.peak()
             _require_reachable(evidence, peak)
-            posterior = cls(evidence, explore(evidence.at, peak, covariance, step, depth, progress))
+            posterior = cls(evidence, explore(evidence.at, peak, covariance, step, _DEPTH, progress))
         posterior._warn_of_conflict()
         return posterior
 

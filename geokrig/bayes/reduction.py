@@ -73,14 +73,20 @@ def _credible(posterior: Posterior, probability: float) -> Array:
 
 
 def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
-    def variance(shares: Array) -> Array:
-        return shares @ (points[:, 3] + (points[:, 2] - shares @ points[:, 2]) ** 2)
+    def layers(shares: Array) -> Array:
+        mean = shares @ points[:, 2]
+        return np.stack([mean, shares @ points[:, 4], shares @ (points[:, 3] + (points[:, 2] - mean) ** 2)])
 
-    if not (variance(weights) < 1.25 * variance(smaller)).all():
+    names = ("the estimate far from them", "error_variance", "conditional_variance far from them")
+    falls = np.nan_to_num(1 - layers(smaller) / layers(weights)).max(axis=1)
+    if found := [
+        f"{name} by up to {fall:.0%}" for name, fall in zip(names, falls, strict=True) if fall > 0.2
+    ]:
         warn(
-            "The observations leave room for a very large sill, so away from them the lognormal variances, "
-            f"and less so the means, depend on where the posterior is cut off (at {_REGION:.1%}). Read the "
-            "median, quantiles and exceedance, which hardly do, or give a tighter --prior-sill."
+            "The observations leave room for a very large sill, so lognormal moments depend on where the "
+            f"posterior is cut off. A cut at {_SMALLER_REGION:.0%} instead of {_REGION:.1%} would lower "
+            f"{', and '.join(found)}. Read the median, quantiles and exceedance, which hardly depend on it, "
+            "or give a tighter --prior-sill."
         )
 
 

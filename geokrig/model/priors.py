@@ -50,7 +50,7 @@ def stated_priors(priors: Priors) -> dict[str, Moments]:
 def _moments(name: str, pair: Any) -> Moments:
     label = f"prior on the {name.replace('_', ' ')}"
     try:
-        mean, variance = () if isinstance(pair, str | Mapping) else pair
+        mean, variance = [pair] if isinstance(pair, str | Mapping) else pair
     except (TypeError, ValueError):
         raise GeokrigError(f"The {label} is {pair!r}. Give two numbers: its mean and variance.") from None
     centre = (finite if name == "mean" else positive)(f"The mean of the {label}", mean)
