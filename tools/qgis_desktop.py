@@ -16,13 +16,15 @@ from pathlib import Path
 from typing import Any
 
 _SECONDS_FOR_A_CALL = 900
-# No news feed, and no check for new versions: QGIS has no reason to use the network.
+# No news feed, and no check for new versions: QGIS has no reason to use the network. Nor may it ask
+# which datum transformation to use.
 _SETTINGS = """
 [core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
 httpsfeedqgisorg\\disabled=true
 [app]
 plugin_installer\\checkOnStart=false
+projections\\promptWhenMultipleTransformsExist=false
 [plugin-manager]
 automatically-check-for-updates=false
 [qgis]
@@ -117,8 +119,19 @@ class Desktop:
 def serve(jobs: str, replies: int) -> None:
     from qgis.core import QgsProcessingException, QgsProcessingUtils
     from qgis.PyQt.QtCore import QDir, QTimer
+    from qgis.PyQt.QtWidgets import QApplication
+
+    def refuse_questions() -> None:
+        """Nobody is there to answer, so end the run and say what was asked."""
+        question = QApplication.activeModalWidget()
+        if question is not None:
+            print(f"QGIS asked: {question.windowTitle()}", file=sys.__stderr__, flush=True)
+            os._exit(1)
 
     def answer() -> None:
+        watch = QTimer()
+        watch.timeout.connect(refuse_questions)
+        watch.start(5000)
         try:
             functions = runpy.run_path(jobs)
             with open(replies, "w") as out, open(0, closefd=False) as requests:

@@ -3,7 +3,7 @@
 #
 #   tools/test_qgis_in_debian13.sh FOLDER [pytest arguments]
 #
-# FOLDER, outside the checkout, takes about 3 GB and is reused by later runs.
+# FOLDER, outside the checkout, takes about 3.5 GB and is reused by later runs.
 set -eu
 
 root=$(realpath -m "${1:?Give a folder for the chroot.}")

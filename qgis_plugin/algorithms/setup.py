@@ -17,7 +17,7 @@ class Setup(Algorithm):
     title = "Set up geokrig"
     summary = "Installs what geokrig needs. Run it once, and again after upgrading the plugin."
     guide = (
-        "Just press Run. It needs the internet, a few minutes and about 600 MB of disk.",
+        "Just press Run. It needs the internet, a few minutes and about 650 MB of disk.",
         "It makes a private Python environment in the folder geokrig of your QGIS profile, and downloads "
         "NumPy, SciPy, rasterio and other packages into it. QGIS's own Python is not changed. To undo it, "
         "delete that folder.",

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from qgis import core
+from qgis.PyQt.QtXml import QDomDocument
 
 from .bands import band_names, quantity_of, variable_of
 from .styling import style_band, style_field
@@ -66,8 +67,10 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             shown[first] = layer
         for quantity, view in views.items():
             if quantity not in shown:
-                shown[quantity] = type(layer)(view.source, quantity)
+                shown[quantity] = _another(layer, view.source)
                 _add_below(project, shown[quantity], above)
+            elif shown[quantity].customProperty(_FILE):
+                _reopen(shown[quantity], view.source)
             above = shown.pop(quantity)
             self._show(above, quantity, view)
         node = project.layerTreeRoot().findLayer(layer.id())
@@ -86,11 +89,6 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
 
     def _show(self, layer: Any, quantity: str, view: _View) -> None:
         title = f"{self.subject}: {_in_words(view.name)}" if self.subject else _in_words(view.name)
-        if layer.customProperty(_FILE):
-            layer.dataProvider().reloadData()
-            layer.setDataSource(
-                view.source, title, layer.providerType(), core.QgsDataProvider.ProviderOptions()
-            )
         layer.setName(title)
         layer.setCustomProperty(_FILE, self.path)
         layer.setCustomProperty(_QUANTITY, quantity)
@@ -107,6 +105,23 @@ def _variable(path: str, name: str) -> str:
 def _in_words(name: str) -> str:
     spelled = _TITLES.get(name, name).replace("exceedance_", "probability above ").replace("_z", " at z = ")
     return spelled.replace("_", " ")
+
+
+def _another(layer: Any, source: str) -> Any:
+    """Opening a raster afresh would scan three bands for a colour picture, so a copy is read from XML."""
+    if not isinstance(layer, core.QgsRasterLayer) or source != layer.source():
+        return type(layer)(source, layer.name())
+    document, paths, copy = QDomDocument(), core.QgsReadWriteContext(), core.QgsRasterLayer()
+    element = document.createElement("maplayer")
+    layer.writeLayerXml(element, document, paths)
+    element.removeChild(element.firstChildElement("id"))
+    copy.readLayerXml(element, paths)
+    return copy
+
+
+def _reopen(layer: Any, source: str) -> None:
+    layer.dataProvider().reloadData()
+    layer.setDataSource(source, layer.name(), layer.providerType(), core.QgsDataProvider.ProviderOptions())
 
 
 def _add_below(project: Any, layer: Any, above: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from qgis import core
@@ -15,7 +16,7 @@ def style_band(layer: Any, band: int, quantity: str) -> None:
     provider = layer.dataProvider()
     width, height = min(layer.width(), _SAMPLES_ACROSS), min(layer.height(), _SAMPLES_ACROSS)
     block = provider.block(band, layer.extent(), width, height)
-    values = [block.value(index) for index in range(width * height) if not block.isNoData(index)]
+    values = list(filter(math.isfinite, map(block.value, range(width * height))))  # nodata is NaN
     stops, positions, ramp = scale_for(quantity, values)
 
     labels = [label(stop) for stop in stops]

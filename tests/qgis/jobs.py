@@ -30,6 +30,9 @@ class Recorder(core.QgsProcessingFeedback):
 
 
 def new_project(crs="EPSG:3857"):
+    for layer in project.mapLayers().values():
+        if layer.isEditable():
+            layer.rollBack()
     project.clear()
     project.setCrs(core.QgsCoordinateReferenceSystem(crs))
 
@@ -86,6 +89,21 @@ def add_memory_layer(definition, name, rows):
 def add_virtual_field(layer, name, expression):
     field = core.QgsVectorLayer(f"None?field={name}:double", "", "memory").fields()[0]
     project.mapLayer(layer).addExpressionField(expression, field)
+
+
+def join(layer, table, key):
+    link = core.QgsVectorLayerJoinInfo()
+    link.setJoinLayer(project.mapLayer(table))
+    link.setJoinFieldName(key)
+    link.setTargetFieldName(key)
+    assert project.mapLayer(layer).addJoin(link)
+
+
+def delete_unselected_without_saving(layer):
+    layer = project.mapLayer(layer)
+    layer.startEditing()
+    layer.invertSelection()
+    assert layer.deleteSelectedFeatures()[0]
 
 
 def add_raster(path, crs, nodata):
@@ -209,6 +227,12 @@ def _children():
         if int(rest.split()[1]) == os.getpid() and "python" in name:
             found.append(int(process))
     return found
+
+
+def save_and_reopen_project(path):
+    assert project.write(path)
+    project.clear()
+    assert project.read(path)
 
 
 def layers():

@@ -44,13 +44,19 @@ def test_a_layer_of_a_geopackage_is_read_in_place(qgis, run, package):
     assert package.name in done["notes"]
 
 
-@pytest.mark.parametrize("how", ["filter", "selection", "virtual field", "assigned CRS"])
+@pytest.mark.parametrize("how", ["filter", "selection", "edit", "join", "virtual field", "assigned CRS"])
 def test_what_qgis_adds_to_a_file_is_respected(qgis, run, package, how):
     source = f"{package}|layername=土壌 survey"
     layer = qgis.add_layer(source, "soil", subset="elev > 8" if how == "filter" else "")
     qgis.select(layer, "elev > 8")
     options, expected = {"selected": how == "selection"}, FRAME[FRAME.elev > 8]
-    if how == "virtual field":
+    if how == "edit":
+        qgis.delete_unselected_without_saving(layer)
+    elif how == "join":
+        rows = [["", row + 1, lead] for row, lead in enumerate(TABLE.lead.tolist())]
+        qgis.join(layer, qgis.add_memory_layer("None?field=fid:long&field=pb:double", "lab", rows), "fid")
+        options, expected = {"VALUE": "lab_pb"}, FRAME.assign(zinc=FRAME.lead)
+    elif how == "virtual field":
         qgis.add_virtual_field(layer, "doubled", "2 * zinc")
         options, expected = {"VALUE": "doubled"}, FRAME.assign(zinc=2 * FRAME.zinc)
     elif how == "assigned CRS":

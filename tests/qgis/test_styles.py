@@ -12,7 +12,10 @@ import geokrig as gk
 def test_each_band_is_a_layer_of_its_own(qgis, points, tmp_path, suffix):
     output = tmp_path / f"zinc.{suffix}"
     qgis.run("krige", load=True, INPUT=points, **GIVEN, CELL_SIZE=100, EXCEED=500, OUTPUT=output)
-    shown = [each for each in qgis.layers() if each["name"] != "meuse"]
+    loaded = qgis.layers()
+    qgis.save_and_reopen_project(tmp_path / "zinc.qgz")
+    assert qgis.layers() == loaded
+    shown = [each for each in loaded if each["name"] != "meuse"]
     assert [(each["name"], each["visible"]) for each in shown] == [
         ("zinc: estimate", True),
         ("zinc: error variance", False),
