@@ -79,14 +79,17 @@ def gstat(tmp_path_factory):
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("family", EVERY_FAMILY)
+@pytest.mark.needs("Rscript")
 def test_gstat(gstat, family, dimensions):
     assert_agrees(gstat[family, dimensions], family, dimensions)
 
 
+@pytest.mark.needs("Rscript")
 def test_gstat_measurement_error(gstat):
     assert_agrees(gstat["error"], "exponential", error_sd=ERROR_SD)
 
 
+@pytest.mark.needs("Rscript")
 def test_gstat_blocks_are_the_untransformed_blocks_of_logarithms(gstat):
     field = model("gaussian", transform="none").condition(replace(OBSERVATIONS[2], values=logs(2)))
     ours = field.predict(shapely.box(*(targets(2) - 2).T, *(targets(2) + 2).T))
@@ -160,6 +163,7 @@ def test_pykrige_without_exact_values_keeps_the_nugget_in_the_variance():
     assert_agrees([estimate, variance - NUGGET], "exponential", nugget=0, error_sd=np.sqrt(NUGGET))
 
 
+@pytest.mark.needs("Rscript")
 def test_a_back_transformed_logarithm_is_the_median_at_a_point(gstat):
     logarithm, variance = gstat["exponential", 2]
     ours = model("exponential").condition(OBSERVATIONS[2])

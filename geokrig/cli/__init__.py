@@ -10,9 +10,16 @@ import click
 
 from .._version import __version__
 from . import commands
+from .console import ARGUMENTS
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _Program(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = tuple(args)
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="geokrig", message="%(prog)s %(version)s")
 def geokrig() -> None:
     """Turn point measurements into hazard maps, in which each cell holds the kriged average over the cell.

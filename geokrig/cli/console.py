@@ -17,6 +17,8 @@ import click
 
 from ..messages import GeokrigError, GeokrigWarning, Progress, logger
 
+ARGUMENTS = "geokrig.arguments"
+
 
 class Console(logging.Handler):
     """`style` is "bar", "json" or "none". `warnings` lists those given so far."""
@@ -31,7 +33,7 @@ class Console(logging.Handler):
     @property
     def command_line(self) -> str:
         """The command that repeats this run."""
-        return shlex.join(["geokrig", *sys.argv[1:]])
+        return shlex.join(["geokrig", *click.get_current_context().meta[ARGUMENTS]])
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say("note", record.getMessage())

@@ -150,9 +150,11 @@ def placed(grid: Grid, observations: Observations) -> Grid:
     places = chart_of(grid).flat.places(
         frame_of(observations), np.stack([observations.x, observations.y]), half
     )
-    if not (np.abs(places.T - half) <= half + 1e-6).all(axis=1).any():
+    if not (
+        (np.fmin.reduce(places, axis=1) <= 2 * half + 1e-6) & (np.fmax.reduce(places, axis=1) >= -1e-6)
+    ).all():
         warn(
-            "The grid holds none of the points, so the whole map is extrapolated. Check the extent and each CRS."
+            "The grid lies outside the points' area, so the whole map is extrapolated. Check the extent and each CRS."
         )
     return grid
 

@@ -36,6 +36,7 @@ def lopsided(tmp_path):
     return ["krige", "p.csv", "--value", "v", "--crs", "EPSG:32654", *model]
 
 
+@pytest.mark.needs("gdalinfo")
 def test_the_geotiff_is_placed_and_described_rightly(tmp_path):
     grid = ["--extent", 500_000, 4_000_000, 500_700, 4_000_400, "--cell-size", 100]
     run(*lopsided(tmp_path), *grid, "--exceed", "2.50", "--quantile", 0.05, "-o", "m.tif")
@@ -86,6 +87,7 @@ def test_like_keeps_the_grid_and_its_nodata(transform, tmp_path):
             assert next(made.sample([corners.mean(axis=0)]))[0] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.needs("gdal_translate")
 def test_a_pixel_is_point_template_keeps_its_place(tmp_path):
     write_raster("like.tif", np.ones((4, 7), np.float32), (100, 0, 500_000, 0, -100, 4_000_400), 32654)
     subprocess.run(

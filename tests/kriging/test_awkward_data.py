@@ -88,7 +88,7 @@ def test_a_huge_lognormal_correction_and_a_grid_that_misses_are_warned_of():
     field = gk.Model(gk.Exponential(5, 10)).condition(synthetic(20))
     with (
         pytest.warns(gk.GeokrigWarning, match="five times the median"),
-        pytest.warns(gk.GeokrigWarning, match="none of the points"),
+        pytest.warns(gk.GeokrigWarning, match="outside the points"),
     ):
         field.predict(gk.Grid((500, 500, 504, 504), 1))
 

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import geokrig as gk
 
-pytestmark = pytest.mark.filterwarnings("ignore:The grid holds none")
+pytestmark = pytest.mark.filterwarnings("ignore:The grid lies outside")
 POINTS = synthetic(24, noise=0.3)
 LENGTHS = {"exponential": 6.0, "gaussian": 2.0, "spherical": 15.0, "matern32": 3.0, "matern52": 2.0}
 

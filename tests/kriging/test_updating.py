@@ -44,11 +44,10 @@ def test_a_thousand_updates_of_a_field_and_its_live_map_never_refactor(monkeypat
     points, model = synthetic(1003), gk.Model(gk.Exponential(0.5, 30), 0.05, trend="linear")
     grid = gk.Grid((40, 40, 56, 56), 1)
     fresh, order = model.condition(points), np.random.default_rng(0).permutation(1003)
-    with pytest.warns(gk.GeokrigWarning):
-        live = model.condition(part_of(points, order[:3])).live_map(grid, layers=LAYERS)
-        forbid(monkeypatch, System, "solve")
-        for index in order[3:]:
-            live.update(part_of(points, [index]))
+    live = model.condition(part_of(points, order[:3])).live_map(grid, layers=LAYERS)
+    forbid(monkeypatch, System, "solve")
+    for index in order[3:]:
+        live.update(part_of(points, [index]))
     np.testing.assert_allclose(at_targets(live.field), at_targets(fresh), rtol=1e-8)
     assert_block_accuracy(layers_of(live.result), layers_of(fresh.predict(grid, layers=LAYERS)))
 
