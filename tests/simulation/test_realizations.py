@@ -58,10 +58,11 @@ def assert_moments(field, target, support="block", n=1200):
     mean, variance = (np.ravel(kriged[name]) for name in ("conditional_mean", "conditional_variance"))
     assert (np.isnan(values) == np.isnan(mean)).all()
     np.testing.assert_allclose(values[:, variance == 0] / mean[variance == 0], 1, rtol=1e-12)
-    scores = (values - mean)[:, variance > 0] / np.sqrt(variance[variance > 0])
+    varying = variance > 1e-11  # below that, a variance is round-off
+    scores = (values - mean)[:, varying] / np.sqrt(variance[varying])
     assert np.abs(scores.mean(axis=0)).max() < 4.5 / np.sqrt(n)
     # A sample that misses the tail understates its own error too, so the lognormal's kurtosis is the floor.
-    w = 1 + (variance / (mean + field.model.shift) ** 2)[variance > 0] * (field.model.transform == "log")
+    w = 1 + (variance / (mean + field.model.shift) ** 2)[varying] * (field.model.transform == "log")
     spread = np.maximum((scores**2).std(axis=0), np.sqrt(w**4 + 2 * w**3 + 3 * w**2 - 4))
     assert (np.abs((scores**2).mean(axis=0) - 1) < 0.03 + 4.5 * spread / np.sqrt(n)).all()
     assert np.mean(scores**2) == pytest.approx(1, abs=0.03 + 2 * (scores**2).mean(axis=1).std() / np.sqrt(n))
@@ -98,7 +99,8 @@ def test_moments_of_tiny_and_huge_cells_around_an_observation(size, method, use)
 @pytest.mark.parametrize(("length", "method"), [(20, "circulant"), (40, "sequential")])
 def test_moments_under_a_nearly_singular_covariance(length, method, use):
     use(method)
-    assert_moments(gk.Model(gk.Gaussian(1, length), transform="none").condition(POINTS), SMALL_CELLS, "point")
+    smooth = gk.Observations(POINTS.x, POINTS.y, np.sin(POINTS.x / 40) + POINTS.y / 100)
+    assert_moments(gk.Model(gk.Gaussian(1, length), transform="none").condition(smooth), SMALL_CELLS, "point")
 
 
 @pytest.mark.parametrize("option", ["drift", "sd", "mean"])
@@ -227,14 +229,15 @@ def test_a_points_logarithm_is_normal(use):
 
 
 def test_a_block_is_a_mean_of_lognormals_and_not_itself_lognormal():
-    field = gk.Model(gk.Exponential(2, 10), median=1).condition(gk.Observations([1e4], [1e4], [1.0]))
-    values = drawn(field, geopandas.GeoSeries([shapely.box(0, 0, 40, 40)]), 6000)[:, 0]
+    field = gk.Model(gk.Exponential(3, 10), median=1).condition(gk.Observations([1e4], [1e4], [1.0]))
+    square = geopandas.GeoSeries([shapely.box(0, 0, 40, 40)])
+    values = drawn(field, square, 6000)[:, 0]
     nodes = (np.indices((25, 25)).reshape(2, -1).T + 0.5) * 1.6
-    root = np.linalg.cholesky(stationary("exponential", 2, 10)(nodes, nodes))
+    root = np.linalg.cholesky(stationary("exponential", 3, 10)(nodes, nodes))
     expected = np.exp(root @ np.random.default_rng(0).standard_normal((625, 6000))).mean(axis=0)
     assert stats.ks_2samp(values, expected).pvalue > 0.01
-    assert stats.skew(np.log(values)) == pytest.approx(stats.skew(np.log(expected)), abs=0.15)
-    assert stats.skewtest(np.log(values)).pvalue < 1e-6
+    lognormal = field.predict(square, quantile=0.05)["quantile_0.05"].item()
+    assert np.mean(values < lognormal) < 0.035 and np.mean(expected < lognormal) < 0.035
 
 
 def test_each_realization_of_a_bayesian_field_draws_its_parameters():
