@@ -24,7 +24,6 @@ from .targets.cells import BoxTile
 from .targets.features import Features
 from .targets.grid import Grid, chart_of, placed
 from .targets.layout import projection_for, round_size, size_in
-from .targets.points import PointTile
 from .targets.windows import unmasked
 
 _PLACES = 40
@@ -56,7 +55,7 @@ class BlockSizes:
     def _verdict(self) -> str:
         if self.tolerance is None:
             return ""
-        measure = "error's standard deviation over the estimate" if self.relative else "error variance"
+        measure = "error's standard deviation over the mean estimate" if self.relative else "error variance"
         where = f"at all {self.places} places tried" if self.places > 1 else "at the place tried"
         if self.size is None:
             largest = self.table.iloc[-1]
@@ -124,12 +123,13 @@ def scan_sizes(
 
 
 def _summary(estimate: Array, error: Array, prior: Array) -> dict[str, float]:
+    """The error variance does not follow the local values, so it is set against their mean."""
     if np.isnan(estimate).all():
         raise GeokrigError(
             "The model's rasters do not cover blocks this large at any place tried. Give smaller --sizes."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.sqrt(error) / np.abs(estimate)
+        relative = np.sqrt(error) / np.abs(np.nanmean(estimate))
     return {
         "error_variance": float(np.nanmean(error)),
         "block_variance": float(np.nanmean(prior)),
@@ -159,7 +159,6 @@ def _places(field: Field, target: Any, crs: Any, hull: Any) -> tuple[Array, floa
     )
     if grid is None:
         tile = Features.of(target, field._process, "point").tile
-        assert isinstance(tile, PointTile)
         places, source = tile.low, tile.chart.crs
         height = (
             0.0 if field.observations.z is None else (Grid.around(field.observations).levels or (0, 0))[1]

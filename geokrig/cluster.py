@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import pickle
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 from .messages import GeokrigError, collecting, warn
@@ -40,7 +40,7 @@ def on_cluster(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, can be run again when the workers that held it are killed.
-            held = client.submit(pickle.loads, pickle.dumps(shared, pickle.HIGHEST_PROTOCOL), pure=False)
+            held = client.submit(attrgetter("value"), _Opaque(shared), pure=False)
         ahead = 3 * max(sum(client.nthreads().values()), 1)
         running: deque[Any] = deque()
         try:

@@ -288,7 +288,7 @@ class Field:
         """Error variance against cell size (`.table`), and the smallest size that meets `tolerance` (`.size`).
 
         The tolerance bounds the error variance or, when `relative`, the error's standard deviation over the
-        estimate. It must hold at each of the points in `target`, or all over that Grid, or by default all over
+        mean estimate. It must hold at each of the points in `target`, or all over that Grid, or by default all over
         the area that the observations enclose.
         """
         from .blocksize import scan_sizes

@@ -55,7 +55,7 @@ class LiveMap:
             return self.result
         extended = field._process is old._process and len(field._data) - len(old._data) <= _MOST_IN_A_STEP
         if self._moments is not None and extended:
-            self._step(old, field)
+            self._step(self._moments, old, field)
         else:
             self._draw(field, progress)
         return self.result
@@ -86,9 +86,8 @@ class LiveMap:
         ]
         return all(np.linalg.norm(metric @ sides) <= _LONGEST_CELL for _, metric in field._process.terms)
 
-    def _step(self, old: Field, field: Field) -> None:
-        moments, drift, tiling = self._moments, self._drift, self._tiling
-        assert moments is not None
+    def _step(self, moments: Array, old: Field, field: Field) -> None:
+        drift, tiling = self._drift, self._tiling
         self._moments = None  # if this is interrupted, the next update draws afresh
         step, chart, blocks = (
             Step.between(old._system, field._system),

@@ -43,7 +43,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        geokrig(prog_name="geokrig")
+        geokrig(prog_name="geokrig", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code == 130:
             sys.stderr.flush()

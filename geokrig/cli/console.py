@@ -33,7 +33,8 @@ class Console(logging.Handler):
     @property
     def command_line(self) -> str:
         """The command that repeats this run."""
-        return shlex.join(["geokrig", *click.get_current_context().meta[ARGUMENTS]])
+        words = click.get_current_context().meta[ARGUMENTS]
+        return shlex.join(["geokrig", *(word for word in words if word not in ("--json", "--progress=json"))])
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say("note", record.getMessage())

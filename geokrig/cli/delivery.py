@@ -56,7 +56,11 @@ class Delivery:
         attributes = field._attributes(support, estimator)
         self._preview = _Preview(tiling.grid, layers.names, attributes)
         write_windows(
-            self.output, tiling.grid, layers.names, self._watched(job.windows(tiling, progress)), attributes
+            self.output,
+            tiling.grid,
+            layers.names,
+            self._watched(self._preview, job.windows(tiling, progress)),
+            attributes,
         )
 
     def write(self, result: Any, names: tuple[str, ...]) -> None:
@@ -66,11 +70,12 @@ class Delivery:
         for name in names:
             self._widen(name, np.asarray(result[name]))
 
-    def _watched(self, windows: Iterator[tuple[Window, Array]]) -> Iterator[tuple[Window, Array]]:
-        assert self._preview is not None
+    def _watched(
+        self, preview: _Preview, windows: Iterator[tuple[Window, Array]]
+    ) -> Iterator[tuple[Window, Array]]:
         for window, values in windows:
-            self._preview.add(window, values)
-            for name, layer in zip(self._preview.names, values, strict=True):
+            preview.add(window, values)
+            for name, layer in zip(preview.names, values, strict=True):
                 self._widen(name, layer)
             yield window, values
 

@@ -46,7 +46,7 @@ def write_geotiff(result: xarray.Dataset | xarray.DataArray, path: str | os.Path
     names: list[str] = []
     for name, layer in layers.items():
         numbered = (
-            [f"{name}_{number}" for number in layer["realization"].values]
+            [realization_name(name, number) for number in layer["realization"].values]
             if "realization" in layer.dims
             else [name]
         )
@@ -77,6 +77,10 @@ def write_windows(
             else:
                 for layer, stack in enumerate(values):
                     write(layer * grid.levels[2] + levels[0].start, rows.start, columns.start, stack)
+
+
+def realization_name(layer: str, number: int) -> str:
+    return f"{'realization' if layer == 'value' else layer}_{number}"
 
 
 def band_names(layers: Sequence[str], grid: Grid) -> list[str]:

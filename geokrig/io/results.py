@@ -15,7 +15,7 @@ from .. import limits
 from ..messages import GeokrigError
 from ..targets.dataset import grid_of
 from .atomic import replacing, require_writable
-from .geotiff import write_geotiff
+from .geotiff import realization_name, write_geotiff
 
 GEOTIFF = (".tif", ".tiff")
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
@@ -127,7 +127,7 @@ def _cell_table(dataset: Any) -> Any:
     for name, layer in dataset.data_vars.items():
         numbers = layer["realization"].values if "realization" in layer.dims else []
         layers.update(
-            {f"{name}_{number}": layer.sel(realization=number, drop=True) for number in numbers}
+            {realization_name(name, number): layer.sel(realization=number, drop=True) for number in numbers}
             or {name: layer}
         )
     table = type(dataset)(layers).to_dataframe().reset_index().dropna(subset=list(layers), how="all")

@@ -52,7 +52,6 @@ class Frame:
         """Place coordinates, which are in `crs` or else the frame's own. The result is (axes, ...)."""
         if self.curved:
             source = crs or self.crs
-            assert self.crs is not None
             axes = _east_north_up(*reproject(x, y, source, _lonlat(self.crs)), *self.origin)
         else:
             x, y = reproject(x, y, crs, self.crs)
@@ -87,9 +86,9 @@ def _middle(values: Array) -> float:
     return float(values.min() + values.max()) / 2
 
 
-def _lonlat(crs: CRS) -> CRS:
+def _lonlat(crs: CRS | None) -> CRS:
     """Longitude and latitude in degrees, on the same datum where that avoids a transformation."""
-    return crs if crs.is_geographic and unit_size(crs) == 1 else wgs84()
+    return crs if crs is not None and crs.is_geographic and unit_size(crs) == 1 else wgs84()
 
 
 def _east_north_up(longitude: Array, latitude: Array, origin_east: float, origin_north: float) -> list[Array]:

@@ -127,10 +127,8 @@ class Pieces:
             solid = halves.shapes.area > 1e-12 * flat.shapes.area[parent]
             parts.append(halves.where(solid))
             parents.append(np.flatnonzero(~level)[parent[solid]])
-        if level.any():
-            tall = self.where(level)
-            assert tall.heights is not None
-            bottom, top = tall.heights
+        if self.heights is not None and level.any():
+            tall, (bottom, top) = self.where(level), self.heights[:, level]
             parts += [
                 replace(tall, heights=np.stack(pair))
                 for pair in ([bottom, (bottom + top) / 2], [(bottom + top) / 2, top])

@@ -18,7 +18,7 @@ def block_size_figure(scan: BlockSizes) -> Figure:
     )
     for axes, name, label in (
         (variances, "error_variance", "variance"),
-        (relative, "relative_error", "error's standard deviation / estimate"),
+        (relative, "relative_error", "error's standard deviation / mean estimate"),
     ):
         words = name.replace("_", " ")
         axes.plot(

@@ -124,6 +124,12 @@ def test_a_sliced_dataset_is_written_where_it_lies():
     assert list(stored.x) == list(part.x) and list(stored.y) == list(part.y)
 
 
+def test_realizations_from_the_library_are_named_as_the_commands_are():
+    gk.write_geotiff(FIELD.simulate(gk.Grid.around(meuse(), 1000), n=2, seed=1), "m.tif")
+    with rasterio.open("m.tif") as raster:
+        assert raster.descriptions == ("realization_1", "realization_2")
+
+
 def test_listed_points_keep_their_order_and_their_text(tmp_path):
     (tmp_path / "at.csv").write_text("name,x,y\n=1+1,181000,333000\n観測点,179500,330500\n007,,\n", "utf-8")
     run("krige", *MEUSE, *MEUSE_MODEL, "--at", "at.csv", "-o", "out.csv", "--plot", "out.png")

@@ -10,7 +10,9 @@ from ..options import estimator_option, input_options, model_options, require_di
 @input_options
 @click.option("--tolerance", type=float, metavar="T", help="The largest error variance to accept.")
 @click.option(
-    "--relative", is_flag=True, help="T bounds the error's standard deviation over the estimate: 0.2 is 20%."
+    "--relative",
+    is_flag=True,
+    help="T bounds the error's standard deviation over the mean estimate: 0.2 is 20%.",
 )
 @click.option(
     "--sizes", metavar="S,...", help="The sizes to try, such as 100m,500m,1km.  [default: round sizes]"
