@@ -68,11 +68,8 @@ class LiveMap:
             self._show(field, assembled(tiling, len(self._layers.names), job.windows(tiling, progress)))
             return
         rows = Row.TERMS + len(field._data.sites.trend)
-        both = assembled(
-            tiling,
-            len(self._layers.names) + rows,
-            replace(job, layers=_WithMoments(self._layers, rows)).windows(tiling, progress),
-        )  # type: ignore[arg-type]
+        windows = replace(job, keeps_moments=True).windows(tiling, progress)
+        both = assembled(tiling, len(self._layers.names) + rows, windows)
         self._moments, self._drift = both[-rows:], np.zeros(both.shape[1:])
         self._precision = np.diagonal(field._system.precision).copy()
         self._show(field, both[:-rows].copy())
@@ -134,13 +131,3 @@ class LiveMap:
         self.result = as_dataset(
             self._tiling.grid, dict(zip(self._layers.names, layers, strict=True)), attributes
         )
-
-
-class _WithMoments:
-    """Layers, followed by the moments that they came from."""
-
-    def __init__(self, layers: Layers, rows: int) -> None:
-        self.layers, self.names = layers, (*layers.names, *map(str, range(rows)))
-
-    def compute(self, mixture: Mixture) -> Array:
-        return np.concatenate([self.layers.compute(mixture), mixture.moments[0]])

@@ -112,7 +112,7 @@ class Patchwork:
         order = np.argsort(centres[0], kind="stable")
         ordered = centres.take(order, axis=1)
         gap, total, shares = np.full(len(tile), np.nan), np.zeros(len(tile)), []
-        for patch in touched:
+        for patch in touched.tolist():
             low, high, overlap = self.low[patch, :, None], self.high[patch, :, None], self.overlap[patch]
             strip = slice(*np.searchsorted(ordered[0], [low[0, 0] - overlap, high[0, 0] + overlap]))
             depth = np.minimum(ordered[:, strip] - low, high - ordered[:, strip]).min(axis=0)

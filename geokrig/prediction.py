@@ -30,7 +30,8 @@ from .threads import in_threads
 class Job:
     """What to compute on each tile. A plain field has one solver; a Bayesian one has a weighted list.
 
-    `scheduler` is the address of a Dask cluster to use in place of threads.
+    `scheduler` is the address of a Dask cluster to use in place of threads. With `keeps_moments`, the
+    first solver's moments follow the layers.
     """
 
     model: Model
@@ -39,6 +40,7 @@ class Job:
     layers: Layers
     estimator: str
     scheduler: str | None = None
+    keeps_moments: bool = False
 
     def mixture(self, tile: Tile) -> Mixture:
         moments = [solver.moments(tile, self.estimator) for solver in self.solvers]
@@ -46,7 +48,8 @@ class Job:
 
     def on_tile(self, tile: Tile) -> tuple[Array, Findings]:
         mixture = self.mixture(tile)
-        return self.layers.compute(mixture), Findings.of(mixture)
+        values = self.layers.compute(mixture)
+        return np.vstack([values, mixture.moments[0]]) if self.keeps_moments else values, Findings.of(mixture)
 
     def windows(self, tiling: Tiling, progress: Progress | None) -> Iterator[tuple[Window, Array]]:
         """(layers, *the window's shape) for each window that is not all masked."""

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from ..targets.dataset import grid_of
 from ..targets.grid import Grid
 from .atomic import replacing
 
-if TYPE_CHECKING:
-    import xarray
-
 WriteBands = Callable[[int, int, int, Array], None]
 """Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
 
@@ -29,8 +26,8 @@ _LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048
 _MOST_CELLS_WITHOUT_HOLES = 16_000_000
 
 
-def write_geotiff(result: xarray.Dataset | xarray.DataArray, path: str | os.PathLike[str]) -> None:
-    """Write every layer of a gridded result as a band. An existing file is replaced only by a finished one."""
+def write_geotiff(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write each layer of a Dataset, or a DataArray, as a band. An existing file is replaced only by a finished one."""
     if hasattr(result, "to_dataset"):
         result = result.to_dataset(name=result.name or "value")
     if not hasattr(result, "data_vars"):

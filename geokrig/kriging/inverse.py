@@ -72,4 +72,4 @@ class Gram:
 
 
 def _compact(root: Array) -> Root:
-    return Root(np.linalg.qr(root, mode="r") if root.shape[0] > root.shape[1] else root)
+    return Root(np.asarray(np.linalg.qr(root, mode="r")) if root.shape[0] > root.shape[1] else root)

@@ -76,8 +76,8 @@ def reproject(x: Array, y: Array, source: CRS | None, target: CRS | None) -> tup
     if transformer is None:
         return x, y
     # pyproj takes an array of one element for a scalar, so those go as lists.
-    flat = [np.ravel(axis).tolist() if np.size(x) == 1 else np.ravel(axis) for axis in (x, y)]
-    east, north = transformer.transform(*flat)
+    flat: list[Any] = [np.ravel(axis).tolist() if np.size(x) == 1 else np.ravel(axis) for axis in (x, y)]
+    east, north = transformer.transform(flat[0], flat[1])
     return np.reshape(east, np.shape(x)), np.reshape(north, np.shape(y))
 
 

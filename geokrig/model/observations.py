@@ -48,8 +48,8 @@ class Observations:
             if getattr(self, name) is not None or name in ("x", "y"):
                 object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
         if self.error_sd is not None and (self.error_sd < 0).any():
-            rows = first_few(self.rows[self.error_sd < 0])
-            raise GeokrigError(f"The measurement error is negative in rows {rows}. Give 0 or more.")
+            where = first_few(self.rows[self.error_sd < 0])
+            raise GeokrigError(f"The measurement error is negative in rows {where}. Give 0 or more.")
         require_valid_degrees(self.x, self.y, self.crs)
 
     def _numbers(self, name: str, given: Any) -> Array:

@@ -153,7 +153,7 @@ def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, who
     if not len(chosen):
         return rule
     sites, weights, unresolved = rule.sites[:, chosen], rule.weights[:, chosen], rule.unresolved[:, chosen]
-    scales, relative = None, 1.0
+    scales, relative = None, np.ones(())
     if sites.scale is not None:
         scales = (weights * sites.scale**2).sum(axis=0)
         even = np.broadcast_to(np.sqrt(scales), weights.shape)

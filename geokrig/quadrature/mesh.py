@@ -211,7 +211,7 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     inside = ((places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])).all(
         axis=0
     )
-    return block, observation, inside
+    return block, observation, np.asarray(inside)
 
 
 def _diagonals(system: System, sides: Array) -> list[Array]:

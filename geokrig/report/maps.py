@@ -115,7 +115,7 @@ def _draw_features(axes: Any, frame: Any, name: str, style: dict[str, Any]) -> A
 def _colour_bar(figure: Figure, axes: Any, drawn: Any) -> None:
     bar = figure.colorbar(drawn, ax=axes, shrink=0.9)
     if isinstance(drawn.norm, LogNorm):
-        bar.locator = LogLocator(subs=(1, 2, 5) if drawn.norm.vmax < 300 * drawn.norm.vmin else (1,))
+        bar.locator = LogLocator(subs=(1, 2, 5) if np.divide(*drawn.get_clim()) > 1 / 300 else (1,))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.formatter = FuncFormatter(lambda number, _: f"{number:,g}")
     bar.ax.tick_params(labelsize=8)

@@ -63,8 +63,8 @@ def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, A
         encoding = {"grid_mapping": "spatial_ref"}
         variables[name] = xarray.Variable(extra + dimensions, values, {"long_name": meaning(name)}, encoding)
     dataset = xarray.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes})
-    for name in dataset.coords:
-        dataset[name].encoding["_FillValue"] = None
+    for coordinate in dataset.coords.values():
+        coordinate.encoding["_FillValue"] = None
     return dataset
 
 

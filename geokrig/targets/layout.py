@@ -180,5 +180,7 @@ def projection_for(observations: Observations) -> Any:
     zone = int((east + 180) // 6) % 60 + 1
     if np.abs(wrap_longitude(longitude - (6 * zone - 183), 0.0)).max() <= 7 and np.abs(latitude).max() <= 80:
         return as_crs((32600 if north >= 0 else 32700) + zone)
-    centred = as_crs(f"+proj=laea +lon_0={east:.0f} +lat_0={north:.0f} +datum=WGS84 +units=m").to_json_dict()
-    return as_crs({**centred, "name": f"Lambert azimuthal equal-area at {east:.0f}°, {north:.0f}°"})
+    centred: Any = as_crs(f"+proj=laea +lon_0={east:.0f} +lat_0={north:.0f} +datum=WGS84 +units=m")
+    return as_crs(
+        {**centred.to_json_dict(), "name": f"Lambert azimuthal equal-area at {east:.0f}°, {north:.0f}°"}
+    )

@@ -49,7 +49,7 @@ class BlockSize(Command):
         Switch(
             "RELATIVE",
             "--relative",
-            "The tolerance is relative: 0.2 is 20% of the estimate",
+            "The tolerance is relative: 0.2 is 20% of the mean estimate",
             "It then bounds the error's standard deviation divided by the estimate.",
             advanced=False,
         ),

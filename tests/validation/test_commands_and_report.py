@@ -5,7 +5,6 @@ import io
 import json
 from dataclasses import replace
 from html.parser import HTMLParser
-from unittest import mock
 
 import geopandas
 import numpy as np
@@ -26,8 +25,7 @@ FLAGS += ["--sill", "0.6", "--length", "400", "--nugget", "0.05"]
 
 def run(command, *arguments, points=DATA / "meuse.csv", status=0):
     words = [command, str(points), *FLAGS, *map(str, arguments)]
-    with mock.patch("sys.argv", ["geokrig", *words]):
-        result = CliRunner().invoke(geokrig, words)
+    result = CliRunner().invoke(geokrig, words)
     assert result.exit_code == status, result.output
     return result
 
