@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import geokrig as gk
 
 papers = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "papers.py")))
-pytestmark = pytest.mark.filterwarnings("ignore:The grid holds none")
+pytestmark = pytest.mark.filterwarnings("ignore:The grid .* extrapolated")
 ESTIMATORS = ["unbiased", "loglinear"]
 BOTH = ["estimate", "error_variance"]
 

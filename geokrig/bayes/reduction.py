@@ -103,7 +103,8 @@ def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
     for level in _LEVELS:  # probabilities in the tails count for more
         below = ndtr((level * np.sqrt(total) - gap) / np.sqrt(variance))
         columns.append(below / np.sqrt(ndtr(level) * ndtr(-level)) / 2)
-    columns.append(np.sqrt(total / variance) * np.exp(-(gap**2) / variance / 2) / 3)  # the density's peak
+    blurred = variance + total / 20  # the density's peak, which a sill near zero would make a spike
+    columns.append(np.sqrt(total / blurred) * np.exp(-(gap**2) / blurred / 2) / 3)
     table = np.hstack(columns)
     table = table[:, np.isfinite(table).all(axis=0)]
     return (table - weights @ table) / _TOLERANCE

@@ -16,7 +16,9 @@ from scipy import integrate, stats
 import geokrig as gk
 from geokrig.model.observations import subset
 
-pytestmark = pytest.mark.filterwarnings("ignore:The grid holds none", "ignore:The observations leave room")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The grid .* extrapolated", "ignore:The observations leave room"
+)
 TARGETS = np.random.default_rng(0).uniform(-20, 120, (10, 2))
 PRIORS = {"mean": (1, 2), "sill": (0.5, 0.1), "length": (15, 150)}
 FEW = synthetic(15, seed=15)
