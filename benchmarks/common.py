@@ -5,10 +5,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 HERE = Path(__file__).parent
 SIDE, SILL, LENGTH, NUGGET = 100_000.0, 0.5, 10_000.0, 0.05
@@ -56,7 +59,7 @@ class Run:
 
 
 def timed(command, repeats=1):
-    """The run with the median wall time. Memory is the process's peak resident size."""
+    """The run with the median wall time. Memory is the peak resident size, workers included."""
     runs = sorted(
         (_run([str(word) for word in command]) for _ in range(repeats)), key=lambda run: run.seconds
     )
@@ -65,16 +68,30 @@ def timed(command, repeats=1):
 
 def _run(command):
     # GNU time forks from a small process. A child of this one would inherit its peak memory.
-    with tempfile.NamedTemporaryFile("r") as usage:
+    with tempfile.NamedTemporaryFile("r") as usage, ThreadPoolExecutor(1) as watcher:
         start = time.perf_counter()
-        done = subprocess.run(
-            ["time", "-f", "%U %S %M", "-o", usage.name, *command], capture_output=True, text=True
+        timer = ["time", "-f", "%U %S %M", "-o", usage.name]
+        child = subprocess.Popen(
+            [*timer, *command], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
+        together = watcher.submit(_peak_of_family, child)
+        output, errors = child.communicate()
         seconds = time.perf_counter() - start
-        if done.returncode:
-            raise RuntimeError(f"{' '.join(command)} failed:{os.linesep}{done.stderr}")
+        if child.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:{os.linesep}{errors}")
         user, system, kilobytes = map(float, usage.read().split())
-    return Run(seconds, user + system, kilobytes / 1000, done.stdout)
+    return Run(seconds, user + system, max(kilobytes, together.result()) / 1000, output)
+
+
+def _peak_of_family(child):
+    """Kilobytes that a process and its workers hold together, with shared pages counted once."""
+    peak = 0
+    while child.returncode is None:
+        with suppress(psutil.Error):
+            family = psutil.Process(child.pid).children(recursive=True)
+            peak = max(peak, sum(each.memory_full_info().pss for each in family) / 1024)
+        time.sleep(0.25)
+    return peak
 
 
 def gstat_seconds(points, folder, cells, neighbours="Inf"):

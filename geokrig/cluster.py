@@ -9,7 +9,7 @@ from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
-from .messages import GeokrigError, collecting, warn
+from .messages import GeokrigError, collecting, repeated
 
 
 def dask_module(name: str) -> Any:
@@ -47,9 +47,9 @@ def on_cluster(
             for task in tasks:
                 running.append(client.submit(_run, work, held, _Opaque(task), pure=False))
                 if len(running) > ahead:
-                    yield _heard(*running.popleft().result())
+                    yield repeated(*running.popleft().result())
             while running:
-                yield _heard(*running.popleft().result())
+                yield repeated(*running.popleft().result())
         except (distributed.KilledWorker, ImportError) as error:
             raise GeokrigError(
                 f"The cluster failed ({error}). Each worker needs this version of geokrig, and enough memory."
@@ -68,12 +68,6 @@ def _run(work: Callable[[Any, Any], Any], shared: Any, task: _Opaque) -> tuple[A
 
     with threadpool_limits(1, user_api="blas"), collecting() as said:
         return work(shared, task.value), said
-
-
-def _heard(result: Any, said: list[str]) -> Any:
-    for message in dict.fromkeys(said):
-        warn(message)
-    return result
 
 
 def lazy_windows(

@@ -26,7 +26,7 @@ class Findings:
     def of(cls, mixture: Mixture) -> Findings:
         moments = mixture.moments[int(np.argmax(mixture.weights))]
         mean, variance = moments[Row.CONDITIONAL_MEAN], moments[Row.CONDITIONAL_VARIANCE]
-        empty = np.isnan(moments[Row.PRIOR_MEAN])
+        empty = np.isnan(moments[Row.BLOCK_VARIANCE])
         with np.errstate(over="ignore", invalid="ignore"):
             # A squared coefficient of variation of 24 puts the mean at five times the median.
             inflated = variance > 24 * mean**2 if mixture.model.transform == "log" else empty[:0]
@@ -44,7 +44,7 @@ class Findings:
         if self.empty:
             warn(
                 f"{self.empty:,} of {self.total:,} {noun} are left empty, because a raster or column of the model "
-                "has no usable value there."
+                "has no usable value there, or they lie off the Earth."
             )
         if self.inflated:
             warn(

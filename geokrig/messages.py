@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 Progress = Callable[[float], None]
 """Called with the finished fraction, from 0 to 1. An exception that it raises stops the work."""
@@ -39,6 +40,13 @@ def collecting() -> Iterator[list[str]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+def repeated(result: Any, said: list[str]) -> Any:
+    """Give the warnings that another process collected while it made `result`."""
+    for message in dict.fromkeys(said):
+        warn(message)
+    return result
 
 
 def note(message: str) -> None:

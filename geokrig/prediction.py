@@ -14,6 +14,7 @@ from . import limits
 from .arrays import Array
 from .cluster import lazy_windows, on_cluster
 from .findings import Findings
+from .forks import can_fork, in_forks
 from .kriging.layers import Layers, Mixture
 from .messages import Progress
 from .model.model import Model
@@ -90,6 +91,8 @@ class Job:
     ) -> Iterator[Any]:
         if self.scheduler:
             results = on_cluster(self.scheduler, work, shared, tasks)
+        elif can_fork(count):
+            results = in_forks(partial(work, shared), tasks, count)
         else:  # a patchwork spreads each tile over the threads itself
             results = (
                 in_threads(partial(work, shared), tasks) if self._exact else map(partial(work, shared), tasks)

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -23,19 +23,27 @@ def thread_count() -> int:
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """Results in the order of the tasks. BLAS is held to one thread, because each tile has a core."""
+    count, context = thread_count(), copy_context()
+    pool = ThreadPoolExecutor(count, thread_name_prefix="geokrig")
+    return in_order(pool, count, lambda task: context.copy().run(work, task), tasks)
+
+
+def in_order(
+    pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
+) -> Iterator[Result]:
+    """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
     from threadpoolctl import threadpool_limits
 
-    count = thread_count()
-    pool = ThreadPoolExecutor(count, thread_name_prefix="geokrig")
     running: deque[Future[Result]] = deque()
     with threadpool_limits(1, user_api="blas"):
         try:
             for task in tasks:
-                running.append(pool.submit(copy_context().run, work, task))
-                if len(running) > 3 * count:
+                running.append(pool.submit(work, task))
+                if len(running) > 3 * workers:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
-        finally:
+        except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
+            raise
+        pool.shutdown()

@@ -9,6 +9,7 @@ from importlib import import_module
 import click
 
 from .._version import __version__
+from ..forks import allow_forks
 from . import commands
 from .console import ARGUMENTS
 
@@ -42,6 +43,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    allow_forks()
     try:
         geokrig(prog_name="geokrig", windows_expand_args=False)
     except SystemExit as stop:

@@ -29,7 +29,6 @@ from .console import Console
 from .delivery import PICTURES
 
 _PLOTTED = 3
-_GEOPACKAGE_COLUMNS = 1990
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,9 @@ class Products:
             limits.require_at_most(bands, limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
         if suffix == ".gpkg":
             columns = n + (3 if request.gridded else len(target.columns))
-            limits.require_at_most(columns, _GEOPACKAGE_COLUMNS, "columns", "Write a .csv, or ask for fewer.")
+            limits.require_at_most(
+                columns, limits.GEOPACKAGE_COLUMNS, "columns", "Write a .csv, or ask for fewer."
+            )
         if suffix not in STREAMED:
             remedy = "Ask for fewer" + (", or write a .tif or .nc." if request.gridded else ".")
             limits.require_memory(40 * n * count, f"A table of {n:,} realizations", remedy)
@@ -107,7 +108,7 @@ class Products:
             save_figure(map_figure(picture, drawn_names, field.observations), self.plot)
         above = {} if sizes is None else dict(zip(self.summary.exceed, areas.T, strict=True))
         if self.area_file:
-            self._write_areas(above, unit)
+            self._write_areas(self.area_file, above, unit)
         whole = 0.0 if sizes is None else float(sizes[np.isfinite(shown[0])].sum())
         result = {
             "output": self.output,
@@ -158,10 +159,9 @@ class Products:
             yield drawn, values
         write_result(subject.result(names, gathered, simulation.attributes), self.output)
 
-    def _write_areas(self, above: dict[str, Any], unit: str) -> None:
+    def _write_areas(self, path: str, above: dict[str, Any], unit: str) -> None:
         import pandas as pd
 
-        assert self.area_file
         table = pd.DataFrame(
             {
                 f"area_above_{threshold}": [float(f"{each:.12g}") for each in area]
@@ -169,7 +169,7 @@ class Products:
             }
         )
         table.insert(0, "realization", table.index + 1)
-        write_csv(table.assign(unit=unit.replace("²", "2").replace("×", "x")), self.area_file)
+        write_csv(table.assign(unit=unit.replace("²", "2").replace("×", "x")), path)
 
 
 def _in_words(threshold: str, areas: Array, whole: float, unit: str) -> str:

@@ -108,6 +108,8 @@ def refit(model: Model, observations: Observations, progress: Progress | None = 
 
     A model that was never fitted keeps its families and proportions, and gets a new sill, length and nugget.
     """
+    if model.priors is not None:
+        return model  # its posterior follows the observations by itself
     record = model.fit or {}
     settings, parts = record.get("settings"), model.covariance.components
     method = "ml" if record.get("method") == "ml" else "reml"

@@ -51,12 +51,17 @@ def write_geotiff(result: Any, path: str | os.PathLike[str]) -> None:
     with geotiff_writer(path, grid, names, result.attrs) as write:
         band = 0
         for layer in layers.values():
-            count = math.prod(layer.shape[:-2])
-            step = _BLOCK * max(1, 4_000_000 // (count * grid.shape[1] * _BLOCK))
-            for top in range(0, grid.shape[0], step):
-                strip = layer.isel(y=slice(top, top + step)).values
-                write(band, top, 0, strip.reshape(count, *strip.shape[-2:]))
-            band += count
+            # A lazy layer is read a batch of realizations, or else a strip of rows, at a time.
+            batch = layer.chunksizes.get("realization", (0,))[0]
+            for part in (
+                [layer[start : start + batch] for start in range(0, len(layer), batch)] if batch else [layer]
+            ):
+                count = math.prod(part.shape[:-2])
+                step = grid.shape[0] if batch else 512 * max(1, 4_000_000 // (count * grid.shape[1] * 512))
+                for top in range(0, grid.shape[0], step):
+                    strip = part.isel(y=slice(top, top + step)).values
+                    write(band, top, 0, strip.reshape(count, *strip.shape[-2:]))
+                band += count
 
 
 def write_windows(

@@ -153,7 +153,10 @@ def _write_vector(frame: Any, path: str | os.PathLike[str]) -> None:
 
     driver, taken = _DRIVERS[suffix_of(path)], {str(column).casefold() for column in frame.columns}
     limits.require_at_most(
-        len(taken), 1990 if driver == "GPKG" else limits.REALIZATIONS, "columns", "Write a .csv instead."
+        len(taken),
+        limits.GEOPACKAGE_COLUMNS if driver == "GPKG" else limits.REALIZATIONS,
+        "columns",
+        "Write a .csv instead.",
     )
     # A GeoPackage reserves two column names, which the attributes may use.
     reserved = {"FID": "fid", "GEOMETRY_NAME": "geom"} if driver == "GPKG" else {}

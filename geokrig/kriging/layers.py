@@ -16,8 +16,8 @@ from .moments import Row
 
 DEFAULT_LAYERS = ("estimate", "error_variance", "conditional_variance")
 MEANINGS = {
-    "estimate": "unbiased estimate of the mean",
-    "error_variance": "mean squared error of the estimate over all possible data",
+    "estimate": "estimated average",
+    "error_variance": "error variance over all possible data",
     "conditional_variance": "variance given these data",
     "conditional_mean": "mean given these data",
     "conditional_sd": "standard deviation given these data",

@@ -173,6 +173,15 @@ class System:
         return inverse_from(self.factor)
 
     @cached_property
+    def residuals(self) -> Array:
+        return self.data.values - self.trend.coefficients @ self.data.sites.trend
+
+    @cached_property
+    def widest_residual(self) -> float:
+        """More than a sound model ever kriges, though a smooth one overshoots its data a little."""
+        return float(2 * np.abs(self.residuals).max() + 3 * np.sqrt(self.sill))
+
+    @cached_property
     def sill(self) -> float:
         """The typical variance of the correlated field, which tolerances are relative to."""
         return float(np.mean(self.process.variance(self.data.sites.scale))) or float(self.data.noise.mean())

@@ -41,7 +41,7 @@ class Neighbours:
 
     @classmethod
     def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
-        process, data = system.process, system.data
+        process = system.process
         block, observation, inside = _close_pairs(system, chart, low, high)
         crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
         sizes, distances = _geometry(system, chart, low, high, block, observation)
@@ -51,7 +51,7 @@ class Neighbours:
             for size, far in zip(sizes, distances, strict=True)
         ]
         # Large weights of opposite signs cancel, so no weight counts for more than the data's own spread.
-        residuals = data.values - system.trend.coefficients @ data.sites.trend
+        residuals = system.residuals
         spread = 4 * max(float(residuals.std()), np.sqrt(system.sill))
         pull = np.minimum(np.abs(system.weights[0, observation]), spread / (variance + 1e-300))
         share = np.minimum(variance / system.sill, 1)
@@ -65,7 +65,11 @@ class Neighbours:
     def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
         left = np.maximum(variance_left[self.block], 1e-10) * self.system.sill * self.crowd
-        variance = self.system.data.noise[self.observation] + np.fmin(self.gap_variance, left)
+        # Under a smooth covariance the error field is smooth too, so a still smaller variance is no harder.
+        left = np.maximum(left, 4 * self.gap_variance**2 / self.system.sill)
+        variance = (
+            self.system.data.noise[self.observation] + self.system.jitter + np.fmin(self.gap_variance, left)
+        )
         cost = np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
         return cost / accuracy.looseness
 

@@ -49,14 +49,25 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
     figure = Figure(figsize=(4.9 * columns, (3.4 * tallness + 1.0) * rows + 0.3), layout="compressed")
     for index, name in enumerate(layers):
         axes = figure.add_subplot(rows, columns, index + 1)
-        style = _style(name, np.asarray(result[name], dtype=float))
+        # Realizations share one scale, so that they can be compared.
+        alike = (
+            [each for each in layers if each.startswith("realization")]
+            if name.startswith("realization")
+            else [name]
+        )
+        style = _style(name, np.array([np.asarray(result[each], dtype=float) for each in alike]))
         drawn = (
             _draw_grid(axes, result, name, style) if gridded else _draw_features(axes, result, name, style)
         )
         if len(x) <= _MOST_POINTS_DRAWN:
             axes.scatter(x, y, s=7 if len(x) < 500 else 3, c="white", edgecolors="black", linewidths=0.35)
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
-        axes.set_title(f"{name}\n{textwrap.fill(meaning(name), 44)}", fontsize=9)
+        axes.set_title(
+            name
+            if meaning(name) == name.replace("_", " ")
+            else f"{name}\n{textwrap.fill(meaning(name), 44)}",
+            fontsize=9,
+        )
         axes.ticklabel_format(style="plain", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(5))

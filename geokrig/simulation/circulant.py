@@ -53,9 +53,9 @@ class Torus:
             share = np.where(half < negligible, half / felt, np.inf)
             half = np.where(share <= _ENLARGEMENT * share.min(), np.ceil(half * _ENLARGEMENT), half)
 
-    def draw(self, random: np.random.Generator) -> Array:
+    def draw(self, generator: np.random.Generator) -> Array:
         # Box and Muller's transform, which vectorizes, and so takes half the time of standard_normal.
-        radius, angle = random.random((2, *self.amplitude.shape), self.amplitude.dtype)
+        radius, angle = generator.random((2, *self.amplitude.shape), self.amplitude.dtype)
         np.log(np.subtract(1, radius, out=radius), out=radius)
         np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
         radius *= self.amplitude

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import Basis
+from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
 from ..kriging.system import System, lower_solve
 from ..model.process import Process, Sites
@@ -140,7 +140,7 @@ class Conditioning:
             tile.locator(expansion), tile.low[:, blocks], tile.high[:, blocks], layout.counts[blocks] * share
         ):
             nodes = layout.nodes_of(blocks[index])[1]
-            kriged = local.krige(self.sites[nodes], partial(_at, layout.places[:, nodes]))
+            kriged = local.krige(self.sites[nodes], partial(on_places, layout.places[:, nodes]))
             found.append(work(Leaf(blocks[index], part.weight[group[index]], nodes, kriged)))
         return found
 
@@ -203,10 +203,6 @@ class Conditioning:
 
 def _solved(patch: Any) -> Part:
     return Part(patch.index, patch.weight, patch.observations, patch.system)
-
-
-def _at(places: Array, basis: Basis, coefficients: Array) -> Array:
-    return coefficients @ basis.at(places)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -125,8 +126,7 @@ def halved_polygons(tile: Tile, halvings: Array, sizes: Array) -> Pieces:
     """Each polygon halved so many times, across the longer side. `sizes` are its bounds' true sides."""
     from ..targets.polygons import PolygonTile, as_pieces
 
-    assert isinstance(tile, PolygonTile)
-    pieces, unit = as_pieces(tile.geometries), sizes / (tile.high - tile.low)
+    pieces, unit = as_pieces(cast(PolygonTile, tile).geometries), sizes / (tile.high - tile.low)
     for done in range(halvings.max()):
         again = halvings[pieces.block] > done
         cut = pieces.where(again)

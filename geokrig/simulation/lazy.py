@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,5 +45,4 @@ def lazy_realizations(simulation: Simulation, chunks: Any) -> Any:
 
 
 def _on_grid(simulation: Simulation, batch: Batch) -> Array:
-    assert isinstance(simulation.subject, Cells)
-    return simulation.subject.spread(simulation.draw(batch)[0])
+    return cast("Cells", simulation.subject).spread(simulation.draw(batch)[0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -157,8 +157,7 @@ def _lognormal_fraction(pairs: Array, fixed: Array, varying: Array, target: Arra
         )
         if not pending.any():
             break
-    assert lacking is not None
-    return fraction, lacking
+    return fraction, cast(Array, lacking)
 
 
 def _total(pairs: Array) -> Array:

@@ -52,7 +52,7 @@ class CellTile(BoxTile):
             cells = simple[index]
             moments[:, cells] = block_moments(nodes, estimator)
             if system.process.lognormal:
-                hard[cells] = steepness_error(np.ptp(nodes.log_conditional_mean, axis=0)) > 1
+                hard[cells] = steepness_error(nodes, np.ptp(nodes.log_conditional_mean, axis=0)) > 1
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
             cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]

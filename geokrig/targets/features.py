@@ -44,9 +44,9 @@ class Features:
                 f"The targets must be all points or all polygons, and rows {first_few(np.flatnonzero(odd) + 1)} "
                 f"are not (the first is a {geometries[odd][0].geom_type}). Remove or convert them."
             )
-        usable = (is_point | (shapely.area(geometries) > 0)) & np.isfinite(shapely.bounds(geometries)).all(
-            axis=1
-        )
+        located = np.isfinite(shapely.bounds(geometries)).all(axis=1)
+        geometries = _repaired(geometries, is_polygon & located)
+        usable = (is_point | (shapely.area(geometries) > 0)) & located
         if not usable.all():
             warn(
                 f"{counted(int((~usable).sum()), 'target')} (rows {first_few(np.flatnonzero(~usable) + 1)}) "
@@ -61,7 +61,7 @@ class Features:
             return cls(
                 table, rows, _points(shapely.centroid(geometries[rows]), table.iloc[rows], process, crs)
             )
-        return cls(table, rows, _polygons(geometries[rows], rows, process, crs))
+        return cls(table, rows, _polygons(geometries[rows], process, crs))
 
     def with_columns(self, names: tuple[str, ...], values: Array) -> Any:
         """The table with one more column for each row of `values`, which has one column for each of `rows`."""
@@ -117,18 +117,23 @@ def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointT
     return PointTile(Chart.identity(len(places), crs), places, places, columns)
 
 
-def _polygons(geometries: Array, rows: Array, process: Process, crs: Any) -> Tile:
+def _repaired(geometries: Array, polygons: Array) -> Array:
     import shapely
 
+    invalid = polygons & ~shapely.is_valid(geometries)
+    if not invalid.any():
+        return geometries
+    warn(
+        f"The polygons in rows {first_few(np.flatnonzero(invalid) + 1)} have invalid rings, and were repaired."
+    )
+    geometries = geometries.copy()
+    geometries[invalid] = shapely.make_valid(geometries[invalid], method="structure", keep_collapsed=False)
+    return geometries
+
+
+def _polygons(geometries: Array, process: Process, crs: Any) -> Tile:
     from .polygons import PolygonTile
 
     if process.frame.vertical:
         raise GeokrigError("Polygons have no depth. With --z, use a grid of voxels or listed points.")
-    invalid = ~shapely.is_valid(geometries)
-    if invalid.any():
-        warn(f"The polygons in rows {first_few(rows[invalid] + 1)} have invalid rings, and were repaired.")
-        geometries = geometries.copy()
-        geometries[invalid] = shapely.make_valid(
-            geometries[invalid], method="structure", keep_collapsed=False
-        )
     return PolygonTile.of(geometries, crs)

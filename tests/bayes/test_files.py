@@ -73,7 +73,7 @@ def test_a_state_keeps_the_priors_and_an_update_equals_a_fresh_map(tmp_path, mon
     options += " --extent 0 0 100 100 --cell-size 25 --support point"
     for words in (
         f"krige early.csv {options} --state state -o early.tif".split(),
-        ["update", "state", "late.csv", "-o", "updated.tif"],
+        ["update", "state", "late.csv", "-o", "updated.tif", "--refit"],
         f"krige all.csv {options} -o fresh.tif".split(),
     ):
         result = CliRunner().invoke(geokrig, words, catch_exceptions=False)

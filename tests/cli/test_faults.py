@@ -80,6 +80,14 @@ def test_a_request_to_stop_while_tiles_are_streaming(tmp_path):
     assert child.returncode == 130 and not list(tmp_path.iterdir())
 
 
+def test_a_kill_while_tiles_are_streaming_leaves_no_worker(tmp_path):
+    child = start(*KRIGE, "--cell-size", 0.5, "-o", "m.tif", "--progress", "json", cwd=tmp_path)
+    next(line for line in child.stderr if '"Kriging"' in line)
+    child.kill()
+    child.communicate(timeout=60)  # a surviving worker would keep the pipes open
+    assert not (tmp_path / "m.tif").exists()
+
+
 def test_a_killed_update_frees_its_lock_and_can_be_sent_again(tmp_path):
     state = shutil.copy(ROOT / "tests" / "samples" / "state-format-1-grid", tmp_path / "s")
     update = ["update", state, DATA / "meuse.csv", "-o", tmp_path / "m.tif"]

@@ -41,6 +41,18 @@ def test_jitter_is_reported_and_the_map_still_follows_the_data():
     assert field.predict([[4.5, 7.5]]).estimate.item() == pytest.approx(np.exp(np.sin(0.75)), rel=1e-4)
 
 
+def test_a_surface_that_runs_wild_is_named_and_not_refined_without_end():
+    with pytest.warns(gk.GeokrigWarning, match="too smooth for these data"):
+        gk.Model(gk.Gaussian(0.5, 12)).condition(synthetic(300)).predict(gk.Grid((0, 0, 100, 100), 2))
+
+
+def test_cells_off_the_earth_are_left_empty():
+    field = gk.Model(gk.Exponential(0.5, 1e6)).condition(synthetic(20, side=20, crs=4326))
+    with pytest.warns(gk.GeokrigWarning, match="2 of 4 cells are left empty"):
+        found = field.predict(gk.Grid((0, 0, 12e6, 1e3), 3e6, "+proj=ortho +datum=WGS84"), support="point")
+    assert list(np.isnan(found.estimate[0])) == [False, False, True, True]
+
+
 def test_one_point_and_constant_values():
     assert MODEL.condition(gk.Observations([0], [0], [3])).predict([[5, 5]], layers="median").iloc[
         0, 1

@@ -91,6 +91,14 @@ def test_another_crs_keeps_rows_attributes_and_values():
     assert_block_accuracy(layers_of(there), layers_of(here))
 
 
+def test_a_bow_tie_is_repaired_into_its_two_triangles():
+    field = gk.Model(gk.Exponential(0.8, 6)).condition(POINTS)
+    with pytest.warns(gk.GeokrigWarning, match="rows 1 have invalid rings"):
+        found = field.predict(moved(shapely.Polygon([(0, 0), (4, 4), (4, 0), (0, 4)])))
+    halves = field.predict([moved(shapely.Polygon([(x, 0), (2, 2), (x, 4)])) for x in (0, 4)])
+    assert found.estimate.item() == pytest.approx(halves.estimate.mean(), rel=1e-3)
+
+
 def test_lines_are_refused():
     field = gk.Model(gk.Exponential(0.8, 6)).condition(POINTS)
     with pytest.raises(gk.GeokrigError, match=r"rows 2 are not .*LineString"):
