@@ -19,7 +19,7 @@ from .mesh import MOST_NODES, Mesh
 from .pieces import Pieces
 from .pixels import Parts, cut_at_pixels, lumped, pixel_counts
 
-_MOST_PASSES = 6
+_MOST_PASSES = 5
 _LONGEST_TO_LUMP = 0.15  # in correlation lengths: the pixels of a smaller block act as one
 _PIXELS_CHEAP_TO_KEEP_APART = 256
 _PIECES_FOR_MORE_PIXELS = 128

@@ -33,19 +33,23 @@ class Shortfalls:
     uneven: Array
 
 
-def steepness_error(nodes: Nodes, log_range: Array) -> Array:
+def steepness_error(log_range: Array) -> Array:
     """The error, in tolerances, for an exponential whose logarithm spans this much over the nodes.
 
-    Gauss has a 480th of the fourth power on a straight slope. The rest allows for a curved one. Where the
-    kriged surface has run wild, more nodes would only polish nonsense, so the error counts as nil.
+    Gauss has a 480th of the fourth power on a straight slope. The rest allows for a curved one.
     """
-    if (np.abs(nodes.residual) > nodes.system.widest_residual).any():
-        warn(
-            "The kriged surface swings far beyond the observed values, because the covariance is too smooth for "
-            "these data. Give a --nugget, or let it be fitted."
-        )
-        return np.zeros_like(log_range)
     return np.square(np.square(np.where(log_range < 50, log_range, 0))) / (40 * ESTIMATE_TOLERANCE)
+
+
+def runs_wild(nodes: Nodes) -> bool:
+    """Whether the kriged surface is nonsense here, which more nodes would only polish. Warns if so."""
+    wild = bool((np.abs(nodes.residual) > nodes.system.widest_residual).any())
+    if wild:
+        warn(
+            "The kriged surface swings far beyond the observed values, because the covariance is too smooth "
+            "for these data. Give a --nugget, or let it be fitted."
+        )
+    return wild
 
 
 def evaluate(
@@ -92,7 +96,8 @@ def evaluate(
             )
             nodes = Nodes(system, _matched(process, rule, coarseness[part], done, whole_mean), gather(kriged))
             moments[:, done] = block_moments(nodes, estimator)
-            _add_shortfalls(shortfalls, nodes, parts, part[::per_part])
+            if not runs_wild(nodes):
+                _add_shortfalls(shortfalls, nodes, parts, part[::per_part])
     return shortfalls
 
 
@@ -108,7 +113,7 @@ def _add_shortfalls(shortfalls: Shortfalls, nodes: Nodes, parts: Parts, part: Ar
         axis=1,
     )
     if lognormal:
-        np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(nodes, span))
+        np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
     if nodes.rule.sites.scale is not None:
         exposure = (
             by_part(np.square(1 + np.abs(nodes.residual)) + nodes.prior_variance).max(axis=1)

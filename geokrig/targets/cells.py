@@ -15,7 +15,7 @@ from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Nodes, Rule
 from ..quadrature.blocks import average_blocks, variance_left
 from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
-from ..quadrature.evaluation import steepness_error
+from ..quadrature.evaluation import runs_wild, steepness_error
 from ..quadrature.mesh import rough_boxes
 from ..quadrature.pieces import Pieces, corner_signs
 from ..quadrature.pixels import pixel_counts
@@ -47,12 +47,14 @@ class CellTile(BoxTile):
         system, expansion = expansion.system, self.narrow(expansion)
         moments = blank_moments(system, len(self))
         hard = pixel_counts(system.process, self.chart, self.low, self.high) > 1
-        simple = np.flatnonzero(~hard)
+        simple, steep, wild = np.flatnonzero(~hard), np.zeros(len(self), bool), False
         for index, nodes in (self.take(simple) if hard.any() else self).lattice(expansion):
             cells = simple[index]
             moments[:, cells] = block_moments(nodes, estimator)
+            wild |= runs_wild(nodes)
             if system.process.lognormal:
-                hard[cells] = steepness_error(nodes, np.ptp(nodes.log_conditional_mean, axis=0)) > 1
+                steep[cells] = steepness_error(np.ptp(nodes.log_conditional_mean, axis=0)) > 1
+        hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
             cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]
