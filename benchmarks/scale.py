@@ -10,6 +10,7 @@ import numpy as np
 from common import (
     CRS,
     EXTENT,
+    HERE,
     LENGTH,
     MODEL_FLAGS,
     NUGGET,
@@ -99,18 +100,7 @@ def error(_):
 def walker(folder):
     """Walker Lake's exhaustive values with six round holes cut out, scored in the holes."""
     path = folder / "walker.csv"
-    script = (
-        "suppressMessages({library(sp); library(gstat)}); data(walker); all <- as.data.frame(walker.exh);"
-        "names(all) <- tolower(names(all)); d <- Inf;"
-        "for (x in c(70, 190)) for (y in c(55, 150, 245)) d <- pmin(d, sqrt((all$x - x)^2 + (all$y - y)^2));"
-        "all$hole <- as.integer(d < 20); kept <- all[d >= 20, ]; holes <- all[d < 20, ];"
-        "coordinates(kept) <- ~x+y; coordinates(holes) <- ~x+y; set.seed(1);"
-        "model <- fit.variogram(variogram(v ~ 1, kept[sample(nrow(kept), 15000), ], cutoff = 60), vgm(c('Exp', 'Sph')));"
-        "k <- krige(v ~ 1, kept, holes, model, nmax = 32, debug.level = 0);"
-        "all$peer <- all$peer_variance <- 0; all$peer[d < 20] <- k$var1.pred; all$peer_variance[d < 20] <- k$var1.var;"
-        "write.csv(all, commandArgs(TRUE)[1], row.names = FALSE)"
-    )
-    subprocess.run(["Rscript", "-e", script, path], check=True)
+    subprocess.run(["Rscript", HERE / "walker_holes.R", path], check=True)
     table = np.genfromtxt(path, delimiter=",", names=True)
     kept, holes = table[table["hole"] == 0], table[table["hole"] == 1]
     ours = gk.krige(

@@ -59,7 +59,7 @@ def simulate(
 def fit(points: Any, value: str | None = None, *, progress: Progress | None = None, **options: Any) -> Model:
     """The model that best explains the points. What is given is fixed, and the rest is fitted.
 
-    `points` is Observations, a path or a GeoDataFrame. `options` are the input and model options of the command
-    line, with underscores: `covariance="matern32", nugget=0, bayesian=True`. Print the result to read it.
+    `points` is Observations, a path or a GeoDataFrame. `options` are the command's input and model options,
+    with underscores: `covariance="matern32", nugget=0, bayesian=True`. Print the result to read it.
     """
     return Request(points, value, options, progress, targeted=False).model

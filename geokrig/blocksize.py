@@ -60,16 +60,16 @@ class BlockSizes:
         if self.size is None:
             largest = self.table.iloc[-1]
             return (
-                f"No cell size up to {largest['size']:g} {self.unit} keeps the {measure} within {self.tolerance:g} "
-                f"{where}: at that size it reaches {largest[criterion(self.relative)]:.4g}. Add observations, or "
-                "accept a larger error."
+                f"No cell size up to {largest['size']:g} {self.unit} keeps the {measure} within "
+                f"{self.tolerance:g} {where}: at that size it reaches "
+                f"{largest[criterion(self.relative)]:.4g}. Add observations, or accept a larger error."
             ).replace("  ", " ")
         row = self.table[self.table["size"] == self.size].iloc[0]
         return (
-            f"Cells of {self.size:g} {self.unit} or larger keep the {measure} within {self.tolerance:g} {where}.\n"
-            f"With no observations at all, such a cell's variance would be {row['block_variance']:.4g}; with them "
-            f"the error variance is {row['error_variance']:.4g} on average. Large cells have small errors partly "
-            "because they smooth the peaks away."
+            f"Cells of {self.size:g} {self.unit} or larger keep the {measure} within {self.tolerance:g} "
+            f"{where}.\nWith no observations at all, such a cell's variance would be "
+            f"{row['block_variance']:.4g}; with them the error variance is {row['error_variance']:.4g} on "
+            "average. Large cells have small errors partly because they smooth the peaks away."
         ).replace("  ", " ")
 
 

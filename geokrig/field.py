@@ -21,8 +21,8 @@ from .model.model import Model
 from .model.observations import Observations, frame_of, with_unseen
 from .model.process import Process
 from .model.repeats import merge_repeats
-from .prediction import Job, assembled
-from .solver import ExactSolver, Solver
+from .running.prediction import Job, assembled
+from .running.solver import ExactSolver, Solver
 from .targets.dataset import as_dataset
 from .targets.features import SUPPORTS, Features
 from .targets.grid import Grid, full_shape, placed
@@ -80,11 +80,12 @@ class Field:
         if len(self._data) <= limits.EXACT_OBSERVATIONS:
             self._solve_exactly(None)
             return
-        from .patchwork import Patchwork
+        from .running.patchwork import Patchwork
 
         note(
-            f"With over {limits.EXACT_OBSERVATIONS:,} observations, kriging is approximate: overlapping patches "
-            "use all the observations nearby and ever fewer farther off, with one trend fitted to them all."
+            f"With over {limits.EXACT_OBSERVATIONS:,} observations, kriging is approximate: overlapping "
+            "patches use all the observations nearby and ever fewer farther off, with one trend fitted to "
+            "them all."
         )
         self._set(_patchwork=Patchwork(self._process, self._data))
 
@@ -248,13 +249,13 @@ class Field:
         chunks: Any = None,
         progress: Progress | None = None,
     ) -> Any:
-        """`n` realizations: a Dataset with a `realization` dimension, or a GeoDataFrame with a column for each."""
+        """`n` realizations: a Dataset with a `realization` dimension, or a GeoDataFrame of columns."""
         from .simulation.run import simulate
 
         return simulate(self, target, n, seed, support, chunks, progress)
 
     def joint_covariance(self, target: Any) -> Any:
-        """The matrix of covariances between points or polygons given the observations, in the data's units."""
+        """The covariances between points or polygons given the observations, in the data's units."""
         from .simulation.joint import joint_covariance
 
         return joint_covariance(self, target)
@@ -285,11 +286,11 @@ class Field:
         estimator: str = "unbiased",
         progress: Progress | None = None,
     ) -> Any:
-        """Error variance against cell size (`.table`), and the smallest size that meets `tolerance` (`.size`).
+        """Error variance against cell size (`.table`), and the least size that meets `tolerance` (`.size`).
 
         The tolerance bounds the error variance or, when `relative`, the error's standard deviation over the
-        mean estimate. It must hold at each of the points in `target`, or all over that Grid, or by default all over
-        the area that the observations enclose.
+        mean estimate. It must hold at each of the points in `target`, or all over that Grid, or by default
+        all over the area that the observations enclose.
         """
         from .blocksize import scan_sizes
 

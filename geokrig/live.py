@@ -15,8 +15,8 @@ from .kriging.moments import Row
 from .kriging.update import Step
 from .messages import GeokrigError, Progress
 from .model.observations import Observations
-from .prediction import assembled
-from .solver import ExactSolver
+from .running.prediction import assembled
+from .running.solver import ExactSolver
 from .targets.dataset import as_dataset
 from .targets.grid import Grid, chart_of, full_shape
 from .targets.lattice import kernel_sums

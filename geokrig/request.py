@@ -116,7 +116,8 @@ class Request:
             others = [name for name in self.given(*TARGET) if name not in (leader, *allowed)]
             if leader in self.options and others:
                 raise GeokrigError(
-                    f"{flag(leader)} sets the target by itself, so {flag(others[0])} cannot go with it. Drop one."
+                    f"{flag(leader)} sets the target by itself, so {flag(others[0])} cannot go with it. "
+                    "Drop one."
                 )
 
     @cached_property
@@ -134,7 +135,8 @@ class Request:
         )
         if others:
             raise GeokrigError(
-                f"--model gives the whole model, so {others[0]} cannot go with it. Drop one, or edit the file."
+                f"--model gives the whole model, so {others[0]} cannot go with it. Drop one, or edit the "
+                "file."
             )
         given = self.options["model"]
         model = given if isinstance(given, Model) else read_model(given)

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from examples import DATA, meuse
 
 import geokrig as gk
-from geokrig.cluster import on_cluster
+from geokrig.running.cluster import on_cluster
 
 FIELD = gk.Model(gk.Exponential(0.6, 400), 0.05).condition(meuse())
 

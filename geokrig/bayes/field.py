@@ -10,7 +10,7 @@ from ..kriging.moments import POSTERIOR
 from ..messages import GeokrigError
 from ..model.model import Model
 from ..model.observations import Observations
-from ..prediction import Job
+from ..running.prediction import Job
 from .parameters import at_prior_means
 from .posterior import Posterior
 from .reduction import reduced

@@ -9,7 +9,7 @@ from importlib import import_module
 import click
 
 from .._version import __version__
-from ..forks import allow_forks
+from ..running.forks import allow_forks
 from . import commands
 from .console import ARGUMENTS
 

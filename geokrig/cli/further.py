@@ -17,7 +17,7 @@ from ..request import FORM, error_column, is_given
 def read_further(
     source: Any, known: Observations, model: Model, reading: dict[str, Any], options: dict[str, Any]
 ) -> Observations:
-    """More observations for a field, read as the first were (`reading`) except where `options` say otherwise."""
+    """More observations, read as the first were (`reading`) except where `options` say otherwise."""
     given = {name: option for name, option in options.items() if is_given(option)}
     settings = {"value": known.name, **reading, **given}
     if settings.get("error_sd") == "fit":
@@ -28,7 +28,8 @@ def read_further(
         total = non_negative("--error-sd", settings["error_sd"])
         if total < model.error_sd:
             raise GeokrigError(
-                f"The model gives every observation an error of {model.error_sd:g}. Give --error-sd that or more."
+                f"The model gives every observation an error of {model.error_sd:g}. Give --error-sd that or "
+                "more."
             )
         settings["error_sd"] = math.sqrt(total**2 - model.error_sd**2)
     if "crs" not in given:

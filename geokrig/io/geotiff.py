@@ -27,7 +27,10 @@ _MOST_CELLS_WITHOUT_HOLES = 16_000_000
 
 
 def write_geotiff(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write each layer of a Dataset, or a DataArray, as a band. An existing file is replaced only by a finished one."""
+    """Write each layer of a Dataset, or a DataArray, as a band.
+
+    An existing file is replaced only by a finished one.
+    """
     if hasattr(result, "to_dataset"):
         result = result.to_dataset(name=result.name or "value")
     if not hasattr(result, "data_vars"):
@@ -129,7 +132,8 @@ def geotiff_writer(
             whole = False
         if not whole:
             raise GeokrigError(
-                f"{os.fspath(path)} could not be written; the disk may be full. Free some space and try again."
+                f"{os.fspath(path)} could not be written; the disk may be full. Free some space and try "
+                "again."
             )
     for stale in (".aux.xml", ".ovr"):  # they would show the old file's statistics and overviews
         Path(os.fspath(path) + stale).unlink(missing_ok=True)

@@ -94,7 +94,8 @@ def read_state(path: str | os.PathLike[str]) -> State:
                 raise KeyError("kind")
             if record["format"] != FORMAT:
                 raise GeokrigError(
-                    f"{name} has format {record['format']}, and this geokrig reads format {FORMAT}. Upgrade geokrig."
+                    f"{name} has format {record['format']}, and this geokrig reads format {FORMAT}. Upgrade "
+                    "geokrig."
                 )
             members = [member for member in archive.namelist() if member.endswith(".npy")]
             arrays = {
@@ -116,8 +117,8 @@ def read_state(path: str | os.PathLike[str]) -> State:
         RuntimeError,
     ):
         raise GeokrigError(
-            f"{name} is not a geokrig state file, or it is damaged or cut short. Restore it from a copy, or make "
-            "it again with geokrig krige --state."
+            f"{name} is not a geokrig state file, or it is damaged or cut short. Restore it from a copy, or "
+            "make it again with geokrig krige --state."
         ) from None
 
 

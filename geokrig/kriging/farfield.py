@@ -116,7 +116,7 @@ class Expansion:
     def _near_covariance(self, position: Array) -> Array:
         """To positions in a box, whose own scale is 1.
 
-        Squared distances come from one matrix product. About the box's middle, that costs no digit that counts.
+        Squared distances come from one matrix product. About the box's middle, that is accurate enough.
         """
         process, sites = self.system.process, self.system.data.sites
         covariance = np.empty((len(self.near), position.shape[1]))

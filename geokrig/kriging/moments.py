@@ -111,8 +111,9 @@ def clip_round_off(moments: Array, lognormal: bool, sill: float) -> Array:
         typical = np.expm1(sill) * moments[mean, negative] ** 2 if lognormal else sill
         if (moments[row, negative] < -_ROUND_OFF * typical).any():
             raise GeokrigError(
-                "A variance came out negative, so the covariance is not positive definite over the targets. "
-                "If it is given by --natural-variance, give --sill on the log scale; otherwise add a --nugget."
+                "A variance came out negative, so the covariance is not positive definite over the "
+                "targets. If it is given by --natural-variance, give --sill on the log scale; otherwise "
+                "add a --nugget."
             )
         moments[row, negative] = 0
     return moments

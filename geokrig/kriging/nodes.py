@@ -23,9 +23,9 @@ class Rule:
     """Nodes and their weights, which sum to 1 in each block.
 
     `unresolved` is added to the diagonal of the prior's `pair_kernel`, to make up for what a sum over pairs
-    of nodes misses: the cusp at distance zero for a block, and the nugget for a point. `scatter` is the variance
-    of the trend's terms over the pixels that a node stands for. When `congruent`, all blocks have one
-    covariance matrix.
+    of nodes misses: the cusp at distance zero for a block, and the nugget for a point. `scatter` is the
+    variance of the trend's terms over the pixels that a node stands for. When `congruent`, all blocks have
+    one covariance matrix.
     """
 
     sites: Sites

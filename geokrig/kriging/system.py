@@ -111,7 +111,8 @@ class System:
         if jitter:
             warn(
                 "The points are too close together for so smooth a covariance with no nugget. A jitter of "
-                f"{jitter:.1g}, the least that works, was added to the variance of each. Give a small --nugget."
+                f"{jitter:.1g}, the least that works, was added to the variance of each. Give a small "
+                "--nugget."
             )
         whitened = lower_solve(factor, data.columns)
         return cls(process, data, factor, whitened, jitter, belief)
@@ -153,7 +154,8 @@ class System:
             raise GeokrigError(
                 f"The trend and drift have {counted(terms.shape[1], 'term')}, which "
                 f"{counted(len(self.data), 'observation')} cannot tell apart: the points are too few or lie "
-                "on a line, or a drift is constant or repeats another. Use a simpler --trend or fewer --drift."
+                "on a line, or a drift is constant or repeats another. Use a simpler --trend or fewer "
+                "--drift."
             )
         basis = np.linalg.inv(triangle).T
         return Trend(basis.T @ (orthonormal.T @ values), basis)

@@ -118,7 +118,10 @@ def joined(first: Observations, second: Observations) -> Observations:
 
 
 def with_unseen(known: Observations, new: Observations) -> Observations:
-    """`known`, with those of `new` that it does not hold to the last digit. `known` itself if there are none."""
+    """`known`, with those of `new` that it does not hold to the last digit.
+
+    `known` itself if there are none.
+    """
     if not isinstance(new, Observations):
         raise GeokrigError(f"Expected Observations, not a {type(new).__name__}. Use read_observations.")
     both = joined(known, new)
@@ -133,7 +136,8 @@ def with_unseen(known: Observations, new: Observations) -> Observations:
     if unseen.all():
         return both
     note(
-        f"Already known, and not counted again: {counted(int((~unseen).sum()), 'observation')} (rows {first_few(both.rows[~unseen])})."
+        f"Already known, and not counted again: {counted(int((~unseen).sum()), 'observation')} (rows "
+        f"{first_few(both.rows[~unseen])})."
     )
     return subset(both, unseen) if unseen[len(known) :].any() else known
 

@@ -22,7 +22,10 @@ def _stretched(process: Process, position: Array) -> tuple[Array, Array]:
 
 
 def coinciding(process: Process, targets: Array, observed: Array) -> tuple[Array, Array]:
-    """The targets that lie on exactly one observation, and that observation. On replicates, a target is one more."""
+    """The targets that lie on exactly one observation, and that observation.
+
+    On replicates, a target is one more.
+    """
     (targets, target_keys), (observed, keys) = _stretched(process, targets), _stretched(process, observed)
     order = np.argsort(keys)
     starts, stops = (np.searchsorted(keys[order], target_keys + slack) for slack in (-SAME_PLACE, SAME_PLACE))

@@ -16,7 +16,7 @@ _VALUES_AT_ONCE = 200_000
 
 
 def unresolved_in_pieces(process: Process, position: Array, scale: Array | None) -> Array:
-    """What each node's diagonal term lacks, for pieces whose nodes are at `position` (axes, nodes, pieces)."""
+    """What each node's diagonal term lacks, for pieces with nodes at `position` (axes, nodes, pieces)."""
     nodes = position.shape[1]
     signs = corner_signs(int(np.log2(nodes)))
     sides = np.nan_to_num(np.einsum("sq,aqp->asp", signs, position) * (np.sqrt(12) / nodes))

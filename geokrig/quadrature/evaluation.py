@@ -63,8 +63,8 @@ def evaluate(
     usable, whole = covered >= (0.5 - 1e-9) * mesh.volume, covered > 0.999 * mesh.volume
     if (usable & ~whole).any():
         warn(
-            "A raster of the model covers only part of some blocks. Those are averaged over the covered part, "
-            "and left empty if that is under half."
+            "A raster of the model covers only part of some blocks. Those are averaged over the covered "
+            "part, and left empty if that is under half."
         )
     order = np.flatnonzero(usable[block])[np.argsort(block[usable[block]], kind="stable")]
     if not len(order):

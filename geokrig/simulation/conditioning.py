@@ -16,7 +16,7 @@ from ..kriging.farfield import Expansion
 from ..kriging.system import System, lower_solve
 from ..model.process import Process, Sites
 from ..model.repeats import coinciding, place_labels
-from ..solver import ExactSolver
+from ..running.solver import ExactSolver
 from ..targets.tiles import compact_groups
 from ..threads import in_threads
 from .components import dampings, with_sills

@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Array
-from ..cluster import dask_module
 from ..messages import GeokrigError
+from ..running.cluster import dask_module
 from ..targets.dataset import as_dataset
 from .run import Batch, Simulation
 from .subject import Cells

@@ -137,7 +137,7 @@ class Simulation:
         batches, report, said = self.batches(), progress or (lambda _: None), set()
         results: Iterator[tuple[Array, list[str]]] = map(self.draw, batches)
         if scheduler:
-            from ..cluster import on_cluster
+            from ..running.cluster import on_cluster
 
             results = on_cluster(scheduler, Simulation.draw, self, batches)
         else:

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
-    """Each layer is ([realizations,] [levels,] rows, columns), as NumPy or Dask arrays. The result is north up."""
+    """Each layer is ([realizations,] [levels,] rows, columns), as NumPy or Dask arrays.
+
+    The result is north up.
+    """
     import xarray
 
     a, b, c, d, e, f = grid.transform

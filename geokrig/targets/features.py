@@ -41,8 +41,9 @@ class Features:
         odd = (kinds >= 0) & ~(is_polygon if is_polygon.any() else is_point)
         if odd.any():
             raise GeokrigError(
-                f"The targets must be all points or all polygons, and rows {first_few(np.flatnonzero(odd) + 1)} "
-                f"are not (the first is a {geometries[odd][0].geom_type}). Remove or convert them."
+                "The targets must be all points or all polygons, and rows "
+                f"{first_few(np.flatnonzero(odd) + 1)} are not (the first is a "
+                f"{geometries[odd][0].geom_type}). Remove or convert them."
             )
         located = np.isfinite(shapely.bounds(geometries)).all(axis=1)
         geometries = _repaired(geometries, is_polygon & located)
@@ -64,7 +65,7 @@ class Features:
         return cls(table, rows, _polygons(geometries[rows], process, crs))
 
     def with_columns(self, names: tuple[str, ...], values: Array) -> Any:
-        """The table with one more column for each row of `values`, which has one column for each of `rows`."""
+        """The table with a new column for each row of `values`, which has one column for each of `rows`."""
         import pandas as pd
 
         filled = np.full((len(self.table), len(names)), np.nan)
@@ -95,8 +96,8 @@ def _as_table(target: Any, process: Process) -> Any:
         return geopandas.GeoDataFrame(geometry=list(geometries), crs=process.frame.crs)
     except (TypeError, ValueError):
         raise GeokrigError(
-            f"A {type(target).__name__} cannot be a target. Give a Grid, a GeoDataFrame of points or polygons, "
-            "or an array of (x, y) rows. For a file, use krige(..., at=) or krige(..., blocks=)."
+            f"A {type(target).__name__} cannot be a target. Give a Grid, a GeoDataFrame of points or "
+            "polygons, or an array of (x, y) rows. For a file, use krige(..., at=) or krige(..., blocks=)."
         ) from None
 
 
@@ -124,7 +125,8 @@ def _repaired(geometries: Array, polygons: Array) -> Array:
     if not invalid.any():
         return geometries
     warn(
-        f"The polygons in rows {first_few(np.flatnonzero(invalid) + 1)} have invalid rings, and were repaired."
+        f"The polygons in rows {first_few(np.flatnonzero(invalid) + 1)} have invalid rings, and were "
+        "repaired."
     )
     geometries = geometries.copy()
     geometries[invalid] = shapely.make_valid(geometries[invalid], method="structure", keep_collapsed=False)

@@ -128,7 +128,8 @@ class Grid:
 
     def __repr__(self) -> str:
         size = " × ".join(f"{count:,}" for count in full_shape(self)[::-1])
-        return f"Grid({size} cells of {math.hypot(self.transform[0], self.transform[3]):g}, {crs_name(self.crs)})"
+        width = math.hypot(self.transform[0], self.transform[3])
+        return f"Grid({size} cells of {width:g}, {crs_name(self.crs)})"
 
 
 def grid_from(
@@ -154,7 +155,8 @@ def placed(grid: Grid, observations: Observations) -> Grid:
         (np.fmin.reduce(places, axis=1) <= 2 * half + 1e-6) & (np.fmax.reduce(places, axis=1) >= -1e-6)
     ).all():
         warn(
-            "The grid lies outside the points' area, so the whole map is extrapolated. Check the extent and each CRS."
+            "The grid lies outside the points' area, so the whole map is extrapolated. Check the extent "
+            "and each CRS."
         )
     return grid
 
@@ -233,5 +235,5 @@ def _levels(z_extent: Sequence[float] | None, cell_height: float | None) -> tupl
 
 def _require_size(cells: float, size: float, crs: Any) -> None:
     unit = "" if crs is None else f" {crs.axis_info[0].unit_name}"
-    remedy = f"Each is {size:g}{unit} wide: check the unit of --cell-size, or give a larger size or a smaller --extent."
+    remedy = f"Each is {size:g}{unit} wide: check the unit of --cell-size, or give a smaller --extent."
     limits.require_at_most(cells, limits.CELLS, "cells", remedy)

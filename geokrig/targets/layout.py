@@ -161,14 +161,16 @@ def _crs_for(observations: Observations, cell_size: float | str | None) -> Any:
     if crs is None:
         if unit in METRES:
             note(
-                f"The points have no CRS, so their coordinates are taken as metres for the cell size {cell_size}."
+                "The points have no CRS, so their coordinates are taken as metres for the cell size "
+                f"{cell_size}."
             )
         return None
     if not unit or (unit in DEGREES) == crs.is_geographic:
         return crs
     chosen = wgs84() if unit in DEGREES else projection_for(observations)
     note(
-        f"A cell size of {cell_size} needs another CRS than the points', so the grid is in {crs_name(chosen)}."
+        f"A cell size of {cell_size} needs another CRS than the points', so the grid is in "
+        f"{crs_name(chosen)}."
     )
     return chosen
 

@@ -23,7 +23,7 @@ from .forecast import CENTRE, VARIANCE, Forecast
 
 if TYPE_CHECKING:
     from ..field import Field
-    from ..patchwork import Part
+    from ..running.patchwork import Part
 
 _INDISPENSABLE = 1e-9  # the share of a point's precision that is left once the trend has taken its own
 

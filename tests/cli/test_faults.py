@@ -1,6 +1,5 @@
 """A kill, Ctrl-C or a full disk during each kind of write leaves the earlier file as it was."""
 
-import resource
 import shutil
 import signal
 
@@ -27,14 +26,15 @@ WRITES = {
 def signal_before_replacing(name, number):
     """The signal comes at the last moment: the new file is written, but not yet in place."""
     return (
-        "import os, signal\nreplace = os.replace\n"
-        f"os.replace = lambda a, b: (str(b).endswith({name!r}) and signal.raise_signal({int(number)}), replace(a, b))"
+        f"import os, signal\nreplace = os.replace\nos.replace = lambda a, b: (str(b).endswith({name!r}) and "
+        f"signal.raise_signal({int(number)}), replace(a, b))"
     )
 
 
 def disk_of(size):
     """Writes past this size fail, as they do on a full disk."""
-    return f"import resource, sys\nsys.dont_write_bytecode = True\nresource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+    limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+    return f"import resource, sys\nsys.dont_write_bytecode = True\n{limit}"
 
 
 def outcome(folder, name, before):
@@ -106,7 +106,7 @@ def test_a_job_too_large_for_a_memory_cap_is_refused_before_it_allocates(argumen
     (tmp_path / "many.csv").write_text(
         "x,y,v\n" + "".join(f"{k % 100},{k // 100},{1 + k % 7}\n" for k in range(10_000))
     )
-    cap = f"import os, resource\nos.environ['OPENBLAS_NUM_THREADS'] = '1'\nresource.setrlimit({resource.RLIMIT_AS}, (1500 * 10**6,) * 2)"
+    cap = "import resource\nresource.setrlimit(resource.RLIMIT_AS, (1500 * 10**6,) * 2)"
     child = start(*arguments, before=cap, cwd=tmp_path)
     said = child.communicate()[1]
     assert child.returncode == 2 and "GB of memory" in said and remedy in said

@@ -113,7 +113,10 @@ def test_the_model_stays_fixed_unless_it_is_refitted():
 def test_updates_at_once_lose_nothing():
     run("krige", "first.csv", *INPUT, *MEUSE_MODEL, "--cell-size", 20, "-o", "m.tif", "--state", "s")
     # Each child dwells on the state it has read, so that without a lock both would read the same one.
-    dwell = "import time, geokrig.io.state_file as s\nread = s.read_state\ns.read_state = lambda p: (read(p), time.sleep(2))[0]"
+    dwell = (
+        "import time, geokrig.io.state_file as file\nread = file.read_state\n"
+        "file.read_state = lambda path: (read(path), time.sleep(2))[0]"
+    )
     children = [
         start("update", "s", name, "-o", "m.tif", before=dwell) for name in ("second.csv", "third.csv")
     ]

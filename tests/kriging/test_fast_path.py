@@ -8,7 +8,7 @@ import geokrig as gk
 from geokrig.kriging.farfield import Expansion
 from geokrig.kriging.layers import Layers
 from geokrig.kriging.moments import Row
-from geokrig.solver import ExactSolver
+from geokrig.running.solver import ExactSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore:The points are too close")
 

@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .arrays import Array
+from .. import limits
+from ..arrays import Array
+from ..kriging.layers import Layers, Mixture
+from ..messages import Progress
+from ..model.model import Model
+from ..targets.features import Features
+from ..targets.grid import full_shape
+from ..targets.points import PointTile
+from ..targets.tiles import Tile, compact_groups
+from ..targets.windows import Tiling, Window
+from ..threads import in_threads
 from .cluster import lazy_windows, on_cluster
 from .findings import Findings
 from .forks import can_fork, in_forks
-from .kriging.layers import Layers, Mixture
-from .messages import Progress
-from .model.model import Model
 from .solver import ExactSolver, Solver
-from .targets.features import Features
-from .targets.grid import full_shape
-from .targets.points import PointTile
-from .targets.tiles import Tile, compact_groups
-from .targets.windows import Tiling, Window
-from .threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from .kriging.layers import Mixture
-from .kriging.moments import Row
-from .messages import warn
+from ..kriging.layers import Mixture
+from ..kriging.moments import Row
+from ..messages import warn
 
 _LARGEST_FLOAT32 = 3e38
 
@@ -39,21 +39,22 @@ class Findings:
     def report(self, noun: str) -> None:
         if not self.total:
             warn(
-                f"There are no {noun} to estimate, so the result is empty. Check the mask, the extent and their CRS."
+                f"There are no {noun} to estimate, so the result is empty. Check the mask, the extent and "
+                "their CRS."
             )
         if self.empty:
             warn(
-                f"{self.empty:,} of {self.total:,} {noun} are left empty, because a raster or column of the model "
-                "has no usable value there, or they lie off the Earth."
+                f"{self.empty:,} of {self.total:,} {noun} are left empty, because a raster or column of the "
+                "model has no usable value there, or they lie off the Earth."
             )
         if self.inflated:
             warn(
-                f"In {self.inflated:,} of {self.total:,} {noun} the data say so little that the lognormal mean is "
-                "over five times the median. The estimate there rests on the model, not on measurements: mask "
-                f"those {noun}, or read the median layer beside it."
+                f"In {self.inflated:,} of {self.total:,} {noun} the data say so little that the lognormal "
+                "mean is over five times the median. The estimate there rests on the model, not on "
+                f"measurements: mask those {noun}, or read the median layer beside it."
             )
         if self.overflowing:
             warn(
-                f"In {self.overflowing:,} {noun} a value is too large to store. Use a simpler --trend or a smaller "
-                "extent, or rescale the values."
+                f"In {self.overflowing:,} {noun} a value is too large to store. Use a simpler --trend or a "
+                "smaller extent, or rescale the values."
             )

@@ -13,8 +13,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from .messages import collecting, repeated
-from .threads import in_order, thread_count
+from ..messages import collecting, repeated
+from ..threads import in_order, thread_count
 
 _PR_SET_PDEATHSIG, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = 1, -1, -3
 _allowed = False

@@ -9,7 +9,7 @@ from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
-from .messages import GeokrigError, collecting, repeated
+from ..messages import GeokrigError, collecting, repeated
 
 
 def dask_module(name: str) -> Any:

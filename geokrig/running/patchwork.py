@@ -15,18 +15,18 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from .arrays import Array
-from .fitting.trend import settled_trend
-from .fitting.vecchia import stretched
-from .kriging.farfield import ROUGH
-from .kriging.moments import Row
-from .kriging.system import Data, System
-from .messages import warn
-from .model.process import Process
+from ..arrays import Array
+from ..fitting.trend import settled_trend
+from ..fitting.vecchia import stretched
+from ..kriging.farfield import ROUGH
+from ..kriging.moments import Row
+from ..kriging.system import Data, System
+from ..messages import warn
+from ..model.process import Process
+from ..targets.points import PointTile
+from ..targets.tiles import Tile
+from ..threads import in_threads
 from .solver import ExactSolver
-from .targets.points import PointTile
-from .targets.tiles import Tile
-from .threads import in_threads
 
 _MOST_IN_A_PATCH = 300
 _MOST_IN_A_SYSTEM = 8000
@@ -95,8 +95,9 @@ class Patchwork:
         found = found[outside <= self.reach[found]]
         if len(found) > _MOST_IN_A_SYSTEM:
             warn(
-                f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, and are kriged from an evenly "
-                "spread selection of that many. Their variances allow for it. Smaller blocks use them all."
+                f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, and are kriged from "
+                "an evenly spread selection of that many. Their variances allow for it. Smaller blocks use "
+                "them all."
             )
             found = found[np.argsort(-self.reach[found], kind="stable")[:_MOST_IN_A_SYSTEM]]
         return np.sort(found)

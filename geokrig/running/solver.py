@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-from .arrays import Array
-from .kriging.farfield import EXACT, Accuracy, Expansion
-from .kriging.moments import clip_round_off
-from .kriging.system import System
-from .targets.tiles import Tile
+from ..arrays import Array
+from ..kriging.farfield import EXACT, Accuracy, Expansion
+from ..kriging.moments import clip_round_off
+from ..kriging.system import System
+from ..targets.tiles import Tile
 
 # Multiply-adds up to which the direct path is quick enough. Listed points stay exact for longer.
 _DIRECT_WORK = 3e8
