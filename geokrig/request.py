@@ -86,8 +86,10 @@ class Request:
         if "at" in options:
             return self._listed_points()
         if "blocks" in options:
-            return read_polygons(**_source(options["blocks"]), crs=observations.crs)
-        mask = read_polygons(**_source(options["mask"]), crs=observations.crs) if "mask" in options else None
+            return read_polygons(**named_layer(options["blocks"]), crs=observations.crs)
+        mask = (
+            read_polygons(**named_layer(options["mask"]), crs=observations.crs) if "mask" in options else None
+        )
         if "like" not in options:
             layout = self.given("extent", "z_extent", "cell_height")
             return Grid.around(
@@ -102,7 +104,11 @@ class Request:
         return grid if mask is None else grid.masked(mask)
 
     def _listed_points(self) -> Any:
-        settings = {**_source(self.options["at"]), **self.given("x", "y", "z"), "crs": self.observations.crs}
+        settings = {
+            **named_layer(self.options["at"]),
+            **self.given("x", "y", "z"),
+            "crs": self.observations.crs,
+        }
         try:
             return read_points(**settings)
         except GeokrigError:
@@ -148,7 +154,7 @@ class Request:
         return self.model.condition(self.observations)
 
 
-def _source(given: Any) -> dict[str, Any]:
+def named_layer(given: Any) -> dict[str, Any]:
     """One layer of a file is named as QGIS does: wards.gpkg|layername=north."""
     if isinstance(given, str) and "|layername=" in given:
         return dict(zip(("source", "layer"), given.rsplit("|layername=", 1), strict=True))

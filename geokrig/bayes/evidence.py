@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..fitting.estimation import _without_copies
+from ..fitting.estimation import without_copies
 from ..fitting.likelihood import STEP, Evaluation, Plan, evaluate, exact_plan
 from ..fitting.newton import maximise
 from ..fitting.sample import Sample, extent
@@ -41,7 +41,7 @@ class Evidence:
         priors, process = model.priors or Priors(), Process.around(at_prior_means(model), observations)
         noisy = priors.nugget or priors.error_variance
         sample = Sample.of(
-            process, _without_copies(observations) if noisy else merge_repeats(process, observations)
+            process, without_copies(observations) if noisy else merge_repeats(process, observations)
         )
         if len(sample) <= _EXACT_LIKELIHOOD:
             plan = exact_plan(len(sample))

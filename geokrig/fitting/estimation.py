@@ -75,7 +75,7 @@ def _fitted(
     priors = not proportional and record["settings"]["covariance"] == "auto"
     fits_noise = any(name in free for name in NOISES)
     sample = Sample.of(
-        process, _without_copies(observations) if fits_noise else merge_repeats(process, observations)
+        process, without_copies(observations) if fits_noise else merge_repeats(process, observations)
     )
     if sample.freedom < min(max(len(free), 1), 2):
         raise GeokrigError(
@@ -141,7 +141,7 @@ def _settled(selection: Selection) -> tuple[Process, Evaluation]:
     return process, found
 
 
-def _without_copies(observations: Observations) -> Observations:
+def without_copies(observations: Observations) -> Observations:
     """Rows that were copied would pass for perfect replicates, and drive the fitted noise to nothing."""
     if len(np.unique(observations.x)) == len(observations):
         return observations

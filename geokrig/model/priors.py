@@ -84,10 +84,10 @@ def require_suitable(priors: Any, model: Model) -> None:
 
 def describe_priors(model: Model, priors: Priors) -> str:
     """The priors, and the posterior that `fit` recorded, in the layout of the rest of the description."""
-    from .wording import _entry, _quantity
+    from .wording import entry_of, quantity_text
 
     def words(name: str, mean: float, sd: float | None) -> str:
-        return f"{name.replace('_', ' ')} {_quantity(mean, sd, unit(name))}"
+        return f"{name.replace('_', ' ')} {quantity_text(mean, sd, unit(name))}"
 
     def unit(name: str) -> str:
         return str((model.fit or {}).get("length_unit") or "") * (name == "length")
@@ -100,12 +100,12 @@ def describe_priors(model: Model, priors: Priors) -> str:
     before += ["the trend: flat"] * ("mean" not in stated and (model.trend != "none" or bool(model.drift)))
     before += ["taken as the posterior: the observations do not update them"] * priors.as_posterior
     after = []
-    for name, summary in (_entry(model.fit, "posterior", Mapping) or {}).items():
-        mean, sd, low, _, high = (_entry(summary, key) for key in SUMMARY)
+    for name, summary in (entry_of(model.fit, "posterior", Mapping) or {}).items():
+        mean, sd, low, _, high = (entry_of(summary, key) for key in SUMMARY)
         if None not in (mean, low, high):
-            ends = (_quantity(end, None, unit(name)) for end in (low, high))
+            ends = (quantity_text(end, None, unit(name)) for end in (low, high))
             after.append(f"{words(name, mean, sd)}; 90% between {' and '.join(ends)}")
-    if after and (count := _entry(model.fit, "posterior_observations", int)):
+    if after and (count := entry_of(model.fit, "posterior_observations", int)):
         after.append(f"after {counted(count, 'observation')}; ± is one standard deviation")
     return "\n".join(
         f"{'' if at else label:<12}{line}"

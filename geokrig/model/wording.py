@@ -27,7 +27,7 @@ def describe(model: Model) -> str:
     record = model.fit or {}
     unit = str(record.get("length_unit") or "")
     parts = model.covariance.components
-    errors = _entry(record, "standard_errors", Mapping) or {}
+    errors = entry_of(record, "standard_errors", Mapping) or {}
     shifted = f"ln(value + {model.shift:g})" if model.shift else "ln(value)"
     rows = [
         (
@@ -44,20 +44,20 @@ def describe(model: Model) -> str:
     return "\n".join(f"{label:<12}{text}" for label, (_, text) in zip(labels, rows, strict=True))
 
 
-def _entry(record: Any, name: str, kind: Any = int | float) -> Any:
+def entry_of(record: Any, name: str, kind: Any = int | float) -> Any:
     value = record.get(name) if isinstance(record, Mapping) else None
     return value if isinstance(value, kind) else None
 
 
-def _figure(value: float, digits: int = 3) -> str:
+def figure_text(value: float, digits: int = 3) -> str:
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e10 else f"{rounded:g}"
 
 
-def _quantity(value: float, error: float | None = None, unit: str = "", digits: int = 3) -> str:
+def quantity_text(value: float, error: float | None = None, unit: str = "", digits: int = 3) -> str:
     if unit == "m" and value >= 2000:
         value, error, unit = value / 1000, error and error / 1000, "km"
-    return f"{_figure(value, digits)}{f' ± {_figure(error, 2)}' if error else ''} {unit}".rstrip()
+    return f"{figure_text(value, digits)}{f' ± {figure_text(error, 2)}' if error else ''} {unit}".rstrip()
 
 
 def _mean(model: Model) -> str:
@@ -71,18 +71,18 @@ def _mean(model: Model) -> str:
 
 def _coefficients(record: Mapping[str, Any]) -> list[str]:
     return [
-        f"{term.get('term')}: {_quantity(term['coefficient'], _entry(term, 'standard_error'), digits=4)}"
-        for term in _entry(record, "trend", list) or []
-        if _entry(term, "coefficient") is not None
+        f"{term.get('term')}: {quantity_text(term['coefficient'], entry_of(term, 'standard_error'), 4)}"
+        for term in entry_of(record, "trend", list) or []
+        if entry_of(term, "coefficient") is not None
     ]
 
 
 def _component(model: Model, part: Component, unit: str, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
     def stated(name: str, unit: str = unit) -> str:
-        return f"{name.replace('_', ' ')} {_quantity(getattr(part, name), _entry(errors, name), unit)}"
+        return f"{name.replace('_', ' ')} {quantity_text(getattr(part, name), entry_of(errors, name), unit)}"
 
     def far(length: float) -> str:
-        return _quantity(length * reach(part), None, unit, 2)
+        return quantity_text(length * reach(part), None, unit, 2)
 
     sill = stated("sill", "") + " in the data's units" * model.natural_units
     sill += f", times the square of {model.sd.name}" if model.sd else ""
@@ -99,7 +99,7 @@ def _component(model: Model, part: Component, unit: str, errors: Mapping[str, An
         words += " in every direction" if part.vertical_length is None else " horizontally"
     if part.vertical_length is not None:
         numbers.append(stated("vertical_length", ""))
-        words += f", and {_figure(part.vertical_length * reach(part), 2)} vertically"
+        words += f", and {figure_text(part.vertical_length * reach(part), 2)} vertically"
     return [("Covariance", f"{family}: {', '.join(numbers)}"), ("", words)]
 
 
@@ -108,9 +108,9 @@ def _noise(model: Model, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
     comparable = model.sd is None and not (model.natural_units and model.transform == "log")
 
     def share(variance: float) -> str:
-        return f"{_figure(100 * variance / total, 2)}% of the variance is " if comparable else ""
+        return f"{figure_text(100 * variance / total, 2)}% of the variance is " if comparable else ""
 
-    nugget = _quantity(model.nugget, _entry(errors, "nugget"))
+    nugget = quantity_text(model.nugget, entry_of(errors, "nugget"))
     rows = [
         (
             "Nugget",
@@ -118,22 +118,22 @@ def _noise(model: Model, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
     ]
     if model.error_sd:
-        error = _quantity(model.error_sd, _entry(errors, "error_sd"))
+        error = quantity_text(model.error_sd, entry_of(errors, "error_sd"))
         rows.append(("Error", f"standard deviation {error}: {share(model.error_sd**2)}measurement error"))
     return rows
 
 
 def _fitting(record: Mapping[str, Any]) -> list[str]:
-    count, likelihood = _entry(record, "observations", int), _entry(record, "log_likelihood")
+    count, likelihood = entry_of(record, "observations", int), entry_of(record, "log_likelihood")
     if count is None:
         return []
-    method, names = str(record.get("method", "")).upper(), _entry(record, "fitted", list)
+    method, names = str(record.get("method", "")).upper(), entry_of(record, "fitted", list)
     fitted = ", ".join(str(name).replace("_", " ") for name in names or [])
     lines = [f"{fitted} fitted by {method}" if fitted else "every parameter was given"]
     lines[0] += f"; {counted(count, 'observation')}"
     if likelihood is not None and math.isfinite(likelihood):
         approximate = " (Vecchia's approximation)" * (record.get("likelihood") == "vecchia")
         lines.append(f"{'restricted ' * (method == 'REML')}log-likelihood {likelihood:,.2f}{approximate}")
-    if len(candidates := _entry(record, "candidates", list) or []) > 1:
+    if len(candidates := entry_of(record, "candidates", list) or []) > 1:
         lines.append(f"the best of {len(candidates)} candidate models by penalised likelihood")
     return lines + ["± is one standard error"] * bool(record.get("standard_errors") or record.get("trend"))

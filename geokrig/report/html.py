@@ -23,7 +23,7 @@ from ..model.covariance import reach
 from ..model.crs import crs_name
 from ..model.model import known_level
 from ..model.observations import Observations
-from ..model.wording import _figure
+from ..model.wording import figure_text
 from ..targets.dataset import grid_of
 from ..targets.grid import Grid
 from ..validation.quiet import quietly
@@ -96,7 +96,7 @@ def _about(observations: Observations) -> str:
             ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
             (
                 "Values",
-                f"{low:g} to {high:g}; median {middle:g}, mean {_figure(observations.values.mean(), 4)}",
+                f"{low:g} to {high:g}; median {middle:g}, mean {figure_text(observations.values.mean(), 4)}",
             ),
             ("Coordinates", crs_name(observations.crs)),
             ("Extent", "; ".join(spans)),
@@ -106,7 +106,7 @@ def _about(observations: Observations) -> str:
 
 def _summary(validation: Validation) -> list[str]:
     scores, suspects = validation.scores, len(validation.suspects)
-    words = f"Points left out are predicted with a root mean squared error of {_figure(scores['rmse'])}. "
+    words = f"Points left out are predicted with a root mean squared error of {figure_text(scores['rmse'])}. "
     words += verdict(validation)
     return [
         text(
@@ -220,8 +220,8 @@ def _evidence(field: Field, validation: Validation) -> list[str]:
             point.row,
             place_of(point),
             f"{point.observed:g}",
-            _figure(point.estimate),
-            f"{_figure(point.lower_90)} to {_figure(point.upper_90)}",
+            figure_text(point.estimate),
+            f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)}",
             f"{point.standardised:+.1f}",
         )
         for point in suspects.head(_MOST_SUSPECTS).itertuples()

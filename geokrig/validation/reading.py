@@ -6,19 +6,19 @@ from ..io.observations import read_observations
 from ..io.points import read_points
 from ..messages import GeokrigError
 from ..model.observations import Observations
-from ..request import Request, _source
+from ..request import Request, named_layer
 from .quiet import quietly
 
 
 def read_test(path: str, request: Request) -> Observations:
     """The file's own CRS and geometry outrank --crs, --x and --y, as they do for --at."""
     observations, options = request.observations, request.given("x", "y", "layer", "encoding", "decimal")
-    options |= _source(path)
+    options |= named_layer(path)
     with quietly():
         try:
             points = read_points(crs=observations.crs, **options)
         except GeokrigError:
-            if "layer" in _source(path) or options.pop("layer", None) is None:
+            if "layer" in named_layer(path) or options.pop("layer", None) is None:
                 raise
             points = read_points(crs=observations.crs, **options)  # its one layer has another name
     columns = {str(name).casefold() for name in points.columns}

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..messages import counted
-from ..model.wording import _figure
+from ..model.wording import figure_text
 from .scores import LEVELS
 from .transform import Advice
 
@@ -51,7 +51,7 @@ class Validation:
         for point in suspects.head(_MOST_NAMED).itertuples():
             lines.append(
                 f"row {point.row} at ({place_of(point)}): {point.observed:g}, where "
-                f"{_figure(point.lower_90)} to {_figure(point.upper_90)} was expected "
+                f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)} was expected "
                 f"({point.standardised:+.1f} sd)"
             )
         if len(suspects) > _MOST_NAMED:
@@ -77,7 +77,9 @@ def score_rows(validation: Validation) -> list[tuple[str, str, str]]:
         ("R squared", "r_squared", "share of the values' variance that is predicted"),
     ]
     rows = [
-        (name, _figure(scores[key]), words) for name, key, words in meanings if not math.isnan(scores[key])
+        (name, figure_text(scores[key]), words)
+        for name, key, words in meanings
+        if not math.isnan(scores[key])
     ]
     covered = ", ".join(f"{100 * scores[f'coverage_{level}']:.0f}%" for level in LEVELS)
     shape = f"mean {round(scores['standardised_mean'], 2) + 0.0:.2f}, sd {scores['standardised_sd']:.2f}"

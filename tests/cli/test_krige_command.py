@@ -235,6 +235,18 @@ def test_a_fitted_model_file_gives_the_same_map_and_json_streams_are_json():
     assert fractions == sorted(fractions) and fractions[-1] == 1
 
 
+def test_fit_reports_the_likelihood_of_many_points_under_a_given_model(tmp_path):
+    from scipy.spatial.distance import cdist
+    from scipy.stats import multivariate_normal
+
+    table = np.random.default_rng(0).uniform(1, 3000, (800, 3))
+    np.savetxt("p.csv", table, delimiter=",", header="x,y,v", comments="")
+    done = run("fit", "p.csv", "--value", "v", *MEUSE_MODEL, "--median", 1000, "--method", "ml", "--json")
+    covariance = 0.6 * np.exp(-cdist(table[:, :2], table[:, :2]) / 400) + 0.05 * np.eye(800)
+    expected = multivariate_normal.logpdf(np.log(table[:, 2] / 1000), cov=covariance)
+    assert json.loads(done.stdout)["fit"]["log_likelihood"] == pytest.approx(expected, rel=1e-9)
+
+
 def test_a_large_masked_raster_has_overviews_and_skips_its_empty_tiles():
     geopandas.GeoSeries([shapely.box(179_500, 330_500, 179_600, 330_560)], crs=28992).to_file("mask.gpkg")
     grid = ["--extent", 178_000, 329_000, 183_000, 334_000, "--cell-size", 1, "--mask", "mask.gpkg"]

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -17,6 +18,7 @@ def command(
     console: Console, points: str, value: str | None, output: str | None, plot: str | None, **options: Any
 ) -> None:
     """Fit a model to POINTS and print it in words."""
+    from ...fitting.estimation import with_likelihood
     from ...io.model_file import model_to_dict, write_model
     from ...io.results import require_format
     from ...request import Request
@@ -45,6 +47,8 @@ def command(
             "--plot draws the posterior of a Bayesian fit. Add --bayesian, or draw this model with "
             "`geokrig variogram`."
         )
+    else:  # a saved model's record is of other observations, and a given one may have none
+        model = with_likelihood(replace(model, fit=None) if options["model"] else model, request.observations)
     if output:
         write_model(model, output)
     if console.as_json:
