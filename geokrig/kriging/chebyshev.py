@@ -42,10 +42,10 @@ class Basis:
     def on_lattice(self, coefficients: Array, axes: Sequence[Array]) -> Array:
         """Each row's polynomial on the product of `axes`, the last axis first: (rows, [z,] y, x)."""
         dimensions = len(axes)
-        values = np.zeros((len(coefficients), *[self.degree + 1] * dimensions))
+        values = np.zeros((len(coefficients), *[self.degree + 1] * dimensions), coefficients.dtype)
         values[(slice(None), *_layout(dimensions, self.degree)[0][::-1])] = coefficients
         for axis in reversed(range(dimensions)):
-            values = np.tensordot(values, self._along(axis, axes[axis]), axes=(1, 0))
+            values = np.tensordot(values, self._along(axis, axes[axis]).astype(values.dtype), axes=(1, 0))
         return values
 
     def _along(self, axis: int, values: Array) -> Array:

@@ -28,15 +28,17 @@ class Accuracy:
     """`tolerance` is each observation's error, in standard deviations of the field.
 
     `degrees` are the polynomials' in 2-D and in 3-D. `looseness` multiplies the quadrature's tolerances.
+    `precision` is the type that nodes are kriged in, where noise keeps the weights small.
     """
 
     tolerance: float
     degrees: tuple[int, int]
     looseness: float
+    precision: type = np.float64
 
 
 EXACT = Accuracy(1e-5, (10, 6), 1)
-ROUGH = Accuracy(5e-4, (6, 4), 5)
+ROUGH = Accuracy(5e-4, (6, 4), 5, np.float32)
 """For a system that is itself an approximation."""
 
 _WORST_CONDITION_FOR_GRAM = 1e5
@@ -75,6 +77,8 @@ class Expansion:
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
         tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
         influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
+        if system.data.noise.min() < 0.02 * system.sill or not 1e-6 < system.sill < 1e6:
+            accuracy = replace(accuracy, precision=np.float64)
         whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence, accuracy=accuracy)
         if precision_diagonal is None and diagonal.max() * system.sill < _WORST_CONDITION_FOR_GRAM:
             negligible = 1e-4 * tolerance * min(system.sill, 1 / system.sill)
@@ -113,13 +117,13 @@ class Expansion:
             self, near=self.near[keep], basis=basis, inverse=self.inverse.narrowed(keep, mix), linear=linear
         )
 
-    def _near_covariance(self, position: Array) -> Array:
+    def _near_covariance(self, position: Array, precision: type = np.float64) -> Array:
         """To positions in a box, whose own scale is 1.
 
         Squared distances come from one matrix product. About the box's middle, that is accurate enough.
         """
         process, sites = self.system.process, self.system.data.sites
-        covariance = np.empty((len(self.near), position.shape[1]))
+        covariance = np.empty((len(self.near), position.shape[1]), precision)
         if not len(self.near):
             return covariance
         middle = np.nan_to_num(position[:, [position.shape[1] // 2]], posinf=0, neginf=0)
@@ -133,7 +137,7 @@ class Expansion:
         for start in range(0, len(self.near), step):
             strip = slice(start, start + step)
             squared = [left[strip] @ right for left, right in factors]
-            distances = [np.sqrt(np.abs(each, out=each), out=each) for each in squared]
+            distances = [np.sqrt(np.abs(each, out=each), dtype=precision) for each in squared]
             scales = None if sites.scale is None else sites.scale[self.near[strip], None]
             covariance[strip] = process.at_distances(distances, scales)
         return covariance
@@ -175,8 +179,9 @@ class Expansion:
         process = self.system.process
         if isinstance(self.inverse, Factor) or not process.separable:
             return self.from_covariance(process.covariance(self.system.data.sites, sites))
-        rows = np.vstack([self.linear, self.inverse.root])
-        values = rows[:, : len(self.near)] @ self._near_covariance(sites.position)
+        precision = self.accuracy.precision if isinstance(self.inverse, Gram) else np.float64
+        rows = np.vstack([self.linear, self.inverse.root], dtype=precision)
+        values = rows[:, : len(self.near)] @ self._near_covariance(sites.position, precision)
         if self.basis is not None:
             far = polynomials(self.basis, rows[:, len(self.near) :])
             shaped = values.reshape(far.shape)
@@ -189,6 +194,11 @@ class Expansion:
         """The rows of `krige`, from the covariances to all observations. For the direct expansion only."""
         return np.vstack([self.linear @ covariance, self.inverse.whiten(covariance)])
 
+    @property
+    def _least_to_narrow(self) -> int:
+        """The nodes that repay narrowing. For a square root that is a QR, and may drop nothing."""
+        return 3 * len(self.near) if isinstance(self.inverse, Root | Factor) else 0
+
     def leaves(
         self, locate: Locate, low: Array, high: Array, nodes: Array
     ) -> Iterator[tuple[Expansion, Array]]:
@@ -197,11 +207,14 @@ class Expansion:
         while pending:
             parent, index, low, high = pending.pop()
             box = low.min(axis=1), high.max(axis=1)
-            local = parent.narrowed(locate, *box)
-            count, near = int(nodes[index].sum()), len(local.near)
+            count = int(nodes[index].sum())
+            local = parent.narrowed(locate, *box) if count >= parent._least_to_narrow else parent
+            near = len(local.near)
             work = 0 if local.allowance is None else count * near * (near + 150)
-            crowded = count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
-            if len(index) == 1 or not (crowded or (work > _WORK_WORTH_SPLITTING and count > 200)):
+            worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * local._least_to_narrow)
+            if len(index) == 1 or not (
+                worth_it or count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
+            ):
                 yield local, index
                 continue
             for part in _quarters(self, locate, low + high, *box):

@@ -105,11 +105,11 @@ class Nodes:
     @cached_property
     def _small_gram(self) -> Array:
         count = len(self.residual)
-        gram = np.empty((count, *self.residual.shape))
+        gram = np.empty((count, *self.residual.shape), self.kriged.dtype)
         for row in range(count):
             np.einsum("kb,krb->rb", self.whitened[:, row], self.whitened[:, row:], out=gram[row, row:])
             gram[row:, row] = gram[row, row:]
-        return gram
+        return gram.astype(float, copy=False)
 
     def gram(self, rows: slice) -> Array:
         """These rows of G = VᵀV."""

@@ -89,7 +89,8 @@ def reach(part: Component) -> float:
 
 def _decay(exponent: Array) -> Array:
     # Beyond this the result is nil anyway, and subnormal numbers slow every later product a hundredfold.
-    return np.exp(-exponent if np.max(exponent, initial=0) < 150 else np.maximum(-exponent, -150.0))
+    most = 30.0 if np.result_type(exponent) == np.float32 else 150.0
+    return np.exp(-exponent if np.max(exponent, initial=0) < most else np.maximum(-exponent, -most))
 
 
 class Exponential(Component):

@@ -71,7 +71,7 @@ def _mean(model: Model) -> str:
 
 def _coefficients(record: Mapping[str, Any]) -> list[str]:
     return [
-        f"{term.get('term')}: {quantity_text(term['coefficient'], entry_of(term, 'standard_error'), 4)}"
+        f"{term.get('term')}: {quantity_text(term['coefficient'], entry_of(term, 'standard_error'), '', 4)}"
         for term in entry_of(record, "trend", list) or []
         if entry_of(term, "coefficient") is not None
     ]
