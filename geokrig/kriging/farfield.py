@@ -123,7 +123,7 @@ class Expansion:
         Squared distances come from one matrix product. About the box's middle, that is accurate enough.
         """
         process, sites = self.system.process, self.system.data.sites
-        covariance = np.empty((len(self.near), position.shape[1]), precision)
+        covariance: Array = np.empty((len(self.near), position.shape[1]), precision)
         if not len(self.near):
             return covariance
         middle = np.nan_to_num(position[:, [position.shape[1] // 2]], posinf=0, neginf=0)
@@ -180,7 +180,7 @@ class Expansion:
         if isinstance(self.inverse, Factor) or not process.separable:
             return self.from_covariance(process.covariance(self.system.data.sites, sites))
         precision = self.accuracy.precision if isinstance(self.inverse, Gram) else np.float64
-        rows = np.vstack([self.linear, self.inverse.root], dtype=precision)
+        rows: Array = np.vstack([self.linear, self.inverse.root], dtype=precision)
         values = rows[:, : len(self.near)] @ self._near_covariance(sites.position, precision)
         if self.basis is not None:
             far = polynomials(self.basis, rows[:, len(self.near) :])
