@@ -77,20 +77,17 @@ class LiveMap:
     def _can_step(self, field: Field) -> bool:
         if type(field) is not Field or field._system is None or field._data.sites.scale is not None:
             return False
-        corner = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] / 2
-        sides = chart_of(self._tiling.grid).box_geometry(field._process.frame, corner - 0.5, corner + 0.5)[1][
-            ..., 0
-        ]
-        return all(np.linalg.norm(metric @ sides) <= _LONGEST_CELL for _, metric in field._process.terms)
+        middle = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] / 2
+        _, sides = chart_of(self._tiling.grid).box_geometry(field._process.frame, middle - 0.5, middle + 0.5)
+        return all(
+            np.linalg.norm(metric @ sides[..., 0]) <= _LONGEST_CELL for _, metric in field._process.terms
+        )
 
     def _step(self, moments: Array, old: Field, field: Field) -> None:
         drift, tiling = self._drift, self._tiling
         self._moments = None  # if this is interrupted, the next update draws afresh
-        step, chart, blocks = (
-            Step.between(old._system, field._system),
-            chart_of(tiling.grid),
-            tiling.support == "block",
-        )
+        step = Step.between(old._system, field._system)
+        chart, blocks = chart_of(tiling.grid), tiling.support == "block"
         layers = np.empty((len(self._layers.names), *drift.shape))
 
         def advance(window: Window) -> None:
@@ -102,16 +99,12 @@ class LiveMap:
         for _ in in_threads(advance, tiling):
             pass
         # Where a cell is not smooth enough for a step, as round the new station, it is kriged again.
-        held = np.floor(
-            chart.places(
-                field._process.frame,
-                field._data.coordinates[:, len(old._data) :],
-                np.array(drift.shape[::-1]) / 2,
-            )
-        )[::-1]
-        drift[tuple(held[:, ((held >= 0) & (drift.shape > held.T).T).all(axis=0)].astype(int))] += 2
+        shape, added = np.array(drift.shape[::-1]), field._data.coordinates[:, len(old._data) :]
+        places = chart.places(field._process.frame, added, shape / 2)
+        inside = ((places >= 0) & (places < shape[:, None])).all(axis=0)
+        drift[tuple(places[::-1, inside].astype(int))] += 2
         self._precision = np.pad(self._precision, (0, len(step.innovations))) + step.precision_gain
-        stale = drift > 1
+        stale = (drift > 1) & ~np.isnan(moments[Row.BLOCK_VARIANCE])
         if stale.sum() > stale.size / 3:
             self._draw(field, None)
             return

@@ -181,7 +181,8 @@ class System:
     @cached_property
     def widest_residual(self) -> float:
         """More than a sound model ever kriges, though a smooth one overshoots its data a little."""
-        return float(2 * np.abs(self.residuals).max() + 3 * np.sqrt(self.sill))
+        round_off = 1e-9 * np.abs(self.data.values).max()
+        return float(2 * np.abs(self.residuals).max() + 3 * np.sqrt(self.sill) + round_off)
 
     @cached_property
     def sill(self) -> float:

@@ -260,23 +260,13 @@ def test_a_large_masked_raster_has_overviews_and_skips_its_empty_tiles():
     )
 
 
-def test_block_size_writes_its_table_and_plot():
-    done = run(
-        "block-size",
-        *MEUSE,
-        *MEUSE_MODEL,
-        "--tolerance",
-        1e5,
-        "--sizes",
-        "40,0.4km",
-        "-o",
-        "t.csv",
-        "--plot",
-        "t.png",
-        "--json",
-    )
+def test_block_size_writes_its_table_and_plot(tmp_path):
+    (tmp_path / "at.csv").write_text("x,y\n179500,330500\n180200,331700\n")
+    scan = ["--at", "at.csv", "--tolerance", 5e4, "--sizes", "40,0.4km"]
+    done = run("block-size", *MEUSE, *MEUSE_MODEL, *scan, "-o", "t.csv", "--plot", "t.png", "--json")
     assert json.loads(done.stdout)["size"] == 400
-    np.testing.assert_allclose(pd.read_csv("t.csv").block_variance, [286_000, 175_500], rtol=0.02)
+    np.testing.assert_allclose(pd.read_csv("t.csv").worst_error_variance, [84130.83, 14153.81], rtol=0.01)
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

@@ -81,16 +81,21 @@ def test_a_live_map_steps_to_the_fresh_map(settings, options, monkeypatch, tmp_p
     np.testing.assert_array_equal(layers_of(first), before)
 
 
-def test_a_masked_live_map_in_degrees_that_gains_a_distant_station():
+@pytest.mark.parametrize("support", ["block", "point"])
+def test_a_masked_live_map_in_degrees_that_gains_stations_outside_the_mask(support):
     import shapely
 
     points = synthetic(41, side=1, crs=4326)
     model = gk.Model(gk.Exponential(0.5, 3e4, minor_length=2e4, azimuth=30), 0.05)
     grid = gk.Grid((0, 0, 1, 1), 0.01).masked(shapely.Point(0.5, 0.5).buffer(0.4))
-    live = model.condition(part_of(points, slice(40))).live_map(grid, layers=LAYERS)
-    for new in (part_of(points, [40]), gk.Observations([4], [3], [2], crs=4326)):
+    live = model.condition(part_of(points, slice(40))).live_map(grid, layers=LAYERS, support=support)
+    for new in (
+        part_of(points, [40]),
+        gk.Observations([0.05], [0.05], [2], crs=4326),
+        gk.Observations([4], [3], [2], crs=4326),
+    ):
         live.update(new)
-        fresh = model.condition(live.field.observations).predict(grid, layers=LAYERS)
+        fresh = model.condition(live.field.observations).predict(grid, layers=LAYERS, support=support)
         assert_block_accuracy(layers_of(live.result), layers_of(fresh))
 
 
