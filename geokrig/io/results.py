@@ -176,7 +176,7 @@ def _write_vector(frame: Any, path: str | os.PathLike[str]) -> None:
                 f"{os.fspath(path)} cannot hold these columns ({error}). Write a .csv."
             ) from None
     with replacing(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+        temporary.write_bytes(content.getvalue())
 
 
 def _write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:
