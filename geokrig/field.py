@@ -18,7 +18,7 @@ from .kriging.moments import ESTIMATORS
 from .kriging.system import Data, System, TrendBelief
 from .messages import GeokrigError, Progress, note, require_choice
 from .model.model import Model
-from .model.observations import Observations, frame_of, with_unseen
+from .model.observations import Observations, frame_of, require_observations, with_unseen
 from .model.process import Process
 from .model.repeats import merge_repeats
 from .running.prediction import Job, assembled
@@ -57,10 +57,7 @@ class Field:
         return field
 
     def _take(self, model: Model, observations: Observations) -> None:
-        if not isinstance(observations, Observations):
-            raise GeokrigError(
-                f"Expected Observations, not a {type(observations).__name__}. Use read_observations."
-            )
+        require_observations(observations)
         process = Process.around(model, observations)
         data = Data.of(process, merge_repeats(process, observations))
         self._set(

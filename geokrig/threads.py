@@ -34,16 +34,21 @@ def in_order(
     """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
     from threadpoolctl import threadpool_limits
 
-    running: deque[Future[Result]] = deque()
     with threadpool_limits(1, user_api="blas"):
         try:
-            for task in tasks:
-                running.append(pool.submit(work, task))
-                if len(running) > 3 * workers:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+            yield from results_of((pool.submit(work, task) for task in tasks), workers)
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
             raise
         pool.shutdown()
+
+
+def results_of(submitted: Iterator[Future[Result]], workers: int) -> Iterator[Result]:
+    """Draws only a few futures for each worker ahead of the one awaited, which bounds the memory."""
+    running: deque[Future[Result]] = deque()
+    for future in submitted:
+        running.append(future)
+        if len(running) > 3 * workers:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()

@@ -9,7 +9,7 @@ from ..messages import GeokrigError, Progress, require_choice
 from ..model.checks import positive
 from ..model.covariance import FITTED_FAMILIES, Component
 from ..model.model import Model
-from ..model.observations import Observations, frame_of
+from ..model.observations import Observations, frame_of, require_observations
 from ..model.wording import NIL_SILL
 from .estimation import estimate
 
@@ -46,10 +46,7 @@ def fit(
     `sd` raster stands in place of `sill`. `error_sd="fit"` fits a measurement error in place of the nugget.
     `Model` explains the other arguments. Print the result to read it; its `fit` holds the details.
     """
-    if not isinstance(observations, Observations):
-        raise GeokrigError(
-            f"Expected Observations, not a {type(observations).__name__}. Use read_observations first."
-        )
+    require_observations(observations)
     require_choice("The covariance", covariance, ["auto", *FITTED_FAMILIES])
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])

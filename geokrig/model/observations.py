@@ -75,6 +75,11 @@ class Observations:
         return Frame.around(self.x, self.y, self.crs, self.z is not None)
 
 
+def require_observations(given: object) -> None:
+    if not isinstance(given, Observations):
+        raise GeokrigError(f"Expected Observations, not a {type(given).__name__}. Use read_observations.")
+
+
 def frame_of(observations: Observations) -> Frame:
     return observations._frame
 
@@ -122,8 +127,7 @@ def with_unseen(known: Observations, new: Observations) -> Observations:
 
     `known` itself if there are none.
     """
-    if not isinstance(new, Observations):
-        raise GeokrigError(f"Expected Observations, not a {type(new).__name__}. Use read_observations.")
+    require_observations(new)
     both = joined(known, new)
     columns = np.stack(
         [each for each in (both.x, both.y, both.z, both.values, both.error_sd) if each is not None]

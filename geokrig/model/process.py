@@ -35,9 +35,9 @@ class Sites:
     scale: Array | None = None
 
     @classmethod
-    def bare(cls, position: Array, scale: Array | None = None) -> Sites:
+    def bare(cls, position: Array) -> Sites:
         """For where only covariances matter."""
-        return cls(position, position[0], position[:0], scale)
+        return cls(position, position[0], position[:0])
 
     def map(self, change: Callable[[Array], Array]) -> Sites:
         """Apply a change of the trailing axes to every array."""

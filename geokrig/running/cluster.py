@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
 from ..messages import GeokrigError, collecting, repeated
+from ..threads import results_of
 
 
 def dask_module(name: str) -> Any:
@@ -41,15 +41,10 @@ def on_cluster(
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, can be run again when the workers that held it are killed.
             held = client.submit(attrgetter("value"), _Opaque(shared), pure=False)
-        ahead = 3 * max(sum(client.nthreads().values()), 1)
-        running: deque[Any] = deque()
+        submitted = (client.submit(_run, work, held, _Opaque(task), pure=False) for task in tasks)
         try:
-            for task in tasks:
-                running.append(client.submit(_run, work, held, _Opaque(task), pure=False))
-                if len(running) > ahead:
-                    yield repeated(*running.popleft().result())
-            while running:
-                yield repeated(*running.popleft().result())
+            for result, said in results_of(submitted, max(sum(client.nthreads().values()), 1)):
+                yield repeated(result, said)
         except (distributed.KilledWorker, ImportError) as error:
             raise GeokrigError(
                 f"The cluster failed ({error}). Each worker needs this version of geokrig, and enough memory."
