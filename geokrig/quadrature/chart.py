@@ -50,6 +50,31 @@ class Chart:
     def is_affine_in(self, frame: Frame) -> bool:
         return not frame.curved and same_crs(self.crs, frame.crs)
 
+    def jacobian(self, frame: Frame, places: Array) -> Array:
+        """The step in the frame for a unit step along each axis of the chart: (axes, chart's axes, ...)."""
+        crs, world = self.crs or frame.crs, self.world(places)
+        itself, size = Chart.identity(len(world), self.crs), 1e-4 if crs and crs.is_geographic else 10.0
+        steps = -np.copysign(size, world)  # about ten metres, and away from the poles and the map's edge
+        moved = world[:, None] + np.einsum("ij,j...->ij...", np.eye(len(world)), steps)
+        with np.errstate(invalid="ignore"):
+            slopes = (itself.position(frame, moved) - itself.position(frame, world)[:, None]) / steps
+        return np.einsum("aw...,wc->ac...", slopes, self.matrix)
+
+    def ground_area(self, frame: Frame, places: Array) -> Array:
+        """In proportion to the area on the ground of a unit of the chart, at each place."""
+        if self.is_affine_in(frame):
+            return np.ones(places.shape[1:])
+        along, across = self.jacobian(frame, places).swapaxes(0, 1)[:2]
+        return np.sqrt(np.abs((along**2).sum(0) * (across**2).sum(0) - (along * across).sum(0) ** 2))
+
+    def bend(self, frame: Frame, nodes: Array) -> Array:
+        """How far from affine the chart is over `nodes`, (axes, nodes, ...): the Jacobian's relative range."""
+        if self.is_affine_in(frame):
+            return np.zeros(nodes.shape[2:])
+        sides = self.jacobian(frame, nodes)
+        change = np.linalg.norm(np.ptp(sides, axis=2), axis=0) / np.linalg.norm(sides, axis=0).mean(axis=1)
+        return np.nan_to_num(change.max(axis=0))
+
     def places(self, frame: Frame, coordinates: Array, near: Array) -> Array:
         """Chart coordinates of (x, y[, z]) given in the frame's CRS. Longitudes wrap toward `near`."""
         x, y = reproject(coordinates[0], coordinates[1], frame.crs, self.crs)
