@@ -1,9 +1,11 @@
 """Running tiles on threads, in order and in bounded memory."""
 
 import os
-from collections import deque
+import threading
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -11,6 +13,11 @@ from .messages import GeokrigError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+# By library, and by thread where its limit is a thread's own: who holds the limit, and what it was before.
+_holders: Counter[tuple[str, int]] = Counter()
+_earlier: dict[tuple[str, int], int] = {}
+_changing = threading.RLock()  # the collector may close an abandoned generator at any moment
 
 
 def thread_count() -> int:
@@ -22,25 +29,59 @@ def thread_count() -> int:
     return int(setting)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[Callable[[], object]]:
+    """Hold BLAS to one thread. Of holds that overlap, in any order, the last to end restores it.
+
+    The limit of MKL, and of a BLAS on OpenMP, is each thread's own. A thread that lives only within the
+    hold calls the yielded function to take it too.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    blas = ThreadpoolController().select(user_api="blas")
+    local = [
+        library
+        for library in blas.lib_controllers
+        if library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+    ]
+    held = {(each.filepath, threading.get_ident() * (each in local)): each for each in blas.lib_controllers}
+
+    def add_holders(count: int) -> None:
+        with _changing:
+            for key, library in held.items():
+                _holders[key] += count
+                if _holders[key] and library.num_threads != 1:
+                    _earlier.setdefault(key, library.num_threads)
+                    library.set_num_threads(1)
+                elif not _holders[key] and key in _earlier:
+                    library.set_num_threads(_earlier.pop(key))
+            with blas.limit():  # until one of these ends, threadpoolctl lets no other thread set OpenBLAS
+                pass
+
+    add_holders(1)
+    try:
+        yield lambda: [library.set_num_threads(1) for library in local]
+    finally:
+        add_holders(-1)
+
+
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
     count, context = thread_count(), copy_context()
-    pool = ThreadPoolExecutor(count, thread_name_prefix="geokrig")
-    return in_order(pool, count, lambda task: context.copy().run(work, task), tasks)
+    with one_blas_thread() as limit_thread:
+        pool = ThreadPoolExecutor(count, "geokrig", limit_thread)
+        yield from in_order(pool, count, lambda task: context.copy().run(work, task), tasks)
 
 
 def in_order(
     pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
 ) -> Iterator[Result]:
-    """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, user_api="blas"):
-        try:
-            yield from results_of((pool.submit(work, task) for task in tasks), workers)
-        except BaseException:
-            pool.shutdown(wait=False, cancel_futures=True)
-            raise
-        pool.shutdown()
+    try:
+        yield from results_of((pool.submit(work, task) for task in tasks), workers)
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
 
 
 def results_of(submitted: Iterator[Future[Result]], workers: int) -> Iterator[Result]:

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..messages import GeokrigError, collecting, repeated
-from ..threads import results_of
+from ..threads import one_blas_thread, results_of
 
 
 def dask_module(name: str) -> Any:
@@ -59,9 +59,7 @@ class _Opaque:
 
 
 def _run(work: Callable[[Any, Any], Any], shared: Any, task: _Opaque) -> tuple[Any, list[str]]:
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, user_api="blas"), collecting() as said:
+    with one_blas_thread(), collecting() as said:
         return work(shared, task.value), said
 
 
