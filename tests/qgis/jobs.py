@@ -42,9 +42,12 @@ def catalogue():
         algorithm.name(): {
             "command": getattr(algorithm, "command", None),
             "help": algorithm.shortHelpString(),
+            "outputs": [output.name() for output in algorithm.outputDefinitions()],
             "parameters": {
                 parameter.name: {
                     "flag": parameter.flag,
+                    "type": definition.type(),
+                    "options": definition.options() if definition.type() == "enum" else [],
                     "choices": list(getattr(parameter, "choices", [])),
                     "help": definition.help(),
                     "advanced": bool(definition.flags() & definition.FlagAdvanced),
