@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,9 @@ _REMEDIES = {
     errno.EFBIG: "Write a smaller file, or write to another disk.",
     errno.EACCES: "Close any program that has it open, or choose a folder that you can write to.",
 }
+_DISK_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO, errno.EROFS)
+SIDE_FILES = (".aux.xml", ".ovr", ".msk", "-journal", "-wal", "-shm")
+"""What GDAL and SQLite add to a file's name. An earlier file's would be read as the new one's."""
 
 
 @contextmanager
@@ -26,25 +30,65 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     Nothing exists at the yielded path yet, because some GDAL drivers refuse an empty file.
     """
-    with _explained(path):
-        target = _destination(path)
-        temporary = _temporary_beside(target, Path(path).suffix)
-        try:
-            yield temporary
+    with scratch_beside(path) as temporary:
+        yield temporary
+        with _explained(path):
+            target = destination(path)
             with open(temporary, "rb+") as written:
                 os.fsync(written.fileno())
             with suppress(OSError):  # there may be no earlier file, and some file systems have no modes
                 shutil.copymode(target, temporary)
-            os.replace(temporary, target)
-        finally:
-            _remove_with_side_files(temporary)
-        _flush_folder(target.parent)
+            try:
+                os.replace(temporary, target)
+            except OSError as error:
+                raise kept_instead(temporary, path, error.strerror) from error
+            # GDAL looks beside the name that it was given, which may be a link.
+            for name in (target, os.path.expanduser(path)):
+                _renew_side_files(temporary, name)
+            _flush_folder(target.parent)
+
+
+@contextmanager
+def scratch_beside(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A fresh name for what is to become `path`. Nothing is left under it afterwards."""
+    with _explained(path):
+        target = destination(path)
+        # pyogrio takes ! and ; for parts of a URI, and on Windows NetCDF needs ASCII.
+        stem = re.sub(r"\W", "_", target.stem[:40], flags=re.ASCII)
+        temporary = target.with_name(f".{stem}-{secrets.token_hex(6)}{Path(path).suffix}")
+        temporary.touch(exist_ok=False)
+        temporary.unlink()
+    try:
+        yield temporary
+    except OSError as error:
+        # The block may compute as it writes, and a fault of the computing is not the file's.
+        if error.errno in _DISK_FAULTS or temporary.name in str(error.filename):
+            with _explained(path):
+                raise
+        raise
+    finally:
+        for ending in ("", *SIDE_FILES):
+            with suppress(OSError):
+                os.unlink(f"{temporary}{ending}")
+
+
+def kept_instead(finished: Path, path: str | os.PathLike[str], cause: object) -> GeokrigError:
+    """Save the work under a visible name, and return the error that says so."""
+    kept = finished.with_name(finished.name.removeprefix("."))
+    with _explained(path):
+        shutil.move(finished, kept)
+        _renew_side_files(finished, kept)
+    return GeokrigError(
+        f"{path} cannot be changed ({cause}), so the result is in {kept}. Close any program that has "
+        f"{Path(path).name} open before the next run."
+    )
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
-    """Fail now, rather than after long work, if `path` cannot be written."""
-    with _explained(path):
-        _temporary_beside(_destination(path), Path(path).suffix)
+    """Fail now, rather than after long work, if `path` cannot be replaced."""
+    with scratch_beside(path), _explained(path):
+        if sys.platform == "win32" and (target := destination(path)).exists():
+            os.replace(target, target)  # refused, as the real one would be, while a program has it open
 
 
 @contextmanager
@@ -56,7 +100,7 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise GeokrigError(f"{path} cannot be written ({error.strerror or error}). {remedy}") from error
 
 
-def _destination(path: str | os.PathLike[str]) -> Path:
+def destination(path: str | os.PathLike[str]) -> Path:
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.is_dir():
         raise GeokrigError(f"{os.fspath(path) or '.'} is a folder. Give the name of a file to write.")
@@ -69,19 +113,12 @@ def _destination(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def _temporary_beside(target: Path, suffix: str) -> Path:
-    """A fresh name that has been shown to be writable."""
-    stem = re.sub(r"\W", "_", target.stem[:40])  # pyogrio takes ! and ; for parts of a URI
-    temporary = target.with_name(f".{stem}-{secrets.token_hex(6)}{suffix}")
-    temporary.touch(exist_ok=False)
-    temporary.unlink()
-    return temporary
-
-
-def _remove_with_side_files(temporary: Path) -> None:
-    for ending in ("", "-journal", "-wal", "-shm", ".aux.xml"):
-        with suppress(OSError):
-            os.unlink(f"{temporary}{ending}")
+def _renew_side_files(source: Path, name: str | Path) -> None:
+    for ending in SIDE_FILES:
+        with suppress(OSError):  # there may be none, or the name may be too long to have any
+            os.unlink(f"{name}{ending}")
+        if os.path.exists(f"{source}{ending}"):
+            shutil.copyfile(f"{source}{ending}", f"{name}{ending}")
 
 
 def _flush_folder(folder: Path) -> None:

@@ -13,15 +13,19 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError
+from ..messages import GeokrigError, warn
 from ..targets.dataset import grid_of
 from ..targets.grid import Grid
 from .atomic import replacing
+from .stored_crs import places_alike, write_sidecar
 
 WriteBands = Callable[[int, int, int, Array], None]
 """Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
 
 _BLOCK = 256
+# A block that leaves GDAL's cache half-filled is stored again each time that it grows. Tiling's windows come
+# in squares of 512 cells, a mebibyte a band, at most 32 levels deep. The spare room is for input rasters.
+_SQUARE_BYTES, _DEEPEST_WINDOW, _SPARE_CACHE_BYTES = 2**20, 32, 32 * 2**20
 _LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048
 _MOST_CELLS_WITHOUT_HOLES = 16_000_000
 
@@ -75,7 +79,8 @@ def write_windows(
     tags: Mapping[str, Any],
 ) -> None:
     """Write windows of (layers, [levels,] rows, columns) as they come, so that memory holds only a few."""
-    with geotiff_writer(path, grid, band_names(layers, grid), tags) as write:
+    bands = band_names(layers, grid)
+    with geotiff_writer(path, grid, bands, tags, min(len(bands), _DEEPEST_WINDOW * len(layers))) as write:
         for (*levels, rows, columns), values in windows:
             if grid.levels is None:
                 write(0, rows.start, columns.start, values)
@@ -98,15 +103,21 @@ def band_names(layers: Sequence[str], grid: Grid) -> list[str]:
 
 @contextmanager
 def geotiff_writer(
-    path: str | os.PathLike[str], grid: Grid, bands: Sequence[str], tags: Mapping[str, Any]
+    path: str | os.PathLike[str],
+    grid: Grid,
+    bands: Sequence[str],
+    tags: Mapping[str, Any],
+    unfinished: int = 0,
 ) -> Iterator[WriteBands]:
+    """`unfinished` is the most bands that have half-filled blocks at one time."""
     import rasterio
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import RasterioError
 
     limits.require_at_most(len(bands), limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
     filled: set[tuple[int, int, int]] = set()
-    with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=64, GDAL_PAM_ENABLED="NO"):
+    cache = _SPARE_CACHE_BYTES + 2 * unfinished * _SQUARE_BYTES
+    with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=cache):
         try:
             with rasterio.open(temporary, "w", **_profile(grid, len(bands))) as dataset:
                 dataset.descriptions = tuple(bands)
@@ -135,8 +146,19 @@ def geotiff_writer(
                 f"{os.fspath(path)} could not be written; the disk may be full. Free some space and try "
                 "again."
             )
-    for stale in (".aux.xml", ".ovr"):  # they would show the old file's statistics and overviews
-        Path(os.fspath(path) + stale).unlink(missing_ok=True)
+        if grid.crs is not None and not places_alike(grid.crs, _crs_in_keys(temporary), grid.bounds):
+            write_sidecar(temporary, grid.crs)
+            warn(
+                f"A GeoTIFF cannot hold this CRS, so it is in {os.fspath(path)}.aux.xml. Keep the two files "
+                "together, or write a .nc."
+            )
+
+
+def _crs_in_keys(path: Path) -> str | None:
+    import rasterio
+
+    with rasterio.open(path, GEOREF_SOURCES="INTERNAL") as dataset:
+        return dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
 
 
 def _profile(grid: Grid, count: int) -> dict[str, Any]:

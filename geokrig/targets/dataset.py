@@ -80,7 +80,9 @@ def grid_of(dataset: xarray.Dataset) -> Grid:
     reference = dataset["spatial_ref"].attrs
     c, a, b, f, d, e = (float(word) for word in reference.get("GeoTransform", "0 1 0 0 0 -1").split())
     if "xc" in dataset.coords:
-        c, f = float(dataset["xc"][0, 0]) - (a + b) / 2, float(dataset["yc"][0, 0]) - (d + e) / 2
+        x, y = (dataset[name].transpose("y", "x").values for name in ("xc", "yc"))
+        a, b, d, e = _step(x[0], a), _step(x[:, 0], b), _step(y[0], d), _step(y[:, 0], e)
+        c, f = float(x[0, 0]) - (a + b) / 2, float(y[0, 0]) - (d + e) / 2
     else:
         (c, a), (f, e) = _edge_and_step(dataset["x"].values, c, a), _edge_and_step(dataset["y"].values, f, e)
     levels = None
@@ -96,14 +98,20 @@ def grid_of(dataset: xarray.Dataset) -> Grid:
 
 def _edge_and_step(centres: Any, edge: float, step: float) -> tuple[float, float]:
     """The recorded edge and step where the centres still agree with them, as those carry no round-off."""
-    if len(centres) > 1 and not np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
+    step = _step(centres, step)
+    found = float(centres[0]) - step / 2
+    return edge if abs(found - edge) < 1e-6 * abs(step) else found, step
+
+
+def _step(centres: Any, step: float) -> float:
+    noise = 4 * np.spacing(np.abs(centres).max())  # all that a barely rotated grid's small step may be
+    if len(centres) > 1 and not np.allclose(np.diff(centres), step, rtol=1e-6, atol=noise):
         step = float(centres[-1] - centres[0]) / (len(centres) - 1)
-        if not np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
+        if not np.allclose(np.diff(centres), step, rtol=1e-6, atol=noise):
             raise GeokrigError(
                 "The Dataset's cells are unevenly spaced, which a raster cannot be. Slice it evenly."
             )
-    found = float(centres[0]) - step / 2
-    return edge if abs(found - edge) < 1e-6 * abs(step) else found, step
+    return step
 
 
 def _axis_attributes(crs: Any) -> tuple[dict[str, str], dict[str, str]]:

@@ -42,7 +42,7 @@ def _unfinished(outputs: Iterable[str]) -> set[Path]:
     found: set[Path] = set()
     for output in outputs:
         target = Path(os.path.realpath(output))
-        stem = re.sub(r"\W", "_", target.stem[:40])
+        stem = re.sub(r"\W", "_", target.stem[:40], flags=re.ASCII)
         with suppress(OSError):
             found.update(target.parent.glob(f".{stem}-{'[0-9a-f]' * 12}*"))
     return found

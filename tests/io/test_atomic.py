@@ -3,6 +3,7 @@ import os
 import stat
 import subprocess
 import sys
+import types
 
 import pytest
 
@@ -102,3 +103,50 @@ def test_the_check_leaves_nothing_behind(output):
     require_writable(output)
     require_writable(output.with_name("other.tif"))
     assert contents(output.parent) == {"map.tif": "old"}
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        OSError("Timed out trying to connect to the scheduler"),
+        OSError(errno.ENOSYS, "Function not implemented"),
+        PermissionError(errno.EACCES, "Permission denied"),
+        FileNotFoundError(errno.ENOENT, "No such file", "elsewhere.tif"),
+    ],
+)
+def test_a_fault_of_the_computing_is_not_blamed_on_the_file(output, fault):
+    with pytest.raises(OSError) as seen, replacing(output) as temporary:
+        temporary.write_text("half")
+        raise fault
+    assert seen.value is fault and contents(output.parent) == {"map.tif": "old"}
+
+
+@pytest.fixture
+def open_on_windows(output, monkeypatch):
+    """Windows, mocked: a file that another program has open cannot be replaced."""
+    rename = os.replace
+
+    def replace(source, target):
+        if os.fspath(target) == os.fspath(output):
+            raise PermissionError(errno.EACCES, "The file is being used by another process", source)
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr("geokrig.io.atomic.sys", types.SimpleNamespace(platform="win32"))
+
+
+def test_a_file_that_is_open_on_windows_is_found_before_the_work(output, open_on_windows):
+    with pytest.raises(GeokrigError, match=r"another process.*Close any program"):
+        require_writable(output)
+    output.with_name("closed.tif").write_text("old")
+    require_writable(output.with_name("closed.tif"))
+    assert contents(output.parent) == {"map.tif": "old", "closed.tif": "old"}
+
+
+def test_the_result_is_kept_if_the_file_is_opened_during_the_work(output, open_on_windows):
+    with pytest.raises(GeokrigError, match="the result is in") as seen, replacing(output) as temporary:
+        temporary.write_text("new")
+        temporary.with_name(f"{temporary.name}.aux.xml").write_text("crs")
+    (kept,) = output.parent.glob("map-*.tif")
+    assert str(kept) in str(seen.value)
+    assert contents(output.parent) == {"map.tif": "old", kept.name: "new", f"{kept.name}.aux.xml": "crs"}
