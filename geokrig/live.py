@@ -77,6 +77,8 @@ class LiveMap:
     def _can_step(self, field: Field) -> bool:
         if type(field) is not Field or field._system is None or field._data.sites.scale is not None:
             return False
+        if self._estimator == "loglinear" and len(field._data.sites.trend):
+            return False  # its weights are then no kriging weights, so no low-rank step moves them
         middle = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] / 2
         _, sides = chart_of(self._tiling.grid).box_geometry(field._process.frame, middle - 0.5, middle + 0.5)
         return all(

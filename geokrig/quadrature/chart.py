@@ -68,7 +68,7 @@ class Chart:
         return np.sqrt(np.abs((along**2).sum(0) * (across**2).sum(0) - (along * across).sum(0) ** 2))
 
     def bend(self, frame: Frame, nodes: Array) -> Array:
-        """How far from affine the chart is over `nodes`, (axes, nodes, ...): the Jacobian's relative range."""
+        """The relative range of the Jacobian over `nodes`, (axes, nodes, ...): 0 for an affine chart."""
         if self.is_affine_in(frame):
             return np.zeros(nodes.shape[2:])
         sides = self.jacobian(frame, nodes)
