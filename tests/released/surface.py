@@ -13,7 +13,11 @@ from geokrig.cli import geokrig
 
 def calling(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name == "self" or parameter.kind is parameter.VAR_KEYWORD:
+        if parameter.kind is parameter.VAR_KEYWORD:
+            from geokrig.request import INPUT, MODEL, TARGET
+
+            for option in (*INPUT, *TARGET, *MODEL):
+                yield from (f"{name}({option}=)", f"{name} does without {option}")
             continue
         yield f"{name}({parameter.name}=)"
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
