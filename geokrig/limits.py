@@ -1,5 +1,6 @@
 """The sizes past which geokrig refuses at once, rather than run out of memory later."""
 
+from .machine import available_memory
 from .messages import GeokrigError
 
 OBSERVATIONS = 5_000_000
@@ -20,27 +21,9 @@ def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse an allocation of `size` bytes that this process cannot have."""
-    available = available_memory()
-    if size > available:
+    # Asking takes half a millisecond, which would tell on the thousands of small systems of a large job.
+    if size > 50e6 and size > (available := available_memory()):
         raise GeokrigError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB "
             f"is available. {remedy}"
         )
-
-
-def available_memory() -> float:
-    """Bytes left under the machine's memory, the container's cap and the address-space limit."""
-    caps = [_number_in("/proc/meminfo", "MemAvailable:") * 1024, _number_in("/sys/fs/cgroup/memory.max", "")]
-    address_space = _number_in("/proc/self/limits", "Max address space")
-    if address_space < float("inf"):
-        caps.append(address_space - _number_in("/proc/self/status", "VmSize:") * 1024)
-    return min(caps)
-
-
-def _number_in(path: str, label: str) -> float:
-    """The number after `label`; infinity where the system does not say."""
-    try:
-        with open(path, encoding="ascii", errors="replace") as lines:
-            return float(next(line for line in lines if line.startswith(label))[len(label) :].split()[0])
-    except (OSError, ValueError, StopIteration):
-        return float("inf")

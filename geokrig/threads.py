@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
 
+from .machine import available_cores
 from .messages import GeokrigError
 
 Task = TypeVar("Task")
@@ -23,7 +24,7 @@ _changing = threading.RLock()  # the collector may close an abandoned generator 
 def thread_count() -> int:
     setting = os.environ.get("GEOKRIG_THREADS")
     if not setting:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return available_cores()
     if not setting.isdecimal() or int(setting) < 1:
         raise GeokrigError(f"GEOKRIG_THREADS is {setting!r}. Set it to a whole number, 1 or more.")
     return int(setting)
