@@ -15,29 +15,44 @@ from ..messages import GeokrigError, note
 @contextmanager
 def locked(path: str | os.PathLike[str]) -> Iterator[None]:
     """Wait for, and hold, the lock on `path`. It is a file beside it, as `path` itself gets replaced."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     marker, waiting = target.with_name(f".{target.name}.lock"), False
     while True:
         try:
-            handle = os.open(marker, os.O_RDWR | os.O_CREAT, 0o666)
+            handle = _opened(marker)
         except OSError as error:
             raise GeokrigError(
                 f"{os.fspath(path)} cannot be locked ({error.strerror}). Keep it in a writable folder."
             ) from None
-        try:
-            if _try_to_lock(handle, marker):
-                try:
-                    yield
-                finally:
-                    with suppress(OSError):  # Windows keeps an open file
-                        marker.unlink()
-                return
-        finally:
-            os.close(handle)
+        if handle is not None:
+            try:
+                if _try_to_lock(handle, marker):
+                    try:
+                        yield
+                    finally:
+                        with suppress(OSError):  # Windows keeps an open file, and /tmp another user's
+                            marker.unlink()
+                    return
+            finally:
+                os.close(handle)
         if not waiting:
-            note(f"Waiting for another geokrig to finish with {os.fspath(path)}.")
+            remedy = f" If none is running, delete {marker}." if handle is None else ""
+            note(f"Waiting for another geokrig to finish with {os.fspath(path)}.{remedy}")
         waiting = True
         time.sleep(0.05)
+
+
+def _opened(marker: Path) -> int | None:
+    """None if the marker is closed to this user, or has just gone."""
+    with suppress(FileExistsError):
+        handle = os.open(marker, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        with suppress(OSError, AttributeError):  # some file systems, and Windows, have no modes
+            os.fchmod(handle, 0o666)  # nosec B103  # it is empty, and other users must be able to lock it
+        return handle
+    for access in (os.O_RDWR, os.O_RDONLY):  # NFS locks only what is open for writing
+        with suppress(PermissionError, FileNotFoundError):
+            return os.open(marker, access)
+    return None
 
 
 def _try_to_lock(handle: int, marker: Path) -> bool:
