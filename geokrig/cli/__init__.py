@@ -11,13 +11,18 @@ import click
 from .._version import __version__
 from ..running.forks import allow_forks
 from . import commands
-from .console import ARGUMENTS
+from .console import ARGUMENTS, failures_as_json
 
 
 class _Program(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[ARGUMENTS] = tuple(args)
-        return super().parse_args(ctx, args)
+        with failures_as_json(ctx):
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> object:
+        with failures_as_json(ctx):
+            return super().invoke(ctx)
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -6,11 +6,14 @@ import functools
 import json
 import logging
 import math
+import re
 import shlex
 import sys
 import time
+import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -46,7 +49,7 @@ class Console(logging.Handler):
 
     def say(self, kind: str, message: str) -> None:
         if self.style == "json":
-            click.echo(json.dumps({"type": kind, "message": message}), err=True)
+            _json_line(kind, message=message)
             return
         if self._bar is not None:
             self._bar.clear()
@@ -61,9 +64,7 @@ class Console(logging.Handler):
             return
         self._reached, self._told = fraction, time.monotonic()
         if self.style == "json":
-            click.echo(
-                json.dumps({"type": "progress", "stage": stage, "fraction": round(fraction, 4)}), err=True
-            )
+            _json_line("progress", stage=stage, fraction=round(fraction, 4))
         elif self.style == "bar" and sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -125,6 +126,30 @@ def with_console(function: Callable[..., None]) -> Callable[..., None]:
             logger.setLevel(level)
 
     return wrapper
+
+
+@contextmanager
+def failures_as_json(context: click.Context) -> Iterator[None]:
+    """Under --progress json, a usage error or a bug is a JSON line too, with its usual exit status."""
+    try:
+        yield
+    except (click.exceptions.Exit, click.Abort):
+        raise
+    except Exception as error:
+        # Click may have stopped before it came to this option.
+        styles = re.findall(r"\0--progress[=\0](\w*)", "\0".join(["", *context.meta[ARGUMENTS]]))
+        if styles[-1:] != ["json"]:
+            raise
+        if isinstance(error, click.ClickException):
+            _json_line("error", message=error.format_message())
+            sys.exit(error.exit_code)
+        message = f"geokrig stopped unexpectedly. {type(error).__name__}: {error}"
+        _json_line("error", message=message, traceback=traceback.format_exc())
+        sys.exit(1)
+
+
+def _json_line(kind: str, **fields: object) -> None:
+    click.echo(json.dumps({"type": kind, **fields}), err=True)
 
 
 def _without_nan(data: Any) -> Any:
