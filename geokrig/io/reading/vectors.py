@@ -44,7 +44,27 @@ def read_vector(
         chosen = title if isinstance(source, Path) else 0
         if most_rows is not None and path.stat().st_size > 10 * most_rows:
             require_rows(path.name, pyogrio.read_info(source, layer=chosen)["features"], most_rows)
-        return pyogrio.read_dataframe(source, layer=chosen, encoding=encoding, on_invalid="fix")
+        # A Shapefile's integers of 19 digits are otherwise read as floats.
+        options = {"ADJUST_TYPE": "YES"} if path.suffix.lower() in (".shp", ".dbf") else {}
+        return _with_integers(source, layer=chosen, encoding=encoding, **options)
+
+
+def _with_integers(source: Path | bytes, **options: Any) -> Any:
+    """The layer. pyogrio turns integers and booleans into floats where one is NULL, which is undone."""
+    import pyogrio
+
+    frame = pyogrio.read_dataframe(source, fid_as_index=True, on_invalid="fix", **options)
+    gapped = [name for name, column in frame.items() if column.dtype.kind == "f" and column.hasnans]
+    info = pyogrio.read_info(source, **options) if gapped else {"fields": [], "dtypes": []}
+    for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if name in gapped and dtype.startswith(("int", "bool")):
+            rounded = (frame[name].abs() >= 2**53).to_numpy()
+            cells = frame[name].mask(rounded).astype("boolean" if dtype == "bool" else dtype.title()).array
+            if rounded.any():
+                features = {"fids": frame.index[rounded], "columns": [name], "read_geometry": False}
+                cells[rounded] = pyogrio.read_dataframe(source, **features, **options)[name].to_numpy()
+            frame[name] = cells
+    return frame.reset_index(drop=True)
 
 
 @contextmanager
