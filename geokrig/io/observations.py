@@ -10,7 +10,7 @@ from .. import limits
 from ..arrays import Array
 from ..messages import GeokrigError, counted, note, require_choice, warn
 from ..model.checks import non_negative
-from ..model.crs import as_crs, crs_name
+from ..model.crs import as_crs, crs_name, wrap_longitude
 from ..model.observations import Observations
 from .reading.headers import is_identifier
 from .reading.missing import (
@@ -100,7 +100,7 @@ def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:
     geometry = geometry_of(table) if x is None and y is None else None
     if geometry is None:
         geographic = crs is not None and crs.is_geographic
-        columns = coordinate_columns(table, x, y, prefer_degrees=crs is None or geographic)
+        columns = coordinate_columns(table, x, y, crs, prefer_degrees=crs is None or geographic)
         return places_of_columns(table, *columns, geographic)
     places = places_of_geometry(table, geometry)
     several = np.bincount(places.index) > 1
@@ -142,7 +142,7 @@ def _report(table: Table, places: Places, observations: Observations) -> None:
     )
     if observations.crs is not None and observations.crs.is_geographic:
         origin = (observations.x == 0) & (observations.y == 0)
-        others = np.hypot(observations.x, observations.y)[~origin]
+        others = np.hypot(wrap_longitude(observations.x, 0), observations.y)[~origin]
         if origin.any() and len(others) and others.min() > max(5, np.ptp(others)):
             warn(
                 f"Longitude and latitude are both 0 in {listed_rows(observations.rows[origin])} of "

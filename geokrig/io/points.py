@@ -93,7 +93,7 @@ def _places(table: Table, x: str | None, y: str | None, fallback: Any) -> Places
     if geometry is None:
         geographic = fallback is not None and fallback.is_geographic
         columns = coordinate_columns(
-            table, *((x, y) if has_named else (None, None)), prefer_degrees=geographic
+            table, *((x, y) if has_named else (None, None)), fallback, prefer_degrees=geographic
         )
         return places_of_columns(table, *columns, geographic)
     places = places_of_geometry(table, geometry)

@@ -43,8 +43,13 @@ def is_data(row: Row) -> bool:
     for cell in row:
         count += 2 if isinstance(cell, str) and WKT_POINT.match(cell) else is_numeral(cell)
         if count >= 2:
-            return True
+            return not _is_formats(row)
     return False
+
+
+def _is_formats(row: Row) -> bool:
+    """The widths and types under the header of a USGS RDB file, where 16s is not 16 degrees south."""
+    return len(row) > 2 and all(re.fullmatch(r"\d*[sdn]", str(cell).strip(), re.IGNORECASE) for cell in row)
 
 
 def names_coordinates(row: Row, named: Collection[str] = ()) -> bool:
@@ -89,6 +94,8 @@ def _may_be_header(row: Row) -> bool:
 
 def _is_units(row: Row, data: Row) -> bool:
     """Whether the row is a ruled line, a second header, or words above the numbers of `data`."""
+    if _is_formats(row):
+        return True
     if all(isinstance(cell, str) and not cell.strip("-=:| ") for cell in row):
         return "---" in "".join(row)
     worded = [below for cell, below in zip(row, data, strict=False) if not is_missing(cell)]

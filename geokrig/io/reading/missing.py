@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from ...messages import GeokrigError, counted, warn
 from .table import Numbers, listed_rows
 
 BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
-USUAL_CODES = (-999, -9999, -99999, -999999, -999.25, -999.9, -999.99, -9999.9, -9999.99, -32767, -32768)
-_SMALL_CODES = (-99, -99.9, -99.99)
-_HIGH_CODES = (999, 9999, 99999, 999999, 999.9, 9999.9, 32767, 65535)
+_NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 11) for decimals in range(7)]
+_HIGH_CODES = (*(code for code in _NINES if code > 100), 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
+USUAL_CODES = (*(-code for code in _NINES if code > 100), -999.25, -32767, -32768, 1 - 2**31, -(2**31))
+# These could well be coordinates, so only a value is suspected.
+_VALUE_CODES = (*(-code for code in _NINES if code < 100), -777, -888, -6666, -7777, -8888, -9998, -88888)
 _HUGE = 1e20
 
 
@@ -26,16 +28,20 @@ def nodata_codes(nodata: Any) -> list[float]:
         raise GeokrigError(f"--nodata is {nodata!r}. Give a number; text counts as missing anyway.") from None
 
 
-def has_code(values: Array, codes: Iterable[float]) -> Array:
-    """A code that has been through single precision still counts."""
-    found = np.zeros(len(values), bool)
+def has_code(values: Array, codes: Collection[float]) -> Array:
+    """A code that has been through single precision still counts, unless that made it a round number."""
+    singles = [float(np.float32(code)) for code in codes if abs(code) < _HUGE]
+    found = np.isin(values, [*codes, *(single for single in singles if single % 1)])
     for code in codes:
-        found |= values == code
         if abs(code) >= _HUGE:
             found |= np.abs(values - code) <= 1e-5 * abs(code)
-        elif code % 1:
-            found |= values == float(np.float32(code))
     return found
+
+
+def _spelled(code: float) -> str:
+    """With the fewest digits that find it again as --nodata."""
+    spellings = (f"{code:.{digits}g}" for digits in range(6, 18))
+    return next(text for text in spellings if has_code(np.array([code]), [float(text)])[0])
 
 
 def general_codes(codes: Iterable[float]) -> list[float]:
@@ -47,23 +53,24 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
     """Refuse a usual code that stands apart from the other numbers, unless --nodata nan says it is real."""
     if np.isnan(codes).any():
         return
-    coded = has_code(values, USUAL_CODES + _SMALL_CODES * is_value) | (np.abs(values) >= _HUGE)
+    coded = has_code(values, USUAL_CODES + _VALUE_CODES * is_value) | (np.abs(values) >= _HUGE)
     others = values[np.isfinite(values) & ~coded]
     least, most = others.min(initial=0), others.max(initial=0)
     suspect = coded & ((values < 3 * least) | ((values > 1e6 * most) & (len(others) > 0)))
     if suspect.any():
         code = values[suspect][0]
         raise GeokrigError(
-            f"{column} is {code:g} in {listed_rows(rows[values == code])}, which looks like a code for a "
-            f"missing value. Give --nodata {code:g} to leave those rows out, or --nodata nan if it is real."
+            f"{column} is {_spelled(code)} in {listed_rows(rows[values == code])}, which looks like a code "
+            f"for a missing value. Give --nodata {_spelled(code)} to leave those rows out, or --nodata nan "
+            "if it is real."
         )
     high = has_code(values, _HIGH_CODES)
     if is_value and high.any():
         rest = values[np.isfinite(values) & ~high]
         if len(rest) and (code := values[high].max()) > 5 * np.abs(rest).max():
             warn(
-                f"{column} is {code:g} in {listed_rows(rows[values == code])}, far above the rest. If that "
-                f"is a code for a missing value, give --nodata {code:g}."
+                f"{column} is {_spelled(code)} in {listed_rows(rows[values == code])}, far above the rest. "
+                f"If that is a code for a missing value, give --nodata {_spelled(code)}."
             )
 
 

@@ -7,9 +7,13 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+_ZEROS = "٠۰०০๐"  # Arabic, Persian, Devanagari, Bengali and Thai
+_ONLY_DECIMAL = "٫·"  # the Arabic mark and the raised point, which never part thousands
 # Not NFKC, which would turn a footnoted 12¹ into 121.
 _TO_ASCII = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
+    **{ord(zero) + digit: ord("0") + digit for zero in _ZEROS for digit in range(10)},
+    **str.maketrans(_ONLY_DECIMAL + "٬٪", "..'%", "\u061c"),
     **str.maketrans(
         "−–‐‑\u00a0\u2007\u2009\u202f\u3000’≤≦≥≧", "----     '<<>>", "\u200b\u200e\u200f\ufeff\0"
     ),
@@ -64,7 +68,7 @@ def form_of(cell: str) -> Form | None:
     digits = match["digits"]
     possible = [
         mark
-        for mark in ".,"
+        for mark in ("." if set(cell) & set(_ONLY_DECIMAL) else ".,")
         if _UNGROUPED[mark].fullmatch(digits) or (not match["power"] and _GROUPED[mark].fullmatch(digits))
     ]
     if not possible:

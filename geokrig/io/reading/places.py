@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, note, warn
+from ...model.crs import reproject, wgs84, wrap_longitude
 from .angles import read_angle
 from .headers import Pair, coordinate_pairs, degree_axis, words_of
 from .layout import WKT_POINT
 from .numerals import tidy
 from .table import Table, listed_rows
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 _POINT, _MULTIPOINT = 0, 4  # shapely's type ids
+_OVERRUN = 6  # degrees: a country often stretches one UTM zone over the next
 
 
 @dataclass
@@ -65,7 +71,9 @@ def places_of_geometry(table: Table, geometry: Array) -> Places:
     return Places(x, y, index[order], z if np.isfinite(z).any() else None)
 
 
-def coordinate_columns(table: Table, x: str | None, y: str | None, prefer_degrees: bool) -> tuple[str, str]:
+def coordinate_columns(
+    table: Table, x: str | None, y: str | None, crs: CRS | None, prefer_degrees: bool
+) -> tuple[str, str]:
     """The columns that were named, and those whose names say that they are the rest."""
     x = None if x is None else table.find(x, "--x")
     y = None if y is None else table.find(y, "--y")
@@ -73,7 +81,7 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, prefer_degree
         pairs = coordinate_pairs(table.columns)
         if x is not None or y is not None:
             pairs = [pair for pair in pairs if x == pair.x or y == pair.y]
-        x, y = _best(table, pairs, prefer_degrees) if pairs else _unnamed(table, x, y)
+        x, y = _best(table, pairs, crs, prefer_degrees) if pairs else _unnamed(table, x, y)
     if x == y:
         raise GeokrigError(f"--x and --y are both {x!r}. Give two different columns.")
     if degree_axis(x) == 1 and degree_axis(y) == 0:
@@ -81,10 +89,12 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, prefer_degree
     return x, y
 
 
-def _best(table: Table, pairs: list[Pair], prefer_degrees: bool) -> tuple[str, str]:
-    def merit(pair: Pair) -> tuple[bool, bool, bool, int]:
+def _best(table: Table, pairs: list[Pair], crs: CRS | None, prefer_degrees: bool) -> tuple[str, str]:
+    @cache
+    def merit(pair: Pair) -> tuple[bool, int, bool, bool, int]:
         blank = not (table.is_numeric(pair.x) or _angles(table.columns[pair.x][:50]))
-        return blank, pair.kind == "initials", (pair.kind == "degrees") != prefer_degrees, pair.rank
+        misfit = _misfit(table, pair, crs) if len(pairs) > 1 else 0
+        return blank, misfit, pair.kind == "initials", (pair.kind == "degrees") != prefer_degrees, pair.rank
 
     best, *others = sorted(pairs, key=merit)
     for rival in others:
@@ -96,10 +106,36 @@ def _best(table: Table, pairs: list[Pair], prefer_degrees: bool) -> tuple[str, s
     return table.find(best.x, "--x"), table.find(best.y, "--y")
 
 
+def _misfit(table: Table, pair: Pair, crs: CRS | None) -> int:
+    """2 for degrees in place of projected numbers or the reverse, 1 for places outside the CRS's area."""
+    try:
+        places = places_of_columns(table, pair.x, pair.y, quiet=True)
+    except GeokrigError:
+        return 0  # said again if this pair is chosen
+    x, y = places.x[places.usable], places.y[places.usable]
+    small = 2 * np.count_nonzero(np.maximum(np.abs(x), np.abs(y)) <= 360) >= len(x)
+    if crs is None or crs.is_geographic:
+        return 0 if small or (crs is None and pair.kind != "degrees") else 2
+    return 2 if small else int(not within_area(crs, *reproject(x[:1000], y[:1000], crs, wgs84()), _OVERRUN))
+
+
+def within_area(crs: CRS, longitude: Array, latitude: Array, margin: float = 0) -> bool:
+    """Whether most points lie where the CRS is meant to be used, or within `margin` degrees of there."""
+    if (area := crs.area_of_use) is None:
+        return True
+    span = (area.east - area.west) % 360 or 360
+    with np.errstate(invalid="ignore"):
+        inside = (longitude - area.west + margin) % 360 <= span + 2 * margin
+    inside &= (area.south - margin <= latitude) & (latitude <= area.north + margin)
+    return 2 * int(inside.sum()) >= len(inside)
+
+
 def _same_places(table: Table, first: Pair, second: Pair) -> bool:
     """Whether two pairs are one set of coordinates written twice, as in degrees and in DMS."""
     one, two = (places_of_columns(table, pair.x, pair.y, quiet=True) for pair in (first, second))
-    return all(np.allclose(a, b, 0, 3e-4, equal_nan=True) for a, b in ((one.x, two.x), (one.y, two.y)))
+    east = wrap_longitude(two.x - one.x, 0) + one.x if one.in_degrees else two.x
+    usable = np.array_equal(one.usable, two.usable)
+    return usable and np.allclose([one.x, one.y], [east, two.y], 0, 3e-4, equal_nan=True)
 
 
 def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
@@ -131,7 +167,8 @@ def places_of_columns(table: Table, x: str, y: str, geographic: bool = False, qu
             _require_hemispheres(table, column, axis, {hemisphere for _, hemisphere in angles.values()})
             values[unread[list(angles)]] = [degrees for degrees, _ in angles.values()]
             in_degrees = True
-        axes.append(_completed(table, column, axis, values) if degree_axis(column) == axis else values)
+        is_angle = degree_axis(column) == axis
+        axes.append(_completed(table, column, axis, values, quiet) if is_angle else values)
     return Places(axes[0], axes[1], np.arange(len(table.rows)), columns=(x, y), in_degrees=in_degrees)
 
 
@@ -148,7 +185,7 @@ def _require_hemispheres(table: Table, column: str, axis: int, found: set[str]) 
         )
 
 
-def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
+def _completed(table: Table, column: str, axis: int, degrees: Array, quiet: bool) -> Array:
     """Add what other columns, or the header, hold of an angle: minutes, seconds and the hemisphere."""
     negative, sides = np.signbit(degrees), ("EW", "NS")[axis]
     size, whole = np.abs(degrees), not (degrees % 1 > 0).any()
@@ -161,7 +198,8 @@ def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
                 and whole
                 and (words & parts or (unit == 3600 and "s" in words and table.is_numeric(name)))
             ):
-                note(f"{name} is added to {column} as {'minutes' if unit == 60 else 'seconds'} of arc.")
+                if not quiet:
+                    note(f"{name} is added to {column} as {'minutes' if unit == 60 else 'seconds'} of arc.")
                 size = size + table.numbers(name, small=True).values / unit
         if cells.dtype.kind not in "iuf" and (
             related or "".join(words_of(name)).upper() in (sides, sides[::-1])
@@ -172,6 +210,7 @@ def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
             if set(letters) <= {*sides, ""}:
                 negative |= letters == sides[1]
     if set(words_of(column)) & ({"w", "west"}, {"s", "south"})[axis] and not negative.any():
-        warn(f"{column} counts degrees {('west', 'south')[axis]}, so its numbers are taken as negative.")
+        if not quiet:
+            warn(f"{column} counts degrees {('west', 'south')[axis]}, so its numbers are taken as negative.")
         negative = ~negative
     return np.where(negative, -size, size)

@@ -11,7 +11,7 @@ from ...messages import GeokrigError, warn
 from ...model.crs import crs_name, same_crs, wgs84
 from ...model.observations import require_valid_degrees
 from .headers import words_of
-from .places import Places
+from .places import Places, within_area
 
 
 def observed_crs(name: str, places: Places, own: Any, given: Any) -> Any:
@@ -80,8 +80,7 @@ def _look_like_degrees(x: Array, y: Array) -> bool:
 def _warn_of_axis_order(name: str, places: Places, crs: Any) -> None:
     x, y = places.x[places.usable], places.y[places.usable]
     if crs.is_geographic:
-        area = crs.area_of_use
-        if area and len(x) and not _within(area, x, y) and _within(area, y, x):
+        if not within_area(crs, x, y) and within_area(crs, y, x):
             warn(f"The points in {name} lie outside {crs.name}. Longitude and latitude look swapped.")
     elif places.columns and "x" in words_of(places.columns[0]):
         first = crs.axis_info[0]
@@ -91,8 +90,3 @@ def _warn_of_axis_order(name: str, places: Places, crs: Any) -> None:
                 f"Surveyors using {crs.name} write the northing as X, but {east} is read as the easting. "
                 f"If it is the northing, give --x {north} --y {east}."
             )
-
-
-def _within(area: Any, x: Array, y: Array) -> bool:
-    span = (area.east - area.west) % 360 or 360
-    return bool((np.median(x) - area.west) % 360 <= span and area.south <= np.median(y) <= area.north)

@@ -53,6 +53,9 @@ def _fitness(head: list[str], separator: str, named: Collection[str]) -> tuple[i
     flags = [is_data(row) for row in rows]
     data = [row for row, flag in zip(rows, flags, strict=True) if flag]
     if not data:
+        # Where no number can be read, a header outweighs the numerals that spaces cut out of text.
+        if separator != " " and any(names_coordinates(row, named) for row in rows[:50]):
+            return 1, True
         return 0, 0 if separator == " " else max(map(len, rows), default=0)
     widths = Counter(map(len, data))
     least = max(2, widths.most_common(1)[0][0] / 2)
