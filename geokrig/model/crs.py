@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..messages import GeokrigError
+from ..messages import GeokrigError, warn
 from .checks import positive
 
 if TYPE_CHECKING:
@@ -81,15 +81,59 @@ def reproject(x: Array, y: Array, source: CRS | None, target: CRS | None) -> tup
     return np.reshape(east, np.shape(x)), np.reshape(north, np.shape(y))
 
 
+def warn_of_ballpark(x: Array, y: Array, source: CRS | None, target: CRS | None) -> None:
+    """Where PROJ knows no shift between two datums it applies none. `x` and `y` are places in `source`."""
+    transformer = None if source is None or target is None else _transformer(source.srs, target.srs)
+    if transformer is None or _datums_agree(source, target):
+        return
+    from pyproj.exceptions import ProjError
+
+    for place in zip(x.tolist(), y.tolist(), strict=True):
+        if not np.isfinite(transformer.transform(*place)).all():
+            continue
+        try:
+            chosen = transformer.get_last_used_operation()
+        except ProjError:  # PROJ had no choice to make for the place
+            chosen = transformer
+        if "ballpark geo" in chosen.description.lower():
+            warn(
+                f"PROJ knows no shift between the datums of {crs_name(source)} and {crs_name(target)} here, "
+                "so none is applied, and places may be off by tens or hundreds of metres. If that matters, "
+                "give the inputs and the grid one datum, or a CRS that states its shift (+towgs84)."
+            )
+            return
+
+
+def _datums_agree(*systems: Any) -> bool:
+    """Whether no shift is the right one, to a metre or two.
+
+    That is so among the satellite datums, which share WGS 84's axis, and the spheres that weather models and
+    MODIS put its coordinates on. A datum with no name is taken for the other if they share an ellipsoid.
+    """
+    axes = [(crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre) for crs in systems]
+    unnamed = any(re.search("unknown|not.specified", crs.datum.name.lower()) for crs in systems)
+    return all(major in (minor, 6378137) for major, minor in axes) or (unnamed and math.dist(*axes) < 0.01)
+
+
 def unit_size(crs: CRS) -> float:
     """One unit of the CRS, in metres if it is projected and in degrees if not."""
     factor = crs.axis_info[0].unit_conversion_factor
     return round(math.degrees(factor), 12) if crs.is_geographic else factor
 
 
-def wrap_longitude(longitude: Array, centre: float) -> Array:
-    """The same meridians, numbered within 180 degrees of `centre`."""
-    return longitude - 360 * np.round((longitude - centre) / 360)
+def is_lonlat(crs: CRS | None) -> bool:
+    return crs is not None and crs.is_geographic
+
+
+def full_turn(crs: CRS | None) -> float:
+    """Once round the Earth, in the unit of a geographic CRS: 400 in grads, and with no CRS 360."""
+    return 360.0 if crs is None else round(360 / unit_size(crs), 9)
+
+
+def wrap_longitude(longitude: Array, centre: Array | float, crs: CRS | None = None) -> Array:
+    """The same meridians, numbered within half a turn of `centre`. One at just half a turn stays."""
+    turn = full_turn(crs)
+    return longitude - turn * np.round((longitude - centre) / turn * (1 - 1e-12))
 
 
 def split_length(name: str, value: float | str) -> tuple[float, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,10 +14,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..messages import GeokrigError
-from .crs import as_crs, reproject, wrap_longitude
+from ..messages import GeokrigError, warn
+from .crs import as_crs, full_turn, is_lonlat, reproject, wgs84, wrap_longitude
+from .nodata import HIGH_CODES, may_be_code
 
 _MOST_PIXELS_HELD = 16_000_000
+_SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
+_SETTINGS = {
+    # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
+    "GDAL_PAM_ENABLED": "YES",
+    "GDAL_DISABLE_READDIR_ON_OPEN": "FALSE",
+    # A forked worker inherits GDAL's pool without its threads, and would wait for them for ever.
+    "GDAL_NUM_THREADS": "1",
+    "VRT_NUM_THREADS": "1",
+}
+# How a netCDF axis shows that it is longitude: by its name, or by an attribute, in CF's or GMT's words.
+_LONGITUDE_TAG = re.compile(r"lon(gitude)?#.*|.*#(units=degrees?_?e(ast)?|(standard|long)_name=longitude.*)")
 
 
 @contextmanager
@@ -27,15 +40,26 @@ def open_raster(path: str) -> Iterator[Any]:
     if not os.path.exists(path):
         raise GeokrigError(f"The raster {path} does not exist. Check the path.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = rasterio.open(path)
-        with dataset:
-            if dataset.count == 0 or dataset.transform.is_identity or dataset.transform.is_degenerate:
-                raise GeokrigError(f"{path} has no georeferenced band. Save it as a georeferenced GeoTIFF.")
-            yield dataset
+        with rasterio.Env(**_SETTINGS):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                dataset = rasterio.open(path)
+            with dataset:
+                if dataset.count == 0 or dataset.transform.is_identity or dataset.transform.is_degenerate:
+                    raise GeokrigError(
+                        f"{path} has no georeferenced band. Save it as a georeferenced GeoTIFF."
+                    )
+                yield dataset
     except RasterioError as error:
         raise GeokrigError(f"{path} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None
+
+
+def _crs_of(dataset: Any) -> Any:
+    if dataset.crs:
+        return as_crs(dataset.crs.to_wkt())
+    named = any(_LONGITUDE_TAG.fullmatch(f"{key}={text}".lower()) for key, text in dataset.tags().items())
+    # A projected grid may carry longitudes too, beside its axes.
+    return wgs84() if named and np.abs(dataset.bounds).max() < 540 else None
 
 
 @dataclass(frozen=True)
@@ -45,7 +69,7 @@ class Raster:
     path: str
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "path", os.path.abspath(self.path))
+        object.__setattr__(self, "path", os.path.abspath(os.path.expanduser(self.path)))
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return Raster, (self.path,)
@@ -55,10 +79,10 @@ class Raster:
         return os.path.basename(self.path)
 
     @cached_property
-    def _header(self) -> tuple[tuple[int, int], tuple[float, ...], Any]:
+    def _header(self) -> tuple[tuple[int, int], tuple[float, ...], Any, tuple[float, float], float | None]:
         with open_raster(self.path) as dataset:
-            crs = as_crs(dataset.crs.to_wkt()) if dataset.crs else None
-            return dataset.shape, tuple(dataset.transform)[:6], crs
+            packing = dataset.scales[0], dataset.offsets[0]
+            return dataset.shape, tuple(dataset.transform)[:6], _crs_of(dataset), packing, dataset.nodata
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -73,19 +97,30 @@ class Raster:
     def crs(self) -> Any:
         return self._header[2]
 
-    def pixel_coordinates(self, x: Array, y: Array, crs: Any) -> Array:
-        """Fractional (column, row) of places given in `crs`."""
+    def pixel_coordinates(
+        self, x: Array, y: Array, crs: Any, home: Any = None, centres: Array | None = None
+    ) -> Array:
+        """Fractional (column, row) of places given in `crs`. A raster with no CRS is in `home`, the points'.
+
+        `centres` are the (x, y) of the shapes that the places are corners of. The columns of one shape then
+        run on past the seam of a global raster, instead of jumping to its other side.
+        """
         a, b, c, d, e, f = self.transform
-        x, y = reproject(x, y, crs, self.crs)
-        if self.crs is not None and self.crs.is_geographic:
-            x = wrap_longitude(x, c + (a * self.shape[1] + b * self.shape[0]) / 2)
+        crs, own = crs or home, self.crs or home
+        x, y = reproject(x, y, crs, own)
+        if is_lonlat(own):
+            anchor = x if centres is None else reproject(centres[0], centres[1], crs, own)[0]
+            middle = c + (a * self.shape[1] + b * self.shape[0]) / 2
+            x = wrap_longitude(x, anchor, own) + (wrap_longitude(anchor, middle, own) - anchor)
         return np.stack([e * (x - c) - b * (y - f), a * (y - f) - d * (x - c)]) / (a * e - b * d)
 
-    def sample(self, x: Array, y: Array, crs: Any) -> Array:
+    def sample(self, x: Array, y: Array, crs: Any, home: Any = None) -> Array:
         """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
         with np.errstate(invalid="ignore"):
-            column, row = self.pixel_coordinates(x, y, crs)
-        height, width = self.shape
+            column, row = self.pixel_coordinates(x, y, crs, home)
+        (height, width), own = self.shape, self.crs or home
+        if is_lonlat(own) and (width + 0.01) * abs(self.transform[0]) > full_turn(own):
+            column = np.clip(column, 0, width)  # a rounded pixel size leaves a crack at the seam
         slack = 1e-9
         inside = (np.abs(column - width / 2) <= width / 2 + slack) & (
             np.abs(row - height / 2) <= height / 2 + slack
@@ -94,7 +129,9 @@ class Raster:
         if inside.any():
             rows = np.minimum((row[inside] + slack).astype(int), height - 1)
             columns = np.minimum((column[inside] + slack).astype(int), width - 1)
-            values[inside] = self._pixels(rows, columns)
+            stored, (scale, offset) = self._pixels(rows, columns), self._header[3]
+            self._name_codes(stored, rows, columns, refuse=True)
+            values[inside] = stored * scale + offset
         return values
 
     def _pixels(self, rows: Array, columns: Array) -> Array:
@@ -102,7 +139,7 @@ class Raster:
             return self._whole[rows, columns]
         top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
         if (bottom - top) * (right - left) <= _MOST_PIXELS_HELD:
-            return self.read(top, bottom, left, right)[rows - top, columns - left]
+            return self._read(top, bottom, left, right)[rows - top, columns - left]
         first = rows < (top + bottom) / 2 if bottom - top > right - left else columns < (left + right) / 2
         values = np.empty(len(rows))
         for half in (first, ~first):
@@ -111,14 +148,55 @@ class Raster:
 
     @cached_property
     def _whole(self) -> Array:
-        return self.read(0, self.shape[0], 0, self.shape[1])
+        return self._read(0, self.shape[0], 0, self.shape[1])
 
     def has_value(self, rows: slice, columns: slice) -> Array:
-        return np.isfinite(self.read(rows.start, rows.stop, columns.start, columns.stop))
+        stored = self._read(rows.start, rows.stop, columns.start, columns.stop)
+        row, column = np.broadcast_arrays(*np.ogrid[rows, columns])
+        self._name_codes(stored, row, column, refuse=False)
+        return np.isfinite(stored)
 
-    def read(self, top: int, bottom: int, left: int, right: int) -> Array:
+    def _read(self, top: int, bottom: int, left: int, right: int) -> Array:
+        """The numbers as they are stored, before the scale and offset."""
         # Opened for each read, because a GDAL dataset must not be shared between threads.
         with open_raster(self.path) as dataset:
             stored = dataset.read(1, window=((top, bottom), (left, right)), masked=True)
-            values = stored.astype(float).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
+        values = stored.astype(float).filled(np.nan)
         return np.where(np.isfinite(values), values, np.nan)
+
+    @cached_property
+    def _accepted_codes(self) -> set[float]:
+        (scale, _), nodata = self._header[3:]
+        # Packing puts the least and greatest real values at the limits of the integers.
+        return {-32768, -32767, 32767, 65535} if scale != 1 and nodata is not None else set()
+
+    def _name_codes(self, stored: Array, rows: Array, columns: Array, refuse: bool) -> None:
+        """Speak of any usual code among these pixels that is over twice as far from 0 as those around it."""
+        coded = may_be_code(stored)
+        codes, first = np.unique(stored[coded], return_index=True)
+        for code, *place in zip(codes.tolist(), rows[coded][first], columns[coded][first], strict=True):
+            if code in self._accepted_codes:
+                continue
+            (top, left), (bottom, right) = np.clip(
+                place + np.array([[-_SURROUNDINGS], [_SURROUNDINGS]]), 0, self.shape
+            )
+            around = self._read(top, bottom, left, right)
+            others = around[np.isfinite(around) & ~may_be_code(around)]
+            if abs(code) > 2 * (np.sign(code) * others).max(initial=0):
+                if refuse and not np.isclose(code, HIGH_CODES).any():
+                    raise GeokrigError(self._undeclared(code))
+                warn(self._undeclared(code))
+            self._accepted_codes.add(code)
+
+    def _undeclared(self, code: float) -> str:
+        number, nodata = repr(code).removesuffix(".0"), self._header[4]
+        remedy = (
+            f"Declare it with `gdal_translate -a_nodata {number} IN OUT.tif`, or in a GeoTIFF with `rio "
+            f"edit-info --nodata {number} FILE`."
+            if nodata is None or np.isnan(nodata)
+            else f"Set those pixels to the one that is, {nodata:.17g}."
+        )
+        return (
+            f"{self.name} holds {number}, which looks like a code for a missing value but is not declared as "
+            f"its nodata. {remedy}"
+        )
