@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError
-from .crs import DEGREES, METRES, reproject, split_length, unit_size, wgs84, wrap_longitude
+from .crs import (
+    DEGREES,
+    METRES,
+    full_turn,
+    is_lonlat,
+    reproject,
+    split_length,
+    unit_size,
+    warn_of_ballpark,
+    wgs84,
+    wrap_longitude,
+)
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -25,21 +36,41 @@ class Frame:
 
     Positions have the axes (x, y) on a plane, and (east, north, up) from `origin` on the Earth, where
     distance is the chord: that keeps every covariance valid at any extent. A z axis comes last.
+    `outermost` is the (x, y) of the observations that lie farthest each way.
     """
 
     crs: CRS | None
     origin: tuple[float, float]
     curved: bool = False
     vertical: bool = False
+    outermost: Array = field(default_factory=lambda: np.empty((2, 0)), compare=False, repr=False)
+    _checked: set[str] = field(default_factory=set, compare=False, repr=False)
 
     @classmethod
     def around(cls, x: Array, y: Array, crs: CRS | None, vertical: bool = False) -> Frame:
-        if crs is None or (crs.is_projected and _scale_error(x, y, crs) <= _MOST_SCALE_ERROR):
-            return cls(crs, (_middle(x), _middle(y)), False, vertical)
+        outermost = np.stack([x, y])[:, [x.argmin(), x.argmax(), y.argmin(), y.argmax()]]
+        if crs is None or (crs.is_projected and _scale_error(outermost, crs) <= _MOST_SCALE_ERROR):
+            return cls(crs, (_middle(x), _middle(y)), False, vertical, outermost)
         longitude, latitude = reproject(x, y, crs, _lonlat(crs))
         # Rounded, so that north stays put when a few observations are added.
         centre = round(2 * central_longitude(longitude)) / 2, round(2 * _middle(latitude)) / 2
-        return cls(crs, centre, True, vertical)
+        return cls(crs, centre, True, vertical, outermost)
+
+    def first_check(self, topic: str) -> bool:
+        """True once for each topic, so that a warning about these observations is given once."""
+        first = topic not in self._checked
+        self._checked.add(topic)
+        return first
+
+    def meet(self, crs: CRS | None) -> None:
+        """Warn if places in that CRS cannot be matched well with the observations."""
+        if crs is None or not self.first_check(crs.srs):
+            return
+        # One datum comes in many spellings and projections.
+        if self.first_check(
+            " ".join(getattr(part, "name", "") for part in (crs.geodetic_crs, crs.ellipsoid))
+        ):
+            warn_of_ballpark(self.outermost[0], self.outermost[1], self.crs, crs)
 
     @property
     def unit(self) -> str:
@@ -50,6 +81,7 @@ class Frame:
 
     def position(self, x: Array, y: Array, z: Array | None = None, crs: CRS | None = None) -> Array:
         """Place coordinates, which are in `crs` or else the frame's own. The result is (axes, ...)."""
+        self.meet(crs)
         if self.curved:
             source = crs or self.crs
             axes = _east_north_up(*reproject(x, y, source, _lonlat(self.crs)), *self.origin)
@@ -61,6 +93,28 @@ class Frame:
                 raise GeokrigError("The observations have a z, so the target needs one too. Give it a z.")
             axes.append(z)
         return np.stack(axes)
+
+    def compasses(self, x: Array, y: Array) -> dict[str, Array]:
+        """For each meaning of north, unit steps east and north at these places of a curved frame.
+
+        Each array is (places, 3 axes, 2 steps).
+        """
+        lonlat = _lonlat(self.crs)
+
+        def place(longitude: Array, latitude: Array) -> Array:
+            return np.stack(_east_north_up(longitude, latitude, *self.origin), axis=1)
+
+        longitude, latitude = reproject(x, y, self.crs, lonlat)
+        latitude = np.clip(latitude, -89.999, 89.999)  # a pole has no east
+        here = place(longitude, latitude)
+        north = place(longitude, latitude + 1e-6) - here
+        up = np.cross(place(longitude + 1e-3, latitude) - place(longitude - 1e-3, latitude), north)
+        norths = {"true north": north}
+        if not is_lonlat(self.crs):
+            ahead, behind = (place(*reproject(x, y + step, self.crs, lonlat)) for step in (1, -1))
+            norths["the y axis"] = ahead - behind
+        steps = {name: np.stack([np.cross(step, up), step], axis=2) for name, step in norths.items()}
+        return {name: pair / np.linalg.norm(pair, axis=1, keepdims=True) for name, pair in steps.items()}
 
     def length(self, name: str, value: float | str) -> float:
         """A length such as 400 or "10km", in the frame's units. With no CRS those are taken as metres."""
@@ -74,12 +128,26 @@ class Frame:
         return number * METRES[unit] / (1.0 if self.curved or self.crs is None else unit_size(self.crs))
 
 
-def central_longitude(longitude: Array) -> float:
+def central_longitude(longitude: Array, crs: CRS | None = None) -> float:
     """The middle of the shortest span that holds every longitude, across the antimeridian if need be."""
-    ordered = np.sort(np.ravel(longitude) % 360)
-    gaps = np.diff(ordered, append=ordered[0] + 360)
+    turn = full_turn(crs)
+    ordered = np.sort(np.ravel(longitude) % turn)
+    gaps = np.diff(ordered, append=ordered[0] + turn)
     widest = int(np.argmax(gaps))
-    return float(wrap_longitude(ordered[widest] + gaps[widest] / 2 + 180, 0.0))
+    return float(wrap_longitude(ordered[widest] + (gaps[widest] + turn) / 2, 0.0, crs))
+
+
+def side_by_side(x: Array, crs: CRS | None) -> Array:
+    """Longitudes on both sides of a seam, renumbered to run across it: 179 to 181, or -6 to 4.
+
+    Those that go most of the way round the Earth keep their numbers, as do coordinates of other kinds.
+    """
+    if not is_lonlat(crs) or np.ptp(x) <= (turn := full_turn(crs)) / 2:
+        return x
+    together = wrap_longitude(x, central_longitude(x, crs) % turn, crs)
+    if np.ptp(together) >= 0.8 * np.ptp(x):
+        return x
+    return together - turn * (together.max() > turn)
 
 
 def _middle(values: Array) -> float:
@@ -105,11 +173,10 @@ def _east_north_up(longitude: Array, latitude: Array, origin_east: float, origin
     return [from_axis * np.sin(turn), cosine * upward - sine * outward, cosine * outward + sine * upward]
 
 
-def _scale_error(x: Array, y: Array, crs: CRS) -> float:
+def _scale_error(outermost: Array, crs: CRS) -> float:
     """How far a step on the map differs from the step on the ground, at the outermost points."""
-    outermost = [x.argmin(), x.argmax(), y.argmin(), y.argmax()]
     step = 10 / unit_size(crs)
-    east, north = x[outermost] + [[0], [step], [0]], y[outermost] + [[0], [0], [step]]
+    east, north = outermost[0] + [[0], [step], [0]], outermost[1] + [[0], [0], [step]]
     with np.errstate(invalid="ignore"):
         ground = np.stack(_east_north_up(*reproject(east, north, crs, _lonlat(crs)), 0.0, 0.0))
     if not np.isfinite(ground).all():

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few
+from .anisotropy import warn_of_departure
 from .covariance import Component
 from .frame import Frame
 from .model import TREND_DEGREES, Model, known_level, rasters_of
@@ -79,6 +80,9 @@ class Process:
     def around(cls, model: Model, observations: Observations) -> Process:
         frame = frame_of(observations)
         position = frame.position(observations.x, observations.y, observations.z)
+        for index, part in enumerate(model.covariance.components):
+            if frame.curved and part.anisotropic and frame.first_check(f"anisotropy {index}"):
+                warn_of_departure(part, frame, observations.x, observations.y)
         spread = position.std(axis=1)
         spread[:2] = np.hypot(*spread[:2]) / np.sqrt(2)
         return cls(model, frame, position.mean(axis=1), np.where(spread > 0, spread, 1.0))
@@ -118,9 +122,10 @@ class Process:
         self, x: Array, y: Array, crs: Any, columns: Mapping[str, Array] | None = None
     ) -> Covariates:
         """The values of the model's rasters and column at these places."""
-        found: dict[Raster | str, Array] = {
-            raster: raster.sample(x, y, crs or self.frame.crs) for raster in rasters_of(self.model)
-        }
+        found: dict[Raster | str, Array] = {}
+        for raster in rasters_of(self.model):
+            self.frame.meet(raster.crs)
+            found[raster] = raster.sample(x, y, crs, self.frame.crs)
         level = known_level(self.model)
         if isinstance(level, str):
             if columns is None:
@@ -163,10 +168,12 @@ class Process:
             gaps = [source for source, values in covariates.items() if np.isnan(values).any()]
             names = first_few(getattr(source, "name", source) for source in gaps or covariates)
             problem = "has no value" if gaps else "is zero or negative"
+            unplaced = any(isinstance(source, Raster) and source.crs is None for source in gaps)
+            assumed = " A raster with no CRS is taken to be in the points'." if unplaced else ""
             raise GeokrigError(
                 f"{names} {problem} at {counted(int((~sites.complete).sum()), 'observation')} (rows "
                 f"{first_few(observations.rows[~sites.complete])}). Check its CRS, fill it there, or remove "
-                "those rows."
+                f"those rows.{assumed}"
             )
         return sites
 

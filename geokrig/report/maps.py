@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib import rcParams
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -20,9 +21,11 @@ from matplotlib.transforms import Affine2D
 from ..arrays import Array
 from ..io.atomic import replacing
 from ..kriging.layers import meaning
-from ..model.crs import as_crs, crs_name, reproject, wrap_longitude
+from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size, wrap_longitude
+from ..model.frame import side_by_side
 from ..model.observations import Observations
 from ..targets.dataset import grid_of
+from ..targets.longitudes import densified, renumbered
 
 _MOST_POINTS_DRAWN = 3000
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Yu Gothic", "Meiryo", "Hiragino Sans", "IPAGothic")
@@ -35,14 +38,14 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         result = result.isel(z=result.sizes["z"] // 2)
         subtitle = f", at z = {float(result['z']):g}"
     crs = grid_of(result).crs if gridded else as_crs(result.crs)
+    if not gridded and is_lonlat(crs):
+        result = _across_the_seam(result, crs)
     left, bottom, right, top = grid_of(result).bounds if gridded else _padded(result.total_bounds)
     x, y = reproject(observations.x, observations.y, observations.crs, crs)
     aspect = 1.0
     if crs is not None and crs.is_geographic:
-        x, aspect = (
-            wrap_longitude(x, (left + right) / 2),
-            1 / max(math.cos(math.radians((top + bottom) / 2)), 0.1),
-        )
+        x = wrap_longitude(x, (left + right) / 2, crs)
+        aspect = 1 / max(math.cos(math.radians(unit_size(crs) * (top + bottom) / 2)), 0.1)
     tallness = float(np.clip(aspect * (top - bottom) / (right - left), 0.4, 1.5))
     columns = len(layers) if len(layers) <= 3 else 2 if len(layers) == 4 else 3
     rows = math.ceil(len(layers) / columns)
@@ -130,6 +133,20 @@ def _colour_bar(figure: Figure, axes: Any, drawn: Any) -> None:
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.formatter = FuncFormatter(lambda number, _: f"{number:,g}")
     bar.ax.tick_params(labelsize=8)
+
+
+def _across_the_seam(frame: Any, crs: Any) -> Any:
+    """Features on both sides of the seam of the longitudes are drawn next to each other."""
+    shapes = np.array(frame.geometry.array, object)
+    drawn = np.flatnonzero(np.isfinite(shapely.bounds(shapes)).all(axis=1))
+    if not np.ptp(frame.total_bounds[::2]) > full_turn(crs) / 2:
+        return frame
+    x = shapely.get_coordinates(densified(shapely.geometrycollections(shapes[drawn])))[:, 0]
+    if (together := side_by_side(x, crs)) is x:
+        return frame
+    centre = (together.min() + together.max()) / 2
+    shapes[drawn] = [renumbered(shape, centre, crs) for shape in shapes[drawn]]
+    return frame.set_geometry(shapes, crs=frame.crs)
 
 
 def _padded(bounds: Array) -> tuple[float, float, float, float]:

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ..model.crs import wrap_longitude
-from ..model.frame import central_longitude
+from ..model.crs import is_lonlat, unit_size
+from ..model.frame import side_by_side
 from ..model.model import Model, known_level
 from ..validation.result import Validation
 from ..validation.sampling import thinned
@@ -105,9 +105,9 @@ def _against_observed(axes: Any, table: Any, model: Model, dots: dict[str, Any])
 def _residual_map(figure: Figure, axes: Any, table: Any, dots: dict[str, Any]) -> None:
 
     aspect = 1.0
-    if table.crs is not None and table.crs.is_geographic:
-        table = table.assign(x=wrap_longitude(table["x"], central_longitude(table["x"].to_numpy())))
-        aspect = 1 / max(math.cos(math.radians(table["y"].median())), 0.1)
+    if is_lonlat(table.crs):
+        table = table.assign(x=side_by_side(table["x"].to_numpy(), table.crs))
+        aspect = 1 / max(math.cos(math.radians(table["y"].median() * unit_size(table.crs))), 0.1)
     style = {
         "cmap": "RdBu_r",
         "vmin": -3,

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
 from ..messages import GeokrigError, note, warn
 from ..model.checks import finite, positive
-from ..model.crs import as_crs, crs_name, reproject, same_crs, wrap_longitude
+from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, same_crs, warn_of_ballpark
 from ..model.observations import Observations, frame_of, require_valid_degrees
 from ..model.raster import Raster
 from ..quadrature.chart import Chart
@@ -37,6 +37,8 @@ class Grid:
     levels: tuple[float, float, int] | None
     _template: Any  # a raster, whose nodata is masked
     _mask: Any
+    # The masks as they were given, while the grid has no CRS to put them in.
+    _drawn: tuple[Any, ...] = field(compare=False)
 
     def __init__(
         self,
@@ -63,7 +65,7 @@ class Grid:
         self, transform: Any, shape: Any, crs: Any, levels: Any, template: Any = None, mask: Any = None
     ) -> Grid:
         fields = {"transform": tuple(transform), "shape": tuple(shape), "crs": crs, "levels": levels}
-        for name, value in {**fields, "_template": template, "_mask": mask}.items():
+        for name, value in {**fields, "_template": template, "_mask": mask, "_drawn": ()}.items():
             object.__setattr__(self, name, value)
         _require_size(math.prod(full_shape(self)), math.hypot(transform[0], transform[3]), crs)
         return self
@@ -105,18 +107,17 @@ class Grid:
 
     def masked(self, polygons: Any) -> Grid:
         """Leave empty the cells whose centres lie outside these polygons (a GeoDataFrame or a geometry)."""
-        area = united(polygons, self.crs)
-        if self.crs is not None and self.crs.is_geographic:
-            import shapely
+        from .longitudes import renumbered, valid_union
 
-            centre = (self.bounds[0] + self.bounds[2]) / 2
-            copies = [
-                shapely.transform(area, lambda xy, turn=turn: xy + np.array([turn, 0]))
-                for turn in (-360, 0, 360)
-            ]
-            area = shapely.clip_by_rect(shapely.union_all(copies), centre - 181, -91, centre + 181, 91)
+        area = united(polygons, self.crs)
+        if is_lonlat(self.crs):
+            left, _, right, _ = self.bounds
+            ends = [(left + right) / 2] if right - left <= full_turn(self.crs) else [left, right]
+            area = valid_union([renumbered(area, end, self.crs) for end in ends])
         mask = area if self._mask is None else area.intersection(self._mask)
-        return grid_from(self.transform, self.shape, self.crs, self.levels, self._template, mask)
+        grid = grid_from(self.transform, self.shape, self.crs, self.levels, self._template, mask)
+        object.__setattr__(grid, "_drawn", (*self._drawn, polygons) if self.crs is None else ())
+        return grid
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -138,15 +139,22 @@ def grid_from(
     return object.__new__(Grid)._fill(transform, shape, crs, levels, template, mask)
 
 
+def located(grid: Grid, crs: Any) -> Grid:
+    """The grid, with its masks, in `crs` if it has none of its own."""
+    if grid.crs is not None or crs is None:
+        return grid
+    bare = grid_from(grid.transform, grid.shape, crs, grid.levels, grid._template)
+    return reduce(Grid.masked, grid._drawn or ([] if grid._mask is None else [grid._mask]), bare)
+
+
 def placed(grid: Grid, observations: Observations) -> Grid:
     """The grid as these observations need it: in their CRS if it has none, and with levels if they have z."""
     if observations.z is None and grid.levels is not None:
         raise GeokrigError("The grid has levels, but the observations have no z. Name their column with --z.")
     if observations.z is not None and grid.levels is None:
         raise GeokrigError("The observations have a z, so the grid needs levels. Give it a z_extent.")
-    grid = grid_from(
-        grid.transform, grid.shape, grid.crs or observations.crs, grid.levels, grid._template, grid._mask
-    )
+    grid = located(grid, observations.crs)
+    frame_of(observations).meet(grid.crs)
     half = np.array(grid.shape[::-1]) / 2
     places = chart_of(grid).flat.places(
         frame_of(observations), np.stack([observations.x, observations.y]), half
@@ -179,40 +187,41 @@ def united(polygons: Any, crs: Any) -> Any:
     """One valid geometry in `crs`."""
     import shapely
 
+    from .longitudes import rejoined, reprojected, valid_union
+
     source = as_crs(getattr(polygons, "crs", None))
     parts = np.asarray(polygons.geometry.values) if hasattr(polygons, "crs") else np.atleast_1d(polygons)
     if not all(part is None or isinstance(part, shapely.Geometry) for part in parts):
         raise GeokrigError(f"A {type(polygons).__name__} cannot be a mask. Give a GeoDataFrame or a polygon.")
-    area = shapely.union_all(shapely.make_valid(parts, method="structure", keep_collapsed=False))
+    area = valid_union(parts)
     if not area.area > 0:
         raise GeokrigError("The mask has no area. Give it at least one polygon.")
+    area = rejoined(np.array([area]), source or crs)[0]
     if same_crs(source, crs):
         return area
-
-    def moved(xy: Array) -> Array:
-        x, y = reproject(xy[:, 0], xy[:, 1], source, crs)
-        return np.column_stack([wrap_longitude(x, x[0]) if crs.is_geographic else x, y])
-
-    # Straight edges bend in another CRS.
-    area = shapely.transform(
-        shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / 200), moved
-    )
-    if not np.isfinite(area.bounds).all():
+    inside = shapely.get_coordinates(area.representative_point())
+    warn_of_ballpark(inside[:, 0], inside[:, 1], source, crs)
+    if (area := reprojected(area, source, crs)) is None:
         raise GeokrigError(f"The mask lies outside the area that {crs.name} can map. Check its CRS.")
-    return shapely.make_valid(area, method="structure", keep_collapsed=False)
+    return area
 
 
 def checked_extent(extent: Sequence[float], crs: Any) -> tuple[float, float, float, float]:
     if np.shape(extent) != (4,):
         raise GeokrigError(f"The extent is {extent!r}. Give four numbers: XMIN YMIN XMAX YMAX.")
     left, bottom, right, top = (finite("The extent", number) for number in extent)
-    if crs is not None and crs.is_geographic and left > 0 > right:
-        right += 360  # across the antimeridian
+    turn = full_turn(crs) if is_lonlat(crs) else math.inf
+    if left > 0 > right and is_lonlat(crs):
+        right += turn  # across the antimeridian
+    elif left > turn / 2 >= right:
+        left -= turn  # across Greenwich, in longitudes from 0 to 360
     if not (left < right and bottom < top):
         raise GeokrigError(
             f"The extent {tuple(extent)} has no area. Give it in the order XMIN YMIN XMAX YMAX."
         )
-    require_valid_degrees(np.array([left, right]), np.array([bottom, top]), crs)
+    # Longitudes may be counted on past 360, as from 354 to 364.
+    ends = [left, right] if right - left > turn + 1e-9 else [min(left, right, key=abs)]
+    require_valid_degrees(np.array(ends), np.array([bottom, top]), crs)
     return left, bottom, right, top
 
 

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..messages import GeokrigError, note
+from ..messages import GeokrigError, collecting, note
 from ..model.checks import positive
 from ..model.crs import (
     DEGREES,
     METRES,
     as_crs,
     crs_name,
+    full_turn,
+    is_lonlat,
     reproject,
     split_length,
     unit_size,
     wgs84,
     wrap_longitude,
 )
-from ..model.frame import central_longitude
+from ..model.frame import central_longitude, side_by_side
 from ..model.observations import Observations
 from .grid import Grid, checked_extent, united
 
@@ -69,6 +71,7 @@ def lay_out(
     typed = extent is not None and (
         crs is not None or grid_crs is source or _in_degrees(extent) == grid_crs.is_geographic
     )
+    margin = 0.0
     if extent is not None and typed:
         bounds = np.array(checked_extent(extent, grid_crs))
     elif extent is not None:
@@ -76,7 +79,13 @@ def lay_out(
         x, y = np.meshgrid(np.linspace(left, right, 21), np.linspace(bottom, top, 21))
         bounds = _bounds(x, y, source, grid_crs)
     elif mask is not None:
-        bounds = np.array(united(mask, grid_crs).bounds)
+        import shapely
+
+        from .longitudes import densified
+
+        with collecting():  # its warnings come when it is applied
+            x, y = shapely.get_coordinates(densified(united(mask, grid_crs))).T
+        bounds = _bounds(x, y, grid_crs, grid_crs)
     else:
         bounds = _bounds(observations.x, observations.y, source, grid_crs)
         span = max(bounds[2:] - bounds[:2])
@@ -85,26 +94,40 @@ def lay_out(
                 "All the points are at one place, which sets no scale. Give --cell-size or --extent."
             )
         margin = _MARGIN * span if span > 0 else 50 * size_in(cell_size or 1, grid_crs)
-        bounds += margin * np.array([-1, -1, 1, 1])
     cells = 500 if observations.z is None else 100
+    padded = bounds + margin * np.array([-1, -1, 1, 1])
     size = (
-        round_size(max(bounds[2:] - bounds[:2]) / cells)
+        round_size(max(padded[2:] - padded[:2]) / cells)
         if cell_size is None
         else size_in(cell_size, grid_crs)
     )
     if not typed:
-        bounds = size * np.concatenate(
-            [np.floor(bounds[:2] / size + 1e-9), np.ceil(bounds[2:] / size - 1e-9)]
+        snapped = size * np.concatenate(
+            [np.floor(padded[:2] / size + 1e-9), np.ceil(padded[2:] / size - 1e-9)]
         )
-        if grid_crs is not None and grid_crs.is_geographic:
-            bounds = np.clip(
-                bounds,
-                -size * np.floor(np.array([360, 90] * 2) / size),
-                size * np.floor(np.array([360, 90] * 2) / size),
-            )
+        bounds = _on_earth(snapped, bounds, size, full_turn(grid_crs)) if is_lonlat(grid_crs) else snapped
     z_extent, cell_height = levels_for(observations, z_extent, cell_height)
     grid = Grid(tuple(bounds), size, grid_crs, z_extent=z_extent, cell_height=cell_height)
     return grid if mask is None else grid.masked(mask)
+
+
+def _on_earth(cells: Array, needed: Array, size: float, turn: float) -> Array:
+    """The bounds of the cells, less those past a pole or a whole turn. They still hold `needed`."""
+    left, bottom, right, top = cells
+    pole, half = turn / 4, size * math.floor(turn / size + 1e-9) / 2
+    if right - left > turn + 1e-9:
+        usual = turn / 2 if needed[0] >= 0 else 0.0
+        middle = usual if math.isclose(2 * half, turn) else (needed[0] + needed[2]) / 2
+        left, right = middle - half, middle + half
+    last = size * math.floor(pole / size + 1e-9)
+    bottom, top = max(bottom, -last), min(top, last)
+    # Where the size does not divide the latitudes, the rows start at a pole to reach the places near it.
+    height = size * min(round((top - bottom) / size) + 1, math.floor(2 * pole / size + 1e-9))
+    if needed[1] < -last - 1e-9:
+        bottom, top = -pole, height - pole
+    elif needed[3] > last + 1e-9:
+        bottom, top = pole - height, pole
+    return np.array([left, max(bottom, -pole), right, min(top, pole)])
 
 
 def levels_for(
@@ -136,7 +159,8 @@ def round_size(size: float) -> float:
 
 
 def _in_degrees(extent: Sequence[float]) -> bool:
-    return bool(np.abs(checked_extent(extent, None if extent[0] < extent[2] else wgs84())).max() <= 360)
+    left, bottom, right, top = checked_extent(extent, None if extent[0] < extent[2] else wgs84())
+    return max(abs(left), abs(bottom), abs(top), right - left) <= 360 or max(map(abs, extent)) <= 360
 
 
 def _bounds(x: Array, y: Array, source: Any, crs: Any) -> Array:
@@ -145,12 +169,7 @@ def _bounds(x: Array, y: Array, source: Any, crs: Any) -> Array:
         raise GeokrigError(
             f"Some points lie outside the area that {crs.name} can map. Choose another --grid-crs."
         )
-    if crs is not None and crs.is_geographic and np.ptp(x) > 180:
-        x = (
-            wrap_longitude(x, central_longitude(x) % 360)
-            if np.ptp(wrap_longitude(x, central_longitude(x))) < 0.8 * np.ptp(x)
-            else x
-        )
+    x = side_by_side(x, crs)
     return np.array([x.min(), y.min(), x.max(), y.max()])
 
 
