@@ -78,19 +78,19 @@ def in_order(
     pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
 ) -> Iterator[Result]:
     try:
-        yield from results_of((pool.submit(work, task) for task in tasks), workers)
+        yield from map(Future.result, ahead((pool.submit(work, task) for task in tasks), workers))
     except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
         raise
     pool.shutdown()
 
 
-def results_of(submitted: Iterator[Future[Result]], workers: int) -> Iterator[Result]:
+def ahead(submitted: Iterator[Task], workers: int) -> Iterator[Task]:
     """Draws only a few futures for each worker ahead of the one awaited, which bounds the memory."""
-    running: deque[Future[Result]] = deque()
+    running: deque[Task] = deque()
     for future in submitted:
         running.append(future)
         if len(running) > 3 * workers:
-            yield running.popleft().result()
+            yield running.popleft()
     while running:
-        yield running.popleft().result()
+        yield running.popleft()

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import logging
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import wait
+from contextlib import closing, suppress
 from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
 from ..messages import GeokrigError, collecting, repeated
-from ..threads import one_blas_thread, results_of
+from ..threads import ahead, one_blas_thread
+
+_CONNECTING = 10  # seconds; a mistyped address should fail soon
+_PATIENCE = 60  # seconds without an answer or a worker; Dask restarts a killed one in a few
 
 
 def dask_module(name: str) -> Any:
@@ -25,30 +32,81 @@ def on_cluster(
     address: str, work: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]
 ) -> Iterator[Any]:
     """`work(shared, task)` for each task, in order. `shared` reaches each worker once."""
-    distributed = dask_module("distributed")
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GeokrigError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise GeokrigError(
-                f"The scheduler at {address} has no workers. Start one with: dask worker {address}"
-            ) from None
+    with closing(_Cluster(address)) as cluster:
+        threads = cluster.threads()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, can be run again when the workers that held it are killed.
-            held = client.submit(attrgetter("value"), _Opaque(shared), pure=False)
-        submitted = (client.submit(_run, work, held, _Opaque(task), pure=False) for task in tasks)
+            held = cluster.submit(attrgetter("value"), _Opaque(shared))
+        for future in ahead((cluster.submit(_run, work, held, _Opaque(task)) for task in tasks), threads):
+            yield repeated(*cluster.result(future))
+
+
+class _Cluster:
+    """A Dask client that names what went wrong, and never waits for ever."""
+
+    def __init__(self, address: str) -> None:
+        self.address, self.distributed = address, dask_module("distributed")
+        for name in ("distributed", "distributed.client"):  # they log a lost connection with tracebacks
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
-            for result, said in results_of(submitted, max(sum(client.nthreads().values()), 1)):
-                yield repeated(result, said)
-        except (distributed.KilledWorker, ImportError) as error:
+            self.client = self.distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
+        except (OSError, ValueError, self.distributed.TimeoutError) as error:
+            raise GeokrigError(
+                f"No Dask scheduler answers at {address} ({error}). Check the address."
+            ) from None
+
+    def threads(self) -> int:
+        """How many the workers have, once there are any."""
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            try:
+                if threads := sum(self.client.nthreads(callback_timeout=_PATIENCE).values()):
+                    return threads
+            except Exception:  # a closed client fails in many ways, which vary with Dask's version
+                raise self._lost() from None
+            time.sleep(0.1)
+        raise GeokrigError(
+            f"The scheduler at {self.address} has had no workers for {_PATIENCE} s. "
+            f"Start one with: dask worker {self.address}"
+        )
+
+    def submit(self, *call: Any) -> Any:
+        try:
+            return self.client.submit(*call, pure=False)
+        except Exception:
+            self.threads()
+            raise
+
+    def result(self, future: Any) -> tuple[Any, list[str]]:
+        import asyncio
+
+        try:
+            # A timeout in future.result would break off a slow download.
+            fetch = asyncio.run_coroutine_threadsafe(
+                self.client.gather(future, asynchronous=True), self.client.loop.asyncio_loop
+            )
+            while not wait([fetch], timeout=1).done and not fetch.done():
+                self.threads()
+            return fetch.result()
+        except (self.distributed.KilledWorker, ImportError) as error:
             raise GeokrigError(
                 f"The cluster failed ({error}). Each worker needs this version of geokrig, and enough memory."
             ) from None
+        except Exception as error:
+            if future.status == "error" or isinstance(error, GeokrigError):
+                raise
+            raise self._lost() from None
+
+    def close(self) -> None:
+        with suppress(OSError, self.distributed.TimeoutError):
+            self.client.close(timeout=_CONNECTING)
+
+    def _lost(self) -> GeokrigError:
+        return GeokrigError(
+            f"The Dask scheduler at {self.address} stopped answering, or dropped the work. "
+            "Restart it and run this again, or leave out --scheduler."
+        )
 
 
 class _Opaque:
