@@ -109,7 +109,9 @@ def with_console(function: Callable[..., None]) -> Callable[..., None]:
                 warnings.simplefilter("always", GeokrigWarning)
                 warnings.showwarning = console.show_warning
                 function(console, **options)
-        except GeokrigError as error:
+        except BrokenPipeError:
+            raise  # Click ends quietly when the reader has gone
+        except (GeokrigError, OSError) as error:
             console.say("error", str(error))
             sys.exit(2)
         except MemoryError:

@@ -47,3 +47,9 @@ def test_a_bug(progress, tmp_path, monkeypatch):
     assert "1 / 0" in event["traceback"]
     with pytest.raises(ZeroDivisionError):
         run(*command)
+
+
+def test_what_the_system_refuses_is_one_message(tmp_path, monkeypatch):
+    monkeypatch.setattr("geokrig.limits.require_memory", lambda *_: (tmp_path / "gone").read_text())
+    done = run("krige", *MEUSE, *MEUSE_MODEL, "-o", tmp_path / "m.tif", "--progress=json", status=2)
+    assert "gone" in events(done)[-1]["message"]
