@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, counted, note, warn
 from ..model.crs import as_crs, crs_name, wgs84
+from ..targets.coordinates import named_frame, unnamed_frame
 from .reading.headers import is_identifier
 from .reading.missing import USUAL_CODES, has_code
 from .reading.numerals import is_missing, shapes_of
@@ -44,8 +45,10 @@ def read_points(
     import geopandas
 
     fallback = as_crs(crs)
-    if isinstance(source, np.ndarray | list | tuple):
-        source, x, y = _array_frame(source), "x", "y"
+    if (frame := named_frame(source)) is not None:
+        source = frame
+    elif isinstance(source, list | tuple) or (hasattr(source, "shape") and not hasattr(source, "iloc")):
+        source, x, y = unnamed_frame(source, z is not None), "x", "y"
         z = "z" if z is not None or "z" in source else None
     table = read_table(source, x=x, y=y, layer=layer, encoding=encoding, decimal=decimal)
     places = _places(table, x, y, fallback)
@@ -69,22 +72,6 @@ def read_points(
     if places.columns and table.frame is None:
         note(f"In {table.name}, x is {places.columns[0]} and y is {places.columns[1]}; {crs_name(found)}.")
     return _joined(table, places, geometry)
-
-
-def _array_frame(source: Any) -> Any:
-    import geopandas
-    import pandas
-    import shapely
-
-    try:
-        if len(source) and all(isinstance(item, shapely.Geometry) for item in source):
-            return geopandas.GeoDataFrame(geometry=list(source))
-        numbers = np.array(source, float, ndmin=2)
-    except (TypeError, ValueError):
-        raise GeokrigError("The points are not rows of numbers. Give a row (x, y) for each.") from None
-    if numbers.ndim != 2 or numbers.shape[1] not in (2, 3):
-        raise GeokrigError(f"The points have shape {numbers.shape}. Give a row (x, y) or (x, y, z) for each.")
-    return pandas.DataFrame(numbers, columns=list("xyz"[: numbers.shape[1]]))
 
 
 def _places(table: Table, x: str | None, y: str | None, fallback: Any) -> Places:

@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, counted, first_few, note
+from ..messages import GeokrigError, counted, first_few, note, warn
+from .axes import degree_axis
 from .crs import as_crs, reproject, unit_size
 from .frame import Frame
 
@@ -23,7 +24,8 @@ class Observations:
 
     `error_sd` is the measurement error on the transformed scale, one number or one for each point.
     `columns` holds other numbers for each point, such as a known mean. `rows` are the row numbers
-    that messages quote.
+    that messages quote. `records` tells repeats from copies: rows at one place have the same number there
+    if the rest of their source, text included, is the same. A masked number counts as NaN.
     """
 
     x: Array
@@ -35,6 +37,7 @@ class Observations:
     name: str = field(default="value", kw_only=True)
     columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True, repr=False)
     rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True, repr=False)
+    records: Array | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         count = np.size(self.values)
@@ -44,6 +47,12 @@ class Observations:
         rows = np.array(self.rows) if np.size(self.rows) == count else np.arange(1, count + 1)
         object.__setattr__(self, "rows", rows)
         object.__setattr__(self, "crs", as_crs(self.crs))
+        if self.records is not None and len(self.records) != count:
+            object.__setattr__(self, "records", None)
+        if isinstance(self.columns, dict):
+            object.__setattr__(self, "columns", {name: _column(each) for name, each in self.columns.items()})
+        if [degree_axis(str(getattr(axis, "name", ""))) for axis in (self.x, self.y)] == [1, 0]:
+            warn("`x` is named as a latitude and `y` as a longitude, so they look swapped. x is longitude.")
         for name in ("x", "y", "values", "z", "error_sd"):
             if getattr(self, name) is not None or name in ("x", "y"):
                 object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
@@ -54,7 +63,7 @@ class Observations:
 
     def _numbers(self, name: str, given: Any) -> Array:
         try:
-            numbers = np.array(given, dtype=float, ndmin=1)
+            numbers = np.atleast_1d(floats(given))
         except (TypeError, ValueError):
             raise GeokrigError(f"`{name}` holds something other than numbers. Give numbers.") from None
         if name == "error_sd" and numbers.size == 1:
@@ -73,6 +82,24 @@ class Observations:
     @cached_property
     def _frame(self) -> Frame:
         return Frame.around(self.x, self.y, self.crs, self.z is not None)
+
+
+def floats(given: Any) -> Array:
+    """A copy as floats, with NaN for what a mask hides and for pandas' NA."""
+    if hasattr(given, "isna"):
+        given = np.where(given.isna(), np.nan, given.astype(object)) if np.any(given.isna()) else given
+    # A netCDF variable shows its mask only to asanyarray, and a list of masked arrays only to np.ma.
+    given = given if isinstance(given, list | tuple) else np.asanyarray(given)
+    return np.array(np.ma.array(given, float).filled(np.nan))
+
+
+def _column(given: Any) -> Any:
+    """As it came, unless it holds numbers of which some are missing."""
+    try:
+        numbers = floats(given)
+    except (TypeError, ValueError):
+        return given
+    return numbers if np.isnan(numbers).any() else given
 
 
 def require_observations(given: object) -> None:
@@ -96,6 +123,7 @@ def subset(observations: Observations, index: Array) -> Observations:
         name=observations.name,
         columns={name: np.asarray(numbers)[index] for name, numbers in observations.columns.items()},
         rows=observations.rows[index],
+        records=taken(observations.records),
     )
 
 

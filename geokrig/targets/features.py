@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, require_choice, warn
 from ..model.crs import as_crs
 from ..model.model import known_level
-from ..model.observations import require_valid_degrees
+from ..model.observations import floats, require_valid_degrees
 from ..model.process import Process
 from ..quadrature.chart import Chart
+from .coordinates import as_table, joined_across_seam
 from .points import PointTile
 from .tiles import Tile
 
 SUPPORTS = ("block", "point")
+_FAR = 5  # root-mean-square radii of the observations; by Chebyshev, at most 4% of those lie farther out
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Features:
         import shapely
 
         require_choice("The support", support, SUPPORTS)
-        table = _as_table(target, process)
+        table = as_table(target, process.frame)
         geometries, crs = np.asarray(table.geometry.values), as_crs(table.crs)
         kinds = np.where(shapely.is_empty(geometries), -1, shapely.get_type_id(geometries))
         is_point, is_polygon = kinds == 0, np.isin(kinds, (3, 6))
@@ -46,6 +48,8 @@ class Features:
                 f"{geometries[odd][0].geom_type}). Remove or convert them."
             )
         located = np.isfinite(shapely.bounds(geometries)).all(axis=1)
+        if is_polygon.any():
+            geometries = joined_across_seam(geometries, crs or process.frame.crs)
         geometries = _repaired(geometries, is_polygon & located)
         usable = (is_point | (shapely.area(geometries) > 0)) & located
         if not usable.all():
@@ -56,6 +60,7 @@ class Features:
         rows = np.flatnonzero(usable)
         bounds = shapely.bounds(geometries[rows])
         require_valid_degrees(bounds[:, ::2], bounds[:, 1::2], crs or process.frame.crs)
+        _warn_if_far(bounds.T, process, crs)
         if not is_polygon.any():
             return cls(table, rows, _points(geometries[rows], table.iloc[rows], process, crs))
         if support == "point":
@@ -82,23 +87,23 @@ class Features:
         return pd.concat([self.table.rename(columns=renamed), added], axis=1)
 
 
-def _as_table(target: Any, process: Process) -> Any:
-    import geopandas
-    import shapely
-
-    if isinstance(target, geopandas.GeoDataFrame):
-        return target
-    if isinstance(target, geopandas.GeoSeries):
-        return geopandas.GeoDataFrame(geometry=target)
-    try:
-        array = np.atleast_1d(np.asarray(target))
-        geometries = array if array.dtype == object else shapely.points(np.atleast_2d(array.astype(float)))
-        return geopandas.GeoDataFrame(geometry=list(geometries), crs=process.frame.crs)
-    except (TypeError, ValueError):
-        raise GeokrigError(
-            f"A {type(target).__name__} cannot be a target. Give a Grid, a GeoDataFrame of points or "
-            "polygons, or an array of (x, y) rows. For a file, use krige(..., at=) or krige(..., blocks=)."
-        ) from None
+def _warn_if_far(bounds: Array, process: Process, crs: Any) -> None:
+    """Targets that are all far from the data are most often in another order of axes, or another CRS."""
+    frame = replace(process.frame, vertical=False)
+    reach = _FAR * np.hypot(*process.spread[:2]) + max(part.length for part, _ in process.terms)
+    for west, south, east, north in (bounds[:, :1], bounds):  # the first target usually settles it
+        x, y = np.stack([(west + east) / 2, west, east]), np.stack([(south + north) / 2, south, north])
+        with np.errstate(invalid="ignore"):
+            places = frame.position(x, y, crs=crs)
+            radius = np.linalg.norm(places - places[:, :1], axis=0).max(axis=0)
+            gaps = np.linalg.norm(places[:, 0] - process.centre[: len(places), None], axis=0) - radius
+        if not len(gaps) or not (gaps > reach).all():
+            return
+    warn(
+        f"Every target is far from the observations, at least {f'{gaps.min():,.0f} {frame.unit}'.strip()} "
+        "from their centre, so the result is extrapolated. Check the CRS, and that each point is a row "
+        "(x, y) with the easting or longitude first."
+    )
 
 
 def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointTile:
@@ -114,7 +119,7 @@ def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointT
     wanted = [
         name for name in table.columns if isinstance(level, str) and str(name).casefold() == level.casefold()
     ]
-    columns = {str(name): pd.to_numeric(table[name], errors="coerce").to_numpy(float) for name in wanted}
+    columns = {str(name): floats(pd.to_numeric(table[name], errors="coerce")) for name in wanted}
     return PointTile(Chart.identity(len(places), crs), places, places, columns)
 
 

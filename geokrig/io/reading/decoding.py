@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from ...messages import GeokrigError
-from .headers import coordinate_pairs
+from ...model.axes import coordinate_pairs
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,8 +7,9 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from ...messages import note, warn
+from ...model.axes import coordinate_pairs
 from .angles import read_angle
-from .headers import coordinate_pairs, plain
+from .headers import plain
 from .numerals import form_of, is_missing
 
 HEAD_ROWS = 300

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, note, warn
+from ...model.axes import Pair, coordinate_pairs, degree_axis, words_of
 from ...model.crs import reproject, wgs84, wrap_longitude
 from .angles import read_angle
-from .headers import Pair, coordinate_pairs, degree_axis, words_of
 from .layout import WKT_POINT
 from .numerals import tidy
 from .table import Table, listed_rows

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, warn
+from ...model.axes import words_of
 from ...model.crs import crs_name, same_crs, wgs84
 from ...model.observations import require_valid_degrees
-from .headers import words_of
 from .places import Places, within_area
 
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, first_few, warn
-from .headers import degree_axis, plain
+from ...model.axes import degree_axis
+from .headers import plain
 from .marks import MARK_NAMES, Evidence, role_of
 from .numerals import OTHER_MARK, Form, converter, form_of, is_missing, shapes_of
 

@@ -1,0 +1,149 @@
+"""Points and polygons as Python programs hold them: rows of numbers, named columns, or geometries."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError, first_few, warn
+from ..model.axes import coordinate_pairs
+from ..model.crs import wgs84, wrap_longitude
+from ..model.frame import Frame, central_longitude
+from ..model.observations import floats
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+    from pyproj import CRS
+
+
+def as_table(target: Any, frame: Frame) -> GeoDataFrame:
+    """Coordinates go by their names if they have any, and otherwise by their order."""
+    import geopandas
+
+    if isinstance(target, geopandas.GeoDataFrame) and target.active_geometry_name in target.columns:
+        return target
+    if isinstance(target, geopandas.GeoSeries):
+        return geopandas.GeoDataFrame(geometry=target)
+    table = named_frame(target)
+    if table is None:
+        table = unnamed_frame(target, frame.vertical)
+        if isinstance(table, geopandas.GeoDataFrame):
+            return table.set_crs(frame.crs)
+        return geopandas.GeoDataFrame(geometry=_points(floats(table), frame), crs=frame.crs)
+    geographic = frame.crs is not None and frame.crs.is_geographic
+    pairs = coordinate_pairs(name for name in table.columns if isinstance(name, str))
+    pairs = [pair for pair in pairs if (pair.kind == "degrees") == geographic] or pairs
+    if len(pairs) > 1:
+        raise GeokrigError(
+            f"The coordinates could be {first_few(f'{pair.x} and {pair.y}' for pair in pairs)}. Give a "
+            "table with one pair."
+        )
+    names = [pairs[0].x, pairs[0].y]
+    if frame.vertical:
+        rest = [name for name in table.columns if name not in names]
+        heights = [name for name in rest if str(name).casefold() == "z"] or rest
+        if len(heights) != 1:
+            raise GeokrigError("The observations have a z, so each target point needs one. Add a column z.")
+        names += heights
+    try:
+        numbers = floats(table[names])
+    except (TypeError, ValueError):
+        raise GeokrigError(f"{first_few(names)} hold something other than numbers. Give numbers.") from None
+    degrees = pairs[0].kind == "degrees" and not (np.abs(numbers[:, :2]) > 360).any()
+    crs = wgs84() if degrees and not geographic and frame.crs is not None else frame.crs
+    table = table.rename(columns={"geometry": "geometry_input"})
+    return geopandas.GeoDataFrame(table, geometry=_points(numbers, frame), crs=crs)
+
+
+def _points(numbers: Array, frame: Frame) -> Array:
+    import shapely
+
+    points = shapely.points(numbers)
+    points[np.isnan(numbers[:, : 2 + frame.vertical]).any(axis=1)] = None
+    return points
+
+
+def named_frame(source: Any) -> DataFrame | None:
+    """A DataFrame, if the source has columns or labels that name the coordinates."""
+    import pandas as pd
+
+    if hasattr(source, "dims") and getattr(source, "ndim", 0) in (1, 2):
+        source = source.to_pandas()
+    if isinstance(source, pd.Series):
+        source = source.head(1000).to_dict()  # perhaps one row of a table
+    elif isinstance(source, list | tuple) and len(source) in (2, 3):
+        source = {getattr(axis, "name", None): axis for axis in source}
+    elif isinstance(source, np.ndarray):
+        source = {name: source[name] for name in source.dtype.names or ()}
+    elif hasattr(source, "columns") and not isinstance(source, pd.DataFrame):
+        source = {name: source[name] for name in source.columns if isinstance(name, str)}
+    if not isinstance(source, dict | pd.DataFrame):
+        return None
+    if not coordinate_pairs(name for name in source if isinstance(name, str)):
+        return None
+    try:
+        if isinstance(source, dict):
+            return pd.DataFrame({name: np.atleast_1d(column) for name, column in source.items()})
+    except ValueError:
+        raise GeokrigError("The targets' columns differ in shape. Give each one number a point.") from None
+    return source
+
+
+def unnamed_frame(source: Any, vertical: bool) -> DataFrame:
+    """Geometries as a GeoDataFrame, or rows of numbers as the columns x, y and perhaps z."""
+    import geopandas
+    import pandas as pd
+    import shapely
+
+    try:
+        items = np.atleast_1d(np.asarray(source))
+        if items.dtype == object and items.ndim == 1 and shapely.is_valid_input(items).all():
+            return geopandas.GeoDataFrame(geometry=list(items))
+        numbers = np.atleast_2d(
+            floats(pd.DataFrame(np.atleast_2d(items)) if items.dtype == object else source)
+        )
+    except (TypeError, ValueError):
+        raise GeokrigError(
+            f"A {type(source).__name__} cannot be a target. Give a row (x, y) of numbers for each point, a "
+            "GeoDataFrame of points or polygons, or a Grid. For a file, use krige(..., at=) or "
+            "krige(..., blocks=)."
+        ) from None
+    remedy = "For a list of x and one of y, give numpy.column_stack([xs, ys])."
+    if numbers.ndim != 2 or numbers.shape[1] not in (2, 3):
+        raise GeokrigError(
+            f"The points have shape {numbers.shape}. Give a row (x, y) or (x, y, z) for each. {remedy}"
+        )
+    like_axes = isinstance(source, tuple) and not isinstance(source[0], tuple)
+    if len(numbers) == 2 + vertical and (like_axes or numbers.shape == (2, 3)):
+        first = ", ".join(f"{number:g}" for number in numbers[0, : len(numbers)])
+        warn(f"The targets are read as {len(numbers)} rows, the first of them the point ({first}). {remedy}")
+    return pd.DataFrame(numbers, columns=list("xyz"[: numbers.shape[1]]))
+
+
+def joined_across_seam(polygons: Array, crs: CRS | None) -> Array:
+    """An edge from 179 to -179, or from 359 to 1, is taken the short way round."""
+    import shapely
+
+    if crs is None or not crs.is_geographic:
+        return polygons
+    west, south, east, north = shapely.bounds(polygons).T
+    polygons, joined = polygons.copy(), []
+    # A box that is tall as well as wide is one round the world, and so is a band from -180 to 180.
+    for index in np.flatnonzero((east - west > 270) & (north - south < 45)):
+        rings = shapely.get_rings(shapely.get_parts(polygons[index]))
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        steps = np.abs(np.diff(corners[:, 0]))[np.diff(ring) == 0]
+        if ((steps > 270) & (steps < 360 - 1e-3)).any():
+            corners[:, 0] = wrap_longitude(corners[:, 0], central_longitude(corners[:, 0]))
+            if np.ptp(corners[:, 0]) < 90:
+                polygons[index] = shapely.set_coordinates(shapely.force_2d(polygons[index]), corners)
+                joined.append(index + 1)
+    if joined:
+        warn(
+            f"The polygons in rows {first_few(joined)} have an edge across the end of the longitudes, as "
+            "from 179 to -179. It is taken the short way round; add vertices if the long way is meant."
+        )
+    return polygons
