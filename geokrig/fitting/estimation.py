@@ -15,7 +15,7 @@ from ..messages import GeokrigError, Progress, counted, note, warn
 from ..model.model import Model
 from ..model.observations import Observations, frame_of, subset
 from ..model.process import Process
-from ..model.repeats import merge_repeats
+from ..model.repeats import labels_of, merge_repeats
 from ..model.wording import NIL_SILL
 from .cautions import caution
 from .likelihood import Evaluation, evaluate, noise_of
@@ -145,21 +145,27 @@ def without_copies(observations: Observations) -> Observations:
     """Rows that were copied would pass for perfect replicates, and drive the fitted noise to nothing."""
     if len(np.unique(observations.x)) == len(observations):
         return observations
-    table = np.stack(
-        [
-            observations.values,
-            observations.x,
-            observations.y,
-            *([] if observations.z is None else [observations.z]),
-        ]
+    places = labels_of(
+        *(axis for axis in (observations.x, observations.y, observations.z) if axis is not None)
     )
-    order = np.lexsort(table)
-    same = np.diff(table[:, order], axis=1) == 0
-    copies, repeats = order[1:][same.all(axis=0)], same[1:].all(axis=0).sum()
-    if 2 * len(copies) <= repeats or observations.error_sd is not None:  # replicates do agree now and then
+    rows = labels_of(places, observations.values)
+    others = np.bincount(places)[places] - 1
+    if not others.any() or observations.error_sd is not None:
         return observations
-    note(f"The fit leaves out {counted(len(copies), 'row')} with the same place and value as another row.")
-    return subset(observations, np.delete(np.arange(len(observations)), copies))
+    if rows.max() > places.max():  # or else the value belongs to the place, whatever else the rows say
+        rest = dict(observations.columns) if observations.records is None else {"": observations.records}
+        rows = labels_of(rows, *(np.asarray(each) for each in rest.values() if np.shape(each) == rows.shape))
+        counts = np.bincount(rows)
+        # Whole numbers and zeros agree by chance, so agreement is judged as by Cohen's kappa.
+        agreement = np.mean((counts[rows] - 1)[others > 0] / others[others > 0])
+        chance = np.sum((np.bincount(labels_of(observations.values)) / len(rows)) ** 2)
+        pasted_again = np.gcd.reduce(counts) > 1
+        if agreement <= (1 + chance) / 2 and not pasted_again:
+            return observations
+    kept = np.sort(np.unique(rows, return_index=True)[1])
+    copies = counted(len(rows) - len(kept), "row")
+    note(f"The fit leaves out {copies} with the same place and value as another row.")
+    return subset(observations, kept)
 
 
 def _ticker(progress: Progress | None, candidates: int) -> Callable[[], None]:

@@ -13,6 +13,7 @@ from ..model.checks import non_negative
 from ..model.crs import as_crs, crs_name, wrap_longitude
 from ..model.observations import Observations
 from .reading.headers import is_identifier
+from .reading.long_tables import records_of
 from .reading.missing import (
     BELOW_LIMIT,
     apply_limits,
@@ -80,6 +81,7 @@ def read_observations(
         errors = np.full(len(values), non_negative("--error-sd", error_sd))
     kept = sieve.finish()
 
+    axes = [axis[kept] for axis in (places.x, places.y, heights) if axis is not None]
     places.x[~kept] = np.nan
     observations = Observations(
         places.x[kept],
@@ -91,6 +93,7 @@ def read_observations(
         name=column,
         columns=OtherColumns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
         rows=sieve.rows[kept],
+        records=records_of(table, column, [z_column, *places.columns], places.index[kept], axes),
     )
     _report(table, places, observations)
     return observations

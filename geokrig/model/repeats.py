@@ -14,6 +14,16 @@ SAME_PLACE = 1e-7
 """Places closer than this many correlation lengths count as one."""
 
 
+def labels_of(*columns: Array) -> Array:
+    """For each row a number from 0 up, which it shares with the rows that equal it in every column."""
+    labels = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        sortable = np.array(list(map(repr, column)), "T") if column.dtype == object else column
+        kinds = np.unique(sortable, return_inverse=True)[1]
+        labels = np.unique(labels * len(labels) + kinds, return_inverse=True)[1]
+    return labels
+
+
 def _stretched(process: Process, position: Array) -> tuple[Array, Array]:
     """Positions in correlation lengths, and how far each lies along a slanted line, for sorting."""
     metric = max((metric for _, metric in process.terms), key=lambda matrix: np.abs(matrix).max())
