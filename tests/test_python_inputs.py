@@ -1,6 +1,5 @@
 """Every form in which a program holds numbers gives the result of plain arrays, or says why not."""
 
-import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from hypothesis import strategies as st
 
 import geokrig as gk
 from geokrig.io.points import read_points
-from geokrig.io.polygons import read_polygons
 
 pytestmark = pytest.mark.filterwarnings("error")
 MODEL = gk.Model(gk.Exponential(1, 20_000), nugget=0.1)
@@ -139,20 +137,3 @@ def test_targets_that_are_all_far_away():
     FIELD.predict([[45.5, 10.5], [10.5, 45.5]])
     FIELD.predict([[10.5 - 360, 45.5]])
     FIELD.predict(shapely.box(10, 45, 30, 60), support="point")  # its centre is far, but it holds the data
-
-
-@pytest.mark.parametrize(("west", "east"), [(179.9, -179.9), (359.9, 0.1)])
-def test_a_polygon_across_the_end_of_the_longitudes(west, east):
-    field = MODEL.condition(gk.Observations((LON - 10.4 + west) % 360, LAT, VALUES, crs=4326))
-    expected = estimates(shapely.box(east - 0.2, 45.4, east, 45.6), field)
-    polygon = shapely.box(west, 45.4, east, 45.6)
-    with pytest.warns(gk.GeokrigWarning, match="short way round"):
-        np.testing.assert_allclose(estimates(polygon, field), expected, rtol=1e-3)
-    with pytest.warns(gk.GeokrigWarning, match="short way round"):
-        assert read_polygons(polygon, crs=4326).geometry[0].area == pytest.approx(0.04)
-    assert polygon.area > 70
-
-
-def test_a_polygon_round_the_world_is_left_alone():
-    boxes = [shapely.box(-180, 10, 180, 20), shapely.box(-179.9, -60, 179.9, 85), shapely.box(0, 0, 200, 9)]
-    assert read_polygons(geopandas.GeoSeries(boxes, crs=4326)).geometry.tolist() == boxes

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ..messages import GeokrigError, Progress, counted, note, warn
 from ..model.model import Model
-from ..model.observations import Observations, frame_of, subset
+from ..model.observations import Observations, comparable, frame_of, subset
 from ..model.process import Process
 from ..model.repeats import labels_of, merge_repeats
 from ..model.wording import NIL_SILL
@@ -143,15 +143,11 @@ def _settled(selection: Selection) -> tuple[Process, Evaluation]:
 
 def without_copies(observations: Observations) -> Observations:
     """Rows that were copied would pass for perfect replicates, and drive the fitted noise to nothing."""
-    if len(np.unique(observations.x)) == len(observations):
-        return observations
-    places = labels_of(
-        *(axis for axis in (observations.x, observations.y, observations.z) if axis is not None)
-    )
-    rows = labels_of(places, observations.values)
+    places = labels_of(*comparable(observations.x, observations.y, observations.z, observations.crs))
     others = np.bincount(places)[places] - 1
     if not others.any() or observations.error_sd is not None:
         return observations
+    rows = labels_of(places, observations.values)
     if rows.max() > places.max():  # or else the value belongs to the place, whatever else the rows say
         rest = dict(observations.columns) if observations.records is None else {"": observations.records}
         rows = labels_of(rows, *(np.asarray(each) for each in rest.values() if np.shape(each) == rows.shape))

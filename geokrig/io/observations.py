@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, counted, note, require_choice, warn
 from ..model.checks import non_negative
 from ..model.crs import as_crs, crs_name, wrap_longitude
-from ..model.observations import Observations
+from ..model.observations import Observations, comparable
 from .reading.headers import is_identifier
 from .reading.long_tables import records_of
 from .reading.missing import (
@@ -81,15 +81,17 @@ def read_observations(
         errors = np.full(len(values), non_negative("--error-sd", error_sd))
     kept = sieve.finish()
 
-    axes = [axis[kept] for axis in (places.x, places.y, heights) if axis is not None]
     places.x[~kept] = np.nan
+    heights = None if heights is None else heights[kept]
+    found = observed_crs(table.name, places, table.crs, given)
+    axes = comparable(places.x[kept], places.y[kept], heights, found)
     observations = Observations(
         places.x[kept],
         places.y[kept],
         values[kept],
-        z=None if heights is None else heights[kept],
+        z=heights,
         error_sd=None if errors is None else errors[kept],
-        crs=observed_crs(table.name, places, table.crs, given),
+        crs=found,
         name=column,
         columns=OtherColumns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
         rows=sieve.rows[kept],

@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, counted, note, warn
 from ..model.crs import as_crs, crs_name, wgs84
+from ..model.nodata import USUAL_CODES
 from ..targets.coordinates import named_frame, unnamed_frame
 from .reading.headers import is_identifier
-from .reading.missing import USUAL_CODES, has_code
+from .reading.missing import has_code
 from .reading.numerals import is_missing, shapes_of
 from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
 from .reading.reference import target_crs

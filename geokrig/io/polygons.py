@@ -11,7 +11,6 @@ from .. import limits
 from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..model.crs import as_crs
-from ..targets.coordinates import joined_across_seam
 from .reading.files import existing_file
 from .reading.reference import target_crs
 from .reading.table import listed_rows
@@ -45,7 +44,6 @@ def read_polygons(
         raise GeokrigError(f"A coordinate is missing or infinite in {where} of {name}. Mend or remove them.")
     found = target_crs(name, corners[:, 0], corners[:, 1], declared_crs(frame), as_crs(crs))
 
-    shapes = joined_across_seam(shapes, found)
     invalid = ~shapely.is_valid(shapes)
     if invalid.any():
         reason = shapely.is_valid_reason(shapes[invalid][0])

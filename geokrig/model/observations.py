@@ -14,7 +14,7 @@ from .. import limits
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, note, warn
 from .axes import degree_axis
-from .crs import as_crs, reproject, unit_size
+from .crs import as_crs, full_turn, is_lonlat, reproject, unit_size
 from .frame import Frame
 
 
@@ -131,6 +131,7 @@ def joined(first: Observations, second: Observations) -> Observations:
     """Both sets in the first one's CRS, with the columns that both have."""
     if (first.z is None) != (second.z is None):
         raise GeokrigError("Only one of the two sets of observations has a z. Give both one, or neither.")
+    frame_of(first).meet(second.crs)
     x, y = reproject(second.x, second.y, second.crs, first.crs)
     errors = [np.zeros(len(part)) if part.error_sd is None else part.error_sd for part in (first, second)]
     return Observations(
@@ -150,6 +151,11 @@ def joined(first: Observations, second: Observations) -> Observations:
     )
 
 
+def comparable(x: Array, y: Array, z: Array | None, crs: Any) -> list[Array]:
+    """Coordinates that are equal at one place: 354.7 and -5.3 are one meridian, but for round-off."""
+    return [np.round(x % full_turn(crs), 10) if is_lonlat(crs) else x, y, *([] if z is None else [z])]
+
+
 def with_unseen(known: Observations, new: Observations) -> Observations:
     """`known`, with those of `new` that it does not hold to the last digit.
 
@@ -157,9 +163,8 @@ def with_unseen(known: Observations, new: Observations) -> Observations:
     """
     require_observations(new)
     both = joined(known, new)
-    columns = np.stack(
-        [each for each in (both.x, both.y, both.z, both.values, both.error_sd) if each is not None]
-    )
+    errors = [] if both.error_sd is None else [both.error_sd]
+    columns = np.stack([*comparable(both.x, both.y, both.z, both.crs), both.values, *errors])
     suspects = np.flatnonzero(np.isin(known.values, new.values))
     held, unseen = Counter(map(tuple, columns[:, suspects].T.tolist())), np.ones(len(both), bool)
     for index, row in enumerate(map(tuple, columns[:, len(known) :].T.tolist()), len(known)):

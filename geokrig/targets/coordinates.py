@@ -9,14 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, first_few, warn
 from ..model.axes import coordinate_pairs
-from ..model.crs import wgs84, wrap_longitude
-from ..model.frame import Frame, central_longitude
+from ..model.crs import wgs84
+from ..model.frame import Frame
 from ..model.observations import floats
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
-    from pyproj import CRS
 
 
 def as_table(target: Any, frame: Frame) -> GeoDataFrame:
@@ -121,29 +120,3 @@ def unnamed_frame(source: Any, vertical: bool) -> DataFrame:
         first = ", ".join(f"{number:g}" for number in numbers[0, : len(numbers)])
         warn(f"The targets are read as {len(numbers)} rows, the first of them the point ({first}). {remedy}")
     return pd.DataFrame(numbers, columns=list("xyz"[: numbers.shape[1]]))
-
-
-def joined_across_seam(polygons: Array, crs: CRS | None) -> Array:
-    """An edge from 179 to -179, or from 359 to 1, is taken the short way round."""
-    import shapely
-
-    if crs is None or not crs.is_geographic:
-        return polygons
-    west, south, east, north = shapely.bounds(polygons).T
-    polygons, joined = polygons.copy(), []
-    # A box that is tall as well as wide is one round the world, and so is a band from -180 to 180.
-    for index in np.flatnonzero((east - west > 270) & (north - south < 45)):
-        rings = shapely.get_rings(shapely.get_parts(polygons[index]))
-        corners, ring = shapely.get_coordinates(rings, return_index=True)
-        steps = np.abs(np.diff(corners[:, 0]))[np.diff(ring) == 0]
-        if ((steps > 270) & (steps < 360 - 1e-3)).any():
-            corners[:, 0] = wrap_longitude(corners[:, 0], central_longitude(corners[:, 0]))
-            if np.ptp(corners[:, 0]) < 90:
-                polygons[index] = shapely.set_coordinates(shapely.force_2d(polygons[index]), corners)
-                joined.append(index + 1)
-    if joined:
-        warn(
-            f"The polygons in rows {first_few(joined)} have an edge across the end of the longitudes, as "
-            "from 179 to -179. It is taken the short way round; add vertices if the long way is meant."
-        )
-    return polygons

@@ -14,7 +14,7 @@ from ..model.model import known_level
 from ..model.observations import floats, require_valid_degrees
 from ..model.process import Process
 from ..quadrature.chart import Chart
-from .coordinates import as_table, joined_across_seam
+from .coordinates import as_table
 from .points import PointTile
 from .tiles import Tile
 
@@ -48,8 +48,6 @@ class Features:
                 f"{geometries[odd][0].geom_type}). Remove or convert them."
             )
         located = np.isfinite(shapely.bounds(geometries)).all(axis=1)
-        if is_polygon.any():
-            geometries = joined_across_seam(geometries, crs or process.frame.crs)
         geometries = _repaired(geometries, is_polygon & located)
         usable = (is_point | (shapely.area(geometries) > 0)) & located
         if not usable.all():
@@ -63,6 +61,9 @@ class Features:
         _warn_if_far(bounds.T, process, crs)
         if not is_polygon.any():
             return cls(table, rows, _points(geometries[rows], table.iloc[rows], process, crs))
+        from .longitudes import rejoined
+
+        geometries = rejoined(geometries, crs or process.frame.crs)
         if support == "point":
             return cls(
                 table, rows, _points(shapely.centroid(geometries[rows]), table.iloc[rows], process, crs)

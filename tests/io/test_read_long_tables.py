@@ -96,3 +96,8 @@ def test_copies_still_count_once():
     assert len(without_copies(gk.read_observations(pandas.concat([table, table]), "value"))) == 72
     # A value of the place itself, written on each of its rows, would leave the likelihood unbounded.
     assert len(without_copies(gk.Observations(table.x, table.y, table.x, columns={"v": table.value}))) == 24
+
+
+def test_a_copy_in_the_other_numbering_of_longitudes():
+    observations = gk.Observations([354.7, -5.3, 180, -180, 1], [50] * 5, [1, 1, 2, 2, 3], crs=4326)
+    assert without_copies(observations).values.tolist() == [1, 2, 3]

@@ -9,15 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, counted, warn
+from ...model.nodata import HIGH_CODES, HUGE, USUAL_CODES, VALUE_CODES
 from .table import Numbers, listed_rows
 
 BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
-_NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 11) for decimals in range(7)]
-_HIGH_CODES = (*(code for code in _NINES if code > 100), 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
-USUAL_CODES = (*(-code for code in _NINES if code > 100), -999.25, -32767, -32768, 1 - 2**31, -(2**31))
-# These could well be coordinates, so only a value is suspected.
-_VALUE_CODES = (*(-code for code in _NINES if code < 100), -777, -888, -6666, -7777, -8888, -9998, -88888)
-_HUGE = 1e20
 
 
 def nodata_codes(nodata: Any) -> list[float]:
@@ -30,10 +25,10 @@ def nodata_codes(nodata: Any) -> list[float]:
 
 def has_code(values: Array, codes: Collection[float]) -> Array:
     """A code that has been through single precision still counts, unless that made it a round number."""
-    singles = [float(np.float32(code)) for code in codes if abs(code) < _HUGE]
+    singles = [float(np.float32(code)) for code in codes if abs(code) < HUGE]
     found = np.isin(values, [*codes, *(single for single in singles if single % 1)])
     for code in codes:
-        if abs(code) >= _HUGE:
+        if abs(code) >= HUGE:
             found |= np.abs(values - code) <= 1e-5 * abs(code)
     return found
 
@@ -46,14 +41,14 @@ def _spelled(code: float) -> str:
 
 def general_codes(codes: Iterable[float]) -> list[float]:
     """The codes that mean nothing in any column. A nodata of 0 must not remove the points at x = 0."""
-    return [code for code in codes if code in USUAL_CODES or abs(code) >= _HUGE]
+    return [code for code in codes if code in USUAL_CODES or abs(code) >= HUGE]
 
 
 def require_no_codes(column: str, values: Array, rows: Array, codes: list[float], is_value: bool) -> None:
     """Refuse a usual code that stands apart from the other numbers, unless --nodata nan says it is real."""
     if np.isnan(codes).any():
         return
-    coded = has_code(values, USUAL_CODES + _VALUE_CODES * is_value) | (np.abs(values) >= _HUGE)
+    coded = has_code(values, USUAL_CODES + VALUE_CODES * is_value) | (np.abs(values) >= HUGE)
     others = values[np.isfinite(values) & ~coded]
     least, most = others.min(initial=0), others.max(initial=0)
     suspect = coded & ((values < 3 * least) | ((values > 1e6 * most) & (len(others) > 0)))
@@ -64,7 +59,7 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
             f"for a missing value. Give --nodata {_spelled(code)} to leave those rows out, or --nodata nan "
             "if it is real."
         )
-    high = has_code(values, _HIGH_CODES)
+    high = has_code(values, HIGH_CODES)
     if is_value and high.any():
         rest = values[np.isfinite(values) & ~high]
         if len(rest) and (code := values[high].max()) > 5 * np.abs(rest).max():
