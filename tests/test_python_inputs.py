@@ -1,5 +1,6 @@
 """Every form in which a program holds numbers gives the result of plain arrays, or says why not."""
 
+import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -89,8 +90,7 @@ def test_columns_go_by_name_in_any_order(names, order):
     table = pd.DataFrame(dict(zip([*names, "site"], [XS, YS, [1, 2, 3]], strict=True)), index=[7, 3, 5])
     table = table.iloc[:, order]
     expected = estimates(np.column_stack([XS, YS]))
-    result = FIELD.predict(table)
-    assert result[table.columns].equals(table)
+    assert FIELD.predict(table).equals(FIELD.predict(np.column_stack([XS, YS])))
     for target in (table, xr.DataArray(table), table.to_records(), tuple(table[name] for name in table)):
         np.testing.assert_allclose(estimates(target), expected)
     np.testing.assert_allclose(estimates(table.iloc[1]), expected[1])
@@ -104,6 +104,18 @@ def test_named_degrees_are_projected_and_a_third_column_is_z():
     np.testing.assert_allclose(estimates(table, field), expected)
     with pytest.raises(gk.GeokrigError, match="Add a column z"):
         field.predict(table.assign(site=1))
+
+
+def test_a_table_gives_its_known_median():
+    observations = gk.Observations(LON, LAT, VALUES, crs=4326, columns={"prior": VALUES})
+    field = gk.Model(gk.Exponential(1, 20_000), median="prior").condition(observations)
+    table = pd.DataFrame({"Prior": pd.array([2, 3, 4], "Int64"), "lat": YS, "lon": XS}, index=[5, 1, 3])
+    np.testing.assert_allclose(field.predict(table, layers="median")["median"], [2, 3, 4])
+
+
+def test_an_array_of_geometries_keeps_its_crs():
+    points = geopandas.points_from_xy(XS, YS, crs=4326)
+    np.testing.assert_allclose(estimates(points.to_crs(32632)), estimates(points))
 
 
 def test_two_pairs_of_columns_are_refused():

@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def as_table(target: Any, frame: Frame) -> GeoDataFrame:
-    """Coordinates go by their names if they have any, and otherwise by their order."""
+def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
+    """Coordinates go by their names if they have any, and otherwise by their order.
+
+    Of a plain table only the column `level`, the known mean or median, is kept.
+    """
     import geopandas
 
     if isinstance(target, geopandas.GeoDataFrame) and target.active_geometry_name in target.columns:
@@ -30,7 +33,7 @@ def as_table(target: Any, frame: Frame) -> GeoDataFrame:
     if table is None:
         table = unnamed_frame(target, frame.vertical)
         if isinstance(table, geopandas.GeoDataFrame):
-            return table.set_crs(frame.crs)
+            return table.set_crs(table.crs or frame.crs)
         return geopandas.GeoDataFrame(geometry=_points(floats(table), frame), crs=frame.crs)
     geographic = frame.crs is not None and frame.crs.is_geographic
     pairs = coordinate_pairs(name for name in table.columns if isinstance(name, str))
@@ -53,8 +56,8 @@ def as_table(target: Any, frame: Frame) -> GeoDataFrame:
         raise GeokrigError(f"{first_few(names)} hold something other than numbers. Give numbers.") from None
     degrees = pairs[0].kind == "degrees" and not (np.abs(numbers[:, :2]) > 360).any()
     crs = wgs84() if degrees and not geographic and frame.crs is not None else frame.crs
-    table = table.rename(columns={"geometry": "geometry_input"})
-    return geopandas.GeoDataFrame(table, geometry=_points(numbers, frame), crs=crs)
+    kept = table.loc[:, [str(name).casefold() == str(level).casefold() for name in table.columns]]
+    return geopandas.GeoDataFrame(kept.reset_index(drop=True), geometry=_points(numbers, frame), crs=crs)
 
 
 def _points(numbers: Array, frame: Frame) -> Array:
@@ -100,7 +103,7 @@ def unnamed_frame(source: Any, vertical: bool) -> DataFrame:
     try:
         items = np.atleast_1d(np.asarray(source))
         if items.dtype == object and items.ndim == 1 and shapely.is_valid_input(items).all():
-            return geopandas.GeoDataFrame(geometry=list(items))
+            return geopandas.GeoDataFrame(geometry=list(items), crs=getattr(source, "crs", None))
         numbers = np.atleast_2d(
             floats(pd.DataFrame(np.atleast_2d(items)) if items.dtype == object else source)
         )

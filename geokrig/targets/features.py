@@ -36,7 +36,7 @@ class Features:
         import shapely
 
         require_choice("The support", support, SUPPORTS)
-        table = as_table(target, process.frame)
+        table = as_table(target, process.frame, known_level(process.model))
         geometries, crs = np.asarray(table.geometry.values), as_crs(table.crs)
         kinds = np.where(shapely.is_empty(geometries), -1, shapely.get_type_id(geometries))
         is_point, is_polygon = kinds == 0, np.isin(kinds, (3, 6))
