@@ -17,7 +17,11 @@ from .evidence import Evidence
 from .parameters import lead_of
 
 _MOST_OBSERVATIONS = 80
-_DISTANCES = np.concatenate([np.geomspace(0.01, 30, 32), np.geomspace(0.2, 4, 168)])  # in typical lengths
+PROBES_IN_A_SET = 200
+# In typical lengths. The first set is where most of a map lies, and two more run to the extremes.
+_DISTANCES = np.concatenate(
+    [np.geomspace(0.01, 30, 32), np.geomspace(0.2, 4, 168), *[np.geomspace(1e-3, 100, PROBES_IN_A_SET)] * 2]
+)
 _BLOCK_SIZES = np.geomspace(0.1, 10, 5)
 
 

@@ -11,18 +11,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from ..messages import GeokrigError, counted, note, warn
+from ..messages import counted, note, warn
 from ..model.model import Model
 from .posterior import Posterior
-from .probes import Probes
+from .probes import PROBES_IN_A_SET, Probes
+from .region import REGION, SMALLER_REGION, credible
 
-MOST_NODES = 22
+_MOST_NODES = (22, 44)  # at the first try, and at a second if that is not close enough
+_CLOSE_ENOUGH, _ROUGH = 0.03, 0.05  # in `_relative_errors`
 _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
 _TOLERANCE = 2e-3  # of a variance, or of a standard deviation for a mean
 _TRIALS = 8  # rows to try in a round before giving up
 _LEVELS = np.array([-2.6, -1.65, -0.7, 0.0, 0.7, 1.65, 2.6])  # where probabilities are matched
-_REGION, _SMALLER_REGION = 0.999, 0.99
-_MOST_LOG_VARIANCE = 100.0  # beyond it a lognormal variance soon overflows
 
 
 def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
@@ -32,44 +32,35 @@ def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
     evidence, lattice = posterior.evidence, posterior.lattice
     if len(lattice.weights) == 1:
         return [(1.0, evidence.process_at(lattice.points[0]).model)]
-    weights = _credible(posterior, _REGION)
-    kept = np.flatnonzero(weights > 1e-7)
-    weights, processes = (
-        weights[kept] / weights[kept].sum(),
-        [*map(evidence.process_at, lattice.points[kept])],
-    )
+    with threadpool_limits(1):
+        scores, weights, smaller = credible(posterior)
+    kept = np.flatnonzero(weights)
+    weights, processes = weights[kept] / weights[kept].sum(), [*map(evidence.process_at, scores[kept])]
     probes = Probes.around(evidence, posterior.belief, evidence.process_at(lattice.mean))
-    most = int(np.clip(_BYTES_FOR_NODES / (16 * len(evidence.sample) ** 2), 1, MOST_NODES))
+    room = max(1, int(_BYTES_FOR_NODES / (16 * len(evidence.sample) ** 2)))
     with threadpool_limits(1), np.errstate(all="ignore"):
         points, blocks = (np.stack(rows) for rows in zip(*map(probes.predict, processes), strict=True))
-        mismatches = _mismatches(points, blocks, weights)
-        chosen, shares = _matching(mismatches, weights, most)
+        errors = _relative_errors(points, weights, evidence.process.lognormal)
+        mismatches = _mismatches(points[..., :PROBES_IN_A_SET], blocks, weights)
+        for most in _MOST_NODES:
+            chosen, shares = _matching(mismatches, weights, min(most, room))
+            worst = np.abs(np.tensordot(shares, errors[chosen], 1)).max()
+            if worst <= _CLOSE_ENOUGH or most >= min(room, _MOST_NODES[-1]):
+                break
+            # The last set of probes is never matched, so that it tells the error at any other place.
+            second = errors[..., PROBES_IN_A_SET : 2 * PROBES_IN_A_SET].reshape(len(weights), -1)
+            mismatches = np.hstack([mismatches, second / _TOLERANCE]) / 4  # content with 0.8%
         if evidence.process.lognormal:
-            _warn_of_region(points, weights, _credible(posterior, _SMALLER_REGION)[kept])
-    worst = _TOLERANCE * max(np.abs(shares @ mismatches[chosen]).max(initial=0), 1)
-    note(
-        f"The posterior is reduced to {counted(len(chosen), 'weighted model')}, within {worst:.1%} of the "
-        "whole at probe points."
+            _warn_of_region(points, weights, smaller[kept])
+    outcome = (
+        f"The posterior is reduced to {counted(len(chosen), 'weighted model')}, whose means and variances at "
+        f"trial points differ from its own by up to {worst:.1%}."
     )
+    if worst > _ROUGH:
+        warn(f"{outcome} Give tighter priors, or fix --length or --nugget.")
+    else:
+        note(outcome)
     return [(float(shares[at]), processes[chosen[at]].model) for at in np.argsort(-shares, kind="stable")]
-
-
-def _credible(posterior: Posterior, probability: float) -> Array:
-    """The weights, less the highest variances under the log transform: exp(sill) may have no mean."""
-    weights = posterior.lattice.weights
-    parts = [values for name, values in posterior.values.items() if name in ("sill", "nugget")]
-    if not parts or not posterior.evidence.process.lognormal:
-        return weights
-    variances = np.sum(parts, axis=0)
-    order, inside = np.argsort(variances, kind="stable"), np.empty(len(weights))
-    inside[order] = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0)
-    if (most := variances[inside > 0].max()) > _MOST_LOG_VARIANCE:
-        raise GeokrigError(
-            f"The posterior lets the variance of ln(value) reach {most:,.0f}, where lognormal moments "
-            "overflow. Give a tighter --prior-sill, check that the priors are on the log scale, or use "
-            "--transform none."
-        )
-    return inside / probability
 
 
 def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
@@ -77,17 +68,27 @@ def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
         mean = shares @ points[:, 2]
         return np.stack([mean, shares @ points[:, 4], shares @ (points[:, 3] + (points[:, 2] - mean) ** 2)])
 
-    names = ("the estimate far from them", "error_variance", "conditional_variance far from them")
+    names = ("the estimate far from them", "error_variance", "conditional_variance")
     falls = np.nan_to_num(1 - layers(smaller) / layers(weights)).max(axis=1)
     if found := [
         f"{name} by up to {fall:.0%}" for name, fall in zip(names, falls, strict=True) if fall > 0.2
     ]:
         warn(
             "The observations leave room for a very large sill, so lognormal moments depend on where the "
-            f"posterior is cut off. A cut at {_SMALLER_REGION:.0%} instead of {_REGION:.1%} would lower "
-            f"{', and '.join(found)}. Read the median, quantiles and exceedance, which hardly depend on it, "
-            "or give a tighter --prior-sill."
+            f"posterior is cut off. A cut at {SMALLER_REGION:.0%} instead of {REGION:.1%} would lower "
+            f"{', and '.join(found)}. Even for this cut they can be tens of percent off. Read the median, "
+            "quantiles and exceedance, which hardly depend on it, or give a tighter --prior-sill."
         )
+
+
+def _relative_errors(points: Array, weights: Array, lognormal: bool) -> Array:
+    """(points, 3, probes): a mixture of these rows is the error in its mean and in each of its variances."""
+    mean, spread, error = points.transpose(1, 0, 2)[2:5]
+    gap = mean - weights @ mean
+    table = np.stack([mean, spread + gap**2, error], axis=1)
+    whole = np.tensordot(weights, table, 1)
+    scale = whole if lognormal else np.vstack([np.sqrt(whole[1]), whole[1:]])
+    return np.nan_to_num((table - whole) / scale, posinf=0, neginf=0)
 
 
 def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
