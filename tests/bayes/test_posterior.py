@@ -165,7 +165,8 @@ def test_a_prior_in_conflict_with_the_data_warns(prior, words):
 def test_memory_limits_the_nodes(monkeypatch):
     monkeypatch.setattr(reduction, "_BYTES_FOR_NODES", 3 * 16 * 15**2)
     model = gk.Model(gk.Exponential(1, 1), transform="none", priors=gk.Priors(sill=(1, 1), length=(15, 150)))
-    assert len(model.condition(FEW)._members()) == 3
+    with pytest.warns(gk.GeokrigWarning, match="reduced to 3 weighted models"):
+        assert len(model.condition(FEW)._members()) == 3
 
 
 def test_too_many_observations_are_refused(monkeypatch):
