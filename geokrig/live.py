@@ -15,6 +15,8 @@ from .kriging.moments import Row
 from .kriging.update import Step
 from .messages import GeokrigError, Progress
 from .model.observations import Observations
+from .model.process import stretch
+from .quadrature.pieces import box_corners
 from .running.prediction import assembled
 from .running.solver import ExactSolver
 from .targets.dataset import as_dataset
@@ -25,6 +27,7 @@ from .threads import in_threads
 
 _MOST_IN_A_STEP = 16
 _LONGEST_CELL = 0.5  # in correlation lengths; on longer ones a step is not smooth from cell to cell
+_MOST_BEND = 0.01  # a step ignores how ground area varies in a cell, which then costs under 0.03%
 
 
 class LiveMap:
@@ -79,10 +82,13 @@ class LiveMap:
             return False
         if self._estimator == "loglinear" and len(field._data.sites.trend):
             return False  # its weights are then no kriging weights, so no low-rank step moves them
-        middle = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] / 2
-        _, sides = chart_of(self._tiling.grid).box_geometry(field._process.frame, middle - 0.5, middle + 0.5)
-        return all(
-            np.linalg.norm(metric @ sides[..., 0]) <= _LONGEST_CELL for _, metric in field._process.terms
+        chart, frame = chart_of(self._tiling.grid), field._process.frame
+        last = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] - 1
+        cells = np.hstack([box_corners(0 * last, last)[..., 0], last / 2])
+        sides = np.nan_to_num(chart.box_geometry(frame, cells, cells + 1)[1])
+        return chart.bend(frame, box_corners(cells, cells + 1)).max() <= _MOST_BEND and all(
+            np.square(stretch(metric, sides)).sum(axis=(0, 1)).max() <= _LONGEST_CELL**2
+            for _, metric in field._process.terms
         )
 
     def _step(self, moments: Array, old: Field, field: Field) -> None:

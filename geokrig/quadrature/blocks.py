@@ -19,7 +19,8 @@ from .mesh import MOST_NODES, Mesh
 from .pieces import Pieces
 from .pixels import Parts, cut_at_pixels, lumped, pixel_counts
 
-_MOST_PASSES = 5
+_MOST_PASSES = 7
+_MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole never straightens
 _LONGEST_TO_LUMP = 0.15  # in correlation lengths: the pixels of a smaller block act as one
 _PIXELS_CHEAP_TO_KEEP_APART = 256
 _PIECES_FOR_MORE_PIXELS = 128
@@ -32,6 +33,10 @@ def average_blocks(
     system, process = expansion.system, expansion.system.process
     moments = blank_moments(system, len(blocks))
     mesh = Mesh.whole(system, chart, blocks)
+    while (
+        bent := chart.bend(process.frame, mesh.pieces.shapes.nodes()) * np.sqrt(mesh.share) > _MOST_BEND
+    ).any():
+        mesh = mesh.halved(bent)
     pixels = pixel_counts(process, chart, *blocks.bounds)
     low, high = (chart.position(process.frame, corner) for corner in blocks.bounds)
     long = (
@@ -84,7 +89,7 @@ def variance_left(moments: Array) -> Array:
 def _parts(system: System, chart: Chart, pieces: Pieces, apart: Array) -> Parts:
     if not rasters_of(system.process.model):
         system.process.covariates(np.empty(0), np.empty(0), chart.crs)  # refuses a mean that is a column
-        return Parts.plain(np.arange(len(pieces)), pieces.shapes, {})
+        return Parts.plain(np.arange(len(pieces)), pieces.shapes, pieces.slack, {})
     groups = []
     if not apart.all():
         part = lumped(system, chart, pieces.where(~apart))

@@ -13,6 +13,9 @@ from ..model.crs import reproject, same_crs, wrap_longitude
 from ..model.frame import Frame
 from ..model.process import Process, Sites, stretch
 
+STRAIGHT = 1e-3
+"""Up to this `Chart.bend` between its nodes, weighting a block by ground area moves no mean by 0.01%."""
+
 
 @dataclass(frozen=True, eq=False)
 class Chart:
@@ -81,7 +84,7 @@ class Chart:
         crs = self.crs or frame.crs
         with np.errstate(invalid="ignore"):
             if crs is not None and crs.is_geographic:
-                x = wrap_longitude(x, float(self.world(near[:, None])[0, 0]))
+                x = wrap_longitude(x, float(self.world(near[:, None])[0, 0]), crs)
             world = np.vstack([x, y, coordinates[2:]])
             return stretch(np.linalg.inv(self.matrix), world - self.origin[:, None])
 

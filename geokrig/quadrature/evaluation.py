@@ -11,23 +11,28 @@ import numpy as np
 from ..arrays import Array, ranges
 from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
-from ..kriging.moments import block_moments
-from ..kriging.nodes import FEW_NODES, Nodes, Rule, pair_kernel, pair_sum
+from ..kriging.moments import Row, block_moments
+from ..kriging.nodes import FEW_NODES, Nodes, Rule, pair_kernel, pair_sum, squares
 from ..messages import warn
 from ..model.process import Process, Sites, stretch
+from .chart import STRAIGHT, Chart
+from .contacts import neighbouring, unresolved_between
 from .cusp import unresolved_in_pieces
-from .mesh import ESTIMATE_TOLERANCE, Mesh
+from .mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, Mesh
+from .pieces import box_corners
 from .pixels import Parts
 
 WholeMean = Callable[[Array, "Array | None"], Array]
 """Given blocks and the square of each one's scale, the exact mean of `pair_kernel` over each."""
 
 _PAIRS_AT_ONCE = 100_000
+_UNIFORM = 0.02  # the relative change over a block up to which its closed form holds to about 0.1%
+_COARSE = 0.15  # the part of its variance that a part averages out, from which nodes miss its neighbours
 
 
 @dataclass(frozen=True, eq=False)
 class Shortfalls:
-    """Each piece's error, in tolerances, from a steep result and from lumping pixels of unlike scales."""
+    """Each piece's error, in tolerances, from its steepness or shape, and from lumping unlike pixels."""
 
     steep: Array
     uneven: Array
@@ -79,9 +84,12 @@ def evaluate(
     sites = process.sites(locate(places), covariates)
     sites = replace(sites, offset=sites.offset + parts.offset)
     unresolved = unresolved_in_pieces(process, sites.position, sites.scale)
-    share, coarseness = parts.shapes.volume / covered[block], _coarseness(process, sites) * whole[block]
     low = np.minimum.reduceat(places.min(axis=1)[:, order], starts, axis=1)
     high = np.maximum.reduceat(places.max(axis=1)[:, order], starts, axis=1)
+    bend, coarseness = np.zeros(len(covered)), _coarseness(process, sites)
+    bend[blocks] = mesh.chart.bend(process.frame, box_corners(low, high))
+    area, bent = np.tile(parts.shapes.volume, (per_part, 1)), bend[block] > STRAIGHT
+    area[:, bent] *= mesh.chart.ground_area(process.frame, places[..., bent])
 
     for local, members in expansion.leaves(locate, low, high, counts * per_part):
         here = order[ranges(starts[members], (starts + counts)[members])[1]]
@@ -91,14 +99,99 @@ def evaluate(
             np.cumsum(counts[members]) - counts[members], counts[members], per_part
         ):
             part, gather, done = here[node // per_part], partial(_gather, node), blocks[members[batch]]
+            weights = area[node % per_part, part] * real
             rule = Rule(
-                listed.map(gather), share[part] * real / per_part, unresolved[part], parts.scatter[part]
+                listed.map(gather), weights / weights.sum(axis=0), unresolved[part], parts.scatter[part]
             )
-            nodes = Nodes(system, _matched(process, rule, coarseness[part], done, whole_mean), gather(kriged))
+            nodes, part = Nodes(system, rule, gather(kriged)), part[::per_part]
+            varied = ~whole[done] | (bend[done] > _UNIFORM) | _stepping(nodes, parts, part)
+            mended = _matched(
+                process, rule, coarseness[part].repeat(per_part, axis=0) * ~varied, done, whole_mean
+            )
+            if varied.any():
+                own, lost = _own_means(nodes, per_part)
+                mended = mended + _from_neighbours(nodes, mesh.chart, parts, part, (lost > _COARSE) & varied)
+            nodes = replace(nodes, rule=replace(rule, unresolved=mended))
             moments[:, done] = block_moments(nodes, estimator)
             if not runs_wild(nodes):
-                _add_shortfalls(shortfalls, nodes, parts, part[::per_part])
+                _add_shortfalls(shortfalls, nodes, parts, part)
+                if varied.any():
+                    exposure = (
+                        _exposure(nodes, moments[:, done], per_part) * own * varied / VARIANCE_TOLERANCE
+                    )
+                    odd = parts.slack[part] ** 2 / 2 * lost**4
+                    np.add.at(shortfalls.steep, parts.piece[part], np.nan_to_num(exposure * odd))
+                    lumps = (parts.patchiness + parts.unevenness)[part] * lost**2
+                    np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(exposure * lumps))
     return shortfalls
+
+
+def _by_part(values: Array, per_part: int) -> Array:
+    """From (..., nodes, blocks) to (..., parts, their nodes, blocks)."""
+    return values.reshape(*values.shape[:-2], -1, per_part, values.shape[-1])
+
+
+def _masses(nodes: Nodes, log_mean: Array) -> Array:
+    """What each node's `pair_kernel` is multiplied by."""
+    return nodes.rule.weights * (np.exp(log_mean) if nodes.system.process.lognormal else 1)
+
+
+def _stepping(nodes: Nodes, parts: Parts, part: Array) -> Array:
+    """Whether rasters change the prior's mean or variance inside each block."""
+    if not parts.covariates:
+        return np.zeros(part.shape[1], bool)
+    process = nodes.system.process
+    peak = np.atleast_2d(pair_kernel(process, nodes.prior_variance))
+    spread = np.ptp(np.log(peak + 1e-300), axis=0) / 2
+    lumps = 2 * np.sqrt((parts.patchiness + parts.unevenness)[part].max(axis=0))
+    return spread + lumps + process.lognormal * np.ptp(nodes.log_prior_mean, axis=0) > _UNIFORM
+
+
+def _own_means(nodes: Nodes, per_part: int) -> tuple[Array, Array]:
+    """The mean of `pair_kernel` inside each part, and how much of its peak that loses."""
+    process, sites = (
+        nodes.system.process,
+        nodes.rule.sites.map(lambda each: _by_part(each, per_part) if each.size else each),
+    )
+    pairs = pair_kernel(process, process.paired(sites[:, None, :], sites[None, :, :]))
+    mean = pairs.mean(axis=(1, 2)) + nodes.rule.unresolved[::per_part] / per_part
+    return mean, np.where(pairs[:, 0, 0] > 0, 1 - mean / (pairs[:, 0, 0] + 1e-300), 0)
+
+
+def _exposure(nodes: Nodes, moments: Array, per_part: int) -> Array:
+    """The relative change in a block's variances for a unit change in each part's own mean."""
+    prior, given = (
+        _by_part(_masses(nodes, each), per_part).sum(axis=1) ** 2
+        for each in (
+            nodes.log_prior_mean,
+            nodes.log_conditional_mean + (squares(nodes.d) - nodes.explained) / 2,
+        )
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.maximum(
+            prior / np.abs(moments[Row.ERROR_VARIANCE]), given / np.abs(moments[Row.CONDITIONAL_VARIANCE])
+        )
+
+
+def _from_neighbours(nodes: Nodes, chart: Chart, parts: Parts, part: Array, coarse: Array) -> Array:
+    """What each node's diagonal term lacks for the parts round its own."""
+    process, sites, per_part = nodes.system.process, nodes.rule.sites, len(nodes.residual) // len(part)
+    masses = _by_part(_masses(nodes, nodes.log_prior_mean), per_part)
+    mass, lacking = masses.sum(axis=1), np.zeros(part.shape)
+    first, second, block = neighbouring(process, _by_part(sites.position, per_part), coarse)
+    real = (mass[first, block] > 0) & (mass[second, block] > 0)
+    pair = np.stack([first, second])[:, real], block[real]
+    if real.any():
+        centres = parts.shapes.nodes().mean(axis=1)[:, part[pair]]
+        missed = unresolved_between(
+            process,
+            chart.jacobian(process.frame, centres.mean(axis=1)),
+            centres[:, 1] - centres[:, 0],
+            parts.shapes.half_sides[:, part[pair]].swapaxes(0, 1),
+            np.ones(real.sum()) if sites.scale is None else sites.scale[::per_part][pair].prod(axis=0),
+        )
+        np.add.at(lacking, pair, np.tile(missed * mass[pair].prod(axis=0), (2, 1)))
+    return (lacking / (np.square(masses).sum(axis=1) + 1e-300)).repeat(per_part, axis=0)
 
 
 def _add_shortfalls(shortfalls: Shortfalls, nodes: Nodes, parts: Parts, part: Array) -> None:
@@ -114,6 +207,9 @@ def _add_shortfalls(shortfalls: Shortfalls, nodes: Nodes, parts: Parts, part: Ar
     )
     if lognormal:
         np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
+        scatter = parts.scatter[part]  # it mends a lump's means to the first order only
+        error = scatter * (by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) + scatter) / 2
+        np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(share * error) / ESTIMATE_TOLERANCE)
     if nodes.rule.sites.scale is not None:
         exposure = (
             by_part(np.square(1 + np.abs(nodes.residual)) + nodes.prior_variance).max(axis=1)
@@ -158,28 +254,18 @@ def _batches(first: Array, counts: Array, per_part: int) -> Iterator[tuple[Array
             yield (batch, node.copy(), real.copy()) if len(slots) <= FEW_NODES else (batch, node, real)
 
 
-def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, whole_mean: WholeMean) -> Rule:
-    """Give each block's prior its exact total. Pieces longer than the covariance miss their neighbours."""
+def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, whole_mean: WholeMean) -> Array:
+    """The `unresolved` that gives each prior its exact total. Pieces longer than it miss their neighbours."""
     bearers = rule.weights * coarseness
     chosen = np.flatnonzero(bearers.sum(axis=0) > 0)
     if not len(chosen):
-        return rule
-    sites, weights, unresolved = rule.sites[:, chosen], rule.weights[:, chosen], rule.unresolved[:, chosen]
-    scales, relative = None, np.ones(())
-    if sites.scale is not None:
-        scales = (weights * sites.scale**2).sum(axis=0)
-        even = np.broadcast_to(np.sqrt(scales), weights.shape)
-        relative = pair_kernel(process, process.variance(sites.scale)) / (
-            pair_kernel(process, process.variance(even)) + 1e-300
-        )
-        sites, unresolved = replace(sites, scale=even), unresolved / (relative + 1e-300)
-    stationary = Rule(sites, weights, unresolved)
-    missing = whole_mean(blocks[chosen], scales) - (weights**2 * unresolved).sum(axis=0)
-    for rows in stationary.row_strips():
-        missing -= pair_sum(weights, pair_kernel(process, stationary.covariance(process, rows)), rows)
+        return rule.unresolved
+    some = Rule(rule.sites[:, chosen], rule.weights[:, chosen], rule.unresolved[:, chosen])
+    weights, scale, bearers = some.weights, some.sites.scale, bearers[:, chosen]
+    missing = whole_mean(blocks[chosen], None if scale is None else (weights * scale**2).sum(axis=0))
+    missing -= (weights**2 * some.unresolved).sum(axis=0)
+    for rows in some.row_strips():
+        missing -= pair_sum(weights, pair_kernel(process, some.covariance(process, rows)), rows)
     mended = rule.unresolved.copy(order="K")
-    bearers = bearers[:, chosen]
-    mended[:, chosen] += (
-        relative * missing * bearers / bearers.sum(axis=0) / np.where(weights > 0, weights, 1) ** 2
-    )
-    return replace(rule, unresolved=mended)
+    mended[:, chosen] += missing * bearers / bearers.sum(axis=0) / np.where(weights > 0, weights, 1) ** 2
+    return mended

@@ -186,7 +186,10 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
 def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
     """Boxes, the observations that may be within reach of them, and whether those are inside."""
     frame, middle = system.process.frame, (low.min(axis=1) + high.max(axis=1)) / 2
-    places = chart.places(frame, system.data.coordinates, middle)
+    # Boxes that go round the Earth meet an observation at the seam from both sides.
+    west, east = (chart.places(frame, system.data.coordinates, end) for end in (low.min(1), high.max(1)))
+    twice = np.flatnonzero((np.abs(west - east) > 0).any(axis=0))
+    places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
     size = (high - low).mean(axis=1)[:, None]
     sides = (
         chart.box_geometry(frame, middle[:, None] - size / 2, middle[:, None] + size / 2)[1][..., 0] / size.T
@@ -215,7 +218,7 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     inside = ((places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])).all(
         axis=0
     )
-    return block, observation, np.asarray(inside)
+    return block, source[observation], np.asarray(inside)
 
 
 def _diagonals(system: System, sides: Array) -> list[Array]:

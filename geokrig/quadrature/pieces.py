@@ -79,6 +79,11 @@ class Pieces:
             return low, high
         return np.vstack([low, self.heights[0]]), np.vstack([high, self.heights[1]])
 
+    @property
+    def slack(self) -> Array:
+        """The part of each piece's bounds that it leaves empty: 0 for a box."""
+        return 1 - self.shapes.area / ((self.ranges[1] - self.ranges[0])[:2].prod(axis=0) + 1e-300)
+
     @cached_property
     def shapes(self) -> Shapes:
         origin = self.ranges[0][:2]
@@ -156,6 +161,12 @@ class Shapes:
         xx, xy, yy = self.spread
         return self.area / (12 * np.sqrt(np.maximum(xx * yy - xy * xy, 1e-24 * xx * yy + 1e-300)))
 
+    @property
+    def half_sides(self) -> Array:
+        """Of the box with the same spread along each axis."""
+        flat = np.sqrt(3 * np.maximum(self.spread[::2], 1e-16 * self.spread[::2].max(axis=0) + 1e-100))
+        return flat if self.heights is None else np.vstack([flat, np.diff(self.heights, axis=0) / 2])
+
     def nodes(self) -> Array:
         """(axes, nodes, pieces): equal weights that integrate quadratics exactly; Gauss's on a rectangle."""
         xx, xy, yy = self.spread
@@ -174,3 +185,8 @@ class Shapes:
 def corner_signs(dimensions: int) -> Array:
     """(axes, corners) of ±1, with x changing fastest."""
     return 2.0 * np.indices([2] * dimensions).reshape(dimensions, -1)[::-1] - 1
+
+
+def box_corners(low: Array, high: Array) -> Array:
+    """(axes, corners, boxes)"""
+    return np.where(corner_signs(len(low))[:, :, None] > 0, high[:, None], low[:, None])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..kriging.system import System
 from ..model.model import rasters_of
 from ..model.process import Covariates, Process
 from .chart import Chart
-from .pieces import Pieces, Shapes, corner_signs
+from .pieces import Pieces, Shapes, box_corners
 
 _SLACK = 1e-6  # of a pixel, so that grids which agree up to round-off are not cut into slivers
 _MOST_EDGES_AT_ONCE = 200_000
@@ -23,19 +23,22 @@ class Parts:
     """Shapes that each have one value of every raster. `piece` is the piece that each came from.
 
     Where a shape stands for many pixels, `offset` mends its lognormal mean and `scatter` is the variance
-    of the trend's terms among them. `unevenness` is the variance of their scales, over its mean square.
+    of the trend's terms among them. `unevenness` is the variance of their scales, over its mean square,
+    and `patchiness` is the same for their prior means. `slack` is that of `Pieces`.
     """
 
     piece: Array
     shapes: Shapes
+    slack: Array
     covariates: Covariates
     offset: Array
     scatter: Array
     unevenness: Array
+    patchiness: Array
 
     @classmethod
-    def plain(cls, piece: Array, shapes: Shapes, covariates: Covariates) -> Parts:
-        return cls(piece, shapes, covariates, *np.zeros((3, len(piece))))
+    def plain(cls, piece: Array, shapes: Shapes, slack: Array, covariates: Covariates) -> Parts:
+        return cls(piece, shapes, slack, covariates, *np.zeros((4, len(piece))))
 
     @staticmethod
     def joined(parts: list[Parts]) -> Parts:
@@ -48,10 +51,9 @@ class Parts:
         return Parts(
             join([part.piece for part in parts]),
             Shapes(geometry[0], geometry[1], geometry[2], heights),
+            join([part.slack for part in parts]),
             {source: join([part.covariates[source] for part in parts]) for source in parts[0].covariates},
-            join([part.offset for part in parts]),
-            join([part.scatter for part in parts]),
-            join([part.unevenness for part in parts]),
+            *(join([getattr(part, field.name) for part in parts]) for field in fields(Parts)[4:]),
         )
 
 
@@ -59,29 +61,32 @@ def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Arr
     """About how many pixels each box touches, and exactly 1 when it lies in one pixel of every raster."""
     counts = np.ones(low.shape[1])
     if rasters_of(process.model):
-        corners = np.where(corner_signs(2)[:, :, None] > 0, high[:2, None], low[:2, None])
-        for pixel in _pixel_coordinates(process, chart, corners):
+        for pixel in _pixel_coordinates(process, chart, box_corners(low[:2], high[:2]), (low + high) / 2):
             counts *= np.maximum(
                 np.ceil(pixel.max(axis=0) - _SLACK) - np.floor(pixel.min(axis=0) + _SLACK), 1
             )
     return np.nan_to_num(counts, nan=1.0, posinf=1.0)
 
 
-def _pixel_coordinates(process: Process, chart: Chart, places: Array) -> Array:
-    """Column and row in each distinct pixel grid, one after the other."""
-    x, y = chart.flat.world(places[:2])
+def _pixel_coordinates(process: Process, chart: Chart, places: Array, centres: Array) -> Array:
+    """Column and row in each distinct pixel grid, one after the other, of the corners of shapes."""
+    (x, y), centres = chart.flat.world(places[:2]), chart.flat.world(centres[:2])
     grids = {
         (raster.transform, raster.crs and raster.crs.srs): raster for raster in rasters_of(process.model)
     }
     with np.errstate(invalid="ignore"):
         return np.concatenate(
-            [raster.pixel_coordinates(x, y, chart.crs or process.frame.crs) for raster in grids.values()]
+            [
+                raster.pixel_coordinates(x, y, chart.crs, process.frame.crs, centres)
+                for raster in grids.values()
+            ]
         )
 
 
 def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Parts]:
     """The parts of the pieces that lie in single pixels, without those where a raster has no value."""
-    pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges), posinf=0.0, neginf=0.0)
+    centres = np.add(*pieces.bounds)[:, pieces.owner] / 2
+    pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges, centres), posinf=0.0, neginf=0.0)
     pending = [replace(pieces, block=np.arange(len(pieces)), edges=np.concatenate([pieces.edges, pixels]))]
     while pending:
         some = pending.pop()
@@ -106,7 +111,10 @@ def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
     heights = None if shapes.heights is None else shapes.heights[:, good]
     kept = Shapes(shapes.area[good], shapes.centroid[:, good], shapes.spread[:, good], heights)
     return Parts.plain(
-        pieces.block[good], kept, {source: values[good] for source, values in covariates.items()}
+        pieces.block[good],
+        kept,
+        pieces.slack[good],
+        {source: values[good] for source, values in covariates.items()},
     )
 
 
@@ -130,20 +138,21 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
         scale = np.ones(size) if sites.scale is None else sites.scale
         return level * process.lognormal, np.square(system.trend.basis @ sites.trend).sum(axis=0), scale
 
-    sums = np.zeros((10 + len(sources), count))
+    sums = np.zeros((12 + len(sources), count))
     for part in cut_at_pixels(process, chart, pieces):
         level, terms, scale = described(part.covariates, len(part.piece))
         weight = part.shapes.area * np.exp(level)
         x, y = part.shapes.centroid - origin[:, part.piece]
         second = part.shapes.spread + np.stack([x * x, x * y, y * y])
-        weighted = weight * np.stack(
-            [x, y, *second, terms, scale, scale**2, *(part.covariates[each] for each in sources)]
-        )
+        ground = chart.ground_area(process.frame, part.shapes.nodes().mean(axis=1))
+        valued = ground * np.stack([terms, scale, scale**2, *(part.covariates[each] for each in sources)])
+        weighted = weight * np.stack([x, y, *second, np.exp(level), ground, *valued])
         for row, values in enumerate([part.shapes.area, weight, *weighted]):
             sums[row] += np.bincount(part.piece, values, minlength=count)
     piece = np.flatnonzero(sums[0] > 0)
     area, weight = sums[:2, piece]
-    x, y, xx, xy, yy, mean_terms, mean_scale, scale_squared, *values = sums[2:, piece] / weight
+    x, y, xx, xy, yy, heavy_mean = sums[2:8, piece] / weight
+    mean_terms, mean_scale, scale_squared, *values = sums[9:, piece] / sums[8, piece]
     covariates: Covariates = dict(zip(sources, values, strict=True))
     level, terms, _ = described(covariates, len(piece))
     heights = None if pieces.heights is None else pieces.heights[:, piece]
@@ -152,8 +161,10 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
     return Parts(
         piece,
         shapes,
+        1 - (1 - pieces.slack[piece]) * area / pieces.shapes.area[piece],
         covariates,
         np.log(weight / area) - level,
         np.maximum(mean_terms - terms, 0),
         unevenness,
+        np.maximum(1 - weight / area / heavy_mean, 0),
     )

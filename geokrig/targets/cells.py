@@ -13,15 +13,18 @@ from ..kriging.chebyshev import Basis
 from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Nodes, Rule
+from ..model.frame import Frame
 from ..quadrature.blocks import average_blocks, variance_left
+from ..quadrature.chart import STRAIGHT
 from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
 from ..quadrature.evaluation import runs_wild, steepness_error
 from ..quadrature.mesh import rough_boxes
-from ..quadrature.pieces import Pieces, corner_signs
+from ..quadrature.pieces import Pieces, box_corners, corner_signs
 from ..quadrature.pixels import pixel_counts
 from .tiles import Tile
 
 _GAUSS = 1 / np.sqrt(12)
+_MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CELLS_REFINED_AT_ONCE = 16_384
 
 
@@ -47,6 +50,8 @@ class CellTile(BoxTile):
         system, expansion = expansion.system, self.narrow(expansion)
         moments = blank_moments(system, len(self))
         hard = pixel_counts(system.process, self.chart, self.low, self.high) > 1
+        if self._bent(system.process.frame):
+            hard |= self.chart.bend(system.process.frame, _gauss_nodes(self.low)) > _MOST_BEND
         simple, steep, wild = np.flatnonzero(~hard), np.zeros(len(self), bool), False
         for index, nodes in (self.take(simple) if hard.any() else self).lattice(expansion):
             cells = simple[index]
@@ -61,18 +66,22 @@ class CellTile(BoxTile):
             moments[:, cells] = BoxTile.moments(self.take(cells), expansion, estimator)
         return moments
 
+    def _bent(self, frame: Frame) -> bool:
+        """Whether ground area varies inside the cells. In degrees or Mercator, it does most at an edge."""
+        corners = box_corners(self.low.min(axis=1, keepdims=True), self.low.max(axis=1, keepdims=True))
+        return bool(self.chart.bend(frame, _gauss_nodes(corners[..., 0])).max() > STRAIGHT)
+
     def lattice(self, expansion: Expansion) -> Iterator[tuple[Array, Nodes]]:
         """Groups of cells, and their kriged Gauss nodes."""
         process = expansion.system.process
-        offsets = 0.5 + _GAUSS * corner_signs(len(self.low))[:, :, None]
-        count = offsets.shape[1]
+        count, bent = 2 ** len(self.low), len(self) and self._bent(process.frame)
         congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
         unresolved = None
         for local, index in expansion.leaves(
             self.locator(expansion), self.low, self.high, np.full(len(self), count)
         ):
             cells = self.low.take(index, axis=1)
-            sites = self.chart.sites(process, cells[:, None] + offsets)
+            sites = self.chart.sites(process, _gauss_nodes(cells))
             if unresolved is None or not congruent:
                 sample = sites[:, :1] if congruent else sites
                 unresolved = unresolved_in_pieces(process, sample.position, sample.scale)
@@ -80,8 +89,13 @@ class CellTile(BoxTile):
                 lambda array: array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
             )
             kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
-            rule = Rule(sites, np.full((count, 1), 1 / count), unresolved[None], congruent=congruent)
+            area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
+            rule = Rule(sites, area / area.sum(axis=0), unresolved[None], congruent=congruent)
             yield index, Nodes(expansion.system, rule, kriged)
+
+
+def _gauss_nodes(cells: Array) -> Array:
+    return cells[:, None] + (0.5 + _GAUSS * corner_signs(len(cells))[:, :, None])
 
 
 def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:

@@ -1,0 +1,49 @@
+"""Blocks are averaged by area on the ground, whatever the CRS that describes them."""
+
+import numpy as np
+import pytest
+import shapely
+from brute_force import LAYERS
+from examples import layers_of
+from random_cases import Space, Truth, misses
+from sampled_blocks import Kriging
+
+import geokrig as gk
+
+
+@pytest.mark.parametrize(
+    ("crs", "extent", "length", "depth"),
+    [
+        (4326, (10, 80, 20, 90), 8e5, 0),
+        (4326, (10, 80, 20, 90), 4e4, 0),
+        (4326, (10, 65, 20, 75), 8e5, 0),
+        (4326, (10, 65, 20, 75), 8e5, 5e5),
+        (4326, (10, -72, 12, -70), 8e5, 0),
+        (4326, (-180, -90, 180, -70), 6e5, 0),
+        (3857, (0, 8e6, 3e6, 11e6), 8e5, 0),
+    ],
+)
+def test_cells_voxels_and_polygons(crs, extent, length, depth):
+    low, high = np.column_stack([np.reshape(extent, (2, 2)), [0, depth]])[:, : 3 if depth else 2]
+    places = low + (high - low) * np.array([[0.2, 0.1, 0.3], [0.7, 0.9, 0.6], [0.6, 0.3, 0.8]])[:, : len(low)]
+    space, values = Space(crs, (low + high)[:2] / 2, 1), np.array([9.0, 0.5, 4])
+    truth = Truth(space, [("exponential", 1, length, length, 0, length)], 0.05, degree=0)
+    observations = gk.Observations(*places.T[:2], values, z=places[:, 2] if depth else None, crs=crs)
+    field, kriging = (
+        gk.Model(truth.components(), 0.05).condition(observations),
+        Kriging(truth, places, values),
+    )
+    targets = []
+    if np.ptp((high - low)[:2]) == 0:
+        targets.append(
+            (gk.Grid(extent, high[0] - low[0], z_extent=(0, depth) if depth else None), (low, high))
+        )
+    if not depth:
+        targets.append(([shapely.box(*extent)], (low, high)))
+        triangle = shapely.Polygon([low, (high[0], 0.7 * high[1] + 0.3 * low[1]), (low[0], high[1])])
+        targets.append(([triangle], triangle))
+    for target, block in targets:
+        miss, doubt = misses(
+            kriging, layers_of(field.predict(target, layers=LAYERS)).ravel(), block, most=2**15
+        )
+        assert (np.abs(miss) < 1).all(), (miss, doubt)
