@@ -22,6 +22,7 @@ from .stored_crs import places_alike, write_sidecar
 WriteBands = Callable[[int, int, int, Array], None]
 """Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
 
+_FOR_NETCDF = ("Conventions", "title", "history")
 _BLOCK = 256
 # A block that leaves GDAL's cache half-filled is stored again each time that it grows. Tiling's windows come
 # in squares of 512 cells, a mebibyte a band, at most 32 levels deep. The spare room is for input rasters.
@@ -122,7 +123,7 @@ def geotiff_writer(
             with rasterio.open(temporary, "w", **_profile(grid, len(bands))) as dataset:
                 dataset.descriptions = tuple(bands)
                 dataset.update_tags(
-                    **{name: str(value) for name, value in tags.items() if name != "Conventions"}
+                    **{name: str(tag) for name, tag in tags.items() if name not in _FOR_NETCDF}
                 )
 
                 def write(band: int, top: int, left: int, values: Array) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._version import __version__
 from ..kriging.layers import meaning
 from ..messages import GeokrigError
 from ..model.crs import as_crs
@@ -33,39 +34,33 @@ def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, A
     if b == d == 0:
         coordinates = {"y": ("y", e * rows + f, y_attributes), "x": ("x", a * columns + c, x_attributes)}
     else:
+        del x_attributes["axis"], y_attributes["axis"]  # no dimension runs along either
         coordinates = {
-            "yc": (
-                ("y", "x"),
-                d * columns + e * rows[:, None] + f,
-                {"units": y_attributes.get("units", "1")},
-            ),
-            "xc": (
-                ("y", "x"),
-                a * columns + b * rows[:, None] + c,
-                {"units": x_attributes.get("units", "1")},
-            ),
+            "yc": (("y", "x"), d * columns + e * rows[:, None] + f, y_attributes),
+            "xc": (("y", "x"), a * columns + b * rows[:, None] + c, x_attributes),
         }
-    reference = {} if grid.crs is None else {**grid.crs.to_cf(), "spatial_ref": grid.crs.to_wkt()}
+    reference = {"long_name": "coordinate reference system", **_grid_mapping(grid.crs)}
     reference["GeoTransform"] = " ".join(repr(float(number)) for number in (c, a, b, f, d, e))
     coordinates["spatial_ref"] = ((), np.int32(0), reference)
     dimensions: tuple[str, ...] = ("y", "x")
     if grid.levels is not None:
         bottom, height, count = grid.levels
-        coordinates["z"] = (
-            "z",
-            bottom + height * (np.arange(count) + 0.5),
-            {"axis": "Z", "cell_height": height},
-        )
+        # A CF vertical axis must state its unit and its direction, and geokrig knows neither.
+        about = {"long_name": "height or depth, as in the observations", "cell_height": height}
+        coordinates["z"] = ("z", bottom + height * (np.arange(count) + 0.5), about)
         dimensions = ("z", *dimensions)
     variables = {}
     for name, values in layers.items():
         extra = ("realization",) * (values.ndim - len(dimensions))
         if extra:
-            coordinates["realization"] = np.arange(1, len(values) + 1, dtype=np.int32)
+            numbers = np.arange(1, len(values) + 1, dtype=np.int32)
+            coordinates["realization"] = (extra, numbers, {"standard_name": "realization", "units": "1"})
         values = values[..., ::-1, :] if flip else values
         encoding = {"grid_mapping": "spatial_ref"}
         variables[name] = xarray.Variable(extra + dimensions, values, {"long_name": meaning(name)}, encoding)
-    dataset = xarray.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes})
+    title = f"Map of {attributes.get('variable', 'values')}"
+    heading = {"Conventions": "CF-1.8", "title": title, "history": f"Made by geokrig {__version__}"}
+    dataset = xarray.Dataset(variables, coordinates, {**heading, **attributes})
     for coordinate in dataset.coords.values():
         coordinate.encoding["_FillValue"] = None
     return dataset
@@ -114,8 +109,22 @@ def _step(centres: Any, step: float) -> float:
     return step
 
 
-def _axis_attributes(crs: Any) -> tuple[dict[str, str], dict[str, str]]:
+def _axis_attributes(crs: Any) -> list[dict[str, str]]:
+    by_axis = {} if crs is None else {axis.get("axis"): axis for axis in crs.cs_to_cf()}
+    return [by_axis.get(axis, {"axis": axis, "long_name": f"{axis.lower()} coordinate"}) for axis in "XY"]
+
+
+def _grid_mapping(crs: Any) -> dict[str, Any]:
+    """CF's description, and the WKT. Two common projections that CF has no name for get their nearest."""
     if crs is None:
-        return {"axis": "X"}, {"axis": "Y"}
-    by_axis = {axis.get("axis"): axis for axis in crs.cs_to_cf()}
-    return by_axis.get("X", {"axis": "X"}), by_axis.get("Y", {"axis": "Y"})
+        return {}
+    mapping = {**crs.to_cf(), "spatial_ref": crs.to_wkt()}
+    if getattr(crs.coordinate_operation, "method_name", "") == "Oblique Stereographic":
+        nearest = crs.to_json_dict()
+        nearest["conversion"]["method"] = {"name": "Stereographic"}
+        return {**crs.from_json_dict(nearest).to_cf(), **mapping, "comment": "Only the WKT is exact."}
+    if crs.name == "WGS 84 / Pseudo-Mercator":
+        sphere = crs.from_dict({"proj": "merc", "R": crs.ellipsoid.semi_major_metre, "lat_ts": 0}).to_cf()
+        sphere.pop("scale_factor_at_projection_origin", None)  # CF takes this or a standard parallel
+        return {**sphere, **mapping}
+    return mapping
