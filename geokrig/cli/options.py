@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from typing import Any
 
 import click
 from click import Choice, option
-
-from ..messages import GeokrigError
 
 Decorator = Callable[[Any], Any]
 _FAMILIES = ["auto", "exponential", "gaussian", "spherical", "matern32", "matern52"]
@@ -175,13 +172,8 @@ output_options = _together(
 
 def require_distinct(outputs: list[str | None], points: str, options: dict[str, Any]) -> None:
     """Refuse to write over an input, or two results to one file."""
-    names = ("model", "like", "mask", "blocks", "at", "mean", "median", "sd", "test")
+    from ..io.distinct import require_separate
+
+    names = ("like", "mask", "blocks", "at", "mean", "median", "sd", "test")
     inputs = [points, *options.get("drift", ()), *(options.get(name) for name in names)]
-    files = [path.split("|layername=")[0] for path in inputs if path]
-    taken = [os.path.realpath(path) for path in files if os.path.exists(path)]
-    for path in filter(None, outputs):
-        if os.path.realpath(path) in taken:
-            raise GeokrigError(
-                f"{path} is an input or another output of this command, and would be lost. Use a new name."
-            )
-        taken.append(os.path.realpath(path))
+    require_separate(outputs, inputs, options.get("model"))

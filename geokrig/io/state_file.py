@@ -81,6 +81,7 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
 
 def read_state(path: str | os.PathLike[str]) -> State:
     name = os.fspath(path)
+    path = os.path.expanduser(path)
     if not os.path.isfile(path):
         raise GeokrigError(
             f"The state file {name} does not exist. Make it with: geokrig krige ... --state {name}"
@@ -142,7 +143,7 @@ def _state(record: dict[str, Any], arrays: dict[str, Array], folder: Path) -> St
 
 
 def _folder(path: str | os.PathLike[str]) -> Path:
-    return Path(os.path.abspath(path)).parent
+    return Path(os.path.abspath(os.path.expanduser(path))).parent
 
 
 def _wkt(crs: Any) -> str | None:
