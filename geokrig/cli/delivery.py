@@ -14,7 +14,14 @@ from ..arrays import Array
 from ..field import Field
 from ..io.geotiff import write_windows
 from ..io.model_file import model_to_dict
-from ..io.results import GEOTIFF, require_format, require_result_format, suffix_of, write_result
+from ..io.results import (
+    GEOTIFF,
+    require_format,
+    require_result_format,
+    require_space,
+    suffix_of,
+    write_result,
+)
 from ..kriging.layers import Layers
 from ..messages import note
 from ..targets.dataset import as_dataset
@@ -35,6 +42,9 @@ class Delivery:
         self._result: Any = None
         self._preview: _Preview | None = None
         self._ranges: dict[str, tuple[float, float]] = {}
+
+    def require_room(self, target: Any, layers: Layers) -> None:
+        require_space(self.output, target, len(layers.names))
 
     def map(
         self,

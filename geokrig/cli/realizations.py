@@ -11,12 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..arrays import Array
 from ..field import Field
 from ..io.model_file import model_to_dict
 from ..io.realizations import STREAMED, realization_writer
-from ..io.results import GEOTIFF, require_format, require_result_format, suffix_of, write_csv, write_result
+from ..io.results import (
+    require_format,
+    require_result_format,
+    require_space,
+    suffix_of,
+    write_csv,
+    write_result,
+)
 from ..messages import GeokrigError, counted, note, warn
 from ..request import Request
 from ..simulation.area import cell_sizes, polygon_sizes
@@ -24,7 +30,6 @@ from ..simulation.run import Simulation
 from ..simulation.spool import Spool, require_disk
 from ..simulation.subject import Cells, require_room
 from ..simulation.summary import Summary
-from ..targets.grid import full_shape
 from .console import Console
 from .delivery import PICTURES
 
@@ -56,21 +61,11 @@ class Products:
         unused = self.summary.quantile or (self.summary.exceed and request.given("at"))
         if unused and not (self.summary_file or self.plot):
             warn("Quantiles and exceedance are layers of the summary. Add --summary FILE to get them.")
-        target, suffix = request.target, suffix_of(self.output)
-        count = math.prod(full_shape(target)) if request.gridded else len(target)
         if request.gridded:
-            require_room(target, support)
-        if suffix in GEOTIFF:
-            bands = n * count // math.prod(target.shape)
-            limits.require_at_most(bands, limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
-        if suffix == ".gpkg":
-            columns = n + (3 if request.gridded else len(target.columns))
-            limits.require_at_most(
-                columns, limits.GEOPACKAGE_COLUMNS, "columns", "Write a .csv, or ask for fewer."
-            )
-        if suffix not in STREAMED:
-            remedy = "Ask for fewer" + (", or write a .tif or .nc." if request.gridded else ".")
-            limits.require_memory(40 * n * count, f"A table of {n:,} realizations", remedy)
+            require_room(request.target, support)
+        require_space(self.output, request.target, n, streamed=True)
+        if self.summary_file:
+            require_space(self.summary_file, request.target, len(self.summary.names))
 
     def deliver(self, field: Field, simulation: Simulation, scheduler: str | None) -> None:
         subject, n, count = simulation.subject, simulation.n, len(simulation.subject.tile)

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import io
+import math
 import os
 import re
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..messages import GeokrigError
+from ..messages import GeokrigError, note, warn
 from ..targets.dataset import grid_of
-from .atomic import replacing, require_writable
+from ..targets.grid import Grid, full_shape
+from ..targets.windows import unmasked
+from .atomic import replacing, require_writable, scratch_beside
+from .geopackage import MARK, layer_name, require_geopackage, write_layer
 from .geotiff import realization_name, write_geotiff
+from .stored_crs import in_wgs84, places_alike
 
 GEOTIFF = (".tif", ".tiff")
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
 _FOR_TABLES = (*_DRIVERS, ".csv")
 _FOR_GRIDS = (*GEOTIFF, ".nc", *_FOR_TABLES)
+# Peak memory, measured on 300,000 cells: for each number computed, then for each row and each number written.
+_NUMBER_BYTES, _WRITTEN_BYTES = 24, {".csv": (60, 0), ".gpkg": (1600, 10), ".geojson": (1500, 80)}
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:
@@ -33,17 +42,58 @@ def require_format(path: str | os.PathLike[str], suffixes: tuple[str, ...], what
         raise GeokrigError(
             f"{what} cannot be written to {os.fspath(path)}. End the name with one of: {', '.join(suffixes)}."
         )
-    require_writable(path)
+    (require_geopackage if suffix_of(path) == ".gpkg" else require_writable)(path)
+    if suffix_of(path) == ".nc" and not os.path.realpath(os.path.expanduser(path)).isascii():
+        _require_netcdf_folder(path)
+
+
+def _require_netcdf_folder(path: str | os.PathLike[str]) -> None:
+    """On Windows, NetCDF may misread a folder's name that is not ASCII (netcdf4-python issue 1482)."""
+    import netCDF4
+
+    with scratch_beside(path) as temporary:
+        with suppress(OSError, UnicodeError):
+            netCDF4.Dataset(temporary, "w").close()
+        if not temporary.exists():
+            raise GeokrigError(
+                f"NetCDF cannot write in {temporary.parent}. Choose a folder whose path is all ASCII, or "
+                "write a .tif."
+            )
 
 
 def require_result_format(path: str | os.PathLike[str], gridded: bool) -> None:
     require_format(path, *((_FOR_GRIDS, "A map") if gridded else (_FOR_TABLES, "Points and polygons")))
 
 
+def require_space(path: str | os.PathLike[str], target: Any, layers: int, streamed: bool = False) -> None:
+    """Refuse before the fit what is too large for the format or for memory. NetCDF may be `streamed`."""
+    suffix, gridded = suffix_of(path), isinstance(target, Grid)
+    rows = math.prod(full_shape(target)) if gridded else len(target)
+    if suffix in GEOTIFF:
+        bands = layers * rows // math.prod(target.shape)
+        limits.require_at_most(bands, limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
+        return
+    remedy = "Write a GeoTIFF (.tif), or use larger cells." if gridded else "Ask for fewer."
+    if suffix == ".nc":
+        limits.require_memory(0 if streamed else 8 * layers * rows, f"A map of {rows:,} cells", remedy)
+        return
+    columns = layers + (len(full_shape(target)) + 1 if gridded else len(target.columns))
+    if suffix != ".csv":
+        most = limits.GEOPACKAGE_COLUMNS if suffix == ".gpkg" else limits.REALIZATIONS
+        limits.require_at_most(columns, most, "columns", "Write a .csv, or ask for fewer.")
+    if gridded:
+        limits.require_at_most(rows, limits.TABLE_ROWS, "rows", remedy)
+    (each_row, each_number), size = _WRITTEN_BYTES[suffix], _NUMBER_BYTES * rows * layers
+    each_row += each_number * layers
+    if gridded and size < limits.available_memory() < size + rows * each_row:  # masked cells are not written
+        rows = round(rows * unmasked(target, *(slice(0, side) for side in target.shape)).mean())
+    size += rows * each_row
+    limits.require_memory(size, f"A table of {rows:,} rows and {columns:,} columns", remedy)
+
+
 def write_result(result: Any, path: str | os.PathLike[str]) -> None:
-    """A Dataset or a GeoDataFrame."""
+    """A Dataset or a GeoDataFrame, to a path that `require_result_format` has passed."""
     gridded, suffix = hasattr(result, "data_vars"), suffix_of(path)
-    require_result_format(path, gridded)
     if suffix in GEOTIFF:
         write_geotiff(result, path)
     elif suffix == ".nc":
@@ -117,12 +167,6 @@ def _with_coordinates(frame: Any) -> Any:
 
 def _cell_table(dataset: Any) -> Any:
     """One row for each cell that has a value, at its centre."""
-    limits.require_at_most(
-        np.prod([dataset.sizes.get(axis, 1) for axis in "xyz"]),
-        limits.TABLE_ROWS,
-        "rows",
-        "Write a .tif, or use larger cells.",
-    )
     layers = {}
     for name, layer in dataset.data_vars.items():
         numbers = layer["realization"].values if "realization" in layer.dims else []
@@ -148,35 +192,59 @@ def _cell_polygons(dataset: Any) -> Any:
 
 
 def _write_vector(frame: Any, path: str | os.PathLike[str]) -> None:
-    import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    driver, taken = _DRIVERS[suffix_of(path)], {str(column).casefold() for column in frame.columns}
-    limits.require_at_most(
-        len(taken),
-        limits.GEOPACKAGE_COLUMNS if driver == "GPKG" else limits.REALIZATIONS,
-        "columns",
-        "Write a .csv instead.",
-    )
-    # A GeoPackage reserves two column names, which the attributes may use.
-    reserved = {"FID": "fid", "GEOMETRY_NAME": "geom"} if driver == "GPKG" else {}
-    options = {key: name if name not in taken else f"geokrig_{name}" for key, name in reserved.items()}
-    layer = re.sub(r"^(gpkg|\W)", r"layer_\1", Path(path).stem)
-    version = {"VERSION": "1.2"} if driver == "GPKG" else {}  # which QGIS 3.22 opens without a warning
-    # Built in memory: GDAL would not report every failed write, and pyogrio cuts a path at "!".
+    driver = _DRIVERS[suffix_of(path)]
+    if frame.crs is not None and not _is_stored(frame, driver):
+        try:
+            frame = in_wgs84(frame)
+            note(f"{path} cannot hold this CRS, so its geometries are in WGS 84.")
+        except RuntimeError:  # PROJ's error for a local CRS
+            warn(
+                f"{path} cannot hold this CRS, which has no way to WGS 84. Assign it when you open the file."
+            )
+            frame = frame.set_crs(None, allow_override=True)
+    try:
+        if driver == "GPKG":
+            columns = [str(column) for column in frame.columns if column != frame.geometry.name]
+            write_layer(partial(_encoded, frame, driver), columns, path)
+        else:
+            with replacing(path) as temporary:
+                temporary.write_bytes(_encoded(frame, driver, layer_name(path)))
+    except (DataLayerError, DataSourceError) as error:
+        raise GeokrigError(f"{os.fspath(path)} cannot hold these columns ({error}). Write a .csv.") from None
+
+
+def _is_stored(frame: Any, driver: str) -> bool:
+    """Whether the format keeps the CRS. GeoJSON keeps only a code, and a GeoPackage is given WKT 1."""
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*non conformant file extension")
+            stored = pyogrio.read_info(_encoded(frame.geometry.iloc[:1].to_frame(), driver, "trial"))["crs"]
+    except RuntimeError:
+        return False
+    return places_alike(frame.crs, stored, frame.total_bounds)
+
+
+def _encoded(frame: Any, driver: str, layer: str) -> bytes:
+    """Built in memory: GDAL would not report every failed write, and pyogrio cuts a path at "!"."""
+    import pyogrio
+
+    version, options = {}, {}
+    if driver == "GPKG":
+        version = {"VERSION": "1.2"}  # which QGIS 3.22 opens without a warning
+        # A GeoPackage reserves two column names, which the attributes may use.
+        taken = {str(column).casefold() for column in frame.columns}
+        for key, name in {"FID": "fid", "GEOMETRY_NAME": "geom"}.items():
+            options[key] = name if name not in taken else f"geokrig_{name}"
+        options["DESCRIPTION"] = MARK
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        try:
-            pyogrio.write_dataframe(
-                frame, content, layer, driver, layer_options=options, dataset_options=version
-            )
-        except (DataLayerError, DataSourceError) as error:
-            raise GeokrigError(
-                f"{os.fspath(path)} cannot hold these columns ({error}). Write a .csv."
-            ) from None
-    with replacing(path) as temporary:
-        temporary.write_bytes(content.getvalue())
+        pyogrio.write_dataframe(frame, content, layer, driver, layer_options=options, dataset_options=version)
+    return content.getvalue()
 
 
 def _write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:

@@ -66,6 +66,7 @@ def command(
         if request.gridded:
             raise GeokrigError("--joint-covariance is for listed targets. Give them with --at or --blocks.")
 
+    delivery.require_room(request.target, layers)
     target, field = request.target, request.field
     if joint_covariance:
         write_matrix(field.joint_covariance(target), joint_covariance)

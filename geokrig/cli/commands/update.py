@@ -36,7 +36,9 @@ def command(
     require_distinct([output, plot, state], new_points, options)
     with locked(state):
         kept = read_state(state)
+        require_distinct([output, plot], new_points, {"model": kept.model})
         delivery = Delivery(console, output, plot, isinstance(kept.target, Grid))
+        delivery.require_room(kept.target, kept.layers)
         new = read_further(new_points, kept.observations, kept.model, kept.reading, options)
         observations = with_unseen(kept.observations, new)
         added = len(observations) - len(kept.observations)
