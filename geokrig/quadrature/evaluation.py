@@ -89,7 +89,7 @@ def evaluate(
     bend, coarseness = np.zeros(len(covered)), _coarseness(process, sites)
     bend[blocks] = mesh.chart.bend(process.frame, box_corners(low, high))
     area, bent = np.tile(parts.shapes.volume, (per_part, 1)), bend[block] > STRAIGHT
-    area[:, bent] *= mesh.chart.ground_area(process.frame, places[..., bent])
+    area[:, bent] *= mesh.chart.ground_area(process.frame, places[..., bent]) / np.exp(parts.tilt[bent])
 
     for local, members in expansion.leaves(locate, low, high, counts * per_part):
         here = order[ranges(starts[members], (starts + counts)[members])[1]]

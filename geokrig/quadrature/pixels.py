@@ -24,7 +24,8 @@ class Parts:
 
     Where a shape stands for many pixels, `offset` mends its lognormal mean and `scatter` is the variance
     of the trend's terms among them. `unevenness` is the variance of their scales, over its mean square,
-    and `patchiness` is the same for their prior means. `slack` is that of `Pieces`.
+    and `patchiness` is the same for their prior means. `tilt` is the logarithm of the area scale at
+    its nodes over that of its pixels. `slack` is that of `Pieces`.
     """
 
     piece: Array
@@ -35,10 +36,11 @@ class Parts:
     scatter: Array
     unevenness: Array
     patchiness: Array
+    tilt: Array
 
     @classmethod
     def plain(cls, piece: Array, shapes: Shapes, slack: Array, covariates: Covariates) -> Parts:
-        return cls(piece, shapes, slack, covariates, *np.zeros((4, len(piece))))
+        return cls(piece, shapes, slack, covariates, *np.zeros((5, len(piece))))
 
     @staticmethod
     def joined(parts: list[Parts]) -> Parts:
@@ -138,7 +140,7 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
         scale = np.ones(size) if sites.scale is None else sites.scale
         return level * process.lognormal, np.square(system.trend.basis @ sites.trend).sum(axis=0), scale
 
-    sums = np.zeros((12 + len(sources), count))
+    sums = np.zeros((13 + len(sources), count))
     for part in cut_at_pixels(process, chart, pieces):
         level, terms, scale = described(part.covariates, len(part.piece))
         weight = part.shapes.area * np.exp(level)
@@ -147,24 +149,26 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
         ground = chart.ground_area(process.frame, part.shapes.nodes().mean(axis=1))
         valued = ground * np.stack([terms, scale, scale**2, *(part.covariates[each] for each in sources)])
         weighted = weight * np.stack([x, y, *second, np.exp(level), ground, *valued])
-        for row, values in enumerate([part.shapes.area, weight, *weighted]):
+        for row, values in enumerate([part.shapes.area, weight, part.shapes.area * ground, *weighted]):
             sums[row] += np.bincount(part.piece, values, minlength=count)
     piece = np.flatnonzero(sums[0] > 0)
-    area, weight = sums[:2, piece]
-    x, y, xx, xy, yy, heavy_mean = sums[2:8, piece] / weight
-    mean_terms, mean_scale, scale_squared, *values = sums[9:, piece] / sums[8, piece]
+    area, weight, on_ground = sums[:3, piece]
+    x, y, xx, xy, yy, heavy_mean, ground = sums[3:10, piece] / weight
+    mean_terms, mean_scale, scale_squared, *values = sums[10:, piece] / sums[9, piece]
     covariates: Covariates = dict(zip(sources, values, strict=True))
     level, terms, _ = described(covariates, len(piece))
     heights = None if pieces.heights is None else pieces.heights[:, piece]
     shapes = Shapes(area, origin[:, piece] + [x, y], np.stack([xx - x * x, xy - x * y, yy - y * y]), heights)
     unevenness = np.maximum(scale_squared - mean_scale**2, 0) / (scale_squared + 1e-300)
+    tilt = np.log(ground * area / on_ground)
     return Parts(
         piece,
         shapes,
         1 - (1 - pieces.slack[piece]) * area / pieces.shapes.area[piece],
         covariates,
-        np.log(weight / area) - level,
+        np.log(weight / area) + tilt - level,
         np.maximum(mean_terms - terms, 0),
         unevenness,
         np.maximum(1 - weight / area / heavy_mean, 0),
+        tilt,
     )
