@@ -14,9 +14,11 @@ from .kriging.layers import Layers, Mixture
 from .kriging.moments import Row
 from .kriging.update import Step
 from .messages import GeokrigError, Progress
+from .model.model import rasters_of
 from .model.observations import Observations
 from .model.process import stretch
 from .quadrature.pieces import box_corners
+from .quadrature.pixels import leaning
 from .running.prediction import assembled
 from .running.solver import ExactSolver
 from .targets.dataset import as_dataset
@@ -74,6 +76,10 @@ class LiveMap:
         windows = replace(job, keeps_moments=True).windows(tiling, progress)
         both = assembled(tiling, len(self._layers.names) + rows, windows)
         self._moments, self._drift = both[-rows:], np.zeros(both.shape[1:])
+        self._leaning = np.zeros(both.shape[1:])
+        for window in tiling if tiling.support == "block" and rasters_of(field.model) else ():
+            wanted, tile = tiling.tile(window)
+            self._leaning[window][wanted] = leaning(field._system, tile.chart, tile.low, tile.high)
         self._precision = np.diagonal(field._system.precision).copy()
         self._show(field, both[:-rows].copy())
 
@@ -101,7 +107,9 @@ class LiveMap:
         def advance(window: Window) -> None:
             every = (slice(None), *window)
             here = moments[every].copy()
-            drift[window] += step.apply(here, kernel_sums(step.expansion, chart, window), blocks)
+            drift[window] += step.apply(
+                here, kernel_sums(step.expansion, chart, window), self._leaning[window] if blocks else None
+            )
             moments[every], layers[every] = here, self._compute(field, here)
 
         for _ in in_threads(advance, tiling):

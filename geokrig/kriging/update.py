@@ -53,19 +53,20 @@ class Step:
         )
         return cls(sums, lower_solve(root, d.T @ old.trend.basis), innovations, squares(inverse_rows))
 
-    def apply(self, moments: Array, sums: Array, blocks: bool) -> Array | float:
+    def apply(self, moments: Array, sums: Array, leaning: Array | None) -> Array | float:
         """Move a window's moments, given the sums at its cells' centres and one cell beyond on every side.
 
+        `leaning` is how far rasters move each cell's centre of mass, and None for points.
         Returns a bound on each cell's error, as a fraction of what it may gather.
         """
         inner = (slice(None), *[slice(1, -1)] * (sums.ndim - 1))
         eta = np.tensordot(self.trend_weights, moments[Row.TERMS :], axes=1)
         kappa, drift = sums[inner] + eta, np.zeros(())
         with np.errstate(all="ignore"):
-            if blocks:
+            if leaning is not None:
                 bend, slope = _differences(sums)
                 kappa += bend / 24
-                drift = self._drift(moments, kappa, np.abs(bend) / 48, slope)
+                drift = self._drift(moments, kappa, np.abs(bend) / 48, slope, leaning)
             self._move(moments, kappa, eta)
         return drift
 
@@ -102,12 +103,13 @@ class Step:
         spans = np.abs(self.trend_weights[:, first:]) @ system.data.sites.trend[first:].std(axis=1)
         return float(np.square((np.abs(self.innovations) + 0.5) @ spans))
 
-    def _drift(self, moments: Array, kappa: Array, bend: Array, slope: Array) -> Array:
+    def _drift(self, moments: Array, kappa: Array, bend: Array, slope: Array, leaning: Array) -> Array:
         """`bend` bounds the error in κ's mean, and `slope` is twelve times its variance in the cell."""
         system, size = self.expansion.system, np.abs(self.innovations)
         mean, variance = moments[Row.CONDITIONAL_MEAN], moments[Row.CONDITIONAL_VARIANCE]
         in_mean = np.tensordot(size, bend, axes=1)
         in_variance = 2 * np.einsum("k...,k...->...", np.abs(kappa), bend)
+        in_mean += leaning * np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
         if system.process.lognormal:
             own_slope = np.sqrt(np.fmax(_differences(_padded(np.log(mean)[None]))[1][0], 0))
             varying = np.tensordot(size + 0.5, np.sqrt(slope), axes=1)

@@ -172,3 +172,16 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
         np.maximum(1 - weight / area / heavy_mean, 0),
         tilt,
     )
+
+
+def leaning(system: System, chart: Chart, low: Array, high: Array) -> Array:
+    """How far rasters move each box's centre of mass from its middle, in the chart."""
+    distances, split = (
+        np.zeros(low.shape[1]),
+        np.flatnonzero(pixel_counts(system.process, chart, low, high) > 1),
+    )
+    if len(split):
+        parts = lumped(system, chart, Pieces.boxes(low[:, split], high[:, split]))
+        box = split[parts.piece]
+        distances[box] = np.hypot(*(parts.shapes.centroid - (low + high)[:2, box] / 2))
+    return distances
