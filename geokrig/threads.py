@@ -77,8 +77,16 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
 def in_order(
     pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
 ) -> Iterator[Result]:
+    def submit(task: Task) -> Future[Result]:
+        try:
+            return pool.submit(work, task)
+        except RuntimeError as error:
+            raise GeokrigError(
+                f"The system refuses another thread ({error}). Set GEOKRIG_THREADS to run fewer."
+            ) from None
+
     try:
-        yield from map(Future.result, ahead((pool.submit(work, task) for task in tasks), workers))
+        yield from map(Future.result, ahead(map(submit, tasks), workers))
     except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
         raise

@@ -111,3 +111,12 @@ def test_only_the_second_fork_is_refused(monkeypatch):
     assert list(in_forks(lambda task: (task, os.getpid()), range(3), 3)) == [
         (task, os.getpid()) for task in range(3)
     ]
+
+
+def test_a_machine_with_no_thread_to_spare(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    with pytest.raises(GeokrigError, match="GEOKRIG_THREADS"):
+        list(in_forks(abs, range(3), 3))
