@@ -96,8 +96,9 @@ def warn_of_ballpark(x: Array, y: Array, source: CRS | None, target: CRS | None)
         except ProjError:  # PROJ had no choice to make for the place
             chosen = transformer
         if "ballpark geo" in chosen.description.lower():
+            names = " and ".join(sorted([crs_name(source), crs_name(target)]))
             warn(
-                f"PROJ knows no shift between the datums of {crs_name(source)} and {crs_name(target)} here, "
+                f"PROJ knows no shift between the datums of {names} here, "
                 "so none is applied, and places may be off by tens or hundreds of metres. If that matters, "
                 "give the inputs and the grid one datum, or a CRS that states its shift (+towgs84)."
             )

@@ -196,12 +196,12 @@ def united(polygons: Any, crs: Any) -> Any:
     area = valid_union(parts)
     if not area.area > 0:
         raise GeokrigError("The mask has no area. Give it at least one polygon.")
-    area = rejoined(np.array([area]), source or crs)[0]
+    together = rejoined(np.array([area]), source or crs)[0]
     if same_crs(source, crs):
         return area
     inside = shapely.get_coordinates(area.representative_point())
     warn_of_ballpark(inside[:, 0], inside[:, 1], source, crs)
-    if (area := reprojected(area, source, crs)) is None:
+    if (area := reprojected(together, source, crs)) is None:
         raise GeokrigError(f"The mask lies outside the area that {crs.name} can map. Check its CRS.")
     return area
 

@@ -44,8 +44,9 @@ def renumbered(area: Any, centre: float, crs: Any) -> Any:
 
 def reprojected(area: Any, source: Any, crs: Any) -> Any:
     """The area in another CRS, or None if that cannot map it."""
-    # A world map tears at the antimeridian, so nothing may run across it.
-    area = densified(renumbered(area, 0.0, source) if is_lonlat(source) else area)
+    area = densified(area)
+    if is_lonlat(source):  # a world map tears at the antimeridian, so nothing may run across it
+        area = renumbered(area, 0.0, source)
     area = shapely.transform(area, lambda xy: np.column_stack(reproject(xy[:, 0], xy[:, 1], source, crs)))
     if not np.isfinite(area.bounds).all():
         return None
