@@ -50,7 +50,7 @@ def test_a_round_number_near_a_code_is_real(saved):
     assert read_observations(saved("x,y,v", "-10000,1,-100", "0,5,3", "10000,2,7")).x[0] == -10000
 
 
-@pytest.mark.parametrize("formats", ["5s 15s 16s 16s 16s 16s 8s", "5S 10D 16N 16N 16N 16N N"])
+@pytest.mark.parametrize("formats", ["5s 15s 16s 16s 16s 16s 8s", "5S 10D 16N 16N 16N 16N N "])
 def test_usgs_rdb(saved, formats):
     header = "agency_cd site_no lat_va long_va dec_lat_va dec_long_va alt_va"
     rows = [header, formats, "XX 01 354400 1202100 35.74 -120.35 3.5", "XX 02 354100 1201300 35.68 -120.21 9"]

@@ -15,6 +15,7 @@ from .numerals import form_of, is_missing
 HEAD_ROWS = 300
 Row = Sequence[Any]
 WKT_POINT = re.compile(r"\s*(MULTI)?POINT ?Z?M? ?\([-+.,\dE ()]*\)\s*$", re.IGNORECASE)
+_FORMAT = re.compile(r"\s*\d+[sdn]\s*", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|totaal|totale|sum|summe|gesamt|mean|average|avg|median|mittelwert|média"
     r"|moyenne|min|max|minimum|maximum|count|std|stdev|合計|総計|計|平均|合计|итого):?"
@@ -50,7 +51,8 @@ def is_data(row: Row) -> bool:
 
 def _is_formats(row: Row) -> bool:
     """The widths and types under the header of a USGS RDB file, where 16s is not 16 degrees south."""
-    return len(row) > 2 and all(re.fullmatch(r"\d*[sdn]", str(cell).strip(), re.IGNORECASE) for cell in row)
+    formats = sum(isinstance(cell, str) and bool(_FORMAT.fullmatch(cell)) for cell in row)
+    return formats > 2 and 2 * formats > sum(map(is_filled, row))
 
 
 def names_coordinates(row: Row, named: Collection[str] = ()) -> bool:
