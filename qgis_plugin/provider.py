@@ -5,11 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider, QgsProject
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import ALGORITHMS
 from .engine.interpreter import SETTING, plugin_version
+from .results.saving import mend_source
 
 
 class Provider(QgsProcessingProvider):
@@ -65,6 +66,7 @@ class Plugin:
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            QgsProject.instance().writeMapLayer.connect(mend_source)
 
     def initGui(self) -> None:
         self.initProcessing()
@@ -72,4 +74,5 @@ class Plugin:
     def unload(self) -> None:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider("geokrig")
+            QgsProject.instance().writeMapLayer.disconnect(mend_source)
             self.provider = None

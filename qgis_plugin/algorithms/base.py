@@ -9,12 +9,13 @@ from typing import Any
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputHtml, QgsVectorLayer
 from qgis.PyQt.QtGui import QIcon
 
-from ..engine.command import run_command
+from ..engine.command import require_separate, run_command
 from ..engine.interpreter import PLUGIN_FOLDER, ready_python
 from ..parameters.exporting import is_table_file
 from ..parameters.job import Job
 from ..parameters.kinds import Parameter
 from ..parameters.spatial import Features
+from ..results.geopackage import source_of
 from ..results.loading import present, withhold
 from ..results.viewer import page_for
 
@@ -108,7 +109,6 @@ class Command(Algorithm):
     def gather(self, job: Job) -> None:
         for parameter in self.inputs:
             parameter.add_to(job)
-        job.require_distinct_outputs()
         self._subject = job.read("String", "VALUE_COLUMN") or job.read("String", "VALUE")
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
@@ -121,11 +121,13 @@ class Command(Algorithm):
             feedback.pushWarning(
                 f"The field {self._subject} looks like a coordinate or an id. Check “Field with the values”."
             )
+        require_separate(python, [*job.outputs.values()], job.sources, job.model, feedback)
         while job.exports:
             job.exports.pop(0)(feedback)
         written = [*job.outputs.values(), *self.rewritten(job)]
         self._summary = run_command(python, [self.command, *job.arguments], written, feedback, self._explain)
-        self._results = {**job.outputs, **self.finish(job, self._summary, feedback)}
+        sources = {name: source_of(path) for name, path in job.outputs.items()}
+        self._results = {**sources, **self.finish(job, self._summary, feedback)}
         if job.outputs.get("PLOT", "").lower().endswith((".png", ".svg")):
             self._results["PLOT_PAGE"] = page_for(job.outputs["PLOT"], job.scratch_file("plot", ".html"))
         return self._results

@@ -16,6 +16,28 @@ from qgis.core import QgsProcessingException
 
 from . import child
 
+_CHECK = """import json, os, sys
+sys.path[:] = map(os.path.abspath, sys.path)
+os.chdir(sys.argv[1])  # for relative paths only: nothing may be imported from there
+from geokrig import GeokrigError
+from geokrig.io.distinct import require_separate
+try:
+    require_separate(*json.loads(sys.argv[2]))
+except GeokrigError as error:
+    print(error)
+"""
+
+
+def require_separate(
+    python: str, outputs: list[str], inputs: list[str], model: str | None, feedback: Any
+) -> None:
+    """The command checks this too, but sees neither an exported layer's own file nor the plugin's outputs."""
+    log = _Log(feedback, str)
+    command = [python, "-c", _CHECK, os.getcwd(), json.dumps([outputs, inputs, model])]
+    status, refusal = child.run(command, feedback, log.take)
+    if status or refusal:
+        raise QgsProcessingException(refusal.strip() or log.failure(status))
+
 
 def run_command(
     python: str, arguments: list[str], outputs: list[str], feedback: Any, explain: Callable[[str], str]

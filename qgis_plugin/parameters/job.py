@@ -23,6 +23,7 @@ class Job:
         self.positional: list[str] = []
         self.exports: list[Callable[[Any], None]] = []
         self.sources: list[str] = []
+        self.model: str | None = None
         self.outputs: dict[str, str] = {}
         self.points_crs = QgsCoordinateReferenceSystem()
         self.points_have_geometry = False
@@ -53,16 +54,6 @@ class Job:
         """Named after the layer, because messages name the file. QGIS deletes it on closing."""
         folder = tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())
         return os.path.join(folder, (re.sub(r"\W+", "_", name)[:50].strip("_") or "layer") + suffix)
-
-    def require_distinct_outputs(self) -> None:
-        """The command checks this too, but sees only the copy of an exported layer."""
-        taken = {os.path.realpath(path) for path in self.sources if path}
-        for path in self.outputs.values():
-            if os.path.realpath(path) in taken:
-                raise QgsProcessingException(
-                    f"{path} is an input or another output of this run, and would be lost. Use a new name."
-                )
-            taken.add(os.path.realpath(path))
 
     @property
     def arguments(self) -> list[str]:

@@ -149,7 +149,8 @@ class File(Parameter):
         )
 
     def add_to(self, job: Job) -> None:
-        path = job.read("File", self.name)
-        if path:
+        if job.read("File", self.name):
+            path = os.path.abspath(os.path.expanduser(job.read("File", self.name)))
             job.sources.append(path)
-            job.give(self.flag, self.label, os.path.abspath(path))
+            job.model = path if self.flag == "--model" else job.model
+            job.give(self.flag, self.label, path)

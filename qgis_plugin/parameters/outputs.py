@@ -27,7 +27,7 @@ class Output(Parameter):
         )
 
     def _path(self, job: Job) -> str:
-        return job.read("FileOutput", self.name)
+        return os.path.expanduser(job.read("FileOutput", self.name))
 
     def add_to(self, job: Job) -> None:
         path = self._path(job) if self.required or job.has(self.name) else ""
@@ -52,6 +52,9 @@ class RasterOutput(Output):
         if str(sink).startswith("memory:"):  # a habit of scripts, but a child process can write only files
             temporary = core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
             job.parameters = {**job.parameters, self.name: temporary}
+        elif str(sink).startswith("~"):
+            expanded = core.QgsProcessingOutputLayerDefinition(os.path.expanduser(sink), project)
+            job.parameters = {**job.parameters, self.name: expanded}
         return job.read("OutputLayer", self.name)
 
 

@@ -30,13 +30,15 @@ class Features(Parameter):
         observed, given = self.name == "INPUT", job.parameters.get(self.name, "")
         layer, whole = layer_of(job, self.name)
         if layer is None and is_table_file(given):
+            job.sources.append(given)
             job.give(self.flag, self.label, os.path.abspath(given))
             return
         source = job.read("Source", self.name)
         if source is None or layer is None:
             raise core.QgsProcessingException(job.algorithm.invalidSourceError(job.parameters, self.name))
         path, name = file_of(layer)
-        job.sources.append(path)
+        joined = filter(None, (join.joinLayer() for join in layer.vectorJoins()))
+        job.sources += [path, *(file_of(table)[0] for table in joined)]
         if whole and is_as_saved(layer, observed):
             job.give(self.flag, self.label, os.path.abspath(path))
             if name:

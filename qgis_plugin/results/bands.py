@@ -39,7 +39,10 @@ def copy_bands(source: str, prefix: str, destination: str) -> None:
         if not copied or gdal.GetLastErrorType() >= gdal.CE_Failure:
             raise OSError(gdal.GetLastErrorMsg())
         os.replace(unfinished, destination)
-        Path(f"{destination}.aux.xml").unlink(missing_ok=True)  # the earlier file's statistics
+        for ending in (".aux.xml", ".ovr", ".msk"):  # the earlier file's statistics, overviews and mask
+            Path(destination + ending).unlink(missing_ok=True)
+        if os.path.exists(f"{unfinished}.aux.xml"):  # a CRS that a GeoTIFF cannot hold
+            os.replace(f"{unfinished}.aux.xml", f"{destination}.aux.xml")
     except (OSError, RuntimeError) as error:
         unfinished.unlink(missing_ok=True)
         raise QgsProcessingException(

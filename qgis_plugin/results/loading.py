@@ -9,9 +9,10 @@ from qgis import core
 from qgis.PyQt.QtXml import QDomDocument
 
 from .bands import band_names, quantity_of, variable_of
+from .geopackage import source_of
 from .styling import style_band, style_field
 
-_FILE, _QUANTITY = "geokrig/file", "geokrig/quantity"
+FILE, _QUANTITY = "geokrig/file", "geokrig/quantity"
 _TITLES = {"standardised": "standardised residual", "value": "realization 1"}
 _presenters: list[Presenter] = []  # QGIS does not keep the Python half of a post-processor alive
 
@@ -35,7 +36,7 @@ def withhold(context: Any, paths: Collection[str]) -> dict[str, Any]:
 
 def present(context: Any, path: str, request: Any, subject: str, names: list[str]) -> None:
     """Load a file that was withheld, styled. `names` are its fields, or its variables if it is NetCDF."""
-    source = path
+    source = source_of(path)
     if path.lower().endswith(".nc"):  # QGIS opens one variable of such a file, and not the whole
         layer = core.QgsRasterLayer(_variable(path, names[0]), names[0])
         source = context.temporaryLayerStore().addMapLayer(layer).id() if layer.isValid() else path
@@ -58,7 +59,7 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
         shown = {
             other.customProperty(_QUANTITY): other
             for other in project.mapLayers().values()
-            if other.customProperty(_FILE) == self.path
+            if other.customProperty(FILE) == self.path
         }
         above, first = layer, next(iter(views))
         if layer not in shown.values():
@@ -69,7 +70,7 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             if quantity not in shown:
                 shown[quantity] = _another(layer, view.source)
                 _add_below(project, shown[quantity], above)
-            elif shown[quantity].customProperty(_FILE):
+            elif shown[quantity].customProperty(FILE):
                 _reopen(shown[quantity], view.source)
             above = shown.pop(quantity)
             self._show(above, quantity, view)
@@ -83,14 +84,15 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
         if is_raster and self.path.lower().endswith(".nc"):
             return {name: _View(_variable(self.path, name), name, 1) for name in self.names}
         views: dict[str, _View] = {}
+        source = source_of(self.path)
         for index, name in enumerate(band_names(self.path) if is_raster else self.names):
-            views.setdefault(quantity_of(name), _View(self.path, name, index + 1 if is_raster else 0))
+            views.setdefault(quantity_of(name), _View(source, name, index + 1 if is_raster else 0))
         return views
 
     def _show(self, layer: Any, quantity: str, view: _View) -> None:
         title = f"{self.subject}: {_in_words(view.name)}" if self.subject else _in_words(view.name)
         layer.setName(title)
-        layer.setCustomProperty(_FILE, self.path)
+        layer.setCustomProperty(FILE, self.path)
         layer.setCustomProperty(_QUANTITY, quantity)
         if view.band:
             style_band(layer, view.band, quantity)

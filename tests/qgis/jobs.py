@@ -232,9 +232,29 @@ def _children():
     return found
 
 
+def change_folder(path):
+    """Returns the earlier working folder."""
+    earlier = os.getcwd()
+    os.chdir(path)
+    return earlier
+
+
+def start_editing(layer):
+    assert project.mapLayer(layer).startEditing()
+
+
+def delete_first_and_save(layer):
+    layer = project.mapLayer(layer)
+    assert layer.deleteFeature(next(layer.getFeatures()).id()) and layer.commitChanges()
+
+
 def save_and_reopen_project(path):
     assert project.write(path)
     project.clear()
+    assert project.read(path)
+
+
+def open_project(path):
     assert project.read(path)
 
 
