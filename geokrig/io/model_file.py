@@ -156,7 +156,11 @@ def _read_raster(name: str, value: Any, folder: Folder) -> Raster:
         value = value["raster"]
     path = _typed(str, "the path of a raster")(name, value).replace("\\", "/")
     # macOS and other systems spell an accented name differently.
-    spellings = [path, *(unicodedata.normalize(form, path) for form in ("NFC", "NFD"))]
+    spellings = [
+        path,
+        *(unicodedata.normalize(form, path) for form in ("NFC", "NFD")),
+        os.path.expanduser(path),
+    ]
     paths = [os.path.join(os.path.realpath(folder or ""), spelling) for spelling in spellings]
     return Raster(next(filter(os.path.exists, paths), paths[0]))
 

@@ -1,5 +1,6 @@
 """No output is written over an input or another output, however either is spelled."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -10,7 +11,7 @@ import shapely
 from command_line import MEUSE_MODEL, run
 from examples import DATA
 
-from geokrig import GeokrigError
+from geokrig import GeokrigError, read_model
 from geokrig.io.distinct import require_separate
 
 POINTS = ["~/p.csv", "--value", "zinc", "--crs", 28992]
@@ -136,3 +137,9 @@ def test_every_path_may_start_with_a_tilde(home, tmp_path):
     run("validate", *POINTS, *MEUSE_MODEL, "--test", "~/p.csv", "-o", "~/v.geojson")
     made = {"m.png", "m.html", "s", "m.tif", "u.nc", "r.nc", "r.gpkg", "a.csv", "c.csv", "v.geojson"}
     assert made <= {path.name for path in home.iterdir()} and set(tmp_path.iterdir()) == before
+
+
+def test_so_may_a_raster_in_a_model_written_by_hand(home):
+    covariance = {"family": "exponential", "sill": 1, "length": 400}
+    Path("m.json").write_text(json.dumps({"covariance": covariance, "drift": ["~/d.tif"]}))
+    assert read_model("m.json").drift[0].path == str(home / "d.tif")
