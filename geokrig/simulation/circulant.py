@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,12 +47,23 @@ class Torus:
             limits.require_memory(needed, f"Simulating a lattice of {shape.prod():,} nodes", SMALLER_JOB)
             eigenvalues = _eigenvalues(process, steps, shape, size, negligible)
             if -eigenvalues[eigenvalues < 0].sum() <= _ROUND_OFF * np.abs(eigenvalues).sum():
-                return cls(tuple(shape), size, _amplitude(eigenvalues, size).astype(precision))
+                return cls.with_spectrum(tuple(shape), size, eigenvalues, precision)
             if (half >= negligible).all():
                 return None
             # The torus fails along the axes on which it is shortest beside the covariance.
             share = np.where(half < negligible, half / felt, np.inf)
             half = np.where(share <= _ENLARGEMENT * share.min(), np.ceil(half * _ENLARGEMENT), half)
+
+    @classmethod
+    def with_spectrum(
+        cls, shape: tuple[int, ...], size: tuple[int, ...], eigenvalues: Array, precision: type
+    ) -> Torus:
+        variance = np.maximum(eigenvalues, 0) / (2 * math.prod(size))
+        # Frequencies that are their own mirror image keep only their real part.
+        variance[..., 0] *= 2
+        if size[-1] % 2 == 0:
+            variance[..., -1] *= 2
+        return cls(shape, size, np.sqrt(variance).astype(precision))
 
     def draw(self, generator: np.random.Generator) -> Array:
         # Box and Muller's transform, which vectorizes, and so takes half the time of standard_normal.
@@ -97,18 +109,15 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
     covariance = np.zeros(size)
     for way in itertools.product(*ways):
         places, offsets, shares = (np.ix_(*each) for each in zip(*way, strict=True))
-        distances = [
-            np.sqrt(sum(np.square(sum(map(np.multiply, row, offsets))) for row in metric @ steps))
-            for _, metric in process.terms
-        ]
-        covariance[places] += process.at_distances(distances) * math.prod(shares)
+        covariance[places] += process.at_distances(lattice_distances(process, steps, offsets)) * math.prod(
+            shares
+        )
     return fft.rfftn(covariance).real
 
 
-def _amplitude(eigenvalues: Array, size: tuple[int, ...]) -> Array:
-    variance = np.maximum(eigenvalues, 0) / (2 * math.prod(size))
-    # Frequencies that are their own mirror image keep only their real part.
-    variance[..., 0] *= 2
-    if size[-1] % 2 == 0:
-        variance[..., -1] *= 2
-    return np.sqrt(variance)
+def lattice_distances(process: Process, steps: Array, offsets: Sequence[Array]) -> list[Array]:
+    """Each component's r, for `offsets` along the lattice's axes that broadcast together."""
+    return [
+        np.sqrt(sum(np.square(sum(map(np.multiply, row, offsets))) for row in metric @ steps))
+        for _, metric in process.terms
+    ]

@@ -24,16 +24,28 @@ _RESOLVED = 0.97  # the block's standard deviation over its nodes', above which 
 def dampings(process: Process, layout: Layout) -> Array:
     """The factor on each component's standard deviation that gives a typical block its true variance."""
     count = len(process.terms)
-    if layout.points or count == 1 or process.model.natural_units:
+    if count == 1 or process.model.natural_units:
         return np.ones(count)
-    sides, divisions = layout.typical_block(process)
+    found = resolved_shares(process, *layout.typical_block(process))
+    # Too much damping is made up by noise in each block, but too little costs the longer components.
+    largest = (
+        found
+        if layout.divisions is not None
+        else resolved_shares(process, *layout.typical_block(process, 0.999))
+    )
+    return np.where(found < _RESOLVED, np.minimum(found, largest), 1.0)
+
+
+def resolved_shares(process: Process, sides: Array, divisions: Array) -> Array:
+    """For each component, the standard deviation of a parallelogram's average over that of its nodes'."""
+    count = len(process.terms)
     nodes = sides @ (np.indices(tuple(divisions)).reshape(len(divisions), -1) / divisions[:, None])
     found = np.ones(count)
     for index, alone in enumerate(with_sills(process, row) for row in np.eye(count)):
         summed = pair_kernel(alone, alone.at_positions(nodes[:, :, None], nodes[:, None])).mean()
         if summed > 0:
             found[index] = np.sqrt(parallelogram_mean(alone, sides[:, :, None], None)[0] / summed)
-    return np.where(found < _RESOLVED, found, 1.0)
+    return found
 
 
 def with_sills(process: Process, factors: Sequence[float] | Array) -> Process:

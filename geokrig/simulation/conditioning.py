@@ -19,8 +19,9 @@ from ..model.repeats import coinciding, place_labels
 from ..running.solver import ExactSolver
 from ..targets.tiles import compact_groups
 from ..threads import in_threads
-from .components import dampings, with_sills
+from .components import with_sills
 from .layout import Layout
+from .neighbours import Neighbours
 
 if TYPE_CHECKING:
     from ..field import Field
@@ -53,17 +54,17 @@ class Leaf:
 
 @dataclass(frozen=True, eq=False)
 class Conditioning:
-    """`usable` marks the nodes that have every covariate. `damping` is that of each covariance component."""
+    """`usable` marks the nodes that have every covariate."""
 
     field: Field
     layout: Layout
     sites: Sites
     usable: Array
-    damping: Array
+    neighbours: Neighbours
 
     @classmethod
     def of(cls, field: Field, layout: Layout) -> Conditioning:
-        return cls(field, layout, *layout.sites(field._process), dampings(field._process, layout))
+        return cls(field, layout, *layout.sites(field._process), Neighbours.of(field._process, layout))
 
     @property
     def process(self) -> Process:
@@ -71,11 +72,11 @@ class Conditioning:
 
     @cached_property
     def among_nodes(self) -> Process:
-        return with_sills(self.process, self.damping**2)
+        return with_sills(self.process, self.neighbours.damping**2)
 
     @cached_property
     def _to_nodes(self) -> Process:
-        return with_sills(self.process, self.damping)
+        return with_sills(self.process, self.neighbours.damping)
 
     @cached_property
     def _patches(self) -> list[Any]:

@@ -60,8 +60,8 @@ class Residual:
     def plan(cls, view: Conditioning) -> Residual:
         """Components that are damped alike are drawn together."""
         priors = []
-        for damping in np.unique(view.damping):
-            process = with_sills(view.process, view.damping == damping)
+        for damping in np.unique(view.neighbours.damping):
+            process = with_sills(view.process, view.neighbours.damping == damping)
             priors.append((float(damping), plan_prior(process, view.layout, view.sites, view.field._data)))
         return cls(view, priors)
 

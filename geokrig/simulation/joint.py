@@ -14,7 +14,8 @@ from ..targets.grid import Grid
 from ..targets.points import PointTile
 from .conditioning import Conditioning
 from .layout import Layout
-from .recipe import Recipe
+from .neighbours import warn_of_correlations
+from .recipe import Recipe, kriged_moments
 
 if TYPE_CHECKING:
     from ..field import Field
@@ -23,6 +24,8 @@ _MOST_POINTS = 10_000
 _MOST_POLYGONS = 2_000
 _MOST_NODES = 16_384
 _NODES_A_STRIP = 512
+_TOLERANCE = 0.008  # in a correlation, to hold the 0.01 of the docs
+_MOST_MAGNIFIED = 4  # times the 0.25% to which a variance is kriged, that is 0.01 too
 
 
 def joint_covariance(field: Field, target: Any) -> Array:
@@ -38,23 +41,66 @@ def joint_covariance(field: Field, target: Any) -> Array:
         return matrix
     members = field._members()
     weights = np.array([weight for weight, _ in members])
-    layout = Layout.of(tile, members[int(np.argmax(weights))][1]._process, False, _MOST_NODES)
+    likeliest = members[int(np.argmax(weights))][1]
+    layout = Layout.of(tile, likeliest._process, False, _MOST_NODES)
+    warn_of_correlations(likeliest, layout, adjoining_mended=True)
     observations = min(len(field.observations), limits.EXACT_OBSERVATIONS)
     limits.require_memory(
-        24 * (count**2 + len(layout) * observations), f"The covariance of {count:,} {noun}", "List fewer."
+        32 * len(layout.tile) ** 2 + 24 * len(layout) * observations,
+        f"The covariance of {count:,} {noun}",
+        "List fewer.",
     )
     total, means = np.zeros((len(tile), len(tile))), np.empty((len(members), len(tile)))
     for row, (weight, member) in enumerate(members):
-        means[row] = _add_covariance(total, weight, Conditioning.of(member, layout))
+        means[row], covariance = _moments(Conditioning.of(member, layout))
+        total += weight * covariance
     spread = (means - weights @ means) * np.sqrt(weights)[:, None]
     total += spread.T @ spread
-    matrix[np.ix_(features.rows, features.rows)] = np.triu(total) + np.triu(total, 1).T
+    matrix[np.ix_(features.rows, features.rows)] = (total + total.T) / 2
     return matrix
 
 
-def _add_covariance(total: Array, weight: float, view: Conditioning) -> Array:
-    """Add a plain field's to the upper triangle, and return its means. It is that of the realizations."""
-    layout, recipe, between = view.layout, Recipe.of(view), view.error_covariance()
+def _moments(view: Conditioning) -> tuple[Array, Array]:
+    """A plain field's means and covariance at the targets."""
+    layout, recipe = view.layout, Recipe.of(view)
+    means, covariance = _from_nodes(view, recipe)
+    if view.neighbours.error > _TOLERANCE:
+        _krige_adjoining(view, covariance)
+    if layout.targets is None:
+        return means, covariance
+    covariance = recipe.mixing @ (recipe.mixing @ np.nan_to_num(covariance)).T
+    means, variances = kriged_moments(view, layout.targets)
+    scale = np.sqrt(variances / np.maximum(covariance.diagonal(), 1e-300))
+    return means, covariance * np.outer(scale, scale)
+
+
+def _krige_adjoining(view: Conditioning, covariance: Array) -> None:
+    """Nodes miss the covariance along a boundary. The kriged variance of two polygons as one has it all."""
+    import shapely
+
+    from ..targets.polygons import PolygonTile
+    from .overlay import adjoining
+
+    layout, polygons = view.layout, view.layout.polygons
+    pairs = adjoining(polygons, np.sqrt(shapely.area(polygons) / layout.counts) / 2)
+    covered = layout.sums(view.usable.astype(int)) == layout.counts
+    pairs = pairs[:, covered[pairs].all(axis=0)]
+    unions = shapely.union(*polygons[pairs])
+    apart = shapely.area(unions) > 0.999 * shapely.area(polygons)[pairs].sum(axis=0)
+    pairs, variances = pairs[:, apart], covariance.diagonal()
+    shares = layout.sizes[pairs] / layout.sizes[pairs].sum(axis=0)
+    whole = kriged_moments(view, PolygonTile.of(unions[apart], layout.tile.chart.crs))[1]
+    between = (whole - (shares**2 * variances[pairs]).sum(axis=0)) / (2 * shares.prod(axis=0))
+    # Beside a far larger variance, the difference is lost in the quadrature's error.
+    sound = whole < _MOST_MAGNIFIED * 2 * (shares * np.sqrt(variances[pairs])).prod(axis=0)
+    first, second = pairs[:, sound]
+    covariance[first, second] = covariance[second, first] = between[sound]
+
+
+def _from_nodes(view: Conditioning, recipe: Recipe) -> tuple[Array, Array]:
+    """The blocks' means and covariance, as realizations have them."""
+    layout, between = view.layout, view.error_covariance()
+    total = np.zeros((len(layout.tile),) * 2)
     every, starts = np.arange(len(layout)), layout.starts
     block = np.arange(len(layout.tile)).repeat(layout.counts)
     strips = np.split(every, np.unique(starts[block[_NODES_A_STRIP::_NODES_A_STRIP]]))
@@ -77,5 +123,7 @@ def _add_covariance(total: Array, weight: float, view: Conditioning) -> Array:
         if view.process.lognormal:
             pairs = np.expm1(pairs) * np.outer(means[rows], means[columns])
         pairs = np.add.reduceat(pairs, starts[first:-1] - rows[0], axis=1)
-        total[first:last, first:] += weight * np.add.reduceat(pairs, starts[first:last] - rows[0], axis=0)
-    return np.where(recipe.empty, np.nan, layout.sums(means))
+        total[first:last, first:] += np.add.reduceat(pairs, starts[first:last] - rows[0], axis=0)
+    total = np.triu(total)
+    total += np.triu(total, 1).T
+    return np.where(recipe.empty, np.nan, layout.sums(means)), total

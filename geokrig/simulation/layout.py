@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,12 +17,17 @@ from ..targets.cells import CellTile
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 
+if TYPE_CHECKING:
+    from ..targets.polygons import PolygonTile
+
 _NODES_A_REACH = 9  # three to an exponential length
 _MOST_IN_A_BLOCK = 1024
 _SPARE_NODES = 2_048  # so few cost nothing
 _AMPLE_NODES = 300_000  # up to here, a cell has four a side however small it is
 _MOST_NODES = 2_500_000  # unless two a side come to more
 _MOST_PAIRS = 4e7
+_NODES_A_LARGE_SIDE = 3  # overlapping polygons that are shorter than a length can each keep their own nodes
+_EVEN = 2e-3  # a change of scale over a block, below which equal weights are right to 1e-4
 SMALLER_JOB = "Use larger cells, a smaller --extent or --support point."
 
 
@@ -31,6 +36,9 @@ class Layout:
     """Block i has the nodes from `starts[i]` up to `starts[i + 1]`, whose `weights` sum to 1.
 
     `places` are in the tile's chart. A grid's nodes lie on a lattice, `divisions` to a cell on each axis.
+    `sizes` are in proportion to polygons' areas on the ground.
+    Where polygons overlap, the blocks are their parts: `targets` has the polygons, and `parts` is a sparse
+    (targets, blocks) of ones. `tangled` says that they had too many parts for that.
     """
 
     tile: Tile
@@ -38,6 +46,10 @@ class Layout:
     weights: Array
     starts: Array
     divisions: Array | None = None
+    sizes: Any = None
+    targets: Tile | None = None
+    parts: Any = None
+    tangled: bool = False
 
     @classmethod
     def of(cls, tile: Tile, process: Process, gridded: bool, most: int = _MOST_NODES) -> Layout:
@@ -57,6 +69,15 @@ class Layout:
     def counts(self) -> Array:
         return np.diff(self.starts)
 
+    @property
+    def polygons(self) -> Array:
+        return cast("PolygonTile", self.tile).geometries
+
+    @property
+    def shape(self) -> Array:
+        """Of the box of cells that holds a grid's. Polygons count as a lattice without end."""
+        return np.full(2, 99) if self.divisions is None else np.ptp(self.tile.low, axis=1).astype(int) + 1
+
     def nodes_of(self, blocks: Array) -> tuple[Array, Array]:
         """For each node of these blocks: which of them it is in, and its number."""
         return ranges(self.starts[blocks], self.starts[blocks + 1])
@@ -67,15 +88,15 @@ class Layout:
             return np.add.reduceat(values, self.starts[:-1])
         return np.einsum("bq->b", values.reshape(len(self.tile), -1))
 
-    def typical_block(self, process: Process) -> tuple[Array, Array]:
-        """A parallelogram like the block of middling size: (axes, sides), and the nodes along each side."""
+    def typical_block(self, process: Process, rank: float = 0.5) -> tuple[Array, Array]:
+        """A parallelogram like the block of that rank in size: (axes, sides), and the nodes along each."""
         tile = self.tile
-        block = np.argsort((tile.high - tile.low).prod(axis=0), kind="stable")[len(tile) // 2]
+        block = np.argsort((tile.high - tile.low).prod(axis=0), kind="stable")[int(rank * len(tile))]
         low, high = tile.low[:, block, None], tile.high[:, block, None]
         sides = np.nan_to_num(tile.chart.box_geometry(process.frame, low, high)[1][..., 0])
         if self.divisions is not None:
             return sides, self.divisions
-        filled = tile.geometries[block].area / (high - low).prod()  # type: ignore[attr-defined]
+        filled = self.polygons[block].area / (high - low).prod()
         return sides * math.sqrt(filled), np.full(2, round(math.sqrt(self.counts[block])))
 
     def sites(self, process: Process) -> tuple[Sites, Array]:
@@ -104,10 +125,36 @@ def _in_cells(tile: Tile, process: Process) -> Layout:
     inside = (np.indices(divisions).reshape(dimensions, -1) + 0.5) / divisions[:, None]
     places = (tile.low[:, :, None] + inside[:, None]).reshape(dimensions, -1)
     each = inside.shape[1]
-    return Layout(tile, places, np.full(count * each, 1 / each), each * np.arange(count + 1), divisions)
+    weights = np.full((count, each), 1 / each)
+    if tile.chart.bend(process.frame, some.low[:, None] + inside[:, :, None]).max() > _EVEN:
+        for rows in np.array_split(np.arange(count), count * each // _AMPLE_NODES + 1):
+            ground = _ground(tile, process, tile.low[:, rows, None] + inside[:, None])
+            weights[rows] = ground / ground.sum(axis=1, keepdims=True)
+    return Layout(tile, places, weights.ravel(), each * np.arange(count + 1), divisions)
+
+
+def _ground(tile: Tile, process: Process, places: Array) -> Array:
+    """Nodes off the Earth get next to no weight."""
+    return np.fmax(np.nan_to_num(tile.chart.ground_area(process.frame, places), posinf=0.0), 1e-100)
 
 
 def _in_polygons(tile: Tile, process: Process, most: int) -> Layout:
+    from ..targets.polygons import PolygonTile
+    from .overlay import overlaid, overlapping
+
+    geometries = cast(PolygonTile, tile).geometries
+    needed = _NODES_A_REACH * _reaches(
+        process, tile.chart.box_geometry(process.frame, tile.low, tile.high)[1]
+    )
+    pairs = overlapping(geometries, needed.max(axis=0) > _NODES_A_LARGE_SIDE)
+    if not pairs.size or (overlay := overlaid(geometries, pairs)) is None:
+        layout = _in_disjoint_polygons(tile, process, most)
+        return replace(layout, tangled=bool((layout.counts < needed.prod(axis=0))[pairs].any()))
+    layout = _in_disjoint_polygons(PolygonTile.of(overlay[0], tile.chart.crs), process, most)
+    return replace(layout, targets=tile, parts=overlay[1])
+
+
+def _in_disjoint_polygons(tile: Tile, process: Process, most: int) -> Layout:
     sides = tile.chart.box_geometry(process.frame, tile.low, tile.high)[1]
     needed = np.maximum(_NODES_A_REACH * _reaches(process, sides), 2).prod(axis=0)
     affordable = max(16 if 16 * len(tile) <= _AMPLE_NODES else 4, min(256, _SPARE_NODES / len(tile)))
@@ -118,15 +165,21 @@ def _in_polygons(tile: Tile, process: Process, most: int) -> Layout:
     pieces = halved_polygons(tile, halvings, np.nan_to_num(np.linalg.norm(sides, axis=0)))
     order, area = np.argsort(pieces.block, kind="stable"), pieces.shapes.area
     places = pieces.shapes.nodes()[:, :, order].swapaxes(1, 2).reshape(2, -1)
-    weights = (area / np.bincount(pieces.block, area)[pieces.block])[order].repeat(4) / 4
-    return Layout(tile, places, weights, 4 * np.searchsorted(pieces.block[order], np.arange(len(tile) + 1)))
+    block, ground = pieces.block[order].repeat(4), _ground(tile, process, places)
+    starts = np.searchsorted(block, np.arange(len(tile) + 1))
+    least, most_ground = (each.reduceat(ground, starts[:-1]) for each in (np.minimum, np.maximum))
+    ground = np.where((most_ground > (1 + _EVEN) * least)[block], ground, least[block]) * area[order].repeat(
+        4
+    )
+    areas = np.bincount(block, ground)
+    return Layout(tile, places, ground / areas[block], starts, sizes=areas)
 
 
 def halved_polygons(tile: Tile, halvings: Array, sizes: Array) -> Pieces:
     """Each polygon halved so many times, across the longer side. `sizes` are its bounds' true sides."""
-    from ..targets.polygons import PolygonTile, as_pieces
+    from ..targets.polygons import as_pieces
 
-    pieces, unit = as_pieces(cast(PolygonTile, tile).geometries), sizes / (tile.high - tile.low)
+    pieces, unit = as_pieces(cast("PolygonTile", tile).geometries), sizes / (tile.high - tile.low)
     for done in range(halvings.max()):
         again = halvings[pieces.block] > done
         cut = pieces.where(again)

@@ -14,8 +14,7 @@ from ..kriging.farfield import Expansion
 from ..kriging.layers import Layers
 from ..kriging.nodes import Nodes, Rule, outer, squares
 from ..kriging.system import System
-from ..model.process import Process
-from ..targets.tiles import compact_groups
+from ..targets.tiles import Tile, compact_groups
 from ..threads import in_threads
 from .conditioning import Conditioning, Leaf, Part
 
@@ -27,9 +26,10 @@ class Recipe:
     """A node's value is `level` + ξ · `slope` + `gain` × error, with ξ standard normal for each trend term.
 
     A lognormal block sums the exponentials of its nodes, whose levels hold their weights. A block's few
-    nodes do not vary quite as the whole block does: `gain` takes away an excess, and independent noise of
+    nodes do not vary quite as the whole block does: `gain` takes away an excess, and noise of
     variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value,
-    and `coarse` says that many gains are far from 1.
+    and `coarse` says that many gains are far from 1. Overlapping polygons are `mixing` times the blocks,
+    plus `offset`.
     """
 
     level: Array
@@ -38,6 +38,8 @@ class Recipe:
     lacking: Array
     empty: Array
     coarse: bool = False
+    mixing: Any = None
+    offset: Array | None = None
 
     @classmethod
     def of(cls, view: Conditioning) -> Recipe:
@@ -59,7 +61,7 @@ def _for_points(view: Conditioning) -> Recipe:
 
 def _for_blocks(view: Conditioning) -> Recipe:
     layout, lognormal = view.layout, view.process.lognormal
-    mean, variance = _kriged_moments(view)
+    mean, variance = kriged_moments(view, layout.tile)
     empty = ~(np.isfinite(mean) & np.isfinite(variance) & ((mean > 0) | (not lognormal)))
     mean, variance = np.where(empty, 1.0, mean), np.where(empty, 0.0, variance)
     target = np.log1p(variance / mean / mean) if lognormal else variance
@@ -80,12 +82,23 @@ def _for_blocks(view: Conditioning) -> Recipe:
             level = np.log(level) - (spread + squares(slope) + lacking) / 2
     else:
         slope, gain = slope * share, gain * share
-    return Recipe(level, slope, gain, lacking[layout.starts[:-1]], empty, coarse)
+    mixed = () if layout.targets is None else _mixing(view, layout.targets, mean, empty)
+    return Recipe(level, slope, gain, lacking[layout.starts[:-1]], empty, coarse, *mixed)
 
 
-def _kriged_moments(view: Conditioning) -> Array:
+def _mixing(view: Conditioning, targets: Tile, means: Array, empty: Array) -> tuple[Any, Array]:
+    """Parts count by the area that has every covariate. Each target gets its own kriged mean, or NaN."""
+    layout, wanted = view.layout, kriged_moments(view, targets)[0]
+    areas = layout.parts * (layout.sizes * layout.sums(layout.weights * view.usable) * ~empty)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factor = wanted / (areas @ means) if view.process.lognormal else 1 / areas.sum(axis=1)
+        mixing = (areas * factor[:, None]).tocsr()
+    return mixing, wanted - mixing @ means
+
+
+def kriged_moments(view: Conditioning, tile: Tile) -> Array:
     """Each block's conditional mean, with the shift still in it, and variance."""
-    tile, layers = view.layout.tile, Layers(("conditional_mean", "conditional_variance"))
+    layers = Layers(("conditional_mean", "conditional_variance"))
     job, moments = view.field._job(layers, "unbiased", len(tile)), np.empty((2, len(tile)))
     most = 2048 if view.layout.divisions is None else 65_536
     groups = [np.sort(group) for group in compact_groups(tile.low + tile.high, most)]
@@ -109,27 +122,33 @@ def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> I
             sites = view.sites.map(partial(np.take, indices=own, axis=-1))
             rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
             with np.errstate(all="ignore"):
-                rows = _match(
-                    view.among_nodes, Nodes(system, rule, leaf.kriged.take(slots, 1)), target[batch]
-                )
+                rows = _match(view, Nodes(system, rule, leaf.kriged.take(slots, 1)), target[batch])
             yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
 
 
-def _match(process: Process, nodes: Nodes, target: Array) -> Array:
+def _match(view: Conditioning, nodes: Nodes, target: Array) -> Array:
     """`target` is each block's variance, or ln(1 + its squared coefficient of variation)."""
-    every = slice(None)
+    process, neighbours, every = view.among_nodes, view.neighbours, slice(None)
     share, blind = nodes.rule.weights, ~nodes.rule.weights.any(axis=0)
     if process.lognormal:
         logs = np.where(share > 0, nodes.log_conditional_mean, -np.inf)
         share = share * np.exp(logs - logs.max(axis=0))
     share = np.where(blind, 1 / len(share), share / share.sum(axis=0))
     pairs, slope = share[:, None] * share, nodes.d * ~blind
-    errors = (nodes.rule.covariance(process, every) - nodes.gram(every)) * ~blind
+    prior = nodes.rule.covariance(process, every)
+    errors = (prior - nodes.gram(every)) * ~blind
     trend = outer(slope, slope, every) + np.zeros_like(errors)
     fit = _lognormal_fraction if process.lognormal else _gaussian_fraction
     # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
     kept = fit(pairs, np.zeros(1), trend, target)[0]
     gain, lacking = fit(pairs, kept * trend, errors, target)
+    if neighbours.given:
+        # The noise knows nothing of the observations, nor of cells that need it less than the typical one.
+        need = (_total(pairs * errors) / _total(pairs * prior)) ** 2 * np.minimum(
+            (1 - gain) / neighbours.excess, 1
+        )
+        gain = gain * (1 - neighbours.given * np.nan_to_num(need).clip(0, 1))
+        lacking = fit(pairs, kept * trend + gain * errors, np.zeros(1), target)[1]
     spread = gain * np.einsum("qqb->qb", errors)
     return np.stack(np.broadcast_arrays(share, gain, spread, lacking, *(slope * np.sqrt(kept))))
 

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, Progress, note, warn
 from ..targets.dataset import as_dataset
 from .layout import SMALLER_JOB, Layout
+from .neighbours import warn_of_correlations
 from .sampler import Sampler
 from .subject import Cells, bytes_needed, subject_of
 
@@ -93,6 +94,7 @@ class Simulation:
         limits.require_memory(bytes_needed(least), f"Simulating {len(tile):,} targets", SMALLER_JOB)
         likeliest = self._members[int(np.argmax(weights))]
         self.layout = Layout.of(tile, likeliest._process, isinstance(self.subject, Cells))
+        warn_of_correlations(likeliest, self.layout)
         nodes = len(self.layout) + len(field.observations)
         # Each batch sets up its kriging afresh, and a patchwork solves its systems again too.
         fewest = 100 if likeliest._system is None else 34

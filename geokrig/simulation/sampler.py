@@ -34,7 +34,7 @@ class Sampler:
     @property
     def remarks(self) -> list[str]:
         remarks = [f"Drawing by {self.errors.method}, at {len(self.view.layout):,} nodes."]
-        if self.recipe.coarse or self.view.damping.min() < 0.9:
+        if self.recipe.coarse or self.view.neighbours.damping.min() < 0.9:
             remarks.append(
                 "Many blocks have more detail than their nodes resolve. Their means and variances are "
                 "still the kriged ones, but their far quantiles are rougher. Smaller blocks mend that."
@@ -45,7 +45,12 @@ class Sampler:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""
         layout, recipe, model = self.view.layout, self.recipe, self.view.process.model
         errors, values = self.errors.draw(randoms, rows), np.empty((len(randoms), len(layout.tile)))
-        lacking = np.sqrt(recipe.lacking)
+        lacking, torus = np.sqrt(recipe.lacking), self.view.neighbours.noise
+        cells = (
+            ()
+            if torus is None
+            else tuple((layout.tile.low - layout.tile.low.min(axis=1)[:, None]).astype(int))
+        )
 
         def finish(chosen: range) -> None:
             for row in chosen:
@@ -54,14 +59,20 @@ class Sampler:
                     recipe.slope, randoms[row].normal(size=len(recipe.slope)), strict=True
                 ):
                     nodes += normal * slope
-                noise = 0.0 if layout.points else lacking * randoms[row].standard_normal(len(lacking))
+                if torus is not None:
+                    noise = lacking * torus.draw(randoms[row])[cells]
+                else:
+                    noise = 0.0 if layout.points else lacking * randoms[row].standard_normal(len(lacking))
                 if model.transform == "none":
                     values[row] = layout.sums(nodes) + noise
                 else:
                     with np.errstate(over="ignore"):
-                        values[row] = layout.sums(np.exp(nodes)) * np.exp(noise) - model.shift
+                        values[row] = layout.sums(np.exp(nodes)) * np.exp(noise)
 
         step, every = max(1, 200_000 // len(layout)), range(len(randoms))
         list(in_threads(finish, (every[start : start + step] for start in every[::step])))
         values[:, recipe.empty] = np.nan
+        if recipe.mixing is not None:
+            values = (recipe.mixing @ np.where(recipe.empty, 0, values).T).T + recipe.offset
+        values -= model.shift
         return values

@@ -139,7 +139,8 @@ def test_moments_on_longitude_and_latitude_across_the_antimeridian(scale, method
     east = 180 + scale * (POINTS.x - 50)
     points = gk.Observations((east + 180) % 360 - 180, 30 + scale * POINTS.y, POINTS.values, crs=4326)
     grid = gk.Grid((180 - 40 * scale, 30, 180 + 40 * scale, 30 + 90 * scale), 10 * scale, 4326)
-    assert_moments(gk.Model(gk.Exponential(0.2, 2e6 * scale)).condition(points), grid)
+    with pytest.warns(gk.GeokrigWarning, match="correlation of neighbours"):  # `use` leaves them few nodes
+        assert_moments(gk.Model(gk.Exponential(0.2, 2e6 * scale)).condition(points), grid)
 
 
 @pytest.mark.parametrize("method", ["circulant", "sequential"])
@@ -155,7 +156,8 @@ def test_moments_of_polygons(method, use):
     ring = shapely.Point(50, 50).buffer(30).difference(shapely.Point(50, 50).buffer(15))
     parts = shapely.MultiPolygon([shapely.box(0, 0, 9, 9), shapely.box(70, 80, 99, 85)])
     shapes = [ring, parts, shapely.box(0, 40, 100, 40.1), shapely.Point(POINTS.x[0], POINTS.y[0]).buffer(0.5)]
-    assert_moments(MODELS["no nugget"].condition(POINTS), geopandas.GeoSeries(shapes), n=4000)
+    with pytest.warns(gk.GeokrigWarning, match="correlation of neighbours"):  # `use` leaves them few nodes
+        assert_moments(MODELS["no nugget"].condition(POINTS), geopandas.GeoSeries(shapes), n=4000)
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential"])
