@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.system import System
+from ..model.crs import is_lonlat, same_crs
 from ..model.model import rasters_of
 from ..model.process import Covariates, Process
 from .chart import Chart
@@ -16,6 +17,8 @@ from .pieces import Pieces, Shapes, box_corners
 
 _SLACK = 1e-6  # of a pixel, so that grids which agree up to round-off are not cut into slivers
 _MOST_EDGES_AT_ONCE = 200_000
+_MOST_BEND = 0.02  # of a pixel. It held cells round a pole within 0.1% on a raster of white noise
+_MOST_HALVINGS = 4  # a piece that holds a pole never straightens
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +88,36 @@ def _pixel_coordinates(process: Process, chart: Chart, places: Array, centres: A
         )
 
 
+def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
+    """Halve the pieces until the meridians and parallels between pixels are straight across each."""
+    lattice, done = np.mgrid[:3, :3][..., None] / 2, []
+    systems = (raster.crs or process.frame.crs for raster in rasters_of(process.model))
+    curving = any(is_lonlat(crs) and not same_crs(crs, chart.crs) for crs in systems)
+    for _ in range(_MOST_HALVINGS * curving):
+        low, high = (end[:, None, None] for end in pieces.ranges)
+        pixels = _pixel_coordinates(process, chart, low + (high - low) * lattice, (low + high) / 2)
+        with np.errstate(invalid="ignore"):
+            second = [
+                np.diff(pixels, 2, axis=1),
+                np.diff(pixels, 2, axis=2),
+                np.diff(np.diff(pixels, axis=1), axis=2),
+            ]
+            bent = np.max([np.abs(each).max(axis=(0, 1, 2)) for each in second], axis=0) / 2 > _MOST_BEND
+        if not bent.any():
+            break
+        done.append(pieces.where(~bent))
+        pieces = pieces.where(bent)
+        for axis in (0, 1):
+            pieces = pieces.halved(np.full(len(pieces), axis))[0]
+    return Pieces.joined([*done, pieces])
+
+
 def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Parts]:
     """The parts of the pieces that lie in single pixels, without those where a raster has no value."""
+    pieces = _straightened(process, chart, replace(pieces, block=np.arange(len(pieces))))
     centres = np.add(*pieces.bounds)[:, pieces.owner] / 2
     pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges, centres), posinf=0.0, neginf=0.0)
-    pending = [replace(pieces, block=np.arange(len(pieces)), edges=np.concatenate([pieces.edges, pixels]))]
+    pending = [replace(pieces, edges=np.concatenate([pieces.edges, pixels]))]
     while pending:
         some = pending.pop()
         if len(some.owner) > _MOST_EDGES_AT_ONCE and len(some) > 1:
