@@ -188,12 +188,12 @@ class Case:
 
     def _raster(self, name, least, most):
         fineness = self.between(f"{name} pixels a cell", 0.3, 20 if self.roomy else 3)
-        count = min(int(2 * self.across * fineness) + 2, 600)
+        count = np.clip(int(2 * self.across * fineness), 12 if name == "drift" else 2, 600)
         values = self.random.uniform(size=(count, count))
-        if self.pick(f"{name} pattern", "random", "step") == "step":
-            values = 1.0 * (
-                np.indices(values.shape).T @ self.random.normal(size=2) % (count / 5) > count / 10
-            )
+        if self.pick(f"{name} pattern", "random", "step") == "step":  # bands, at any angle
+            angle = self.random.uniform(0, np.pi)
+            bands = np.indices(values.shape).T @ [np.cos(angle), np.sin(angle)] // (count / 10) % 2
+            values = bands + values / 10 * (name == "drift")  # a constant drift would be refused
         turn = self.pick(f"{name} turn", 0, 0, 0, 0.03, 0.6)
         diagonal = np.array([-np.cos(turn) - np.sin(turn), np.cos(turn) - np.sin(turn)])
         corner = self.space.middle + self.space.span * (diagonal + self.random.uniform(-0.1, 0.1, 2))
@@ -207,7 +207,7 @@ class Case:
             self.pick(name, "exponential", *CORRELATIONS),
             self.between(f"{name} sill", 0.1, 1.5),
             length,
-            length / self.pick(f"{name} anisotropy", 1, 1, 1, 2, 8),
+            length / self.pick(f"{name} anisotropy", 1, 1, 1, 2, 5, 20),
             self.random.uniform(0, 180),
             length / self.pick(f"{name} flattening", 1, 3),
         )

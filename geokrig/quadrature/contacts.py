@@ -6,84 +6,104 @@ integrated over the lag between them instead, as two boxes of the chart.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.nodes import pair_kernel
-from ..model.process import Process, distance, stretch
+from ..kriging.moments import Row
+from ..kriging.nodes import Nodes, pair_kernel, squares
+from ..model.process import Sites, distance, stretch
+from .chart import Chart
+from .cusp import between_boxes
 from .pieces import corner_signs
+from .pixels import Parts
 
-_NEIGHBOURS = 0.7  # of the sum of two diagonals: the eight squares round a square, and no more
+_COARSE = 0.15  # of its variance that a part averages out, as one of a third of an exponential length does
+_NEIGHBOURS = 1.4  # times the sum of two radii: the eight squares round a square, and no more
 _OUT_OF_REACH = 12  # lengths, at which the slowest family, matern52, is down to 4e-4
-_PANEL_GROWTH = 2.5  # three Gauss nodes a panel then integrate each family to about 1e-4
-_PAIRS_AT_ONCE = 256
 
 
-def neighbouring(process: Process, position: Array, coarse: Array) -> tuple[Array, Array, Array]:
-    """Each close pair with a coarse part, and its block. `position` is (axes, parts, nodes, blocks)."""
-    close = np.zeros((len(coarse), *coarse.shape), bool)
-    for _, metric in process.terms:
-        nodes = stretch(metric, position)
-        centre = nodes.mean(axis=2)
-        radius = np.sqrt(3) * distance(nodes, centre[:, :, None]).max(axis=1)
-        radii = radius[:, None] + radius
-        reach = np.minimum(2 * _NEIGHBOURS * radii, radii + _OUT_OF_REACH)
-        close |= distance(centre[:, :, None], centre[:, None]) < reach
-    first, second, block = np.nonzero(close & (coarse[:, None] | coarse))
-    return first[first < second], second[first < second], block[first < second]
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """`part` is (parts, blocks), and numbers the `parts` that a batch of `nodes` lie in."""
 
+    nodes: Nodes
+    chart: Chart
+    parts: Parts
+    part: Array
 
-def unresolved_between(process: Process, jacobian: Array, lag: Array, halves: Array, scales: Array) -> Array:
-    """The mean of `pair_kernel` between two boxes, less its mean between their nodes.
-
-    `lag` (axes, pairs) joins their centres and `halves` (2, axes, pairs) are their half sides, in a chart
-    with this `jacobian`. `scales` is the product of their scales.
-    """
-    stretched = [stretch(metric, jacobian) for _, metric in process.terms]
-    grams = np.stack([np.einsum("asp,atp->pst", each, each) for each in stretched])
-    signs = corner_signs(len(lag))[:, :, None] / np.sqrt(3)
-    between = (lag[:, None] + signs * halves[1][:, None])[:, None] - (signs * halves[0][:, None])[:, :, None]
-    between = between.reshape(len(lag), -1, lag.shape[1])
-
-    def kernel(lags: Array, pair: Array) -> Array:
-        squares = [np.einsum("s...,...st,t...->...", lags, gram[pair], lags) for gram in grams]
-        return pair_kernel(process, process.at_distances(np.sqrt(np.abs(squares)), scales[pair]))
-
-    every = np.arange(lag.shape[1])
-    missed = -kernel(between, every).mean(axis=0)
-    for some in np.array_split(every, len(every) // _PAIRS_AT_ONCE + 1):
-        pair, lags, weights = _lag_rule(grams[:, some].sum(axis=0), lag[:, some], halves[..., some])
-        missed[some] += np.bincount(pair, weights * kernel(lags, some[pair]), minlength=len(some))
-    return missed
-
-
-def _lag_rule(gram: Array, lag: Array, halves: Array) -> tuple[Array, Array, Array]:
-    """For each node its pair, its lag and its weight.
-
-    Along each axis, the lag's density is a trapezium. Panels end at its corners, and narrow toward the
-    covariance's ridge, which the lag along the earlier axes places.
-    """
-    outer, inner = halves.sum(axis=0), np.abs(halves[0] - halves[1])
-    root = np.linalg.cholesky(np.linalg.inv(gram + np.eye(len(lag)) * 1e-6 / outer.T[:, None] ** 2))
-    nodes, gauss = np.polynomial.legendre.leggauss(3 if len(lag) == 2 else 2)
-    pair, lags, weights = np.arange(len(gram)), np.empty((0, len(gram))), np.ones(len(gram))
-    for axis in range(len(lag)):
-        slopes = (root[:, axis, None, :axis] @ np.linalg.inv(root[:, :axis, :axis]))[pair, 0]
-        ridge, length = np.einsum("ps,sp->p", slopes, lags), root[pair, axis, axis]
-        centre, wide, narrow = lag[axis, pair], outer[axis, pair], inner[axis, pair]
-        count = np.log(np.max(2 * wide / length, initial=1)) / np.log(_PANEL_GROWTH)
-        steps = _PANEL_GROWTH ** np.arange(-1, count)
-        ends = ridge - centre + np.concatenate([-steps, [0], steps])[:, None] * length
-        ends = np.sort(np.vstack([np.clip(ends, -wide, wide), -wide, -narrow, narrow, wide]), axis=0)
-        panel, parent = np.nonzero(np.diff(ends, axis=0) > 1e-9 * wide)
-        start, half = ends[panel, parent], (ends[panel + 1, parent] - ends[panel, parent]) / 2
-        at, parent = (start + half * (1 + nodes[:, None])).ravel(), np.tile(parent, len(nodes))
-        overlap = np.minimum(wide[parent] - np.abs(at), (wide - narrow)[parent])
-        pair, lags = pair[parent], np.vstack([lags[:, parent], centre[parent] + at])
-        weights = (
-            weights[parent]
-            * (half * gauss[:, None]).ravel()
-            * overlap
-            / (4 * halves[:, axis].prod(axis=0))[pair]
+    def _by_part(self, values: Array) -> Array:
+        """From (..., nodes, blocks) to (..., parts, their nodes, blocks)."""
+        return values.reshape(
+            *values.shape[:-2], len(self.part), 2 ** len(self.chart.origin), values.shape[-1]
         )
-    return pair, lags, weights
+
+    def _masses(self, log_mean: Array) -> Array:
+        """What each node's `pair_kernel` is multiplied by."""
+        return self._by_part(self.nodes.rule.weights * np.exp(log_mean * self.nodes.system.process.lognormal))
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return self.nodes.rule.sites.map(self._by_part)
+
+    @cached_property
+    def _own(self) -> tuple[Array, Array]:
+        """The mean of `pair_kernel` inside each part, and the share of its peak that is lost in that."""
+        process, sites = self.nodes.system.process, self._sites
+        pairs = pair_kernel(process, process.paired(sites[:, None, :], sites[None, :, :]))
+        mean = pairs.mean(axis=(1, 2)) + self._by_part(self.nodes.rule.unresolved)[:, 0] / pairs.shape[1]
+        return mean, (pairs[:, 0, 0] - mean) / (pairs[:, 0, 0] + 1e-300)
+
+    def _pairs(self, present: Array, coarse: Array) -> tuple[Array, Array]:
+        """The two parts of each close pair that has a coarse one, and its block."""
+        close = np.zeros((len(coarse), *coarse.shape), bool)
+        for _, metric in self.nodes.system.process.terms:
+            nodes = stretch(metric, self._sites.position)
+            centre = nodes.mean(axis=2)
+            radius = np.sqrt(3) * distance(nodes, centre[:, :, None]).max(axis=1)
+            radii = radius[:, None] + radius
+            reach = np.minimum(_NEIGHBOURS * radii, radii + _OUT_OF_REACH)
+            close |= distance(centre[:, :, None], centre[:, None]) < reach
+        pairs = np.array(np.nonzero(close & (coarse[:, None] | coarse) & present[:, None] & present))
+        pairs = pairs[:, pairs[0] < pairs[1]]
+        return pairs[:2], pairs[2]
+
+    def unresolved(self, blocks: Array) -> Array:
+        """What each node's diagonal term lacks for the parts round its own, in the chosen blocks."""
+        process, scale, shapes = self.nodes.system.process, self._sites.scale, self.parts.shapes
+        masses = self._masses(self.nodes.log_prior_mean)
+        mass, lacking = masses.sum(axis=1), np.zeros(self.part.shape)
+        pair = self._pairs(mass > 1e-9 * mass.sum(axis=0), (self._own[1] > _COARSE) & blocks)
+        if len(pair[1]):
+            centres, halves = (each[:, self.part[pair]] for each in shapes.boxes)
+            jacobian = self.chart.jacobian(process.frame, centres.mean(axis=1))
+            scales = None if scale is None else scale[:, 0][pair].prod(axis=0)
+            lag, signs = centres[:, 1] - centres[:, 0], corner_signs(len(centres)) / np.sqrt(3)
+            nodes = signs[:, :, None, None] * halves[:, None]
+            steps = (lag[:, None, None] + nodes[:, :, None, 1] - nodes[:, None, :, 0]).reshape(
+                len(lag), -1, len(lag[0])
+            )
+            summed = process.at_positions(
+                np.einsum("asp,sqp->aqp", jacobian, steps), 0 * jacobian[:, :1], scales
+            )
+            missed = between_boxes(process, jacobian, lag, halves, scales) - pair_kernel(
+                process, summed
+            ).mean(axis=0)
+            np.add.at(lacking, pair, np.tile(missed * mass[pair].prod(axis=0), (2, 1)))
+        return (lacking / (np.square(masses).sum(axis=1) + 1e-300)).repeat(masses.shape[1], axis=0)
+
+    def errors(self, moments: Array) -> tuple[Array, Array]:
+        """Each part's relative error in the variances, from being no box and from lumping unlike pixels."""
+        nodes, parts, part, (mean, lost) = self.nodes, self.parts, self.part, self._own
+        given = nodes.log_conditional_mean + (squares(nodes.d) - nodes.explained) / 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            exposure = mean * np.maximum(
+                self._masses(nodes.log_prior_mean).sum(axis=1) ** 2 / np.abs(moments[Row.ERROR_VARIANCE]),
+                self._masses(given).sum(axis=1) ** 2 / np.abs(moments[Row.CONDITIONAL_VARIANCE]),
+            )
+        # A long triangle is 13% off its parallelogram, and a sector of 45° is 4% off.
+        bend = self.chart.bend(nodes.system.process.frame, parts.shapes.nodes()[..., part])
+        odd = (parts.slack[part] ** 2 / 2 + bend**2 / 5) * lost**4
+        return exposure * odd, exposure * (parts.patchiness + parts.unevenness)[part] * lost**2

@@ -13,6 +13,9 @@ from ..model.process import Process, stretch
 from .pieces import corner_signs
 
 _VALUES_AT_ONCE = 200_000
+_BOXES_AT_ONCE = 256
+_MOST_SKEW = 0.95  # the cosine between two sides at 6:1 anisotropy. Past it, `_lag_rule` is over 0.3% off
+_PANEL_GROWTH = 2.5  # held variances across a step to 0.3% in every family
 
 
 def unresolved_in_pieces(process: Process, position: Array, scale: Array | None) -> Array:
@@ -55,18 +58,48 @@ def _kinds(process: Process, sides: Array, scales: Array | None) -> tuple[Array,
 
 def parallelogram_mean(process: Process, sides: Array, scales: Array | None) -> Array:
     """For `sides` (axes, sides, shapes), by integrating over the lag between two places."""
-    longest = np.max(
-        [np.linalg.norm(stretch(metric, sides), axis=0).max(axis=0) for _, metric in process.terms], axis=0
+    grams = grams_of(process, sides)
+    lengths = np.sqrt(np.einsum("cpss->cps", grams))
+    levels, means = _levels(lengths.max(axis=(0, 2))), np.empty(sides.shape[2])
+    skew = (np.abs(np.triu(grams, 1)) > _MOST_SKEW * lengths[..., None] * lengths[:, :, None]).any(
+        axis=(0, 2, 3)
     )
-    levels = _levels(longest)
-    means = np.empty(len(levels))
-    for level in np.unique(levels):
-        alike = levels == level
+    if skew.any():
+        halves = np.full((sides.shape[1], 2, skew.sum()), 0.5)
+        means[skew] = between_boxes(
+            process, sides[..., skew], 0 * halves[:, 0], halves, None if scales is None else scales[skew]
+        )
+    for level in np.unique(levels[~skew]):
+        alike = (levels == level) & ~skew
         rule = _lag_rule(int(level), sides.shape[1])
         means[alike] = _lag_mean(
             process, sides[:, :, alike], None if scales is None else scales[alike], *rule
         )
     return means
+
+
+def between_boxes(
+    process: Process, jacobian: Array, lag: Array, halves: Array, scales: Array | None
+) -> Array:
+    """With one place in each of two boxes, in a chart with this `jacobian`, (axes, sides, pairs).
+
+    `lag` joins their centres, `halves` (sides, 2, pairs) are their half sides, and `scales` their product.
+    """
+    grams, means = grams_of(process, jacobian), np.empty(lag.shape[1])
+    for some in np.array_split(np.arange(len(means)), len(means) // _BOXES_AT_ONCE + 1):
+        pair, lags, weights = _ridge_rule(grams[:, some].sum(axis=0), lag[:, some], halves[..., some])
+        squared = [np.einsum("sq,qst,tq->q", lags, gram[some[pair]], lags) for gram in grams]
+        covariance = process.at_distances(
+            [np.sqrt(np.abs(each)) for each in squared], None if scales is None else scales[some[pair]]
+        )
+        means[some] = np.bincount(pair, weights * pair_kernel(process, covariance), minlength=len(some))
+    return means
+
+
+def grams_of(process: Process, sides: Array) -> Array:
+    """(components, shapes, sides, sides): the sides' inner products, in each component's lengths."""
+    stretched = (stretch(metric, sides) for _, metric in process.terms)
+    return np.stack([np.einsum("asp,atp->pst", each, each) for each in stretched])
 
 
 def outline_mean(process: Process, points: Array, normals: Array, scale: float | None) -> float:
@@ -100,11 +133,8 @@ def _lag_mean(process: Process, sides: Array, scales: Array | None, lags: Array,
     step = max(1, _VALUES_AT_ONCE // len(weights))
     for start in range(0, len(means), step):
         some = slice(start, start + step)
-        distances = []
-        for _, metric in process.terms:
-            stretched = stretch(metric, sides[:, :, some])
-            gram = np.einsum("asp,atp->pst", stretched, stretched).reshape(stretched.shape[2], -1)
-            distances.append(np.sqrt(np.maximum(gram @ products, 0)))
+        grams = grams_of(process, sides[:, :, some])
+        distances = [np.sqrt(np.maximum(gram.reshape(len(gram), -1) @ products, 0)) for gram in grams]
         covariance = process.at_distances(distances, None if scales is None else scales[some, None])
         means[some] = pair_kernel(process, covariance) @ weights
     return means
@@ -133,3 +163,35 @@ def _lag_rule(levels: int, dimensions: int) -> tuple[Array, Array]:
     axes = [(lags, 2 * weights), *[both_ways] * (dimensions - 1)]
     all_lags = np.stack(np.meshgrid(*(axis[0] for axis in axes))).reshape(dimensions, -1)
     return all_lags, np.prod(np.meshgrid(*(axis[1] for axis in axes)), axis=0).ravel()
+
+
+def _ridge_rule(gram: Array, lag: Array, halves: Array) -> tuple[Array, Array, Array]:
+    """For each node its pair, its lag and its weight.
+
+    Along each axis, the lag's density is a trapezium. Panels end at its corners, and narrow toward the
+    covariance's ridge, which the lag along the earlier axes places.
+    """
+    outer, inner = halves.sum(axis=1), np.abs(halves[:, 0] - halves[:, 1])
+    root = np.linalg.cholesky(np.linalg.inv(gram + np.eye(len(lag)) * 1e-6 / outer.T[:, None] ** 2))
+    nodes, gauss = np.polynomial.legendre.leggauss(3 if len(lag) == 2 or not lag.any() else 2)
+    pair, lags, weights = np.arange(len(gram)), np.empty((0, len(gram))), np.ones(len(gram))
+    for axis in range(len(lag)):
+        slopes = (root[:, axis, None, :axis] @ np.linalg.inv(root[:, :axis, :axis]))[pair, 0]
+        ridge, length = np.einsum("ps,sp->p", slopes, lags), root[pair, axis, axis]
+        centre, wide, narrow = lag[axis, pair], outer[axis, pair], inner[axis, pair]
+        count = np.log(np.max(2 * wide / length, initial=1)) / np.log(_PANEL_GROWTH)
+        steps = _PANEL_GROWTH ** np.arange(-1, count)
+        ends = ridge - centre + np.concatenate([-steps, [0], steps])[:, None] * length
+        ends = np.sort(np.vstack([np.clip(ends, -wide, wide), -wide, -narrow, narrow, wide]), axis=0)
+        panel, parent = np.nonzero(np.diff(ends, axis=0) > 1e-9 * wide)
+        start, half = ends[panel, parent], (ends[panel + 1, parent] - ends[panel, parent]) / 2
+        at, parent = (start + half * (1 + nodes[:, None])).ravel(), np.tile(parent, len(nodes))
+        overlap = np.minimum(wide[parent] - np.abs(at), (wide - narrow)[parent])
+        pair, lags = pair[parent], np.vstack([lags[:, parent], centre[parent] + at])
+        weights = (
+            weights[parent]
+            * (half * gauss[:, None]).ravel()
+            * overlap
+            / (4 * halves[axis].prod(axis=0))[pair]
+        )
+    return pair, lags, weights

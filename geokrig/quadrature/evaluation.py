@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Array, ranges
 from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
-from ..kriging.moments import Row, block_moments
+from ..kriging.moments import block_moments
 from ..kriging.nodes import FEW_NODES, Nodes, Rule, pair_kernel, pair_sum, squares
 from ..messages import warn
 from ..model.process import Process, Sites, stretch
-from .chart import STRAIGHT, Chart
-from .contacts import neighbouring, unresolved_between
+from .chart import STRAIGHT
+from .contacts import Contacts
 from .cusp import unresolved_in_pieces
 from .mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, Mesh
 from .pieces import box_corners
@@ -27,7 +27,6 @@ WholeMean = Callable[[Array, "Array | None"], Array]
 
 _PAIRS_AT_ONCE = 100_000
 _UNIFORM = 0.02  # the relative change over a block up to which its closed form holds to about 0.1%
-_COARSE = 0.15  # the part of its variance that a part averages out, from which nodes miss its neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,32 +107,18 @@ def evaluate(
             mended = _matched(
                 process, rule, coarseness[part].repeat(per_part, axis=0) * ~varied, done, whole_mean
             )
-            if varied.any():
-                own, lost = _own_means(nodes, per_part)
-                mended = mended + _from_neighbours(nodes, mesh.chart, parts, part, (lost > _COARSE) & varied)
+            contacts = Contacts(nodes, mesh.chart, parts, part) if varied.any() else None
+            mended = mended + contacts.unresolved(varied) if contacts else mended
             nodes = replace(nodes, rule=replace(rule, unresolved=mended))
             moments[:, done] = block_moments(nodes, estimator)
-            if not runs_wild(nodes):
-                _add_shortfalls(shortfalls, nodes, parts, part)
-                if varied.any():
-                    exposure = (
-                        _exposure(nodes, moments[:, done], per_part) * own * varied / VARIANCE_TOLERANCE
-                    )
-                    odd = parts.slack[part] ** 2 / 2 * lost**4
-                    np.add.at(shortfalls.steep, parts.piece[part], np.nan_to_num(exposure * odd))
-                    lumps = (parts.patchiness + parts.unevenness)[part] * lost**2
-                    np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(exposure * lumps))
+            if runs_wild(nodes):
+                continue
+            _add_shortfalls(shortfalls, nodes, parts, part)
+            if contacts:
+                odd, lumps = np.nan_to_num(contacts.errors(moments[:, done])) * varied / VARIANCE_TOLERANCE
+                np.add.at(shortfalls.steep, parts.piece[part], odd)
+                np.add.at(shortfalls.uneven, parts.piece[part], lumps)
     return shortfalls
-
-
-def _by_part(values: Array, per_part: int) -> Array:
-    """From (..., nodes, blocks) to (..., parts, their nodes, blocks)."""
-    return values.reshape(*values.shape[:-2], -1, per_part, values.shape[-1])
-
-
-def _masses(nodes: Nodes, log_mean: Array) -> Array:
-    """What each node's `pair_kernel` is multiplied by."""
-    return nodes.rule.weights * (np.exp(log_mean) if nodes.system.process.lognormal else 1)
 
 
 def _stepping(nodes: Nodes, parts: Parts, part: Array) -> Array:
@@ -145,53 +130,6 @@ def _stepping(nodes: Nodes, parts: Parts, part: Array) -> Array:
     spread = np.ptp(np.log(peak + 1e-300), axis=0) / 2
     lumps = 2 * np.sqrt((parts.patchiness + parts.unevenness)[part].max(axis=0))
     return spread + lumps + process.lognormal * np.ptp(nodes.log_prior_mean, axis=0) > _UNIFORM
-
-
-def _own_means(nodes: Nodes, per_part: int) -> tuple[Array, Array]:
-    """The mean of `pair_kernel` inside each part, and how much of its peak that loses."""
-    process, sites = (
-        nodes.system.process,
-        nodes.rule.sites.map(lambda each: _by_part(each, per_part) if each.size else each),
-    )
-    pairs = pair_kernel(process, process.paired(sites[:, None, :], sites[None, :, :]))
-    mean = pairs.mean(axis=(1, 2)) + nodes.rule.unresolved[::per_part] / per_part
-    return mean, np.where(pairs[:, 0, 0] > 0, 1 - mean / (pairs[:, 0, 0] + 1e-300), 0)
-
-
-def _exposure(nodes: Nodes, moments: Array, per_part: int) -> Array:
-    """The relative change in a block's variances for a unit change in each part's own mean."""
-    prior, given = (
-        _by_part(_masses(nodes, each), per_part).sum(axis=1) ** 2
-        for each in (
-            nodes.log_prior_mean,
-            nodes.log_conditional_mean + (squares(nodes.d) - nodes.explained) / 2,
-        )
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.maximum(
-            prior / np.abs(moments[Row.ERROR_VARIANCE]), given / np.abs(moments[Row.CONDITIONAL_VARIANCE])
-        )
-
-
-def _from_neighbours(nodes: Nodes, chart: Chart, parts: Parts, part: Array, coarse: Array) -> Array:
-    """What each node's diagonal term lacks for the parts round its own."""
-    process, sites, per_part = nodes.system.process, nodes.rule.sites, len(nodes.residual) // len(part)
-    masses = _by_part(_masses(nodes, nodes.log_prior_mean), per_part)
-    mass, lacking = masses.sum(axis=1), np.zeros(part.shape)
-    first, second, block = neighbouring(process, _by_part(sites.position, per_part), coarse)
-    real = (mass[first, block] > 0) & (mass[second, block] > 0)
-    pair = np.stack([first, second])[:, real], block[real]
-    if real.any():
-        centres = parts.shapes.nodes().mean(axis=1)[:, part[pair]]
-        missed = unresolved_between(
-            process,
-            chart.jacobian(process.frame, centres.mean(axis=1)),
-            centres[:, 1] - centres[:, 0],
-            parts.shapes.half_sides[:, part[pair]].swapaxes(0, 1),
-            np.ones(real.sum()) if sites.scale is None else sites.scale[::per_part][pair].prod(axis=0),
-        )
-        np.add.at(lacking, pair, np.tile(missed * mass[pair].prod(axis=0), (2, 1)))
-    return (lacking / (np.square(masses).sum(axis=1) + 1e-300)).repeat(per_part, axis=0)
 
 
 def _add_shortfalls(shortfalls: Shortfalls, nodes: Nodes, parts: Parts, part: Array) -> None:

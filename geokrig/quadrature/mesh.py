@@ -16,12 +16,14 @@ from ..kriging.farfield import Accuracy, Expansion
 from ..kriging.system import System
 from ..model.process import distance, stretch
 from .chart import Chart
+from .cusp import grams_of
 from .pieces import Pieces
 from .roughness import REACH, quadrature_error
 
 ESTIMATE_TOLERANCE = 4e-4
 VARIANCE_TOLERANCE = 2.5e-3
 MOST_NODES = 8192
+_FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,23 +187,12 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
 
 def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
     """Boxes, the observations that may be within reach of them, and whether those are inside."""
-    frame, middle = system.process.frame, (low.min(axis=1) + high.max(axis=1)) / 2
+    frame = system.process.frame
     # Boxes that go round the Earth meet an observation at the seam from both sides.
     west, east = (chart.places(frame, system.data.coordinates, end) for end in (low.min(1), high.max(1)))
     twice = np.flatnonzero((np.abs(west - east) > 0).any(axis=0))
     places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
-    size = (high - low).mean(axis=1)[:, None]
-    sides = (
-        chart.box_geometry(frame, middle[:, None] - size / 2, middle[:, None] + size / 2)[1][..., 0] / size.T
-    )
-    unit = (
-        np.nan_to_num(sum(np.linalg.norm(metric @ sides, axis=0) for _, metric in system.process.terms))
-        + 1e-300
-    )
-    unit = (unit / unit.max())[:, None]
-    reach = np.minimum(
-        REACH * np.sqrt(np.square((high - low) * unit).sum(axis=0)) / unit, 5 * (high - low) + 2 * size
-    )
+    reach = _reach(system, chart, low, high)
     centre = (low + high) / 2
     first, last = centre - reach, centre + reach
     within = ((places >= first.min(axis=1)[:, None]) & (places <= last.max(axis=1)[:, None])).all(axis=0)
@@ -221,10 +212,22 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     return block, source[observation], np.asarray(inside)
 
 
+def _reach(system: System, chart: Chart, low: Array, high: Array) -> Array:
+    """Along each axis of the chart, how far from each box's centre an observation can be rough over it."""
+    size, first, last = high - low, low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
+    typical = size.mean(axis=1, keepdims=True)
+    samples = first + (last - typical - first) * [0, 0.5, 1]
+    sides = np.nan_to_num(chart.box_geometry(system.process.frame, samples, samples + typical)[1])
+    reach, relative = np.zeros_like(size), size / typical
+    for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):
+        diagonal = np.sqrt((relative * (np.abs(gram) @ relative)).sum(axis=0))
+        reach = np.maximum(reach, np.sqrt(np.abs(np.diagonal(np.linalg.pinv(gram))))[:, None] * diagonal)
+    return np.minimum(REACH * reach * typical, _FARTHEST * (size + typical))
+
+
 def _diagonals(system: System, sides: Array) -> list[Array]:
     """The longest diagonal of each box, in each component's lengths."""
-    stretched = (stretch(metric, sides) for _, metric in system.process.terms)
-    return [np.sqrt(np.abs(np.einsum("asp,atp->stp", each, each)).sum(axis=(0, 1))) for each in stretched]
+    return list(np.sqrt(np.abs(grams_of(system.process, sides)).sum(axis=(2, 3))))
 
 
 def _geometry(

@@ -162,10 +162,11 @@ class Shapes:
         return self.area / (12 * np.sqrt(np.maximum(xx * yy - xy * xy, 1e-24 * xx * yy + 1e-300)))
 
     @property
-    def half_sides(self) -> Array:
-        """Of the box with the same spread along each axis."""
-        flat = np.sqrt(3 * np.maximum(self.spread[::2], 1e-16 * self.spread[::2].max(axis=0) + 1e-100))
-        return flat if self.heights is None else np.vstack([flat, np.diff(self.heights, axis=0) / 2])
+    def boxes(self) -> tuple[Array, Array]:
+        """The centres and half sides of the boxes with the same spread along each axis."""
+        nodes = self.nodes()
+        halves = np.sqrt(3) * nodes.std(axis=1)
+        return nodes.mean(axis=1), np.maximum(halves, 1e-8 * halves[:2].max(axis=0) + 1e-50)
 
     def nodes(self) -> Array:
         """(axes, nodes, pieces): equal weights that integrate quadratics exactly; Gauss's on a rectangle."""

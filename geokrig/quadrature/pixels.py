@@ -137,7 +137,9 @@ def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
     shapes = pieces.shapes
     x, y = chart.flat.world(shapes.centroid)
     covariates = process.covariates(x, y, chart.crs)
-    good = process.sites(_origins(process, len(x)), covariates).complete & (shapes.area > 0)
+    # A cut along an edge leaves a part with no width, whose moments are all round-off.
+    solid = shapes.area > 1e-9 * np.square((pieces.ranges[1] - pieces.ranges[0])[:2].max(axis=0))
+    good = process.sites(_origins(process, len(x)), covariates).complete & solid
     heights = None if shapes.heights is None else shapes.heights[:, good]
     kept = Shapes(shapes.area[good], shapes.centroid[:, good], shapes.spread[:, good], heights)
     return Parts.plain(
