@@ -120,9 +120,10 @@ class LiveMap:
         inside = ((places >= 0) & (places < shape[:, None])).all(axis=0)
         drift[tuple(places[::-1, inside].astype(int))] += 2
         self._precision = np.pad(self._precision, (0, len(step.innovations))) + step.precision_gain
+        stale = drift > 1
         # A ridge narrower than a cell can pass between the centres, but then shows in a neighbour.
-        beside = [np.roll(drift > 2, shift, axis) for axis in range(drift.ndim) for shift in (-1, 1)]
-        stale = np.any([drift > 1, *beside], axis=0) & ~np.isnan(moments[Row.BLOCK_VARIANCE])
+        beside = [np.roll(stale, shift, axis) for axis in range(drift.ndim) for shift in (-1, 1)]
+        stale = np.any([stale, *beside], axis=0) & ~np.isnan(moments[Row.BLOCK_VARIANCE])
         if stale.sum() > stale.size / 3:
             self._draw(field, None)
             return

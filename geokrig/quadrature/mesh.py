@@ -23,6 +23,7 @@ from .roughness import REACH, quadrature_error
 ESTIMATE_TOLERANCE = 4e-4
 VARIANCE_TOLERANCE = 2.5e-3
 MOST_NODES = 8192
+_RIDGE = 0.85  # the cosine between two sides at 3.5:1 anisotropy; under it, they count as square
 _FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
 
 
@@ -220,6 +221,7 @@ def _reach(system: System, chart: Chart, low: Array, high: Array) -> Array:
     sides = np.nan_to_num(chart.box_geometry(system.process.frame, samples, samples + typical)[1])
     reach, relative = np.zeros_like(size), size / typical
     for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):
+        gram = gram * (gram**2 > _RIDGE**2 * np.outer(np.diagonal(gram), np.diagonal(gram)))
         diagonal = np.sqrt((relative * (np.abs(gram) @ relative)).sum(axis=0))
         reach = np.maximum(reach, np.sqrt(np.abs(np.diagonal(np.linalg.pinv(gram))))[:, None] * diagonal)
     return np.minimum(REACH * reach * typical, _FARTHEST * (size + typical))
