@@ -79,7 +79,7 @@ class _Slices:
         weights, logs = self.posterior.lattice.weights, self.guide[0]
         low, high = logs[_lowest(-logs, weights, 1 - 1e-4) > 0].min(), logs.max() + 0.2
         # In the cube root of v, a gamma distribution is nearly normal.
-        roots = np.linspace(*np.exp([low / 3, high / 3]), _SLICES_FOR_THE_END)
+        roots = np.linspace(math.exp(low / 3), math.exp(high / 3), _SLICES_FOR_THE_END)
         masses = [np.logaddexp.reduce(self._at(root, _DEPTH)[1]) for root in roots]
         fine = np.linspace(roots[0], roots[-1], 4000)
         below = np.cumsum(np.exp(CubicSpline(roots, masses)(fine) - max(masses)))

@@ -63,11 +63,14 @@ class Neighbours:
             over = [e for each, e in zip(lags, errors, strict=True) if each and e > each.tolerance]
             return cls(damping, max(over, default=0.0))
         error, noise, matched, given = typical.mended(layout.shape)
-        # One noise cannot suit cells of several shapes, and it is held back among dense observations:
-        # against brute force, half the error stayed at one observation to two square lengths.
+        # One noise cannot suit cells of several shapes.
+        unlike = float(np.ptp([each.correlations() for each in lags if each], axis=0).max())
+        if given * unlike > max(errors):
+            return cls(damping, max(errors))
+        # It is held back among observations: half the error stayed where each had two square lengths.
         crowding = observed / (len(layout.tile) * typical.lengths.prod() / 2 + observed)
-        error = max(error, float(np.ptp(errors)), errors[0] * crowding)
-        if typical.short.all() or process.model.natural_units:
+        error = max(error, given * unlike, errors[0] * crowding)
+        if typical.short.all():
             return cls(damping, error, noise, max(1 - matched, 1e-3), given)
         return cls(np.where(typical.short, np.sqrt(matched * (1 - given)), 1) * damping, error, noise)
 
@@ -124,7 +127,7 @@ class _Lags:
         lost = 1 - np.minimum(resolved_shares(process, sides, divisions), damping)
         if lost.max() < 1 - _RESOLVED:
             return None
-        short = (lost > lost.max() / 3) | every
+        short = (lost > lost.max() / 3) | (every or process.model.natural_units)  # which is never damped
         scale = layout.tile.chart.sites(process, layout.places[:, :: len(layout) // 500 + 1]).scale
         scales = None if scale is None or np.isnan(scale).all() else np.nanmedian(scale[None] ** 2, axis=1)
         true, damped = with_sills(process, short), with_sills(process, short * damping**2)
@@ -137,6 +140,10 @@ class _Lags:
     @property
     def tolerance(self) -> float:
         return TOLERANCE if self.lengths.max() > _SMALL else _TOLERANCE_IF_SMALL
+
+    def correlations(self) -> Array:
+        true = self._covariances(np.ones_like(self.divisions))[0]
+        return true / true.max()
 
     def error(self, reach: Array, nearest: int = 1) -> float:
         """The largest in a correlation, from `nearest` to `reach` blocks apart."""

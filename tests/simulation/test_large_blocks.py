@@ -179,3 +179,11 @@ def test_nodes_count_by_their_area_on_the_ground(as_grid):
     else:
         found = field.joint_covariance(boxes([(0, 80, 10, 90), (0, 70, 10, 80)]).set_crs(4326))
         assert correlations(found)[0, 1] == pytest.approx(expected, abs=0.003)
+
+
+def test_cells_with_few_nodes_that_narrow_toward_the_pole_are_a_warning(monkeypatch):
+    monkeypatch.setattr(layout, "_MOST_IN_A_BLOCK", 4)
+    observations = gk.Observations([5.0, 6.0], [15.0, 85.0], [1.0, 2.0], crs=4326)
+    field = gk.Model(gk.Exponential(1, 2e5)).condition(observations)
+    with pytest.warns(gk.GeokrigWarning, match="correlation of neighbours"):
+        field.simulate(gk.Grid((0, 0, 20, 90), 5, 4326), 1, seed=1)
