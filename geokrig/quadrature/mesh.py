@@ -217,7 +217,9 @@ def _reach(system: System, chart: Chart, low: Array, high: Array) -> Array:
     """Along each axis of the chart, how far from each box's centre an observation can be rough over it."""
     size, first, last = high - low, low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
     typical = size.mean(axis=1, keepdims=True)
-    samples = first + (last - typical - first) * [0, 0.5, 1]
+    samples = first + (last - typical - first) * (
+        [0] if chart.is_affine_in(system.process.frame) else [0, 0.5, 1]
+    )
     sides = np.nan_to_num(chart.box_geometry(system.process.frame, samples, samples + typical)[1])
     reach, relative = np.zeros_like(size), size / typical
     for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):

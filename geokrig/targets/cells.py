@@ -68,13 +68,15 @@ class CellTile(BoxTile):
 
     def _bent(self, frame: Frame) -> bool:
         """Whether ground area varies inside the cells. In degrees or Mercator, it does most at an edge."""
+        if not len(self) or self.chart.is_affine_in(frame):
+            return False
         corners = box_corners(self.low.min(axis=1, keepdims=True), self.low.max(axis=1, keepdims=True))
         return bool(self.chart.bend(frame, _gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
     def lattice(self, expansion: Expansion) -> Iterator[tuple[Array, Nodes]]:
         """Groups of cells, and their kriged Gauss nodes."""
         process = expansion.system.process
-        count, bent = 2 ** len(self.low), len(self) and self._bent(process.frame)
+        count, bent = 2 ** len(self.low), self._bent(process.frame)
         congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
         unresolved = None
         for local, index in expansion.leaves(
