@@ -153,9 +153,11 @@ def misses(kriging, found, block, loglinear=False, shift=0.0, most=2**13):
 class Case:
     """`chosen` lists what the seed drew."""
 
-    def __init__(self, seed, folder):
+    def __init__(self, seed, folder, kind=None):
         self.random, self.folder, self.chosen = np.random.default_rng(seed), folder, {}
-        self.kind = self.pick("target", "cells", "cells", "cells", "polygons", "polygons", "points", "live")
+        self.kind = kind or self.pick(
+            "target", "cells", "cells", "cells", "polygons", "polygons", "points", "live"
+        )
         self.dimensions = 2 if self.kind in ("polygons", "live") else self.pick("dimensions", 2, 2, 2, 2, 3)
         self.roomy = self.kind != "live" and self.dimensions == 2  # the others are too slow at the extremes
         self.space = self._space()

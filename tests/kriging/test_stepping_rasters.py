@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import shapely
-from brute_force import CORRELATIONS, LAYERS
-from examples import FAMILIES, layers_of, write_raster
+from brute_force import CORRELATIONS, LAYERS, assert_block_accuracy
+from examples import FAMILIES, layers_of, synthetic, write_raster
 
 import geokrig as gk
 
@@ -66,3 +66,25 @@ def test_a_mean_that_steps(side, tmp_path):
     )
     natural = gk.Model(covariance, mean=path, natural_units=True)
     assert_prior_variance(natural, side, 0.7, [1, 1], lambda r, *_: 2 * np.exp(-r))
+
+
+def test_a_sliver_that_a_pixel_cuts_from_a_polygon_does_no_harm(tmp_path):
+    """This star has one with no width. Its mirror image, on a mirrored raster, is cut differently."""
+    star = np.random.default_rng(0).uniform(5, 30, (23, 9))[-1] * np.exp(2j * np.pi * np.arange(9) / 9)
+    polygon = shapely.Polygon(50 + np.column_stack([star.real, star.imag])) - shapely.Point(50, 50).buffer(
+        3, 2
+    )
+    pixels, points, found = np.random.default_rng(0).uniform(size=(20, 20)), synthetic(12), []
+    for sign in (1, -1):
+        drift = write_raster(tmp_path / f"{sign}.tif", pixels, (7 * sign, 0, -20 * sign, 0, -7, 120))
+        model = gk.Model(gk.Exponential(0.5, 8), 0.05, drift=drift, trend="linear")
+        field = model.condition(gk.Observations(sign * points.x, points.y, points.values))
+        found.append(
+            layers_of(
+                field.predict(
+                    [shapely.transform(polygon, lambda xy, sign=sign: xy * [sign, 1])], layers=LAYERS
+                )
+            )
+        )
+    assert np.isfinite(found).all()
+    assert_block_accuracy(*found)
