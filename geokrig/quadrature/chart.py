@@ -40,15 +40,19 @@ class Chart:
         return world
 
     def position(self, frame: Frame, places: Array) -> Array:
-        x, y, *z = self.world(places)
-        with np.errstate(invalid="ignore"):
-            return frame.position(x, y, z[0] if z else None, self.crs)
+        """NaN for places off the Earth."""
+        return self._located(frame, *self.world(places))
 
     def sites(self, process: Process, places: Array, columns: Mapping[str, Array] | None = None) -> Sites:
         x, y, *z = self.world(places)
+        return process.sites(
+            self._located(process.frame, x, y, *z), process.covariates(x, y, self.crs, columns)
+        )
+
+    def _located(self, frame: Frame, x: Array, y: Array, z: Array | None = None) -> Array:
         with np.errstate(invalid="ignore"):
-            position = process.frame.position(x, y, z[0] if z else None, self.crs)
-        return process.sites(position, process.covariates(x, y, self.crs, columns))
+            position = frame.position(x, y, z, self.crs)
+        return position if self.is_affine_in(frame) else np.where(np.isinf(position), np.nan, position)
 
     def is_affine_in(self, frame: Frame) -> bool:
         return not frame.curved and same_crs(self.crs, frame.crs)
@@ -56,11 +60,10 @@ class Chart:
     def jacobian(self, frame: Frame, places: Array) -> Array:
         """The step in the frame for a unit step along each axis of the chart: (axes, chart's axes, ...)."""
         crs, world = self.crs or frame.crs, self.world(places)
-        itself, size = Chart.identity(len(world), self.crs), 1e-4 if crs and crs.is_geographic else 10.0
+        size = 1e-4 if crs and crs.is_geographic else 10.0
         steps = -np.copysign(size, world)  # about ten metres, and away from the poles and the map's edge
         moved = world[:, None] + np.einsum("ij,j...->ij...", np.eye(len(world)), steps)
-        with np.errstate(invalid="ignore"):
-            slopes = (itself.position(frame, moved) - itself.position(frame, world)[:, None]) / steps
+        slopes = (self._located(frame, *moved) - self._located(frame, *world)[:, None]) / steps
         return np.einsum("aw...,wc->ac...", slopes, self.matrix)
 
     def ground_area(self, frame: Frame, places: Array) -> Array:

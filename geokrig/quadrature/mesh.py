@@ -220,7 +220,10 @@ def _reach(system: System, chart: Chart, low: Array, high: Array) -> Array:
     samples = first + (last - typical - first) * (
         [0] if chart.is_affine_in(system.process.frame) else [0, 0.5, 1]
     )
-    sides = np.nan_to_num(chart.box_geometry(system.process.frame, samples, samples + typical)[1])
+    sides = chart.box_geometry(system.process.frame, samples, samples + typical)[1]
+    sides = np.where(
+        np.isnan(sides).any(axis=(0, 1)), np.eye(*sides.shape[:2])[..., None], sides
+    )  # off the Earth
     reach, relative = np.zeros_like(size), size / typical
     for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):
         gram = gram * (gram**2 > _RIDGE**2 * np.outer(np.diagonal(gram), np.diagonal(gram)))

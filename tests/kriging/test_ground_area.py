@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from brute_force import LAYERS
+from brute_force import LAYERS, assert_block_accuracy
 from examples import layers_of
 from random_cases import Space, Truth, misses
 from sampled_blocks import Kriging
@@ -48,3 +48,17 @@ def test_cells_voxels_and_polygons(crs, extent, length, depth):
             kriging, layers_of(field.predict(target, layers=LAYERS)).ravel(), block, most=2**15
         )
         assert (np.abs(miss) < 1).all(), (miss, doubt)
+
+
+@pytest.mark.parametrize("crs", [4326, 32631])
+def test_a_grid_that_reaches_off_the_earth_is_empty_there_and_right_elsewhere(crs):
+    scale = 1 if crs == 4326 else 1e5
+    observations = gk.Observations(
+        scale * np.array([4, 5, 6]), scale * np.array([1, 3, 2]), [1, 5, 2], crs=crs
+    )
+    field = gk.Model(gk.Exponential(1, 1.5e6), 0.05).condition(observations)
+    with pytest.warns(gk.GeokrigWarning, match="off the Earth"):
+        whole = layers_of(field.predict(gk.Grid((-7e6, -7e6, 7e6, 7e6), 7e5, "+proj=ortho"), layers=LAYERS))
+    middle = field.predict(gk.Grid((-7e5, -7e5, 7e5, 7e5), 7e5, "+proj=ortho"), layers=LAYERS)
+    assert np.isnan(whole[0, 0]).all()
+    assert_block_accuracy(whole[9:11, 9:11], layers_of(middle))
