@@ -236,7 +236,8 @@ class Case:
             pass  # with a variance that varies, a live map is only drawn afresh, and slowly
         elif extra in ("sd", "drift"):
             options[extra], formulas[extra] = self._raster(extra, 0.4, self.pick("highest", 0.8, 1.5))
-        elif extra and level == "mean" and lognormal:  # ln(1 + C) is positive definite for the exponential
+        elif extra and level == "mean" and lognormal:
+            options["nugget"] = 0.3  # with less, ln(1 + C / m m') need not be positive definite
             options["natural_units"] = formulas["natural"] = True
             parts = [("exponential", 4 * sill, *rest) for _, sill, *rest in parts]
         degree = {"constant": 0, "linear": 1, "quadratic": 2}.get(level, -1)

@@ -13,7 +13,7 @@ from ..model.process import Process, stretch
 from .pieces import corner_signs
 
 _VALUES_AT_ONCE = 200_000
-_BOXES_AT_ONCE = 256
+_BOXES_AT_ONCE = {2: 128, 3: 8}  # by dimensions: about a million lags
 _MOST_SKEW = 0.95  # the cosine between two sides at 6:1 anisotropy. Past it, `_lag_rule` is over 0.3% off
 _PANEL_GROWTH = 2.5  # held variances across a step to 0.3% in every family
 
@@ -86,7 +86,7 @@ def between_boxes(
     `lag` joins their centres, `halves` (sides, 2, pairs) are their half sides, and `scales` their product.
     """
     grams, means = grams_of(process, jacobian), np.empty(lag.shape[1])
-    for some in np.array_split(np.arange(len(means)), len(means) // _BOXES_AT_ONCE + 1):
+    for some in np.array_split(np.arange(len(means)), len(means) // _BOXES_AT_ONCE[len(lag)] + 1):
         pair, lags, weights = _ridge_rule(grams[:, some].sum(axis=0), lag[:, some], halves[..., some])
         squared = [np.einsum("sq,qst,tq->q", lags, gram[some[pair]], lags) for gram in grams]
         covariance = process.at_distances(
@@ -173,6 +173,8 @@ def _ridge_rule(gram: Array, lag: Array, halves: Array) -> tuple[Array, Array, A
     """
     outer, inner = halves.sum(axis=1), np.abs(halves[:, 0] - halves[:, 1])
     root = np.linalg.cholesky(np.linalg.inv(gram + np.eye(len(lag)) * 1e-6 / outer.T[:, None] ** 2))
+    # A box's own mean needs more digits, as the data may leave only a hundredth of it.
+    even = np.linspace(-1, 1, 2 if lag.any() else 17 if len(lag) == 2 else 7)[:, None]
     nodes, gauss = np.polynomial.legendre.leggauss(3 if len(lag) == 2 or not lag.any() else 2)
     pair, lags, weights = np.arange(len(gram)), np.empty((0, len(gram))), np.ones(len(gram))
     for axis in range(len(lag)):
@@ -182,7 +184,7 @@ def _ridge_rule(gram: Array, lag: Array, halves: Array) -> tuple[Array, Array, A
         count = np.log(np.max(2 * wide / length, initial=1)) / np.log(_PANEL_GROWTH)
         steps = _PANEL_GROWTH ** np.arange(-1, count)
         ends = ridge - centre + np.concatenate([-steps, [0], steps])[:, None] * length
-        ends = np.sort(np.vstack([np.clip(ends, -wide, wide), -wide, -narrow, narrow, wide]), axis=0)
+        ends = np.sort(np.vstack([np.clip(ends, -wide, wide), even * wide, -narrow, narrow]), axis=0)
         panel, parent = np.nonzero(np.diff(ends, axis=0) > 1e-9 * wide)
         start, half = ends[panel, parent], (ends[panel + 1, parent] - ends[panel, parent]) / 2
         at, parent = (start + half * (1 + nodes[:, None])).ravel(), np.tile(parent, len(nodes))
