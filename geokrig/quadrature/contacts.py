@@ -103,7 +103,14 @@ class Contacts:
                 self._masses(nodes.log_prior_mean).sum(axis=1) ** 2 / np.abs(moments[Row.ERROR_VARIANCE]),
                 self._masses(given).sum(axis=1) ** 2 / np.abs(moments[Row.CONDITIONAL_VARIANCE]),
             )
-        # A long triangle is 13% off its parallelogram, and a sector of 45° is 4% off.
+        # A long triangle is 13% off its parallelogram, and a sector of 45° is 4% off, or more across a ridge.
         bend = self.chart.bend(nodes.system.process.frame, parts.shapes.nodes()[..., part])
+        bend *= (
+            max(
+                np.linalg.cond(metric[:2, :2]) if metric.any() else 1
+                for _, metric in nodes.system.process.terms
+            )
+            ** 0.5
+        )
         odd = (parts.slack[part] ** 2 / 2 + bend**2 / 5) * lost**4
         return exposure * odd, exposure * (parts.patchiness + parts.unevenness)[part] * lost**2
