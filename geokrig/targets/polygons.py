@@ -60,7 +60,10 @@ class PolygonTile(Tile):
         lengths = np.linalg.norm(along, axis=0)
         width = abs((start[0] * end[1] - start[1] * end[0]).sum()) / lengths.sum()
         shortest = 1 / max(np.linalg.norm(metric @ plane, 2) for _, metric in process.terms)
-        spacing = max(min(max(width, shortest), lengths.sum() / 24), lengths.sum() / _MOST_OUTLINE_EDGES)
+        # A ridge in the covariance makes the integrand narrow too. Up to 4:1, 24 steps resolve it.
+        ridge = max([4, *(np.linalg.cond(metric @ plane) for _, metric in process.terms if metric.any())]) / 4
+        spacing = min(max(width, shortest), lengths.sum() / 24) / ridge
+        spacing = max(spacing, lengths.sum() / _MOST_OUTLINE_EDGES)
         counts = np.ceil(lengths / spacing).astype(int)
         edge, step = ranges(np.zeros_like(counts), counts)
         fractions = (step + 0.5 + np.array([[-1], [1]]) / np.sqrt(12)) / counts[edge]

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 import geokrig as gk
 
 SEEDS = range(*map(int, os.environ.get("GEOKRIG_RANDOM_CASES", "15:45").split(":")))
+ONCE_MISSED = {41, 408, 556}
 
 
 def on_points(case, options):
@@ -71,7 +72,7 @@ def run(work):
     return result, any("may miss" in str(warning.message) for warning in said)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_MISSED}))
 def test_a_random_combination_is_accurate_or_says_that_it_is_not(seed, tmp_path):
     case = Case(seed, tmp_path)
     options = {"layers": LAYERS, "estimator": "loglinear" if case.loglinear else "unbiased"}
