@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from .arrays import Array
-from .field import Field
+from .engine.field import ConditionedField
 from .kriging.layers import Layers
 from .messages import GeokrigError, Progress, share_of
 from .model.checks import positive
@@ -22,15 +22,15 @@ from .model.crs import reproject
 from .quadrature.chart import Chart
 from .targets.cells import BoxTile
 from .targets.features import Features
-from .targets.grid import Grid, chart_of, placed
-from .targets.layout import projection_for, round_size, size_in
+from .targets.grid import GridSpec, chart_of, placed
+from .targets.layout import lay_out, projection_for, round_size, size_in
 from .targets.windows import unmasked
 
 _PLACES = 40
 _LAYERS = Layers(("estimate", "error_variance", "block_variance"))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BlockSizes:
     """`table` has a row for each size: means over the places tried, and the worst of them.
 
@@ -43,6 +43,9 @@ class BlockSizes:
     places: int
     tolerance: float | None
     relative: bool
+
+    def __repr__(self) -> str:
+        return f"BlockSizes({len(self.table)} sizes, size={self.size})"
 
     def __str__(self) -> str:
         lines = [
@@ -78,7 +81,7 @@ def criterion(relative: bool) -> str:
 
 
 def scan_sizes(
-    field: Field,
+    field: ConditionedField,
     tolerance: float | None,
     relative: bool,
     target: Any,
@@ -88,7 +91,7 @@ def scan_sizes(
 ) -> BlockSizes:
     limit = None if tolerance is None else positive("The tolerance", tolerance)
     observations = field.observations
-    crs = projection_for(observations) if field._process.frame.curved else observations.crs
+    crs = projection_for(observations) if field.process.frame.curved else observations.crs
     x, y = reproject(observations.x, observations.y, observations.crs, crs)
     places, height = _places(
         field, target, crs, shapely.convex_hull(shapely.multipoints(np.column_stack([x, y])))
@@ -100,14 +103,16 @@ def scan_sizes(
         scanned = sorted({size_in(size, crs) for size in sizes})
         if not scanned:
             raise GeokrigError("The list of sizes is empty. Give at least one.")
-    job = field._job(_LAYERS, estimator, 64 * places.shape[1] * len(scanned))
+    job = field.job(_LAYERS, estimator, 64 * places.shape[1] * len(scanned))
 
     def rows(some: Sequence[float], progress: Progress | None) -> list[dict[str, float]]:
         found = []
         for done, size in enumerate(some, 1):
             half = np.array([size, size, height])[: len(places), None] / 2
             tile = BoxTile(Chart.identity(len(places), crs), places - half, places + half)
-            found.append({"size": size, **_summary(*job.on_members(tile, None))})
+            values, diagnostics = job.on_members(tile)
+            diagnostics.report("targets")
+            found.append({"size": size, **_summary(*values)})
             if progress:
                 progress(done / len(some))
         return found
@@ -119,14 +124,14 @@ def scan_sizes(
         between = sorted({float(f"{each:.2g}") for each in np.geomspace(below, size, 6)} - {below, size})
         table = sorted(table + rows(between, share_of(progress, 0.8, 1)), key=lambda row: row["size"])
         size = _smallest(table, limit, relative)
-    return BlockSizes(pd.DataFrame(table), size, field._process.frame.unit, places.shape[1], limit, relative)
+    return BlockSizes(pd.DataFrame(table), size, field.process.frame.unit, places.shape[1], limit, relative)
 
 
 def _summary(estimate: Array, error: Array, prior: Array) -> dict[str, float]:
     """The error variance does not follow the local values, so it is set against their mean."""
     if np.isnan(estimate).all():
         raise GeokrigError(
-            "The model's rasters do not cover blocks this large at any place tried. Give smaller --sizes."
+            "The model's rasters do not cover blocks this large at any place tried. Give smaller `sizes`."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = np.sqrt(error) / np.abs(np.nanmean(estimate))
@@ -148,33 +153,27 @@ def _smallest(table: list[dict[str, float]], limit: float | None, relative: bool
     return size
 
 
-def _places(field: Field, target: Any, crs: Any, hull: Any) -> tuple[Array, float]:
+def _places(field: ConditionedField, target: Any, crs: Any, hull: Any) -> tuple[Array, float]:
     """The blocks' centres in `crs`, and in three dimensions their height."""
-    grid = (
-        placed(target, field.observations)
-        if isinstance(target, Grid)
-        else Grid.around(field.observations)
-        if target is None
-        else None
-    )
+    grid = placed(target, field.observations) if isinstance(target, GridSpec) else None
+    if target is None:
+        grid = lay_out(field.observations)
     if grid is None:
-        tile = Features.of(target, field._process, "point").tile
+        tile = Features.of(target, field.process, "point").tile
         places, source = tile.low, tile.chart.crs
-        height = (
-            0.0 if field.observations.z is None else (Grid.around(field.observations).levels or (0, 0))[1]
-        )
+        levels = None if field.observations.z is None else lay_out(field.observations).levels
     else:
-        places, source, height = _spread_over(grid), grid.crs, (grid.levels or (0, 0))[1]
+        places, source, levels = _spread_over(grid), grid.crs, grid.levels
     places = np.vstack([*reproject(places[0], places[1], source or field.observations.crs, crs), places[2:]])
     if target is None:
         inside = shapely.intersects_xy(hull, *places[:2])
         places = places[:, inside] if inside.any() else places
     if not places.size:
         raise GeokrigError("There is no place to try. Check the mask or the points, and their CRS.")
-    return places if grid is None else places[:, :_PLACES], height
+    return places if grid is None else places[:, :_PLACES], levels[1] if levels else 0.0
 
 
-def _spread_over(grid: Grid) -> Array:
+def _spread_over(grid: GridSpec) -> Array:
     """Centres of unmasked cells, in an order in which any first few are evenly spread."""
     from scipy.stats.qmc import Halton
 

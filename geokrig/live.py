@@ -3,104 +3,105 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
-from .field import Field
+from .engine.field import ConditionedField
+from .engine.prediction import assembled
+from .engine.solver import Expanded
 from .kriging.farfield import Expansion
 from .kriging.layers import Layers, Mixture
-from .kriging.moments import Row
-from .kriging.update import Step
+from .kriging.system import System
+from .kriging.update import LowRankStep
 from .messages import GeokrigError, Progress
-from .model.model import rasters_of
 from .model.observations import Observations
-from .model.process import stretch
+from .numerics.spatial import stretch
 from .quadrature.pieces import box_corners
 from .quadrature.pixels import leaning
-from .running.prediction import assembled
-from .running.solver import ExactSolver
 from .targets.dataset import as_dataset
-from .targets.grid import Grid, chart_of, full_shape
+from .targets.grid import GridSpec, chart_of, full_shape
 from .targets.lattice import kernel_sums
 from .targets.windows import Window
 from .threads import in_threads
+from .transforms.base import Row
 
-_MOST_IN_A_STEP = 16
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_MOST_IN_A_STEP = 16  # observations; so many steps cost about as much as a fresh map
 _LONGEST_CELL = 0.5  # in correlation lengths; on longer ones a step is not smooth from cell to cell
 _MOST_BEND = 0.01  # a step ignores how ground area varies in a cell, which then costs under 0.03%
 
 
-class LiveMap:
-    """`result` is the current Dataset, and `field` the current Field. `Field.live_map` makes one."""
+class LiveLayers:
+    """`result` is the current map of `field`."""
 
     def __init__(
         self,
-        field: Field,
-        grid: Grid,
+        field: ConditionedField,
+        grid: GridSpec,
         layers: Layers,
         support: str,
         estimator: str,
         progress: Progress | None,
     ) -> None:
-        if not isinstance(grid, Grid):
+        if not isinstance(grid, GridSpec):
             raise GeokrigError(
                 "A live map is a raster. For points or polygons, use field.update(new).predict(...)."
             )
         self._layers, self._estimator = layers, estimator
-        self._tiling = field._tiling(grid, support)
+        self._tiling = field.tiling(grid, support)
         self._moments: Array | None = None
         self._draw(field, progress)
 
-    def update(self, new: Observations, progress: Progress | None = None) -> Any:
-        """Add one observation or several, and return the new `result`. Earlier results stay as they were."""
-        old, field = self.field, self.field.update(new)
+    def update(self, new: Observations, progress: Progress | None = None) -> None:
+        old, field = self.field, self.field.updated(new)
         if field is old:
-            return self.result
-        extended = field._process is old._process and len(field._data) - len(old._data) <= _MOST_IN_A_STEP
-        if self._moments is not None and extended:
-            self._step(self._moments, old, field)
+            return
+        extended = field.process is old.process and len(field.data) - len(old.data) <= _MOST_IN_A_STEP
+        if self._moments is not None and extended and old.system and field.system:
+            self._step(self._moments, old.system, field.system, field)
         else:
             self._draw(field, progress)
-        return self.result
 
-    def _draw(self, field: Field, progress: Progress | None) -> None:
+    def _draw(self, field: ConditionedField, progress: Progress | None) -> None:
         tiling = self._tiling
-        job = field._job(self._layers, self._estimator, int(np.prod(full_shape(tiling.grid))))
-        if not self._can_step(field):
+        job = field.grid_job(tiling, self._layers, self._estimator)
+        if field.system is None or not self._can_step(field):
             self._moments = None
-            self._show(field, assembled(tiling, len(self._layers.names), job.windows(tiling, progress)))
+            self._show(field, assembled(tiling, job.rows, job.windows(tiling, progress)))
             return
-        rows = Row.TERMS + len(field._data.sites.trend)
-        windows = replace(job, keeps_moments=True).windows(tiling, progress)
-        both = assembled(tiling, len(self._layers.names) + rows, windows)
+        rows = Row.TERMS + len(field.data.sites.trend)
+        job = replace(job, kept=rows)
+        both = assembled(tiling, job.rows, job.windows(tiling, progress))
         self._moments, self._drift = both[-rows:], np.zeros(both.shape[1:])
         self._leaning = np.zeros(both.shape[1:])
-        for window in tiling if tiling.support == "block" and rasters_of(field.model) else ():
+        for window in tiling if tiling.support == "block" and field.process.edges else ():
             wanted, tile = tiling.tile(window)
-            self._leaning[window][wanted] = leaning(field._system, tile.chart, tile.low, tile.high)
-        self._precision = np.diagonal(field._system.precision).copy()
+            self._leaning[window][wanted] = leaning(field.system, tile.chart, tile.low, tile.high)
+        self._precision = np.diagonal(field.system.precision).copy()
         self._show(field, both[:-rows].copy())
 
-    def _can_step(self, field: Field) -> bool:
-        if type(field) is not Field or field._system is None or field._data.sites.scale is not None:
+    def _can_step(self, field: ConditionedField) -> bool:
+        if field.data.sites.scale is not None:
             return False
-        if self._estimator == "loglinear" and len(field._data.sites.trend):
+        if self._estimator == "loglinear" and len(field.data.sites.trend):
             return False  # its weights are then no kriging weights, so no low-rank step moves them
-        chart, frame = chart_of(self._tiling.grid), field._process.frame
+        chart, frame = chart_of(self._tiling.grid), field.process.frame
         last = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] - 1
         cells = np.hstack([box_corners(0 * last, last)[..., 0], last / 2])
         sides = np.nan_to_num(chart.box_geometry(frame, cells, cells + 1)[1])
         return chart.bend(frame, box_corners(cells, cells + 1)).max() <= _MOST_BEND and all(
             np.square(stretch(metric, sides)).sum(axis=(0, 1)).max() <= _LONGEST_CELL**2
-            for _, metric in field._process.terms
+            for _, metric in field.process.terms
         )
 
-    def _step(self, moments: Array, old: Field, field: Field) -> None:
+    def _step(self, moments: Array, old: System, new: System, field: ConditionedField) -> None:
         drift, tiling = self._drift, self._tiling
         self._moments = None  # if this is interrupted, the next update draws afresh
-        step = Step.between(old._system, field._system)
+        step = LowRankStep.between(old, new)
         chart, blocks = chart_of(tiling.grid), tiling.support == "block"
         layers = np.empty((len(self._layers.names), *drift.shape))
 
@@ -115,8 +116,8 @@ class LiveMap:
         for _ in in_threads(advance, tiling):
             pass
         # Where a cell is not smooth enough for a step, as round the new station, it is kriged again.
-        shape, added = np.array(drift.shape[::-1]), field._data.coordinates[:, len(old._data) :]
-        places = chart.places(field._process.frame, added, shape / 2)
+        shape, added = np.array(drift.shape[::-1]), field.data.coordinates[:, len(old.data) :]
+        places = chart.places(field.process.frame, added, shape / 2)
         inside = ((places >= 0) & (places < shape[:, None])).all(axis=0)
         drift[tuple(places[::-1, inside].astype(int))] += 2
         self._precision = np.pad(self._precision, (0, len(step.innovations))) + step.precision_gain
@@ -128,18 +129,18 @@ class LiveMap:
             self._draw(field, None)
             return
         if stale.any():
-            solver = ExactSolver(Expansion.fast(field._system, self._precision))
+            solver = Expanded(Expansion.fast(new, self._precision))
             fresh = solver.moments(tiling.cells(np.argwhere(stale).T[::-1]), self._estimator)
             moments[:, stale], layers[:, stale], drift[stale] = fresh, self._compute(field, fresh), 0
         self._moments = moments
         self._show(field, layers)
 
-    def _compute(self, field: Field, moments: Array) -> Array:
-        return self._layers.compute(Mixture(field.model, [1.0], moments[None]))
+    def _compute(self, field: ConditionedField, moments: Array) -> Array:
+        return self._layers.compute(Mixture(field.process.transform, [1.0], moments[None]))
 
-    def _show(self, field: Field, layers: Array) -> None:
-        attributes = field._attributes(self._tiling.support, self._estimator)
+    def _show(self, field: ConditionedField, layers: Array) -> None:
+        attributes = field.attributes(self._tiling.support, estimator=self._estimator)
         self.field = field
-        self.result = as_dataset(
+        self.result: Dataset = as_dataset(
             self._tiling.grid, dict(zip(self._layers.names, layers, strict=True)), attributes
         )

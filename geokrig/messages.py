@@ -1,57 +1,123 @@
-"""How geokrig speaks: errors, warnings, notes and progress."""
+"""How geokrig speaks: errors, warnings, notes and progress.
 
+A message names an option in backticks, as `shift` or `transform=none`. It reaches its reader spelt as they
+would type it: a keyword, a flag, or a label in QGIS.
+"""
+
+from __future__ import annotations
+
+import inspect
 import logging
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TypeVar
 
-Progress = Callable[[float], None]
-"""Called with the finished fraction, from 0 to 1. An exception that it raises stops the work."""
+Progress = Callable[[float], object]
+Spelling = Callable[[str, "str | None"], str]
+"""From an option's name, and perhaps a value, to words."""
+Task = TypeVar("Task")
+Value = TypeVar("Value")
 
 logger = logging.getLogger("geokrig")
 
 
+def as_keyword(name: str, value: str | None) -> str:
+    literal = value is None or re.fullmatch(r"[-+.e\d]+|True", value)
+    return f"{name}={value or ''}" if literal else f'{name}="{value}"'
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_notes_wanted = ContextVar("notes_wanted", default=True)
+
+
+def spelt(message: str) -> str:
+    return re.sub(r"`([a-z_]+)(?:=([^`]+))?`", lambda found: _spelling.get()(found[1], found[2]), message)
+
+
 class GeokrigError(ValueError):
-    """Input that geokrig cannot use. The message names the cause and the remedy."""
+    """Input that geokrig cannot use. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> gk.Exponential(sill=1, length=-400)
+    Traceback (most recent call last):
+    geokrig.messages.GeokrigError: The length is -400. Give a number above 0.
+    """
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(spelt(message))
+        self._unspelt = message  # it may be read in another process, by another front end
+
+    def __str__(self) -> str:
+        return spelt(self._unspelt)
 
 
 class GeokrigWarning(UserWarning):
-    """A result was made, but something about it needs the user's attention."""
+    """A result was made, but something about it needs attention.
 
+    Examples
+    --------
+    To stop at the first one:
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+    >>> import warnings
+    >>> warnings.simplefilter("error", gk.GeokrigWarning)
+    """
 
 
 def warn(message: str) -> None:
-    if (collected := _collected.get()) is None:
-        warnings.warn(message, GeokrigWarning, stacklevel=3)
-    else:
+    if (collected := _collected.get()) is not None:
         collected.append(message)
-
-
-@contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Gather this thread's warnings in a list instead of giving them."""
-    collected: list[str] = []
-    token = _collected.set(collected)
-    try:
-        yield collected
-    finally:
-        _collected.reset(token)
-
-
-def repeated(result: Any, said: list[str]) -> Any:
-    """Give the warnings that another process collected while it made `result`."""
-    for message in dict.fromkeys(said):
-        warn(message)
-    return result
+        return
+    frame, depth, caller = inspect.currentframe(), 1, 2
+    while frame := frame and frame.f_back:  # the caller is just past geokrig's outermost frame
+        depth += 1
+        if frame.f_globals.get("__name__", "").partition(".")[0] == "geokrig":
+            caller = depth + 1
+    warnings.warn(spelt(message), GeokrigWarning, stacklevel=caller)
 
 
 def note(message: str) -> None:
     """Report a choice made on the user's behalf."""
-    logger.info(message)
+    if _notes_wanted.get():
+        logger.info(spelt(message))
+
+
+@contextmanager
+def _setting(variable: ContextVar[Value], value: Value) -> Iterator[Value]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
+
+
+def spelling(spell: Spelling) -> AbstractContextManager[Spelling]:
+    return _setting(_spelling, spell)
+
+
+@contextmanager
+def collecting(notes: bool = True) -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list instead of giving them. Without `notes`, drop those."""
+    collected: list[str] = []
+    with _setting(_collected, collected), _setting(_notes_wanted, notes and _notes_wanted.get()):
+        yield collected
+
+
+def with_warnings(work: Callable[[Task], Value], task: Task) -> tuple[Value, list[str]]:
+    """For another thread or process, where a warning would be lost or point at no line of the caller's."""
+    with collecting() as said:
+        return work(task), said
+
+
+def repeated(result: Value, said: list[str]) -> Value:
+    """Give the warnings that `with_warnings` collected."""
+    for message in dict.fromkeys(said):
+        warn(message)
+    return result
 
 
 def first_few(items: Iterable[object], most: int = 5) -> str:

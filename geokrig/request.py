@@ -3,112 +3,117 @@
 from __future__ import annotations
 
 import difflib
-import inspect
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .field import Field
+from .aliases import FilePath
+from .engine.field import ConditionedField
 from .fitting.fit import fit
 from .io.model_file import read_model
 from .io.observations import read_observations
 from .io.points import read_points
 from .io.polygons import read_polygons
+from .kriging.layers import Layers
 from .messages import GeokrigError, Progress, note
-from .model.model import Model
+from .model.model import ModelSpec
 from .model.observations import Observations
-from .targets.grid import Grid
-from .targets.layout import levels_for
+from .model.wording import describe
+from .options import OPTIONS, GridOptions, ModelOptions, ReadingOptions, names_of
+from .targets.grid import GridSpec, grid_like, located, masked
+from .targets.layout import lay_out, levels_for
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+    from .bayes.posterior import Posterior
+
+Points: TypeAlias = "FilePath | GeoDataFrame | DataFrame | Observations"
 FORM = ("x", "y", "crs", "layer", "encoding", "decimal")
-INPUT = (*FORM, "z", "nodata", "below_limit")
-TARGET = ("cell_size", "extent", "grid_crs", "like", "blocks", "at", "mask", "z_extent", "cell_height")
-_FIT = tuple(
-    name for name in inspect.signature(fit).parameters if name not in ("observations", "progress", "error_sd")
-)
-_PRIORS = ("prior_mean", "prior_sill", "prior_length", "prior_nugget")
-MODEL = ("model", "error_sd", "bayesian", *_PRIORS, *_FIT)
+INPUT = tuple(name for name in names_of(ReadingOptions) if name != "error_sd")
+TARGET = (*names_of(GridOptions), "blocks", "at")
+_STATED = tuple(name for name in names_of(ModelOptions) if name != "model")
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+class Given:
+    """Options by name. One that is None is not given, and has its default.
 
+    With `known`, any other name is an error, as it would be for a function.
+    """
 
-class Request:
-    """Each step runs once, when it is first needed. An option that is None is not given."""
-
-    def __init__(
-        self,
-        points: Any,
-        value: str | None,
-        options: dict[str, Any],
-        progress: Progress | None = None,
-        targeted: bool = True,
-    ) -> None:
-        known = (*INPUT, *(TARGET if targeted else ()), *MODEL)
-        for name in options:
-            if name not in known:
-                hint = "".join(
-                    f" Did you mean {close!r}?" for close in difflib.get_close_matches(name, known, 1)
-                )
-                raise TypeError(f"There is no option {name!r}.{hint}")
-        self.points, self.value, self.progress = points, value, progress
+    def __init__(self, options: Mapping[str, Any], known: type | None = None) -> None:
+        if known:
+            require_known(options, known)
         self.options = {name: given for name, given in options.items() if is_given(given)}
+        self._layers = options.get("layers")  # none at all is a choice too
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name, OPTIONS[name].default if name in OPTIONS else None)
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.options[name] for name in names if name in self.options}
+
+    @cached_property
+    def layers(self) -> Layers:
+        return Layers.parse(self._layers, self["exceed"], self["quantile"], self["density"])
+
+
+class Request(Given):
+    """Each step runs once, when it is first needed. `posterior` is the one that a Bayesian fit found."""
+
+    def __init__(
+        self, points: Points, value: str | None, options: Mapping[str, Any], progress: Progress | None = None
+    ) -> None:
+        super().__init__(options)
+        self.points, self.value, self.progress = points, value, progress
+        self.error_column = error_column(self["error_sd"])
+        self.posterior: Posterior | None = None
 
     @property
     def gridded(self) -> bool:
         return not self.given("at", "blocks")
 
     @cached_property
-    def error_column(self) -> str | None:
-        return error_column(self.options.get("error_sd"))
-
-    @cached_property
     def observations(self) -> Observations:
-        if not isinstance(self.points, Observations):
-            return read_observations(
-                self.points, self.value, error_sd=self.error_column, **self.given(*INPUT)
+        points, value = self.points, self.value
+        if not isinstance(points, Observations):
+            return read_observations(points, value, error_sd=self.error_column, **self.given(*INPUT))
+        # Arrays that were given no name are whatever the caller calls them.
+        unnamed = points.name == "value" and value not in points.columns
+        if value is not None and value.casefold() != points.name.casefold() and not unnamed:
+            raise GeokrigError(
+                f"These observations are of {points.name}, not {value}. Read that column with "
+                "read_observations, or give the file itself."
             )
         if self.given(*INPUT) or self.error_column:
             raise GeokrigError(
                 "These observations are read already. Give the input options to read_observations."
             )
-        return self.points
+        return points
 
     @cached_property
-    def target(self) -> Any:
-        """A Grid, or a GeoDataFrame of points or polygons."""
+    def target(self) -> GridSpec | GeoDataFrame:
         self._require_one_target()
-        observations, options = self.observations, self.options
-        if "at" in options:
+        observations = self.observations
+        if self.given("at"):
             return self._listed_points()
-        if "blocks" in options:
-            return read_polygons(**named_layer(options["blocks"]), crs=observations.crs)
-        mask = (
-            read_polygons(**named_layer(options["mask"]), crs=observations.crs) if "mask" in options else None
-        )
-        if "like" not in options:
-            layout = self.given("extent", "z_extent", "cell_height")
-            return Grid.around(
-                observations, options.get("cell_size"), crs=options.get("grid_crs"), mask=mask, **layout
-            )
-        grid = options["like"]
-        if not isinstance(grid, Grid):
-            z_extent, cell_height = levels_for(
-                observations, options.get("z_extent"), options.get("cell_height")
-            )
-            grid = Grid.like(grid, z_extent=z_extent, cell_height=cell_height)
-        return grid if mask is None else grid.masked(mask)
+        if self.given("blocks"):
+            return self._polygons("blocks")
+        mask = self._polygons("mask") if self.given("mask") else None
+        grid, levels = self["like"], (self["z_extent"], self["cell_height"])
+        if grid is None:
+            return lay_out(observations, self["cell_size"], self["extent"], self["grid_crs"], mask, *levels)
+        if not isinstance(grid, GridSpec):
+            grid = grid_like(grid, *levels_for(observations, *levels))
+        return grid if mask is None else masked(located(grid, observations.crs), mask)
 
-    def _listed_points(self) -> Any:
-        settings = {
-            **named_layer(self.options["at"]),
-            **self.given("x", "y", "z"),
-            "crs": self.observations.crs,
-        }
+    def _polygons(self, name: str) -> GeoDataFrame:
+        return read_polygons(**named_layer(self[name]), crs=self.observations.crs)
+
+    def _listed_points(self) -> GeoDataFrame:
+        settings = {**named_layer(self["at"]), **self.given("x", "y", "z"), "crs": self.observations.crs}
         try:
             return read_points(**settings)
         except GeokrigError:
@@ -120,41 +125,54 @@ class Request:
     def _require_one_target(self) -> None:
         for leader, allowed in (("at", ()), ("blocks", ()), ("like", ("mask", "z_extent", "cell_height"))):
             others = [name for name in self.given(*TARGET) if name not in (leader, *allowed)]
-            if leader in self.options and others:
+            if self.given(leader) and others:
                 raise GeokrigError(
-                    f"{flag(leader)} sets the target by itself, so {flag(others[0])} cannot go with it. "
-                    "Drop one."
+                    f"`{leader}` sets the target by itself, so `{others[0]}` cannot go with it. Drop one."
                 )
 
     @cached_property
-    def model(self) -> Model:
-        error_sd = None if self.error_column else self.options.get("error_sd")
-        if "model" not in self.options:
-            settings = {**self.given(*_FIT), "error_sd": error_sd, "progress": self.progress}
-            if not self.given("bayesian", *_PRIORS):
+    def model(self) -> ModelSpec:
+        error_sd, stated = None if self.error_column else self["error_sd"], self.given(*_STATED)
+        if not self.given("model"):
+            settings = {"error_sd": error_sd, "progress": self.progress, **stated}
+            if not (settings.pop("bayesian", False) or any(name.startswith("prior_") for name in stated)):
                 return fit(self.observations, **settings)
             from .bayes.setup import bayesian_model
 
-            return bayesian_model(self.observations, **self.given(*_PRIORS), **settings)
-        others = [flag(name) for name in self.given(*_FIT, "bayesian", *_PRIORS)] + ["--error-sd fit"] * (
-            error_sd == "fit"
-        )
-        if others:
+            model, self.posterior = bayesian_model(self.observations, **settings)
+            return model
+        if others := [*stated, *["error_sd=fit"] * (error_sd == "fit")]:
             raise GeokrigError(
-                f"--model gives the whole model, so {others[0]} cannot go with it. Drop one, or edit the "
-                "file."
+                f"`model` gives the whole model, so `{others[0]}` cannot go with it. Drop one, or edit "
+                "the file."
             )
-        given = self.options["model"]
-        model = given if isinstance(given, Model) else read_model(given)
+        model = self["model"] if isinstance(self["model"], ModelSpec) else read_model(self["model"])
         return model if error_sd is None else replace(model, error_sd=error_sd)
 
     @cached_property
-    def field(self) -> Field:
-        note(str(self.model))
-        return self.model.condition(self.observations)
+    def field(self) -> ConditionedField:
+        note(describe(self.model))
+        return condition(self.model, self.observations, self.posterior)
 
 
-def named_layer(given: Any) -> dict[str, Any]:
+def condition(
+    model: ModelSpec, observations: Observations, posterior: Posterior | None = None
+) -> ConditionedField:
+    if model.priors is None:
+        return ConditionedField.of(model, observations)
+    from .bayes.field import BayesianField
+
+    return BayesianField.of(model, observations, posterior)
+
+
+def require_known(options: Mapping[str, object], group: type) -> None:
+    known = names_of(group)
+    for name in options.keys() - known:
+        hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(name, known, 1))
+        raise TypeError(f"There is no option {name!r}.{hint}")
+
+
+def named_layer(given: object) -> dict[str, Any]:
     """One layer of a file is named as QGIS does: wards.gpkg|layername=north."""
     if isinstance(given, str) and "|layername=" in given:
         return dict(zip(("source", "layer"), given.rsplit("|layername=", 1), strict=True))
@@ -170,5 +188,5 @@ def error_column(error_sd: Any) -> str | None:
     return None
 
 
-def is_given(option: Any) -> bool:
+def is_given(option: object) -> bool:
     return not (option is None or option is False or (isinstance(option, tuple | list) and not option))

@@ -10,9 +10,8 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from .machine import available_cores
-from .messages import GeokrigError
+from .messages import GeokrigError, Task, repeated, with_warnings
 
-Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # By library, and by thread where its limit is a thread's own: who holds the limit, and what it was before.
@@ -71,13 +70,13 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
     count, context = thread_count(), copy_context()
     with one_blas_thread() as limit_thread:
         pool = ThreadPoolExecutor(count, "geokrig", limit_thread)
-        yield from in_order(pool, count, lambda task: context.copy().run(work, task), tasks)
+        yield from in_order(pool, count, lambda task: context.copy().run(with_warnings, work, task), tasks)
 
 
 def in_order(
-    pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
+    pool: Executor, workers: int, work: Callable[[Task], tuple[Result, list[str]]], tasks: Iterable[Task]
 ) -> Iterator[Result]:
-    def submit(task: Task) -> Future[Result]:
+    def submit(task: Task) -> Future[tuple[Result, list[str]]]:
         try:
             return pool.submit(work, task)
         except RuntimeError as error:
@@ -86,7 +85,7 @@ def in_order(
             ) from None
 
     try:
-        yield from map(Future.result, ahead(map(submit, tasks), workers))
+        yield from (repeated(*future.result()) for future in ahead(map(submit, tasks), workers))
     except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
         raise

@@ -20,5 +20,7 @@ def run(*arguments, status=0):
 
 def start(*arguments, before="", **options):
     """`before` is Python code for the child to run first."""
+    # A test run in the background inherits a Ctrl-C that is ignored.
+    before = f"import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n{before}"
     command = [sys.executable, "-c", f"{before}\nfrom geokrig.cli import main\nmain()", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)

@@ -24,7 +24,7 @@ async def serve():
     await asyncio.to_thread(sys.stdin.readline)
 asyncio.run(serve())
 """
-IMPATIENT = "from geokrig.running import cluster\ncluster._PATIENCE = cluster._CONNECTING = 3"
+IMPATIENT = "from geokrig.engine import cluster\ncluster._PATIENCE = cluster._CONNECTING = 3"
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import os
 import signal
+from functools import partial
 
 import dask.array
 import numpy as np
@@ -11,7 +12,7 @@ from distributed import Client, LocalCluster
 from examples import DATA, meuse
 
 import geokrig as gk
-from geokrig.running.cluster import on_cluster
+from geokrig.engine.cluster import on_cluster
 
 FIELD = gk.Model(gk.Exponential(0.6, 400), 0.05).condition(meuse())
 
@@ -57,7 +58,7 @@ def test_what_is_shared_reaches_each_worker_once(cluster):
         shared.append(task)
         return os.getpid(), len(shared)
 
-    seen = list(on_cluster(cluster.scheduler_address, mark, [], range(40)))
+    seen = list(on_cluster(cluster.scheduler_address, partial(mark, []), range(40)))
     assert len(set(seen)) == 40  # a fresh copy would start counting again
 
 
@@ -72,6 +73,8 @@ def test_a_killed_worker_changes_nothing(cluster):
 
     from geokrig.kriging.layers import Layers
 
-    found = FIELD._predict(grid, Layers(), "block", "unbiased", None, kill_one, cluster.scheduler_address)
+    found = FIELD._field.predict(
+        grid, Layers(), "block", "unbiased", None, kill_one, cluster.scheduler_address
+    )
     assert killed
     xarray.testing.assert_identical(found, FIELD.predict(grid))

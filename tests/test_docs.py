@@ -1,6 +1,7 @@
 """Every example in the docs runs, every link leads somewhere, and the reference is complete."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -52,3 +53,8 @@ def test_the_readme_lists_every_page_and_the_reference_every_public_name():
     names = [*gk.__all__, *vars(gk.Field), *vars(gk.Grid), *geokrig.commands]
     assert [name for name in names if name[0] != "_" and not re.search(rf"`{name}\b", reference)] == []
     assert all(getattr(gk, name) is not None for name in gk.__all__)
+
+
+def test_the_reference_has_the_current_table_of_options():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert runpy.run_path(ROOT / "tools" / "options_table.py")["renewed"](page) == page

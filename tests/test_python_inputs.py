@@ -48,7 +48,7 @@ def estimates(target, field=FIELD):
 def test_a_hidden_number_is_missing(hold, name):
     arrays = dict.fromkeys(["x", "y", "values", "z", "error_sd"], VALUES[:3])
     assert getattr(gk.Observations(**arrays | {name: hold(XS)}), name).tolist() == XS.tolist()
-    with pytest.raises(gk.GeokrigError, match=f"`{name}` is missing or infinite in rows 2"):
+    with pytest.raises(gk.GeokrigError, match=f"{name} is missing or infinite in rows 2"):
         gk.Observations(**arrays | {name: hold(np.array([1, np.nan, 3]))})
 
 

@@ -74,7 +74,7 @@ def explore(
         else:
             steps, step = 1.5 * steps, 1.5 * step
     raise GeokrigError(
-        "The posterior is too irregular to integrate. Give tighter priors, or fix --length or --nugget."
+        "The posterior is too irregular to integrate. Give tighter priors, or fix `length` or `nugget`."
     )
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
 from ..arrays import Array
-from ..model.covariance import Component, Constant, Sum
-from ..model.model import Model
+from ..model.covariance import rescaled
+from ..model.model import ModelSpec
 from ..model.priors import Priors, stated_priors
 
 MOST_SCORE = 36.0  # beyond it, a tail probability underflows
@@ -48,39 +48,16 @@ class Gamma:
         return np.exp((self.shape - 1) * np.log(unit) - unit - math.lgamma(self.shape)) / self.scale
 
 
-def gammas_of(model: Model) -> dict[str, Gamma]:
+def gammas_of(model: ModelSpec) -> dict[str, Gamma]:
     stated = stated_priors(model.priors or Priors())
     return {name: Gamma(*pair) for name, pair in stated.items() if name != "mean"}
 
 
-def lead_of(model: Model) -> Component:
-    """The component whose sill and lengths the priors speak of."""
-    return max(model.covariance.components, key=lambda part: (not isinstance(part, Constant), part.sill))
-
-
-def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
+def with_parameters(model: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
     """The plain model that has these values."""
-    lead = lead_of(model)
-
-    def moved(part: Component) -> Component:
-        if isinstance(part, Constant):
-            return part
-        changes = {}
-        if "sill" in values:
-            changes["sill"] = values["sill"] * (part.sill / lead.sill if lead.sill else 1.0)
-        if "length" in values:
-            changes["length"] = values["length"] * (part.length / lead.length)
-            if part.minor_length:
-                changes["minor_length"] = values["length"] * (part.minor_length / lead.length)
-        if "vertical_length" in values:
-            own, leading = (one.vertical_length or one.length for one in (part, lead))
-            changes["vertical_length"] = values["vertical_length"] * (own / leading)
-        return replace(part, **changes)
-
-    parts = tuple(moved(part) for part in model.covariance.components)
     return replace(
         model,
-        covariance=parts[0] if len(parts) == 1 else Sum(parts),
+        covariance=rescaled(model.covariance, values),
         nugget=values.get("nugget", model.nugget),
         error_sd=math.sqrt(values["error_variance"]) if "error_variance" in values else model.error_sd,
         priors=None,
@@ -88,5 +65,5 @@ def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
     )
 
 
-def at_prior_means(model: Model) -> Model:
+def at_prior_means(model: ModelSpec) -> ModelSpec:
     return with_parameters(model, {name: gamma.mean for name, gamma in gammas_of(model).items()})

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtr
 
 from .. import limits
 from ..arrays import Array
-from ..kriging.system import TrendBelief
+from ..kriging.system import TrendPrior
 from ..messages import GeokrigError, Progress, warn
-from ..model.model import Model
+from ..model.model import ModelSpec
 from ..model.observations import Observations
-from ..model.priors import SUMMARY
-from .evidence import Evidence
+from ..model.record import SUMMARY, FitRecord
+from ..threads import one_blas_thread
 from .lattice import Lattice, explore
+from .marginal_likelihood import MarginalLikelihood
 from .parameters import MOST_SCORE
 
 # By the number of uncertain parameters. With many observations each point is costly, and matters less.
@@ -52,43 +52,38 @@ class Marginal:
 class Posterior:
     """The lattice is in normal scores. Its extras are the mean's own mean and variance at each point."""
 
-    evidence: Evidence
+    likelihood: MarginalLikelihood
     lattice: Lattice
 
     @classmethod
-    def of(cls, model: Model, observations: Observations, progress: Progress | None = None) -> Posterior:
-        from threadpoolctl import threadpool_limits
-
-        known_model, known = LATEST.get(observations, (None, None))
-        if known is not None and known_model == model:
-            return known
+    def of(cls, model: ModelSpec, observations: Observations, progress: Progress | None = None) -> Posterior:
         require_few_enough(observations)
-        evidence = Evidence.of(model, observations)
-        step = max(_STEPS[len(evidence.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
-        with threadpool_limits(1):
-            peak, covariance = evidence.peak()
-            _require_reachable(evidence, peak)
-            posterior = cls(evidence, explore(evidence.at, peak, covariance, step, _DEPTH, progress))
+        likelihood = MarginalLikelihood.of(model, observations)
+        step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
+        with one_blas_thread():
+            peak, covariance = likelihood.peak()
+            _require_reachable(likelihood, peak)
+            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress))
         posterior._warn_of_conflict()
         return posterior
 
     @cached_property
     def values(self) -> dict[str, Array]:
         """Each gamma parameter at the lattice's points."""
-        pairs = zip(self.evidence.gammas.items(), self.lattice.points.T, strict=True)
+        pairs = zip(self.likelihood.gammas.items(), self.lattice.points.T, strict=True)
         return {name: gamma.value(scores) for (name, gamma), scores in pairs}
 
     @property
     def names(self) -> list[str]:
-        return ["mean"] * (self.evidence.process.model.trend != "none") + list(self.values)
+        return ["mean"] * (self.likelihood.process.model.trend != "none") + list(self.values)
 
     @property
-    def belief(self) -> TrendBelief | None:
-        priors, terms = self.evidence.priors, self.evidence.terms
+    def trend_prior(self) -> TrendPrior | None:
+        priors, terms = self.likelihood.priors, self.likelihood.terms
         if priors.mean is None:
             return None
         mean, variance = priors.mean
-        return TrendBelief(mean * np.eye(len(terms))[0], terms[None] / np.sqrt(variance), priors.as_posterior)
+        return TrendPrior(mean * np.eye(len(terms))[0], terms[None] / np.sqrt(variance), priors.as_posterior)
 
     def marginal(self, name: str) -> Marginal:
         """Of the mean, or of another parameter's normal score.
@@ -106,12 +101,12 @@ class Posterior:
 
     def quantiles(self, name: str, probabilities: list[float]) -> Array:
         found = self.marginal(name).quantiles(probabilities)
-        return found if name == "mean" else self.evidence.gammas[name].value(found)
+        return found if name == "mean" else self.likelihood.gammas[name].value(found)
 
     def below(self, name: str, values: Array) -> Array:
         """The posterior probability that the parameter is under each value."""
         return self.marginal(name).below(
-            values if name == "mean" else self.evidence.gammas[name].score(values)
+            values if name == "mean" else self.likelihood.gammas[name].score(values)
         )
 
     def summary(self) -> dict[str, dict[str, float]]:
@@ -124,32 +119,28 @@ class Posterior:
             table[name] = dict(zip(SUMMARY, map(float, row), strict=True))
         return table
 
-    def recorded_in(self, model: Model) -> Model:
-        record = {"method": "bayesian", "length_unit": self.evidence.process.frame.unit}
-        return replace(
-            model,
-            fit=record | {"posterior": self.summary(), "posterior_observations": len(self.evidence.sample)},
+    def recorded_in(self, model: ModelSpec) -> ModelSpec:
+        unit, count = self.likelihood.process.frame.unit, len(self.likelihood.sample)
+        record = FitRecord(
+            method="bayesian", length_unit=unit, posterior=self.summary(), posterior_observations=count
         )
+        return replace(model, fit=record)
 
     def _warn_of_conflict(self) -> None:
-        priors = self.evidence.priors
+        priors = self.likelihood.priors
         moves = {  # a prior that peaks at zero is not contradicted by a tiny value
             name: score if gamma.shape > 1.001 else max(score, 0)
-            for (name, gamma), score in zip(self.evidence.gammas.items(), self.lattice.mean, strict=True)
+            for (name, gamma), score in zip(self.likelihood.gammas.items(), self.lattice.mean, strict=True)
         }
         if priors.mean and not priors.as_posterior:
             # A mean that is far off does not move: the sill and length grow to cover the gap instead.
-            sample, (mean, variance) = self.evidence.sample, priors.mean
-            own = float(np.mean(self.evidence.process.variance(sample.sites.scale)))
-            spread = variance + max(sample.variance, own + self.evidence.process.model.nugget)
+            sample, (mean, variance) = self.likelihood.sample, priors.mean
+            own = float(np.mean(self.likelihood.process.variance(sample.sites.scale)))
+            spread = variance + max(sample.variance, own + self.likelihood.process.model.nugget)
             moves["mean"] = (np.mean(sample.values - sample.sites.offset) - mean) / np.sqrt(spread)
         for name, move in moves.items():
             if abs(move) > _SURPRISE:
-                warn(f"{_conflict(self.evidence, name, move)} The map is a compromise between the two.")
-
-
-LATEST: WeakKeyDictionary[Observations, tuple[Model | None, Posterior | None]] = WeakKeyDictionary()
-"""The posterior that a fit found, so that conditioning on the same observations need not find it again."""
+                warn(f"{_conflict(self.likelihood, name, move)} The map is a compromise between the two.")
 
 
 def require_few_enough(observations: Observations) -> None:
@@ -157,20 +148,20 @@ def require_few_enough(observations: Observations) -> None:
         len(observations),
         limits.EXACT_OBSERVATIONS,
         "observations for Bayesian kriging",
-        "So many settle the parameters, and a fitted model gives nearly the same map: drop --bayesian.",
+        "So many settle the parameters, and a fitted model gives nearly the same map: drop `bayesian`.",
     )
 
 
-def _require_reachable(evidence: Evidence, peak: Array) -> None:
-    for name, score in zip(evidence.gammas, peak, strict=True):
+def _require_reachable(likelihood: MarginalLikelihood, peak: Array) -> None:
+    for name, score in zip(likelihood.gammas, peak, strict=True):
         if abs(score) > MOST_SCORE - 5:
-            raise GeokrigError(_conflict(evidence, name, score))
+            raise GeokrigError(_conflict(likelihood, name, score))
 
 
-def _conflict(evidence: Evidence, name: str, move: float) -> str:
+def _conflict(likelihood: MarginalLikelihood, name: str, move: float) -> str:
     scale = "the points' units (metres for longitude and latitude)"
     if "length" not in name:
-        scale = "the scale of ln(value)" if evidence.process.lognormal else "the data's units"
+        scale = f"the scale of {likelihood.process.transform.formula('the value')}"
     return (
         f"The observations call for a far {'higher' if move > 0 else 'lower'} {name.replace('_', ' ')} than "
         f"its prior allows. Check that the prior is a mean and a variance in {scale}, or widen it."

@@ -8,13 +8,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
-from ..kriging.moments import POSTERIOR, Row, block_moments
-from ..kriging.nodes import squares
-from ..kriging.system import Data, System, TrendBelief
-from ..model.process import Process, distance, stretch
+from ..kriging.moments import block_moments
+from ..kriging.system import Data, System, TrendPrior
+from ..model.covariance import lead_of
+from ..model.process import Process
+from ..numerics.nodes import squares
+from ..numerics.spatial import distance, stretch
 from ..targets.points import point_nodes
-from .evidence import Evidence
-from .parameters import lead_of
+from ..transforms.base import POSTERIOR, Row
+from .marginal_likelihood import MarginalLikelihood
 
 _MOST_OBSERVATIONS = 80
 PROBES_IN_A_SET = 200
@@ -32,16 +34,18 @@ class Probes:
     Only the `chosen` observations are used: a close group and a scatter respond to the parameters as all do.
     """
 
-    evidence: Evidence
-    belief: TrendBelief | None
+    likelihood: MarginalLikelihood
+    trend_prior: TrendPrior | None
     chosen: Array
     anchors: Array
     position: Array
     length: float
 
     @classmethod
-    def around(cls, evidence: Evidence, belief: TrendBelief | None, typical: Process) -> Probes:
-        sample, lead = evidence.sample, lead_of(typical.model)
+    def around(
+        cls, likelihood: MarginalLikelihood, trend_prior: TrendPrior | None, typical: Process
+    ) -> Probes:
+        sample, lead = likelihood.sample, lead_of(typical.model.covariance)
         position = sample.sites.position
         stretched = stretch(lead.metric(typical.frame.curved, typical.frame.vertical), position)
         # By value, so that neither the order of the rows nor a turn of the plane changes the probes.
@@ -59,23 +63,25 @@ class Probes:
         gaps = distance(stretched[:, others], stretched[:, anchors])
         toward = (position[:, others] - position[:, anchors]) / np.where(gaps > 0, gaps, 1)
         toward[0, gaps == 0] = lead.length
-        return cls(evidence, belief, chosen, anchors, position[:, anchors] + toward * _DISTANCES, lead.length)
+        return cls(
+            likelihood, trend_prior, chosen, anchors, position[:, anchors] + toward * _DISTANCES, lead.length
+        )
 
     def predict(self, process: Process) -> tuple[Array, Array]:
         """Rows of probes: transformed mean and variance, then mean, variance and error variance in the
         data's units. Also the rough variances of blocks of several sizes, which leave the nugget out."""
-        sample, model = self.evidence.sample, process.model
+        sample, model = self.likelihood.sample, process.model
         everywhere = sample.sites_under(process)
         sites, probes = everywhere[self.chosen], replace(everywhere[self.anchors], position=self.position)
         noise = sample.errors[self.chosen] + model.nugget + model.error_sd**2
         data = Data(sites.position, sites, sample.values[self.chosen] - sites.offset, noise)
-        system = System.solve(process, data, self.belief)
+        system = System.solve(process, data, self.trend_prior)
         kriged = Expansion.direct(system).from_covariance(process.covariance(sites, probes))
         nodes = point_nodes(system, probes, kriged)
         unexplained = nodes.prior_variance - nodes.explained + squares(nodes.d)
-        rows = block_moments(nodes, POSTERIOR)[
+        rows = block_moments(system, nodes, POSTERIOR)[
             [Row.CONDITIONAL_MEAN, Row.CONDITIONAL_VARIANCE, Row.ERROR_VARIANCE]
         ]
-        blocks = system.sill / (1 + (_BLOCK_SIZES * self.length / lead_of(model).length) ** 2)
+        blocks = system.sill / (1 + (_BLOCK_SIZES * self.length / lead_of(model.covariance).length) ** 2)
         points = np.vstack([nodes.prior_mean + nodes.residual, unexplained + model.nugget, rows, unexplained])
         return points, blocks

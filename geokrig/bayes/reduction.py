@@ -12,7 +12,8 @@ from scipy.special import ndtr
 
 from ..arrays import Array
 from ..messages import counted, note, warn
-from ..model.model import Model
+from ..model.model import ModelSpec
+from ..threads import one_blas_thread
 from .posterior import Posterior
 from .probes import PROBES_IN_A_SET, Probes
 from .region import REGION, SMALLER_REGION, credible
@@ -25,22 +26,20 @@ _TRIALS = 8  # rows to try in a round before giving up
 _LEVELS = np.array([-2.6, -1.65, -0.7, 0.0, 0.7, 1.65, 2.6])  # where probabilities are matched
 
 
-def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
+def reduced(posterior: Posterior) -> list[tuple[float, ModelSpec]]:
     """Weights that sum to 1 and plain models, the heaviest first."""
-    from threadpoolctl import threadpool_limits
-
-    evidence, lattice = posterior.evidence, posterior.lattice
+    likelihood, lattice = posterior.likelihood, posterior.lattice
     if len(lattice.weights) == 1:
-        return [(1.0, evidence.process_at(lattice.points[0]).model)]
-    with threadpool_limits(1):
+        return [(1.0, likelihood.process_at(lattice.points[0]).model)]
+    with one_blas_thread():
         scores, weights, smaller = credible(posterior)
     kept = np.flatnonzero(weights)
-    weights, processes = weights[kept] / weights[kept].sum(), [*map(evidence.process_at, scores[kept])]
-    probes = Probes.around(evidence, posterior.belief, evidence.process_at(lattice.mean))
-    room = max(1, int(_BYTES_FOR_NODES / (16 * len(evidence.sample) ** 2)))
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    weights, processes = weights[kept] / weights[kept].sum(), [*map(likelihood.process_at, scores[kept])]
+    probes = Probes.around(likelihood, posterior.trend_prior, likelihood.process_at(lattice.mean))
+    room = max(1, int(_BYTES_FOR_NODES / (16 * len(likelihood.sample) ** 2)))
+    with one_blas_thread(), np.errstate(all="ignore"):
         points, blocks = (np.stack(rows) for rows in zip(*map(probes.predict, processes), strict=True))
-        errors = _relative_errors(points, weights, evidence.process.lognormal)
+        errors = _relative_errors(points, weights, likelihood.process.transform.curvature)
         mismatches = _mismatches(points[..., :PROBES_IN_A_SET], blocks, weights)
         for most in _MOST_NODES:
             chosen, shares = _matching(mismatches, weights, min(most, room))
@@ -50,14 +49,14 @@ def reduced(posterior: Posterior) -> list[tuple[float, Model]]:
             # The last set of probes is never matched, so that it tells the error at any other place.
             second = errors[..., PROBES_IN_A_SET : 2 * PROBES_IN_A_SET].reshape(len(weights), -1)
             mismatches = np.hstack([mismatches, second / _TOLERANCE]) / 4  # content with 0.8%
-        if evidence.process.lognormal:
+        if likelihood.process.transform.curvature:
             _warn_of_region(points, weights, smaller[kept])
     outcome = (
         f"The posterior is reduced to {counted(len(chosen), 'weighted model')}, whose means and variances at "
         f"trial points differ from its own by up to {worst:.1%}."
     )
     if worst > _ROUGH:
-        warn(f"{outcome} Give tighter priors, or fix --length or --nugget.")
+        warn(f"{outcome} Give tighter priors, or fix `length` or `nugget`.")
     else:
         note(outcome)
     return [(float(shares[at]), processes[chosen[at]].model) for at in np.argsort(-shares, kind="stable")]
@@ -77,17 +76,17 @@ def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
             "The observations leave room for a very large sill, so lognormal moments depend on where the "
             f"posterior is cut off. A cut at {SMALLER_REGION:.0%} instead of {REGION:.1%} would lower "
             f"{', and '.join(found)}. Even for this cut they can be tens of percent off. Read the median, "
-            "quantiles and exceedance, which hardly depend on it, or give a tighter --prior-sill."
+            "quantiles and exceedance, which hardly depend on it, or give a tighter `prior_sill`."
         )
 
 
-def _relative_errors(points: Array, weights: Array, lognormal: bool) -> Array:
+def _relative_errors(points: Array, weights: Array, curvature: float) -> Array:
     """(points, 3, probes): a mixture of these rows is the error in its mean and in each of its variances."""
     mean, spread, error = points.transpose(1, 0, 2)[2:5]
     gap = mean - weights @ mean
     table = np.stack([mean, spread + gap**2, error], axis=1)
     whole = np.tensordot(weights, table, 1)
-    scale = whole if lognormal else np.vstack([np.sqrt(whole[1]), whole[1:]])
+    scale = whole if curvature else np.vstack([np.sqrt(whole[1]), whole[1:]])
     return np.nan_to_num((table - whole) / scale, posinf=0, neginf=0)
 
 

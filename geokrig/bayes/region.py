@@ -31,15 +31,15 @@ def credible(posterior: Posterior) -> tuple[Array, Array, Array]:
     """Points as rows of normal scores, their weights in the region, and those in the smaller region."""
     points, weights = posterior.lattice.points, posterior.lattice.weights
     parts = [name for name in posterior.values if name in ("sill", "nugget")]
-    if not parts or not posterior.evidence.process.lognormal:
+    if not parts or not posterior.likelihood.process.transform.curvature:
         return points, weights * (weights > _NEGLIGIBLE), weights
     variances = np.sum([posterior.values[name] for name in parts], axis=0)
     inside, smaller = (_lowest(variances, weights, share) for share in (REGION, SMALLER_REGION))
     if (most := variances[inside > 0].max()) > _MOST_LOG_VARIANCE:
         raise GeokrigError(
             f"The posterior lets the variance of ln(value) reach {most:,.0f}, where lognormal moments "
-            "overflow. Give a tighter --prior-sill, check that the priors are on the log scale, or use "
-            "--transform none."
+            "overflow. Give a tighter `prior_sill`, check that the priors are on the log scale, or use "
+            "`transform=none`."
         )
     growth = np.exp(2 * np.minimum(variances, most))
     if smaller @ growth > (1 - _MOST_AT_THE_EDGE) * (inside @ growth):
@@ -95,9 +95,9 @@ class _Slices:
 
     def _at(self, root: float, depth: float) -> tuple[Array, Array]:
         """Scores in the slice where v is `root` cubed, and their log-masses for a unit of `root`."""
-        evidence, level, shared = self.posterior.evidence, 3 * math.log(root), self.summed.sum() - 1
+        likelihood, level, shared = self.posterior.likelihood, 3 * math.log(root), self.summed.sum() - 1
         gammas = [
-            gamma for gamma, summed in zip(evidence.gammas.values(), self.summed, strict=True) if summed
+            gamma for gamma, summed in zip(likelihood.gammas.values(), self.summed, strict=True) if summed
         ]
 
         def density(place: Array) -> tuple[float, ...]:
@@ -108,7 +108,7 @@ class _Slices:
             ]
             scores[~self.summed] = place[shared:]
             # The priors of the scores give way to those of the values, times the Jacobian.
-            height = evidence.at(scores)[0] + np.square(scores[self.summed]).sum() / 2
+            height = likelihood.at(scores)[0] + np.square(scores[self.summed]).sum() / 2
             height += sum(
                 (g.shape - 1) * x - math.exp(x) / g.scale for g, x in zip(gammas, logs, strict=True)
             )

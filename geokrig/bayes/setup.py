@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from ..fitting.fit import fit
-from ..fitting.sample import Sample, extent
-from ..messages import GeokrigError, GeokrigWarning, Progress, note, share_of, warn
-from ..model.covariance import FITTED_FAMILIES, reach
-from ..model.model import Model
+from ..likelihood.sample import Sample
+from ..messages import GeokrigError, Progress, collecting, note, share_of, warn
+from ..model.covariance import FITTED_FAMILIES, NIL_SILL, lead_of, practical_range
+from ..model.model import ModelSpec
 from ..model.observations import Observations
 from ..model.priors import Moments, Priors, stated_priors
 from ..model.process import Process
-from ..model.wording import NIL_SILL
-from .parameters import lead_of, with_parameters
-from .posterior import LATEST, Posterior, require_few_enough
+from ..model.record import FitRecord
+from ..numerics.spatial import extent
+from .parameters import with_parameters
+from .posterior import Posterior, require_few_enough
 
 _FIXED_BY = {
     "sill": ("sill", "natural_variance", "sd"),
@@ -25,7 +25,7 @@ _FIXED_BY = {
 }
 # The means of the default priors, which are exponential distributions.
 _SHARES_OF_VARIANCE = {"sill": 1.0, "nugget": 0.25, "error_variance": 0.25}
-_REACH_BY_WIDTH = 0.5
+_RANGE_BY_WIDTH = 0.5
 
 
 def bayesian_model(
@@ -37,7 +37,7 @@ def bayesian_model(
     prior_nugget: Moments | None = None,
     progress: Progress | None = None,
     **options: Any,
-) -> Model:
+) -> tuple[ModelSpec, Posterior]:
     """`options` are those of `fit`, which chooses the family and the anisotropy.
 
     The result holds the priors. Its own parameters are their posterior means.
@@ -47,13 +47,12 @@ def bayesian_model(
     for name, rivals in _FIXED_BY.items():
         for rival in rivals:
             if name in stated and options.get(rival) is not None:
-                flag = "--" + rival.replace("_", "-")
-                raise GeokrigError(f"{flag} is fixed, so --prior-{name} cannot go with it. Drop one.")
+                raise GeokrigError(f"`{rival}` is fixed, so `prior_{name}` cannot go with it. Drop one.")
     if isinstance(observations, Observations):
         require_few_enough(observations)
     held = {name: mean for name, (mean, _) in stated.items() if name != "mean"}
     shape = _shape(observations, options | held, share_of(progress, 0, 0.3))
-    free = list((shape.fit or {}).get("fitted", []))
+    free = list((shape.fit and shape.fit.fitted) or [])
     if options.get("minor_length") is not None and "length" in free:
         note("The minor length is given, so the length stays at its fitted value, and has no prior.")
         free.remove("length")
@@ -61,43 +60,45 @@ def bayesian_model(
     posterior = Posterior.of(replace(shape, priors=priors), observations, share_of(progress, 0.3, 1))
     means = {name: float(posterior.lattice.weights @ values) for name, values in posterior.values.items()}
     model = posterior.recorded_in(replace(with_parameters(shape, means), priors=priors))
-    LATEST[observations] = model, posterior
     if progress:
         progress(1.0)
-    return model
+    return model, posterior
 
 
-def _shape(observations: Observations, options: dict[str, Any], progress: Progress | None) -> Model:
+def _shape(observations: Observations, options: dict[str, Any], progress: Progress | None) -> ModelSpec:
     """A plain fit. Its cautions are about single values of the parameters, which are not used."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GeokrigWarning)
+    with collecting():
         model = fit(observations, progress=progress, **options)
-    record = model.fit or {}
-    if lead_of(model).sill or options.get("sill") is not None:
+    record = model.fit or FitRecord()
+    if lead_of(model.covariance).sill or options.get("sill") is not None:
         return model
     # Pure nugget fits best. The posterior will say so, but it needs a covariance whose sill can be small.
     family = FITTED_FAMILIES.get(options.get("covariance", "auto"), FITTED_FAMILIES["exponential"])
     frame = Process.around(model, observations).frame
     shape = {name: options.get(name) for name in ("length", "minor_length", "vertical_length")}
     lengths = {name: frame.length("A length", value) for name, value in shape.items() if value is not None}
-    free = ["sill", *record["fitted"], *["length"] * ("length" not in lengths)]
+    free = ["sill", *(record.fitted or []), *["length"] * ("length" not in lengths)]
     free += ["vertical_length"] * (frame.vertical and "vertical_length" not in lengths)
-    lengths = {"length": lead_of(model).length, "azimuth": options.get("azimuth") or 0.0, **lengths}
-    return replace(model, covariance=family(NIL_SILL, **lengths), fit={**record, "fitted": free})
+    lengths = {
+        "length": lead_of(model.covariance).length,
+        "azimuth": options.get("azimuth") or 0.0,
+        **lengths,
+    }
+    return replace(model, covariance=family(NIL_SILL, **lengths), fit=replace(record, fitted=free))
 
 
-def _weak_priors(model: Model, observations: Observations, free: list[str]) -> dict[str, Any]:
-    process, lead = Process.around(model, observations), lead_of(model)
+def _weak_priors(model: ModelSpec, observations: Observations, free: list[str]) -> dict[str, Any]:
+    process, lead = Process.around(model, observations), lead_of(model.covariance)
     sample, names = Sample.of(process, observations), [name.replace("_sd", "_variance") for name in free]
     means = {name: share * sample.variance for name, share in _SHARES_OF_VARIANCE.items() if name in names}
     if means and sample.variance <= (1e-13 * abs(sample.values).max()) ** 2:
-        warn("The values do not vary, beyond any trend, so they give no scale for a prior. Check --value.")
+        warn("The values do not vary, beyond any trend, so they give no scale for a prior. Check `value`.")
         return {}
     position = sample.sites.position
     flat = len(position) - process.frame.vertical
     for name, axes in (("length", position[:flat]), ("vertical_length", position[flat:])):
         if name in names and (axes.max(axis=1) > axes.min(axis=1)).any():
-            means[name] = _REACH_BY_WIDTH * extent(axes) / reach(lead)
+            means[name] = _RANGE_BY_WIDTH * extent(axes) / practical_range(lead)
     if "length" in means and lead.minor_length:  # the width is set against the mean of the two lengths
         means["length"] *= (lead.length / lead.minor_length) ** 0.5
     return {name: (mean, mean**2) for name, mean in means.items()}

@@ -9,9 +9,10 @@ from importlib import import_module
 import click
 
 from .._version import __version__
-from ..running.forks import allow_forks
+from ..engine.forks import allow_forks
+from ..messages import spelling
 from . import commands
-from .console import ARGUMENTS, failures_as_json
+from .console import ARGUMENTS, as_typed, failures_as_json
 
 
 class _Program(click.Group):
@@ -21,7 +22,7 @@ class _Program(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
-        with failures_as_json(ctx):
+        with spelling(as_typed), failures_as_json(ctx):
             return super().invoke(ctx)
 
 
@@ -37,7 +38,7 @@ def geokrig() -> None:
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    geokrig.add_command(import_module(f".commands.{_module.name}", __name__).command)
+    geokrig.add_command(import_module(f".commands.{_module.name}", __name__).run)
 
 
 def main() -> None:

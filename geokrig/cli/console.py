@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import logging
-import math
+import os
 import re
 import shlex
 import sys
@@ -18,9 +18,21 @@ from typing import Any
 
 import click
 
-from ..messages import GeokrigError, GeokrigWarning, Progress, logger
+from ..messages import GeokrigError, GeokrigWarning, Progress, logger, spelt
+from ..options import flag
 
 ARGUMENTS = "geokrig.arguments"
+_LABELS = "GEOKRIG_LABELS"
+
+
+def as_typed(name: str, value: str | None) -> str:
+    """An option as a flag, or in the words of a dialog: `_LABELS` maps --flag and --flag=value to those."""
+    labels, typed = json.loads(os.environ.get(_LABELS, "{}")), flag(name)
+    if value is None:
+        return labels.get(typed, typed)
+    return labels.get(
+        f"{typed}={value}", f"{labels[typed]} set to {value}" if typed in labels else f"{typed} {value}"
+    )
 
 
 class Console(logging.Handler):
@@ -76,10 +88,12 @@ class Console(logging.Handler):
 
     def result(self, data: dict[str, Any], text: str = "") -> None:
         """Print `data` as one JSON object under --json, and otherwise `text`."""
+        from ..model.record import as_json
+
         self._advance("Done", 1.0)
         self.close_bar()
         if self.as_json:
-            click.echo(json.dumps(_without_nan(data), indent=2))
+            click.echo(json.dumps(as_json(data), indent=2))
         elif text:
             click.echo(text)
 
@@ -142,6 +156,8 @@ def failures_as_json(context: click.Context) -> Iterator[None]:
         styles = re.findall(r"\0--progress[=\0](\w*)", "\0".join(["", *context.meta[ARGUMENTS]]))
         if styles[-1:] != ["json"]:
             raise
+        if isinstance(error, click.BadParameter) and error.param and _LABELS in os.environ:
+            error.param_hint = spelt(f"`{error.param.name}`")
         if isinstance(error, click.ClickException):
             _json_line("error", message=error.format_message())
             sys.exit(error.exit_code)
@@ -152,11 +168,3 @@ def failures_as_json(context: click.Context) -> Iterator[None]:
 
 def _json_line(kind: str, **fields: object) -> None:
     click.echo(json.dumps({"type": kind, **fields}), err=True)
-
-
-def _without_nan(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _without_nan(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_without_nan(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data

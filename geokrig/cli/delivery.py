@@ -3,42 +3,46 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..field import Field
+from ..engine.field import ConditionedField
 from ..io.geotiff import write_windows
-from ..io.model_file import model_to_dict
 from ..io.results import (
     GEOTIFF,
-    require_format,
     require_result_format,
     require_space,
     suffix_of,
+    write_csv,
     write_result,
 )
 from ..kriging.layers import Layers
 from ..messages import note
+from ..model.as_data import model_to_dict
+from ..model.model import ModelSpec
+from ..request import Request
 from ..targets.dataset import as_dataset
-from ..targets.grid import Grid, full_shape, grid_from
+from ..targets.grid import GridSpec, full_shape
 from ..targets.windows import Window
 from .console import Console
 
-PICTURES = (".png", ".pdf", ".svg", ".jpg")
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 _PREVIEW_SIDE = 1200
 
 
 class Delivery:
-    def __init__(self, console: Console, output: str, plot: str | None, gridded: bool) -> None:
-        require_result_format(output, gridded)
-        if plot:
-            require_format(plot, PICTURES, "A plot")
-        self.console, self.output, self.plot = console, output, plot
+    def __init__(self, console: Console, request: Request, gridded: bool) -> None:
+        self.console, self.output, self.plot = console, request["output"], request["plot"]
+        require_result_format(self.output, gridded)
+        self._scheduler = request["scheduler"]
         self._result: Any = None
         self._preview: _Preview | None = None
         self._ranges: dict[str, tuple[float, float]] = {}
@@ -48,37 +52,25 @@ class Delivery:
 
     def map(
         self,
-        field: Field,
-        target: Any,
+        field: ConditionedField,
+        target: GridSpec | GeoDataFrame,
         layers: Layers,
         support: str,
         estimator: str,
-        scheduler: str | None = None,
     ) -> None:
-        progress = self.console.stage("Kriging", 0.3, 0.97)
-        if not (isinstance(target, Grid) and suffix_of(self.output) in GEOTIFF):
-            self.write(
-                field._predict(target, layers, support, estimator, None, progress, scheduler), layers.names
+        run = self.console.stage("Kriging", 0.3, 0.97), self._scheduler
+        if isinstance(target, GridSpec) and suffix_of(self.output) in GEOTIFF:
+            tiling, attributes = field.tiling(target, support), field.attributes(support, estimator=estimator)
+            self._preview = _Preview(tiling.grid, layers.names, attributes)
+            windows = self._watched(
+                self._preview, field.grid_job(tiling, layers, estimator).windows(tiling, *run)
             )
+            write_windows(self.output, tiling.grid, layers.names, windows, attributes)
             return
-        tiling, job = field._grid_job(target, layers, support, estimator)
-        job = replace(job, scheduler=scheduler)
-        attributes = field._attributes(support, estimator)
-        self._preview = _Preview(tiling.grid, layers.names, attributes)
-        write_windows(
-            self.output,
-            tiling.grid,
-            layers.names,
-            self._watched(self._preview, job.windows(tiling, progress)),
-            attributes,
-        )
-
-    def write(self, result: Any, names: tuple[str, ...]) -> None:
-        """Deliver a result that is already in memory."""
-        write_result(result, self.output)
-        self._result = result
-        for name in names:
-            self._widen(name, np.asarray(result[name]))
+        self._result = field.predict(target, layers, support, estimator, None, *run)
+        write_result(self._result, self.output)
+        for name in layers.names:
+            self._widen(name, np.asarray(self._result[name]))
 
     def _watched(
         self, preview: _Preview, windows: Iterator[tuple[Window, Array]]
@@ -101,7 +93,7 @@ class Delivery:
         """The result, or for a large raster every so many of its cells."""
         return self._result if self._preview is None else self._preview.dataset()
 
-    def finish(self, field: Field, **more: Any) -> None:
+    def finish(self, field: ConditionedField, **more: Any) -> None:
         note(f"Wrote {self.output}: {', '.join(self._ranges)}.")
         if self.plot:
             from ..report.maps import map_figure, save_figure
@@ -112,20 +104,35 @@ class Delivery:
             "layers": list(self._ranges),
             "ranges": self._ranges,
             "observations": len(field.observations),
-            "model": model_to_dict(field.model),
-            "warnings": self.console.warnings,
         }
-        self.console.result({**summary, **more})
+        self.console.result(summary | closing(self.console, field.model) | more)
+
+
+def closing(console: Console, model: ModelSpec) -> dict[str, Any]:
+    """What the summary of every command ends in."""
+    return {"model": model_to_dict(model), "warnings": console.warnings}
+
+
+def write_table_and_plot(request: Request, table: DataFrame, figure: Callable[[], Figure]) -> None:
+    """`output` is either, by its suffix."""
+    for path in filter(None, (request["output"], request["plot"])):
+        if suffix_of(path) == ".csv":
+            write_csv(table, path)
+        else:
+            from ..report.maps import save_figure
+
+            save_figure(figure(), path)
+        note(f"Wrote {path}.")
 
 
 class _Preview:
-    def __init__(self, grid: Grid, names: tuple[str, ...], attributes: dict[str, str]) -> None:
+    def __init__(self, grid: GridSpec, names: tuple[str, ...], attributes: dict[str, str]) -> None:
         self.names, self.attributes = names, attributes
         side = _PREVIEW_SIDE / math.sqrt(1 if grid.levels is None else grid.levels[2])
         self.step = step = math.ceil(max(grid.shape) / side)
         a, b, c, d, e, f = grid.transform
-        shape = [-(-size // step) for size in grid.shape]
-        self.grid = grid_from((a * step, b * step, c, d * step, e * step, f), shape, grid.crs, grid.levels)
+        shape = -(-grid.shape[0] // step), -(-grid.shape[1] // step)
+        self.grid = GridSpec((a * step, b * step, c, d * step, e * step, f), shape, grid.crs, grid.levels)
         self.values = np.full((len(names), *full_shape(self.grid)), np.nan, np.float32)
 
     def add(self, window: Window, values: Array) -> None:

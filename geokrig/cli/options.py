@@ -1,179 +1,108 @@
-"""The options that commands share, declared once. Their names are the keywords of `Request`."""
+"""Making a command from the table of options."""
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from click import Choice, option
 
-Decorator = Callable[[Any], Any]
-_FAMILIES = ["auto", "exponential", "gaussian", "spherical", "matern32", "matern52"]
+from ..messages import GeokrigError, warn
+from ..options import OPTIONS, flag, names_of
+from .console import Console, with_console
 
+if TYPE_CHECKING:
+    from ..request import Request
 
-def _together(*decorators: Decorator) -> Decorator:
-    def apply(function: Any) -> Any:
-        for decorator in reversed(decorators):
-            function = decorator(function)
-        return function
-
-    return apply
+PICTURES = (".png", ".pdf", ".svg", ".jpg")
+_FILES = {"FILE", "RASTER", "POINTS", "POLYGONS"}
 
 
-def _prior(name: str, kind: str) -> Decorator:
-    return option(
-        f"--prior-{name}",
-        type=float,
-        nargs=2,
-        metavar="M V",
-        help=f"Mean and variance of the {name}'s {kind} prior.",
+class Output(click.Option):
+    """A file to write. Its name must end in one of `suffixes`, if there are any."""
+
+    def __init__(self, name: str, words: str, what: str = "", *suffixes: str, required: bool = False) -> None:
+        metavar = "FILE" + suffixes[0] if suffixes else "FILE"
+        flags = ["-o"] * (name == "output") + [flag(name)]
+        super().__init__(flags, help=words, metavar=metavar, required=required)
+        self.what, self.suffixes = what, suffixes
+
+
+RESULT = Output("output", "A .tif, .nc, .gpkg, .geojson or .csv file.", required=True)
+REPORT = Output("report", "One page with maps, the model and its validation.", "A report", ".html", ".htm")
+SCHEDULER = click.Option(["--scheduler"], metavar="ADDRESS", help="Run on this Dask cluster.")
+
+
+def plot(words: str = "Draw the maps.") -> Output:
+    return Output("plot", words, "A plot", *PICTURES)
+
+
+def option(name: str, words: str = "") -> click.Option:
+    """`words` replace the table's, where the option means something narrower to a command."""
+    entry = OPTIONS[name]
+    words = (words or entry.help) + " Repeatable." * entry.repeatable
+    words += "" if entry.default is None else f"  [default: {entry.default}]"
+    if entry.kind is bool:
+        return click.Option([flag(name)], is_flag=True, help=words)
+    return click.Option(
+        ["-n"] * (name == "n") + [flag(name), name],
+        type=click.Choice(list(entry.choices)) if entry.choices else entry.kind,
+        metavar=entry.takes or None,
+        nargs=len(entry.takes.split()) or 1,
+        multiple=True,  # so that one given twice is noticed
+        help=words,
     )
 
 
-reading_options = _together(
-    option("--value", metavar="COLUMN", help="The measured quantity."),
-    option("--x", metavar="COLUMN", help="Easting or longitude. Found by its name if not given."),
-    option("--y", metavar="COLUMN", help="Northing or latitude."),
-    option(
-        "--z", metavar="COLUMN", help="Height or depth, for kriging in 3-D; `geometry` takes the points' own."
-    ),
-    option("--crs", help="The points' CRS, such as EPSG:32654, where the file has none."),
-    option("--layer", metavar="NAME", help="The layer of a GeoPackage, or the sheet of a workbook."),
-    option("--error-sd", metavar="NUMBER|COLUMN|fit", help="Measurement error, on the transformed scale."),
-    option(
-        "--nodata", type=float, multiple=True, help="A code for a missing value, such as -999. Repeatable."
-    ),
-    option(
-        "--below-limit", type=Choice(["half", "limit", "drop"]), help="What <0.1 stands for.  [default: half]"
-    ),
-    option(
-        "--decimal", type=Choice(["point", "comma"]), help="The decimal mark, where the file leaves doubt."
-    ),
-    option(
-        "--encoding", metavar="NAME", help="The text encoding, such as cp932, where the file leaves doubt."
-    ),
-)
+def command(
+    name: str, *wanted: type | str | click.Parameter, fitting: float = 0.3, source: str = "points"
+) -> Callable[[Callable[[Console, Request], None]], click.Command]:
+    """`wanted` are groups of options, their names, or parameters. `fitting` is the fit's share of time."""
+    parameters = [click.Argument([source]), option("value")]
+    for each in wanted:
+        names = names_of(each) if isinstance(each, type) else [each]
+        parameters += [option(one) if isinstance(one, str) else one for one in names]
+    parameters.sort(key=lambda each: each.name == source)  # it is the last argument
 
-input_options = _together(click.argument("points"), reading_options)
+    def build(function: Callable[[Console, Request], None]) -> click.Command:
+        @with_console
+        @functools.wraps(function)
+        def run(console: Console, **typed: Any) -> None:
+            from ..request import Request
 
-target_options = _together(
-    option(
-        "--cell-size",
-        metavar="S",
-        help="In the grid's units, or 500m, 1km, 30arcsec.  [default: about 500 cells across]",
-    ),
-    option(
-        "--extent",
-        type=float,
-        nargs=4,
-        metavar="XMIN YMIN XMAX YMAX",
-        help="The area to map, in the grid's CRS.",
-    ),
-    option("--grid-crs", metavar="CRS", help="The grid's CRS, if it is not the points'."),
-    option("--like", metavar="RASTER", help="Use this raster's grid, and leave its nodata empty."),
-    option(
-        "--mask", metavar="POLYGONS", help="Leave empty the cells whose centres are outside these polygons."
-    ),
-    option("--blocks", metavar="POLYGONS", help="Average over each of these polygons, in place of a grid."),
-    option("--at", metavar="POINTS", help="Estimate at these points, in place of a grid."),
-    option("--z-extent", type=float, nargs=2, metavar="ZMIN ZMAX", help="The range of z to map, in 3-D."),
-    option("--cell-height", type=float, help="The height of a voxel, in 3-D.  [default: about ten levels]"),
-    option(
-        "--support",
-        type=Choice(["block", "point"]),
-        default="block",
-        help="Each cell's average (the default), or the value at its centre.",
-    ),
-)
+            options = {name: _one(name, given) for name, given in typed.items()}
+            _require_safe_outputs(parameters, options, options[source])
+            function(
+                console,
+                Request(options[source], options["value"], options, console.stage("Fitting", 0, fitting)),
+            )
 
-model_options = _together(
-    option(
-        "--model",
-        metavar="FILE",
-        help="A saved model. Otherwise what is given below is fixed, and the rest is fitted.",
-    ),
-    option("--transform", type=Choice(["log", "none"]), help="Lognormal or Gaussian values.  [default: log]"),
-    option("--shift", type=float, metavar="C", help="Model ln(value + C), for data with zeros."),
-    option("--covariance", type=Choice(_FAMILIES), help="The family.  [default: auto]"),
-    option(
-        "--sill", type=float, help="The correlated variance on the transformed scale, without the nugget."
-    ),
-    option("--length", metavar="L", help="The correlation length, in the points' units or as 10km."),
-    option("--nugget", type=float, help="The variance at tiny scale, on the transformed scale."),
-    option(
-        "--anisotropy",
-        type=Choice(["auto", "none", "fit"]),
-        help="Whether length depends on direction.  [default: auto]",
-    ),
-    option("--minor-length", metavar="L", help="The length across the azimuth."),
-    option("--azimuth", type=float, help="The direction of --length, in degrees clockwise from north."),
-    option("--vertical-length", type=float, help="The length along z, in its units."),
-    option("--method", type=Choice(["reml", "ml"]), help="The likelihood to maximise.  [default: reml]"),
-    option("--mean", metavar="NUMBER|RASTER|COLUMN", help="A known mean, in the data's units."),
-    option("--median", metavar="NUMBER|RASTER|COLUMN", help="A known median, in the data's units."),
-    option("--natural-variance", type=float, help="The variance in the data's units, in place of --sill."),
-    option(
-        "--sd", metavar="RASTER", help="A standard deviation on the transformed scale, in place of --sill."
-    ),
-    option(
-        "--trend",
-        type=Choice(["none", "constant", "linear", "quadratic"]),
-        help="[default: constant; none with a known mean]",
-    ),
-    option(
-        "--drift",
-        metavar="RASTER",
-        multiple=True,
-        help="A raster that the transformed mean follows linearly. Repeatable.",
-    ),
-    option("--bayesian", is_flag=True, help="Average over the uncertainty in the model's parameters."),
-    _prior("mean", "normal"),
-    _prior("sill", "gamma"),
-    _prior("length", "gamma"),
-    _prior("nugget", "gamma"),
-)
+        return click.command(name, params=parameters, help=inspect.getdoc(function))(run)
 
-estimator_option = option(
-    "--estimator",
-    type=Choice(["unbiased", "loglinear"]),
-    default="unbiased",
-    help="The block estimator.  [default: unbiased]",
-)
-
-threshold_options = _together(
-    option("--exceed", metavar="T", multiple=True, help="Add the probability of exceeding T. Repeatable."),
-    option("--quantile", metavar="P", multiple=True, help="Add the quantile P, such as 0.95. Repeatable."),
-)
-
-layer_options = _together(
-    estimator_option,
-    option(
-        "--layers",
-        metavar="NAME,...",
-        help="From estimate, error_variance, conditional_variance (the default three), conditional_mean, "
-        "conditional_sd, median, log_mean, log_sd.",
-    ),
-    threshold_options,
-    option("--density", metavar="V", multiple=True, help="Add the probability density at V. Repeatable."),
-)
-
-scheduler_option = option(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, in place of threads."
-)
-
-output_options = _together(
-    option(
-        "-o", "--output", required=True, metavar="FILE", help="A .tif, .nc, .gpkg, .geojson or .csv file."
-    ),
-    option("--plot", metavar="FILE.png", help="Draw the maps."),
-)
+    return build
 
 
-def require_distinct(outputs: list[str | None], points: str, options: dict[str, Any]) -> None:
-    """Refuse to write over an input, or two results to one file."""
+def _one(name: str, given: Any) -> Any:
+    if name not in OPTIONS or OPTIONS[name].repeatable or not isinstance(given, tuple):
+        return given
+    if len(set(given)) > 1:
+        if name == "value":
+            raise GeokrigError(f"`value` is given as {' and as '.join(given)}. Map one column in each run.")
+        warn(f"`{name}` is given more than once. The last is used: {given[-1]}.")
+    return given[-1] if given else None
+
+
+def _require_safe_outputs(parameters: list[click.Parameter], options: dict[str, Any], source: str) -> None:
+    """Refuse now what would fail after the work, or write over an input."""
     from ..io.distinct import require_separate
+    from ..io.results import require_format
 
-    names = ("like", "mask", "blocks", "at", "mean", "median", "sd", "test")
-    inputs = [points, *options.get("drift", ()), *(options.get(name) for name in names)]
-    require_separate(outputs, inputs, options.get("model"))
+    outputs = {each: options[each.name] for each in parameters if isinstance(each, Output) and each.name}
+    named = [options.get(name) for name, entry in OPTIONS.items() if _FILES & {*entry.takes.split("|")}]
+    inputs = [path for given in named for path in (given if isinstance(given, tuple) else [given])]
+    require_separate(outputs.values(), [source, *inputs], options.get("model"))
+    for output, path in outputs.items():
+        if path and output.suffixes:
+            require_format(path, output.suffixes, output.what)

@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..field import Field
-from ..io.model_file import model_to_dict
+from ..engine.field import ConditionedField
 from ..io.realizations import STREAMED, realization_writer
 from ..io.results import (
-    require_format,
     require_result_format,
     require_space,
     suffix_of,
@@ -26,12 +24,13 @@ from ..io.results import (
 from ..messages import GeokrigError, counted, note, warn
 from ..request import Request
 from ..simulation.area import cell_sizes, polygon_sizes
+from ..simulation.blocks import GridBlocks, require_room
 from ..simulation.run import Simulation
 from ..simulation.spool import Spool, require_disk
-from ..simulation.subject import Cells, require_room
 from ..simulation.summary import Summary
+from ..targets.grid import GridSpec
 from .console import Console
-from .delivery import PICTURES
+from .delivery import closing
 
 _PLOTTED = 3
 
@@ -39,35 +38,32 @@ _PLOTTED = 3
 @dataclass(frozen=True)
 class Products:
     console: Console
+    summary: Summary
     output: str
     plot: str | None
     summary_file: str | None
     area_file: str | None
-    summary: Summary
 
     def check(self, request: Request, n: int, support: str) -> None:
         """Refuse now what would fail after the fit and the drawing."""
         require_result_format(self.output, request.gridded)
         if self.summary_file:
             require_result_format(self.summary_file, request.gridded)
-        if self.plot:
-            require_format(self.plot, PICTURES, "A plot")
         if self.area_file:
-            require_format(self.area_file, (".csv",), "The areas")
             if not self.summary.exceed:
-                raise GeokrigError("--area needs a threshold. Add --exceed T.")
+                raise GeokrigError("`area` needs a threshold. Add `exceed`.")
             if request.given("at"):
-                raise GeokrigError("Points have no area. Drop --area, or simulate on a grid or --blocks.")
+                raise GeokrigError("Points have no area. Drop `area`, or simulate on a grid or `blocks`.")
         unused = self.summary.quantile or (self.summary.exceed and request.given("at"))
         if unused and not (self.summary_file or self.plot):
-            warn("Quantiles and exceedance are layers of the summary. Add --summary FILE to get them.")
-        if request.gridded:
+            warn("Quantiles and exceedance are layers of the summary. Add `summary` to get them.")
+        if isinstance(request.target, GridSpec):
             require_room(request.target, support)
         require_space(self.output, request.target, n, streamed=True)
         if self.summary_file:
             require_space(self.summary_file, request.target, len(self.summary.names))
 
-    def deliver(self, field: Field, simulation: Simulation, scheduler: str | None) -> None:
+    def deliver(self, field: ConditionedField, simulation: Simulation, scheduler: str | None) -> None:
         subject, n, count = simulation.subject, simulation.n, len(simulation.subject.tile)
         summarized = bool(self.summary_file or self.plot)
         sizes, unit = self._sizes(simulation)
@@ -114,8 +110,7 @@ class Products:
             "summary_layers": list(names) if self.summary_file else [],
             "area": {t: {"unit": unit, "whole": whole, "above": area.tolist()} for t, area in above.items()},
             "observations": len(field.observations),
-            "model": model_to_dict(field.model),
-            "warnings": self.console.warnings,
+            **closing(self.console, field.model),
         }
         words = [_in_words(threshold, area, whole, unit) for threshold, area in above.items()]
         for sentence in words if self.console.as_json else ():
@@ -126,12 +121,12 @@ class Products:
         subject = simulation.subject
         if not self.summary.exceed:
             return None, ""
-        if isinstance(subject, Cells):
+        if isinstance(subject, GridBlocks):
             sizes, unit = cell_sizes(subject.grid)
             return np.broadcast_to(sizes, subject.wanted.shape)[subject.wanted], unit
         measured = polygon_sizes(subject.features.table)
         if measured is None and self.area_file:
-            raise GeokrigError("Points have no area. Drop --area, or simulate on a grid or polygons.")
+            raise GeokrigError("Points have no area. Drop `area`, or simulate on a grid or polygons.")
         return (measured[0][subject.features.rows], measured[1]) if measured else (None, "")
 
     def _written(
@@ -139,7 +134,7 @@ class Products:
     ) -> Iterator[tuple[Array, Array]]:
         """The batches, each once it is in the output. A table is gathered, and written after the last."""
         subject, names = simulation.subject, simulation.names
-        if isinstance(subject, Cells) and suffix_of(self.output) in STREAMED:
+        if isinstance(subject, GridBlocks) and suffix_of(self.output) in STREAMED:
             write = stack.enter_context(
                 realization_writer(self.output, subject.grid, names, simulation.attributes)
             )

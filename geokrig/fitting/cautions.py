@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
+from ..likelihood.evaluation import Evaluation
 from ..messages import warn
 from ..model.process import Process
-from .likelihood import Evaluation
 from .parameters import MOST_RATIO, NOISES
 from .selection import Selection
 
-_FEW = 20
-_WEAK_GAIN = 2.0
+_FEW = 20  # observations; a rule of thumb
+_WEAK_GAIN = 2.0  # in log-likelihood: Akaike's price for a sill and a length
 
 
 def caution(selection: Selection, process: Process, found: Evaluation) -> None:
@@ -24,23 +24,23 @@ def caution(selection: Selection, process: Process, found: Evaluation) -> None:
     if count < _FEW and candidate.fitted:
         warn(
             f"A model fitted to {count} observations is uncertain, and the map's variances leave that out. "
-            "Give --sill, --length and --nugget if you know them, or use --bayesian."
+            "Give `sill`, `length` and `nugget` if you know them, or use `bayesian`."
         )
     if not correlated:
         warn(
             "The fit is pure nugget: neighbouring values are no more alike than distant ones, so the map "
-            "shows only the mean or trend. Check the coordinates and --value, or sample more closely."
+            "shows only the mean or trend. Check the coordinates and `value`, or sample more closely."
         )
     elif structured and selection.gain < _WEAK_GAIN:
         warn(
             "The fit is no clear gain on pure nugget (no relation between neighbours), so the map's pattern "
-            "may be chance. Check any --sill, --length or --nugget that you gave, or sample more closely."
+            "may be chance. Check any `sill`, `length` or `nugget` that you gave, or sample more closely."
         )
     if selection.restrained:
         warn(
             "The likelihood favours a length far beyond the data, with a sill to match, which would make the "
             "map absurd away from the observations. Both are held near the data's own scale. The values "
-            "may follow a trend: try --trend linear or a --drift."
+            "may follow a trend: try `trend=linear` or a `drift`."
         )
     for name, coordinate, end in zip(
         candidate.fitted, candidate.names, bounds_reached(selection), strict=True
@@ -49,15 +49,15 @@ def caution(selection: Selection, process: Process, found: Evaluation) -> None:
             words = "ratio of the lengths" if coordinate == "plus" else name.replace("_", " ")
             warn(
                 f"The fitted {words} sits on its {end} bound: the observations do not settle it. "
-                f"Give --{name.replace('_', '-')} if you know it."
+                f"Give `{name}` if you know it."
             )
     if found.jitter:
         warn(
             f"The covariance is too smooth for points this close, so the fit added a jitter of "
-            f"{found.jitter:.1e} to their variance. Give a small --nugget, or let it be fitted."
+            f"{found.jitter:.1e} to their variance. Give a small `nugget`, or let it be fitted."
         )
     if not best.peak.converged:
-        warn("The fit stopped before it settled. Try another --covariance, or give --length.")
+        warn("The fit stopped before it settled. Try another `covariance`, or give `length`.")
 
 
 def bounds_reached(selection: Selection) -> list[str]:

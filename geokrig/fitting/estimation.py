@@ -9,27 +9,29 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..likelihood.evaluation import Evaluation, evaluate, noise_of
+from ..likelihood.sample import Sample
 from ..messages import GeokrigError, Progress, counted, note, warn
-from ..model.model import Model
+from ..model.covariance import NIL_SILL
+from ..model.model import ModelSpec
 from ..model.observations import Observations, comparable, frame_of, subset
 from ..model.process import Process
+from ..model.record import FitRecord, Settings
 from ..model.repeats import labels_of, merge_repeats
-from ..model.wording import NIL_SILL
+from ..numerics.spatial import extent
+from ..threads import one_blas_thread
 from .cautions import caution
-from .likelihood import Evaluation, evaluate, noise_of
 from .parameters import NOISES, Candidate, Scales
-from .record import likelihood_record, search_record
-from .sample import Sample, extent
+from .recording import with_evaluation, with_search
 from .selection import EXACT_LIKELIHOOD, Selection, full_plan, select
 
-Choice = tuple[Model, tuple[str, ...]]
+Choice = tuple[ModelSpec, tuple[str, ...]]
 """A model, and the names of its free parameters."""
 
 _QUICK_LIKELIHOOD = 700  # observations whose likelihood takes too little time to notice
 _GIVE_A_MODEL = (
-    "Give the model (--covariance, --sill, --length and --nugget, or --model), or more observations."
+    "Give the model (`covariance`, `sill`, `length` and `nugget`, or `model`), or more observations."
 )
 
 
@@ -37,42 +39,44 @@ def estimate(
     observations: Observations,
     choices: Sequence[Choice],
     method: str,
-    settings: dict[str, Any] | None,
+    settings: Settings | None,
     progress: Progress | None,
-) -> Model:
+) -> ModelSpec:
     """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole."""
     model, free = choices[0]
-    record: dict[str, Any] = {"method": method, "observations": len(observations), "fitted": []}
-    record |= {"length_unit": frame_of(observations).unit, "settings": settings}
+    unit = frame_of(observations).unit
+    record = FitRecord(
+        method=method, observations=len(observations), fitted=[], length_unit=unit, settings=settings
+    )
     if len(choices) == 1 and not free:
         given = replace(model, fit=record)
         result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
     else:
-        with threadpool_limits(1):  # the matrices are small, and NumPy's and SciPy's threads would compete
+        with one_blas_thread():  # the matrices are small, and NumPy's and SciPy's threads would compete
             result = _fitted(observations, choices, record, _ticker(progress, len(choices)))
     if progress:
         progress(1.0)
     return result
 
 
-def with_likelihood(model: Model, observations: Observations) -> Model:
+def with_likelihood(model: ModelSpec, observations: Observations) -> ModelSpec:
     """The model with its log-likelihood and trend recorded. `fit` may skip them when all is given."""
-    record = dict(model.fit or {"method": "reml", "fitted": [], "length_unit": frame_of(observations).unit})
-    if "log_likelihood" in record:
+    record = model.fit or FitRecord(method="reml", fitted=[], length_unit=frame_of(observations).unit)
+    if record.log_likelihood is not None:
         return model
     process = Process.around(model, observations)
     sample = Sample.of(process, merge_repeats(process, observations))
-    found = evaluate(sample, full_plan(sample, process), process, record.get("method") != "ml")
-    return replace(model, fit=record | likelihood_record(process, len(sample), found))
+    found = evaluate(sample, full_plan(sample, process), process, record.method != "ml")
+    return replace(model, fit=with_evaluation(record, process, len(sample), found))
 
 
 def _fitted(
-    observations: Observations, choices: Sequence[Choice], record: dict[str, Any], tick: Callable[[], None]
-) -> Model:
+    observations: Observations, choices: Sequence[Choice], record: FitRecord, tick: Callable[[], object]
+) -> ModelSpec:
     model, free = choices[0]
     process = Process.around(model, observations)
-    proportional = record["settings"] is None
-    priors = not proportional and record["settings"]["covariance"] == "auto"
+    proportional = record.settings is None
+    priors = record.settings is not None and record.settings["covariance"] == "auto"
     fits_noise = any(name in free for name in NOISES)
     sample = Sample.of(
         process, without_copies(observations) if fits_noise else merge_repeats(process, observations)
@@ -93,10 +97,10 @@ def _fitted(
     candidates = [
         Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
     ]
-    selection = select(sample, candidates, record["method"] == "reml", priors, tick)
+    selection = select(sample, candidates, record.method == "reml", priors, tick)
     process, found = _settled(selection)
     caution(selection, process, found)
-    record |= likelihood_record(process, len(sample), found) | search_record(selection, process)
+    record = with_search(with_evaluation(record, process, len(sample), found), selection, process)
     return replace(process.model, fit=record)
 
 
@@ -116,12 +120,12 @@ def _scales(sample: Sample, process: Process, free: tuple[str, ...]) -> Scales:
     return Scales(variance, width or process.terms[0][0].length, height, bool(known_noise))
 
 
-def _without_variation(candidate: Candidate, record: dict[str, Any]) -> Model:
+def _without_variation(candidate: Candidate, record: FitRecord) -> ModelSpec:
     """Values that their trend explains exactly."""
-    warn("The values do not vary, beyond any trend. The map repeats them with zero variance; check --value.")
+    warn("The values do not vary, beyond any trend. The map repeats them with zero variance; check `value`.")
     vector = candidate.vector({"range": math.log(0.3), "minor": math.log(0.3)})
     model = replace(candidate, scales=replace(candidate.scales, variance=NIL_SILL)).process(vector).model
-    return replace(model, fit=record | {"fitted": list(candidate.fitted)}, **_no_noise(candidate))
+    return replace(model, fit=replace(record, fitted=list(candidate.fitted)), **_no_noise(candidate))
 
 
 def _no_noise(candidate: Candidate) -> dict[str, Any]:
@@ -164,7 +168,7 @@ def without_copies(observations: Observations) -> Observations:
     return subset(observations, kept)
 
 
-def _ticker(progress: Progress | None, candidates: int) -> Callable[[], None]:
+def _ticker(progress: Progress | None, candidates: int) -> Callable[[], object]:
     """Progress by evaluations of the likelihood, whose number is known only roughly."""
     done = count()
     return lambda: progress(1 - math.exp(-next(done) / (30 + 3 * candidates))) if progress else None

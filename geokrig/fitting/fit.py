@@ -7,10 +7,10 @@ from typing import Any
 
 from ..messages import GeokrigError, Progress, require_choice
 from ..model.checks import positive
-from ..model.covariance import FITTED_FAMILIES, Component
-from ..model.model import Model
+from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component
+from ..model.model import ModelSpec
 from ..model.observations import Observations, frame_of, require_observations
-from ..model.wording import NIL_SILL
+from ..model.record import FitRecord, Settings
 from .estimation import estimate
 
 _SHAPE = ("sill", "length", "minor_length", "azimuth", "vertical_length")
@@ -38,20 +38,14 @@ def fit(
     drift: Any = (),
     error_sd: float | str | None = None,
     progress: Progress | None = None,
-) -> Model:
-    """The model that best explains the observations. What is given is fixed, and the rest is fitted.
-
-    `covariance="auto"` and `anisotropy="auto"` choose by penalised likelihood. Lengths are in the units of
-    the CRS (metres for longitude and latitude), or carry their own, as in "10km". `natural_variance` or an
-    `sd` raster stands in place of `sill`. `error_sd="fit"` fits a measurement error in place of the nugget.
-    `Model` explains the other arguments. Print the result to read it; its `fit` holds the details.
-    """
+) -> ModelSpec:
+    """What is given is fixed, and the rest is fitted. geokrig/options.py describes the options."""
     require_observations(observations)
     require_choice("The covariance", covariance, ["auto", *FITTED_FAMILIES])
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])
     if sum(option is not None for option in (sill, natural_variance, sd)) > 1:
-        raise GeokrigError("--sill, --natural-variance and --sd each set the variance. Give one of them.")
+        raise GeokrigError("`sill`, `natural_variance` and `sd` each set the variance. Give one of them.")
     if natural_variance is not None:
         sill = positive("The natural variance", natural_variance)
     frame = frame_of(observations)
@@ -64,7 +58,7 @@ def fit(
         given[name] = None if value is None else frame.length(f"The {name.replace('_', ' ')}", value)
     given = {name: value for name, value in given.items() if value is not None}
     if "vertical_length" in given and not frame.vertical:
-        raise GeokrigError("A vertical length is given, but the observations have no z. Name it with --z.")
+        raise GeokrigError("A vertical length is given, but the observations have no z. Name it with `z`.")
 
     fits_error = isinstance(error_sd, str) and error_sd == "fit"
     free = [name for name in ("sill", "length") if name not in given]
@@ -74,7 +68,7 @@ def fit(
     shapes: list[Component] = [
         FITTED_FAMILIES[name](**{"sill": NIL_SILL, "length": 1.0, **given}) for name in families
     ]
-    base = Model(
+    base = ModelSpec(
         shapes[0],
         0.0 if nugget is None else nugget,
         transform=transform,
@@ -92,7 +86,7 @@ def fit(
         for direction in _directions(anisotropy, given)
         for shape in shapes
     ]
-    settings = {
+    settings: Settings = {
         "covariance": covariance,
         "anisotropy": anisotropy,
         "given": [*given, *["nugget"] * (nugget is not None)],
@@ -100,19 +94,15 @@ def fit(
     return estimate(observations, choices, method, settings, progress)
 
 
-def refit(model: Model, observations: Observations, progress: Progress | None = None) -> Model:
+def refit(model: ModelSpec, observations: Observations, progress: Progress | None = None) -> ModelSpec:
     """Estimate again what was fitted, and keep what was given.
 
     A model that was never fitted keeps its families and proportions, and gets a new sill, length and nugget.
     """
     if model.priors is not None:
         return model  # its posterior follows the observations by itself
-    record = model.fit or {}
-    settings, parts = record.get("settings"), model.covariance.components
-    method = "ml" if record.get("method") == "ml" else "reml"
-    # The record may have been edited by hand.
-    if not isinstance(settings, dict) or not isinstance(settings.get("given"), list):
-        settings = None
+    record, parts = model.fit or FitRecord(), model.covariance.components
+    settings, method = record.settings, "ml" if record.method == "ml" else "reml"
     if not settings or len(parts) > 1 or parts[0].family not in FITTED_FAMILIES:
         free = ("sill",) * (model.sd is None and not model.natural_units) + ("length", "nugget")
         return estimate(observations, [(replace(model, fit=None), free)], method, None, progress)
@@ -127,11 +117,11 @@ def refit(model: Model, observations: Observations, progress: Progress | None = 
     }
     return fit(
         observations,
-        covariance="auto" if settings.get("covariance") == "auto" else parts[0].family,
-        anisotropy=settings.get("anisotropy", "auto"),
+        covariance="auto" if settings["covariance"] == "auto" else parts[0].family,
+        anisotropy=settings["anisotropy"],
         method=method,
         nugget=model.nugget if "nugget" in settings["given"] else None,
-        error_sd="fit" if "error_sd" in str(record.get("fitted")) else model.error_sd,
+        error_sd="fit" if "error_sd" in (record.fitted or ()) else model.error_sd,
         progress=progress,
         **options,
     )
@@ -142,7 +132,7 @@ def _directions(anisotropy: str, given: dict[str, float]) -> list[tuple[str, ...
     missing = tuple(name for name in ("minor_length", "azimuth") if name not in given)
     if len(missing) < 2 and anisotropy == "none":
         raise GeokrigError(
-            "--minor-length and --azimuth describe anisotropy. Drop them, or --anisotropy none."
+            "`minor_length` and `azimuth` describe anisotropy. Drop them, or `anisotropy=none`."
         )
     if len(missing) < 2 or anisotropy == "fit":
         return [missing]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..model.covariance import Component, Constant, Exponential, Sum, reach
+from ..model.covariance import Component, Exponential, lead_of, practical_range, rescaled
 from ..model.process import Process
 
 Point = Mapping[str, float]
@@ -22,7 +22,7 @@ axis ratio times the cosine and sine of twice its azimuth: unlike a ratio and an
 where the ellipse is a circle.
 """
 
-MOST_RATIO = 30.0
+MOST_RATIO = 30.0  # of the two lengths; by judgement, beyond what scattered points can show
 NOISES = ("nugget", "error_sd")
 _BOUNDS = {
     "sill": (1e-8, 1e6),
@@ -57,12 +57,11 @@ class Candidate:
 
     @cached_property
     def lead(self) -> Component:
-        parts = self.template.model.covariance.components
-        return max(parts, key=lambda part: (not isinstance(part, Constant), part.sill))
+        return lead_of(self.template.model.covariance)
 
     @cached_property
-    def _reach(self) -> float:
-        return reach(self.lead)
+    def _practical_range(self) -> float:
+        return practical_range(self.lead)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -79,7 +78,7 @@ class Candidate:
         return Candidate(replace(self.template, model=model), (noise,), self.scales)
 
     def _range_of(self, length: float) -> float:
-        return math.log(length * self._reach / self.scales.width)
+        return math.log(length * self._practical_range / self.scales.width)
 
     @cached_property
     def bounds(self) -> Array:
@@ -107,7 +106,7 @@ class Candidate:
         for name, key in (("length", "range"), ("minor_length", "minor"), ("vertical_length", "vertical")):
             if key in point:
                 size = self.scales.height if key == "vertical" else self.scales.width
-                found[name] = size / self._reach * math.exp(point[key])
+                found[name] = size / self._practical_range * math.exp(point[key])
         if "azimuth" in point:
             found["azimuth"] = math.degrees(point["azimuth"]) % 180
         if "plus" in point:
@@ -122,21 +121,8 @@ class Candidate:
     def process(self, vector: Array) -> Process:
         found = self.parameters(vector)
         noise: dict[str, Any] = {name: found.pop(name) for name in NOISES if name in found}
-        parts = tuple(self._resized(part, found) for part in self.template.model.covariance.components)
-        covariance = parts[0] if len(parts) == 1 else Sum(parts)
-        return replace(self.template, model=replace(self.template.model, covariance=covariance, **noise))
-
-    def _resized(self, part: Component, found: dict[str, float]) -> Component:
-        if isinstance(part, Constant):
-            return part
-        if not self.proportional:
-            return replace(part, **found)
-        factors = dict.fromkeys(
-            ("length", "minor_length", "vertical_length"), found["length"] / self.lead.length
-        )
-        changes = {
-            name: getattr(part, name) * factor for name, factor in factors.items() if getattr(part, name)
-        }
-        if "sill" in found:
-            changes["sill"] = found["sill"] * (part.sill / self.lead.sill if self.lead.sill else 1.0)
-        return replace(part, **changes)
+        model, lead = self.template.model, self.lead
+        if self.proportional and any(part.vertical_length for part in model.covariance.components):
+            found["vertical_length"] = (lead.vertical_length or lead.length) * found["length"] / lead.length
+        covariance = rescaled(model.covariance, found) if self.proportional else replace(lead, **found)
+        return replace(self.template, model=replace(model, covariance=covariance, **noise))

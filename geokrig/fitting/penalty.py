@@ -10,10 +10,10 @@ from ..arrays import Array
 from .parameters import MOST_RATIO, Candidate
 
 # A smooth model on rough data loses far more accuracy than a rough model on smooth data.
-_FAMILY_HANDICAPS = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
+_FAMILY_PENALTIES = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
 
 
-def doubts(candidate: Candidate, vector: Array, priors: bool) -> Array:
+def penalties(candidate: Candidate, vector: Array, priors: bool) -> Array:
     """Terms whose sum of squares, halved, is taken off the log-likelihood."""
     point = candidate.point(vector)
     ellipse = np.array([point.get("plus", 0.0), point.get("cross", 0.0)])
@@ -40,12 +40,12 @@ def doubts(candidate: Candidate, vector: Array, priors: bool) -> Array:
     )
 
 
-def handicap(candidate: Candidate, count: int) -> float:
+def model_penalty(candidate: Candidate, count: int) -> float:
     """The log-likelihood that a candidate must gain from `count` observations to be worth choosing."""
     direction = 0.4 * math.log(count) * ("plus" in candidate.names)
-    return direction + _FAMILY_HANDICAPS.get(candidate.lead.family, 0.0)
+    return direction + _FAMILY_PENALTIES.get(candidate.lead.family, 0.0)
 
 
 def _heavy_tailed(excess: float, scale: float, weight: float) -> float:
-    """A doubt that grows so slowly that clear evidence overrules it."""
+    """A penalty that grows so slowly that clear evidence overrules it."""
     return math.sqrt(weight * math.log1p((excess / scale) ** 2))

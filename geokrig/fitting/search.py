@@ -10,16 +10,16 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array
+from ..likelihood.evaluation import STEP, Plan, evaluate
+from ..likelihood.sample import Sample
 from ..messages import GeokrigError
-from .likelihood import STEP, Plan, evaluate
-from .newton import Peak, maximise
+from ..numerics.newton import Peak, maximise
 from .parameters import Candidate, Point
-from .penalty import doubts
-from .sample import Sample
+from .penalty import penalties
 
-_ROUGH = 0.02
-_RANGES = np.log([0.002, 0.008, 0.03, 0.1, 0.3, 1.0])
-_LEAST_START = math.log(0.02)
+_ROUGH = 0.02  # in log-likelihood: far below the gaps that decide between candidates
+_RANGES = np.log([0.002, 0.008, 0.03, 0.1, 0.3, 1.0])  # of the data's width, about threefold apart
+_LEAST_START = math.log(0.02)  # of the variance; by judgement
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Search:
     plan: Plan
     restricted: bool
     priors: bool
-    tick: Callable[[], None]
+    tick: Callable[[], object]
 
     def objective(
         self, candidate: Candidate, vector: Array, slopes: bool = True
@@ -54,16 +54,16 @@ class Search:
             found = evaluate(self.sample, self.plan, candidate.process(vector), self.restricted, processes)
         except GeokrigError:  # not positive definite here, which the final evaluation reports if it stays so
             return -np.inf, np.zeros(len(vector)), np.eye(len(vector))
-        doubt = doubts(candidate, vector, self.priors)
-        changes = [(doubts(candidate, other, self.priors) - doubt) / STEP for other in nudged]
-        jacobian = np.reshape(changes, (len(nudged), len(doubt)))
-        value = found.value - float(doubt @ doubt) / 2
-        return value, found.gradient - jacobian @ doubt, found.information + jacobian @ jacobian.T
+        penalty = penalties(candidate, vector, self.priors)
+        changes = [(penalties(candidate, other, self.priors) - penalty) / STEP for other in nudged]
+        jacobian = np.reshape(changes, (len(nudged), len(penalty)))
+        value = found.value - float(penalty @ penalty) / 2
+        return value, found.gradient - jacobian @ penalty, found.information + jacobian @ jacobian.T
 
     def value(self, candidate: Candidate, vector: Array) -> float:
         return self.objective(candidate, vector, slopes=False)[0]
 
-    def climb(self, candidate: Candidate, start: Point, tolerance: float = _ROUGH) -> Result:
+    def optimise(self, candidate: Candidate, start: Point, tolerance: float = _ROUGH) -> Result:
         variances = np.array([name == "noise" for name in candidate.names], bool)
         peak = maximise(
             lambda vector: self.objective(candidate, vector),
@@ -75,10 +75,10 @@ class Search:
         return Result(candidate, peak)
 
     def explore(self, candidate: Candidate, earlier: Sequence[Result], thorough: bool) -> Result:
-        """Climb from the likeliest starts. Where `earlier` candidates ended tells where to look."""
+        """Optimise from the likeliest starts. Where `earlier` candidates ended tells where to look."""
         family = [result for result in earlier if result.candidate.lead.family == candidate.lead.family]
         if family:
-            return self.climb(candidate, _resized(family[-1].point, 1.0))
+            return self.optimise(candidate, _resized(family[-1].point, 1.0))
         if earlier:
             point = highest(earlier).point
             starts = [_resized(point, factor) for factor in (0.25, 0.4, 0.63, 1.0)]
@@ -95,7 +95,7 @@ class Search:
         ranked = list(distinct)
         if len(ranked) > count:
             ranked.sort(key=lambda vector: -self.value(candidate, np.array(vector)))
-        return highest([self.climb(candidate, distinct[vector]) for vector in ranked[:count]])
+        return highest([self.optimise(candidate, distinct[vector]) for vector in ranked[:count]])
 
 
 def highest(results: Sequence[Result]) -> Result:

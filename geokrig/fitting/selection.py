@@ -1,4 +1,4 @@
-"""Choosing among candidates: all are climbed on a cheap likelihood, and the best on the real one."""
+"""Choosing among candidates: all are optimised on a cheap likelihood, and the best on the real one."""
 
 from __future__ import annotations
 
@@ -6,22 +6,22 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from ..likelihood.evaluation import Plan, exact_plan
+from ..likelihood.sample import Sample
+from ..likelihood.vecchia import thinned, vecchia_plan
 from ..model.process import Process
-from .likelihood import Plan, exact_plan
 from .parameters import Candidate
-from .penalty import handicap
-from .sample import Sample
+from .penalty import model_penalty
 from .search import Result, Search
-from .vecchia import stretched, thinned, vecchia_plan
 
-EXACT_LIKELIHOOD = 2_000
-_EXACT_SCREENING = 200
-_SCREENING_GROUPS = 30
+EXACT_LIKELIHOOD = 2_000  # observations, at which one evaluation takes about a second
+_EXACT_SCREENING = 200  # about as cheap as the thinned likelihood
+_SCREENING_GROUPS = 30  # these three trade the fit's time against its precision, and were set by judgement
 _SCREENING_NEIGHBOURS = 40
 _POLISHING_GROUPS = 300
-_FINALISTS = 3
-_NO_GAIN = 0.05
-_RUNAWAY = math.log(2.0)
+_FINALISTS = 3  # by judgement: the screening seldom misplaces the winner further
+_NO_GAIN = 0.05  # in log-likelihood: just above the screening's own tolerance
+_RUNAWAY = math.log(2.0)  # a range of twice the data's width, which they cannot show
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,15 @@ class Selection:
 def full_plan(sample: Sample, process: Process) -> Plan:
     if len(sample) <= EXACT_LIKELIHOOD:
         return exact_plan(len(sample))
-    return vecchia_plan(stretched(process, sample.sites.position), sample.values)
+    return vecchia_plan(process.stretched(sample.sites.position), sample.values)
 
 
 def select(
-    sample: Sample, candidates: Sequence[Candidate], restricted: bool, priors: bool, tick: Callable[[], None]
+    sample: Sample,
+    candidates: Sequence[Candidate],
+    restricted: bool,
+    priors: bool,
+    tick: Callable[[], object],
 ) -> Selection:
     count, first = len(sample), candidates[0]
     position = sample.sites.position.copy()
@@ -63,7 +67,7 @@ def select(
         scores = _screened(search, candidates)
     best, top = scores[0]
 
-    noise = search.climb(first.pure_noise(), {}, 1e-4)
+    noise = search.optimise(first.pure_noise(), {}, 1e-4)
     gain = best.peak.value - noise.peak.value
     if gain < _NO_GAIN and "sill" in first.names and "noise" in first.names:
         best, scores = noise, [(noise, noise.peak.value), *scores]
@@ -75,15 +79,15 @@ def select(
     finals = {}
     if count > _EXACT_SCREENING and len(close) > 1 and best is not noise:
         if count > EXACT_LIKELIHOOD:  # the screening saw only some of the observations
-            close = [search.climb(result.candidate, result.point, 1.0) for result in close]
+            close = [search.optimise(result.candidate, result.point, 1.0) for result in close]
         for result in close:
-            climbed = count > EXACT_LIKELIHOOD
-            value = result.peak.value if climbed else search.value(result.candidate, result.peak.vector)
-            finals[result.candidate] = value - handicap(result.candidate, count)
+            optimised = count > EXACT_LIKELIHOOD
+            value = result.peak.value if optimised else search.value(result.candidate, result.peak.vector)
+            finals[result.candidate] = value - model_penalty(result.candidate, count)
         best = max(close, key=lambda result: finals[result.candidate])
 
     tolerance = 1e-8 if count <= 500 else 1e-3 if count <= EXACT_LIKELIHOOD else 0.02
-    peak = search.climb(best.candidate, best.point, tolerance).peak
+    peak = search.optimise(best.candidate, best.point, tolerance).peak
     if count <= _EXACT_SCREENING:  # one likelihood throughout, so one trace
         peak = replace(peak, trace=best.peak.trace[:-1] + peak.trace)
     return Selection(Result(best.candidate, peak), search, plan, scores, finals, gain, restrained)
@@ -94,7 +98,7 @@ def _screened(search: Search, candidates: Sequence[Candidate]) -> list[tuple[Res
     results: list[Result] = []
     for candidate in candidates:
         results.append(search.explore(candidate, results, thorough=len(candidates) <= 2))
-    scores = [result.peak.value - handicap(result.candidate, len(search.sample)) for result in results]
+    scores = [result.peak.value - model_penalty(result.candidate, len(search.sample)) for result in results]
     # Rounded as differences, so that the earlier candidate wins a tie whatever the data's units.
     return sorted(zip(results, scores, strict=True), key=lambda pair: round(max(scores) - pair[1], 6))
 

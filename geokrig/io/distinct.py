@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..messages import GeokrigError
+from ..model.model import covariates_of
 from .atomic import SIDE_FILES
 
 if TYPE_CHECKING:
-    from ..model.model import Model
+    from ..model.model import ModelSpec
 
 # What a Shapefile, a MapInfo table, a CSV file or a plain raster keeps under its own stem.
 _COMPANIONS = {
@@ -35,7 +36,7 @@ _END_OF_FILE = re.compile(r"[|:]|(?<=\.zip)/|$", re.IGNORECASE)
 
 
 def require_separate(
-    outputs: Iterable[str | None], inputs: Iterable[str | None], model: str | Model | None = None
+    outputs: Iterable[str | None], inputs: Iterable[str | None], model: str | ModelSpec | None = None
 ) -> None:
     """`model` is a Model or its file. Its rasters are inputs too."""
     read: set[Path] = set()
@@ -56,10 +57,9 @@ def require_separate(
         written += touched
 
 
-def _sources_of(model: str | Model | None) -> Iterator[str]:
+def _sources_of(model: str | ModelSpec | None) -> Iterator[str]:
     if model is None:
         return
-    from ..model.raster import Raster
     from .model_file import read_model
 
     if isinstance(model, str):
@@ -67,9 +67,7 @@ def _sources_of(model: str | Model | None) -> Iterator[str]:
         if not os.path.isfile(os.path.expanduser(model)):  # a pipe can be read only once
             return
         model = read_model(model)
-    yield from (
-        each.path for each in (model.mean, model.median, model.sd, *model.drift) if isinstance(each, Raster)
-    )
+    yield from (each.path for each in covariates_of(model) if hasattr(each, "path"))
 
 
 def _add_files(source: str, found: set[Path], folder: Path = Path()) -> None:

@@ -7,17 +7,21 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
+from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..targets.dataset import grid_of
-from ..targets.grid import Grid
+from ..targets.grid import GridSpec
 from .atomic import replacing
 from .stored_crs import places_alike, write_sidecar
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
 
 WriteBands = Callable[[int, int, int, Array], None]
 """Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
@@ -31,12 +35,23 @@ _LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048
 _MOST_CELLS_WITHOUT_HOLES = 16_000_000
 
 
-def write_geotiff(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write each layer of a Dataset, or a DataArray, as a band.
+def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
+    """Write each layer as a float32 band. An existing file is replaced only by a finished one.
 
-    An existing file is replaced only by a finished one.
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        A map or realizations that geokrig made on a grid. It may be sliced or lazy.
+    path : path
+        Each band is named after its layer, and empty cells are NaN.
+
+    Examples
+    --------
+    >>> gk.write_geotiff(gk.krige("data/meuse.csv", "zinc", crs=28992, cell_size="200m"), "zinc.tif")
     """
-    if hasattr(result, "to_dataset"):
+    import xarray
+
+    if isinstance(result, xarray.DataArray):
         result = result.to_dataset(name=result.name or "value")
     if not hasattr(result, "data_vars"):
         raise GeokrigError(
@@ -74,7 +89,7 @@ def write_geotiff(result: Any, path: str | os.PathLike[str]) -> None:
 
 def write_windows(
     path: str | os.PathLike[str],
-    grid: Grid,
+    grid: GridSpec,
     layers: Sequence[str],
     windows: Iterable[tuple[tuple[slice, ...], Array]],
     tags: Mapping[str, Any],
@@ -94,7 +109,7 @@ def realization_name(layer: str, number: int) -> str:
     return f"{'realization' if layer == 'value' else layer}_{number}"
 
 
-def band_names(layers: Sequence[str], grid: Grid) -> list[str]:
+def band_names(layers: Sequence[str], grid: GridSpec) -> list[str]:
     """In three dimensions each layer has a band for each level, named after the level's centre."""
     if grid.levels is None:
         return list(layers)
@@ -105,7 +120,7 @@ def band_names(layers: Sequence[str], grid: Grid) -> list[str]:
 @contextmanager
 def geotiff_writer(
     path: str | os.PathLike[str],
-    grid: Grid,
+    grid: GridSpec,
     bands: Sequence[str],
     tags: Mapping[str, Any],
     unfinished: int = 0,
@@ -162,7 +177,7 @@ def _crs_in_keys(path: Path) -> str | None:
         return dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
 
 
-def _profile(grid: Grid, count: int) -> dict[str, Any]:
+def _profile(grid: GridSpec, count: int) -> dict[str, Any]:
     import rasterio
 
     block = min(_BLOCK, 16 * -(-max(grid.shape) // 16))
@@ -189,7 +204,7 @@ def _profile(grid: Grid, count: int) -> dict[str, Any]:
     }
 
 
-def _overview_factors(grid: Grid) -> list[int]:
+def _overview_factors(grid: GridSpec) -> list[int]:
     longest = max(grid.shape)
     return (
         []

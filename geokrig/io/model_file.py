@@ -5,34 +5,42 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import json
-import math
 import os
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
+from ..aliases import FilePath
 from ..messages import GeokrigError, require_choice
-from ..model.covariance import FAMILIES, Component, Covariance, Sum
-from ..model.model import Model
-from ..model.priors import Priors, stated_priors
+from ..model.as_data import FORMAT, model_to_dict
+from ..model.covariance import FAMILIES, Component, Covariance, summed
+from ..model.model import ModelSpec
+from ..model.priors import Priors
 from ..model.raster import Raster
 from .atomic import replacing
 from .reading.decoding import decode
 from .reading.files import existing_file, read_bytes
 from .reading.headers import plain
 
-FORMAT = 1
-_MOST_BYTES = 64 * 1024**2
+_MOST_BYTES = 64 * 1024**2  # thousands of times any real model
 Folder = str | os.PathLike[str] | None
 
 
-def write_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Save a model as JSON. The paths of its rasters are stored relative to the file."""
-    if not isinstance(model, Model):
+def write_model(model: ModelSpec, path: FilePath) -> None:
+    """Save a model as JSON. An existing file is replaced only by a finished one.
+
+    Parameters
+    ----------
+    model : Model
+        With the record of its fit.
+    path : path
+        The paths of the model's rasters are stored relative to it.
+
+    Examples
+    --------
+    >>> gk.write_model(gk.fit("data/meuse.csv", "zinc", crs=28992), "zinc.json")
+    """
+    if not isinstance(model, ModelSpec):
         raise GeokrigError(f"Expected a Model, not a {type(model).__name__}. Give the model, then the path.")
     with replacing(path) as temporary:
         data = model_to_dict(model, temporary.parent)
@@ -40,8 +48,7 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
         temporary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
-def read_model(path: str | os.PathLike[str]) -> Model:
-    """Open a model saved by `write_model` or `geokrig fit`, or written by hand."""
+def read_model(path: str | os.PathLike[str]) -> ModelSpec:
     file = existing_file(path, _MOST_BYTES)
     text = decode(read_bytes(file), file.name).text
     try:
@@ -50,13 +57,7 @@ def read_model(path: str | os.PathLike[str]) -> Model:
         raise GeokrigError(f"{file}: {error}") from None
 
 
-def model_to_dict(model: Model, folder: Folder = None) -> dict[str, Any]:
-    """Plain JSON data. Raster paths are relative to `folder`, or absolute without one."""
-    entries = {name: entry.write(getattr(model, name), folder) for name, entry in _ENTRIES.items()}
-    return {"format": FORMAT, **entries}
-
-
-def model_from_dict(data: Any, folder: Folder = None) -> Model:
+def model_from_dict(data: Any, folder: Folder = None) -> ModelSpec:
     if not isinstance(data, Mapping) or not ({"format", "covariance"} & set(data)):
         raise GeokrigError("This is no geokrig model. Give a file written by `geokrig fit -o model.json`.")
     version = data.get("format", FORMAT)
@@ -68,7 +69,7 @@ def model_from_dict(data: Any, folder: Folder = None) -> Model:
         )
     _require_keys(data, "The model", ["format", *_ENTRIES], required=["covariance"])
     given = [name for name in _ENTRIES if data.get(name) is not None]
-    return Model(**{name: _ENTRIES[name].read(name, data[name], folder) for name in given})
+    return ModelSpec(**{name: _ENTRIES[name](name, data[name], folder) for name in given})
 
 
 def _parsed(text: str) -> Any:
@@ -127,29 +128,6 @@ def _choice(name: str, value: Any, folder: Folder = None) -> str:
     return plain(_typed(str, "a word in quotes")(name, value))
 
 
-def _plain(value: Any, folder: Folder = None) -> Any:
-    """What JSON can hold: no NumPy types, and null for a number that is not finite."""
-    if isinstance(value, Raster):
-        return {"raster": _stored_path(value.path, folder)}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, folder) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, folder) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _stored_path(path: str, folder: Folder) -> str:
-    if folder is not None:
-        real = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
-        # Either path may run through a link. The one that climbs least survives a move best.
-        with suppress(ValueError):  # another drive
-            ways = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in (path, real)]
-            return min(ways, key=lambda way: way.parts.count("..")).as_posix()
-    return Path(path).as_posix()
-
-
 def _read_raster(name: str, value: Any, folder: Folder) -> Raster:
     if isinstance(value, Mapping):
         _require_keys(value, f'"{name}"', ["raster"], required=["raster"])
@@ -184,21 +162,11 @@ def _parameters(kind: type[Component]) -> list[dataclasses.Field[Any]]:
     return [field for field in dataclasses.fields(kind) if field.init]
 
 
-def _write_covariance(covariance: Covariance, folder: Folder) -> list[dict[str, Any]]:
-    return [
-        {
-            "family": part.family,
-            **{field.name: getattr(part, field.name) for field in _parameters(type(part))},
-        }
-        for part in covariance.components
-    ]
-
-
 def _read_covariance(name: str, value: Any, folder: Folder) -> Covariance:
     parts = [_read_component(_object(name, item)) for item in (value if isinstance(value, list) else [value])]
     if not parts:
         raise GeokrigError('"covariance" is empty. Give a component with a family, a sill and a length.')
-    return parts[0] if len(parts) == 1 else Sum(tuple(parts))
+    return summed(parts)
 
 
 def _read_component(data: Mapping[str, Any]) -> Component:
@@ -211,10 +179,6 @@ def _read_component(data: Mapping[str, Any]) -> Component:
     return kind(**{name: _number(name, data[name]) for name in names if data.get(name) is not None})
 
 
-def _write_priors(priors: Priors | None, folder: Folder) -> dict[str, Any] | None:
-    return None if priors is None else _plain({**stated_priors(priors), "as_posterior": priors.as_posterior})
-
-
 def _read_priors(name: str, value: Any, folder: Folder) -> Priors:
     _require_keys(_object(name, value), f'"{name}"', [field.name for field in dataclasses.fields(Priors)], ())
     given = {key: item for key, item in value.items() if item is not None}
@@ -224,24 +188,19 @@ def _read_priors(name: str, value: Any, folder: Folder) -> Priors:
     return Priors(**given)
 
 
-class _Entry(NamedTuple):
-    read: Callable[[str, Any, Folder], Any]
-    write: Callable[[Any, Folder], Any] = _plain
-
-
-# One entry for each field of Model, in the file's order. An entry that is absent or null takes the default.
-_ENTRIES = {
-    "transform": _Entry(_choice),
-    "shift": _Entry(_number),
-    "covariance": _Entry(_read_covariance, _write_covariance),
-    "nugget": _Entry(_number),
-    "error_sd": _Entry(_number),
-    "natural_units": _Entry(_typed(bool, "true or false")),
-    "mean": _Entry(_read_level),
-    "median": _Entry(_read_level),
-    "trend": _Entry(_choice),
-    "drift": _Entry(_read_rasters),
-    "sd": _Entry(_read_raster),
-    "priors": _Entry(_read_priors, _write_priors),
-    "fit": _Entry(_object),
+# One entry for each field of the model. An entry that is absent or null takes the default.
+_ENTRIES: dict[str, Callable[[str, Any, Folder], Any]] = {
+    "transform": _choice,
+    "shift": _number,
+    "covariance": _read_covariance,
+    "nugget": _number,
+    "error_sd": _number,
+    "natural_units": _typed(bool, "true or false"),
+    "mean": _read_level,
+    "median": _read_level,
+    "trend": _choice,
+    "drift": _read_rasters,
+    "sd": _read_raster,
+    "priors": _read_priors,
+    "fit": _object,
 }

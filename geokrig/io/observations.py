@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
+from ..aliases import CrsLike, FilePath
 from ..arrays import Array
+from ..docstrings import documented
 from ..messages import GeokrigError, counted, note, require_choice, warn
 from ..model.checks import non_negative
 from ..model.crs import as_crs, crs_name, wrap_longitude
@@ -29,33 +32,48 @@ from .reading.reference import observed_crs
 from .reading.sources import read_table
 from .reading.table import Numbers, Table, listed_rows
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@documented()
 def read_observations(
-    source: Any,
+    source: FilePath | DataFrame,
     value: str | None = None,
     *,
     x: str | None = None,
     y: str | None = None,
     z: str | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     layer: str | None = None,
     error_sd: float | str | None = None,
-    nodata: Any = None,
+    nodata: float | Iterable[float] | None = None,
     below_limit: str = "half",
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Observations:
-    """Read point measurements from a text table, a workbook, a vector file or a (Geo)DataFrame.
+    """Read point measurements. Rows that cannot be used are left out, with a warning.
 
-    `value`, `x`, `y` and `z` name columns; `z="geometry"` takes the points' own Z. The coordinates are found
-    by their names, and `value` may be left out if only one column could be it. `crs` says what the
-    coordinates are in, and `layer` picks a layer or a sheet. `error_sd` is a number or a column. `nodata` is
-    one or more codes for a missing value. `below_limit` ("half", "limit" or "drop") is what `<0.1` becomes.
-    `encoding` and `decimal` ("point" or "comma") settle what the file leaves in doubt.
+    Parameters
+    ----------
+    source : path, DataFrame or GeoDataFrame
+        A text table, a workbook or a vector file, or a table in memory.
+    value : str, optional
+        The column of the measured quantity. It may be left out if only one column could be it.
+    error_sd : float or str, optional
+        The standard deviation of the measurement error, on the transformed scale: a number or a column.
 
-    Rows that cannot be used are left out with a warning.
+    Returns
+    -------
+    Observations
+        In the source's own units and CRS, with its other numeric columns.
+
+    Examples
+    --------
+    >>> gk.read_observations("data/meuse.csv", "zinc", crs=28992)
+    Observations(155 of zinc, 113 to 1839, Amersfoort / RD New (EPSG:28992))
     """
-    require_choice("--below-limit", below_limit, BELOW_LIMIT)
+    require_choice("`below_limit`", below_limit, BELOW_LIMIT)
     codes, given = nodata_codes(nodata), as_crs(crs)
     table = read_table(
         source,
@@ -68,7 +86,7 @@ def read_observations(
         most_rows=limits.OBSERVATIONS,
     )
     places = _places(table, x, y, given)
-    z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "--z")
+    z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "`z`")
     error_column = _error_column(table, error_sd)
     column = _value_column(table, value, [*places.columns, z_column, error_column])
 
@@ -78,7 +96,7 @@ def read_observations(
     heights = None if z is None else sieve.heights(places) if z_column is None else sieve.measure(z_column)
     errors = None if error_column is None else sieve.measure(error_column)
     if error_sd is not None and errors is None:
-        errors = np.full(len(values), non_negative("--error-sd", error_sd))
+        errors = np.full(len(values), non_negative("`error_sd`", error_sd))
     kept = sieve.finish()
 
     places.x[~kept] = np.nan
@@ -120,12 +138,12 @@ def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:
 def _error_column(table: Table, error_sd: Any) -> str | None:
     if not isinstance(error_sd, str) or (table.lookup(error_sd) is None and form_of(error_sd)):
         return None
-    return table.find(error_sd, "--error-sd a number or")
+    return table.find(error_sd, "`error_sd` a number or")
 
 
 def _value_column(table: Table, value: str | None, taken: list[str | None]) -> str:
     if value is not None:
-        return table.find(value, "--value")
+        return table.find(value, "`value`")
     numeric = [name for name in table.columns if name not in taken and table.is_numeric(name)]
     likely = [name for name in numeric if not (table.headed and is_identifier(name))]
     if len(likely) == 1:
@@ -135,7 +153,7 @@ def _value_column(table: Table, value: str | None, taken: list[str | None]) -> s
             f"There are no numbers to map in {table.name}. Give a table with a column of values."
         )
     raise GeokrigError(
-        f"Which column of {table.name} holds the values? Give --value {table.choices(numeric or None)}"
+        f"Which column of {table.name} holds the values? Give `value` {table.choices(numeric or None)}"
     )
 
 
@@ -182,7 +200,7 @@ class _Sieve:
 
     def heights(self, places: Places) -> Array:
         if places.z is None:
-            raise GeokrigError(f"The points in {self.table.name} have no Z. Give --z {self.table.choices()}")
+            raise GeokrigError(f"The points in {self.table.name} have no Z. Give `z` {self.table.choices()}")
         self._drop(~np.isfinite(places.z), "no Z")
         return places.z
 

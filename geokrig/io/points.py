@@ -69,7 +69,7 @@ def read_points(
         own = fallback if fallback is not None and fallback.is_geographic else wgs84()
     found = target_crs(table.name, places.x[usable], places.y[usable], own, fallback)
     geometry = geopandas.points_from_xy(places.x, places.y, heights, crs=found)
-    geometry[~usable] = None
+    geometry[~usable] = None  # type: ignore[assignment]
     if places.columns and table.frame is None:
         note(f"In {table.name}, x is {places.columns[0]} and y is {places.columns[1]}; {crs_name(found)}.")
     return _joined(table, places, geometry)

@@ -97,6 +97,6 @@ def _only_polygons(name: str, shapes: Array, features: Array) -> Array:
     if wrong.any():
         raise GeokrigError(
             f"Expected polygons in {name}, but found a {shapes[wrong][0].geom_type} "
-            f"({listed_rows(features[wrong], 'feature')}). Give polygons; points belong with --at."
+            f"({listed_rows(features[wrong], 'feature')}). Give polygons; points belong with `at`."
         )
     return shapes

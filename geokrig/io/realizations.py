@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError
 from ..targets.dataset import as_dataset
-from ..targets.grid import Grid, full_shape
+from ..targets.grid import GridSpec, full_shape
 from .atomic import replacing
 from .geotiff import band_names, geotiff_writer
 from .results import GEOTIFF, suffix_of
@@ -24,14 +24,14 @@ WriteRealization = Callable[[int, Array], None]
 
 
 def realization_writer(
-    path: str | os.PathLike[str], grid: Grid, names: Sequence[str], attributes: Mapping[str, Any]
+    path: str | os.PathLike[str], grid: GridSpec, names: Sequence[str], attributes: Mapping[str, Any]
 ) -> AbstractContextManager[WriteRealization]:
     return (_geotiff if suffix_of(path) in GEOTIFF else _netcdf)(path, grid, names, attributes)
 
 
 @contextmanager
 def _geotiff(
-    path: str | os.PathLike[str], grid: Grid, names: Sequence[str], attributes: Mapping[str, Any]
+    path: str | os.PathLike[str], grid: GridSpec, names: Sequence[str], attributes: Mapping[str, Any]
 ) -> Iterator[WriteRealization]:
     levels = 1 if grid.levels is None else grid.levels[2]
     with geotiff_writer(path, grid, band_names(names, grid), attributes) as write:
@@ -40,7 +40,7 @@ def _geotiff(
 
 @contextmanager
 def _netcdf(
-    path: str | os.PathLike[str], grid: Grid, names: Sequence[str], attributes: Mapping[str, Any]
+    path: str | os.PathLike[str], grid: GridSpec, names: Sequence[str], attributes: Mapping[str, Any]
 ) -> Iterator[WriteRealization]:
     import netCDF4
 
@@ -73,7 +73,7 @@ def _netcdf(
             ) from None
 
 
-def _is_south_up(grid: Grid) -> bool:
+def _is_south_up(grid: GridSpec) -> bool:
     """A Dataset turns such a grid north up."""
     _, b, _, d, e, _ = grid.transform
     return b == d == 0 and e > 0

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arrays import Array
 from ..messages import GeokrigError, note, warn
 from ..targets.dataset import grid_of
-from ..targets.grid import Grid, full_shape
+from ..targets.grid import GridSpec, full_shape
 from ..targets.windows import unmasked
 from .atomic import replacing, require_writable, scratch_beside
 from .geopackage import MARK, layer_name, require_geopackage, write_layer
@@ -67,7 +68,7 @@ def require_result_format(path: str | os.PathLike[str], gridded: bool) -> None:
 
 def require_space(path: str | os.PathLike[str], target: Any, layers: int, streamed: bool = False) -> None:
     """Refuse before the fit what is too large for the format or for memory. NetCDF may be `streamed`."""
-    suffix, gridded = suffix_of(path), isinstance(target, Grid)
+    suffix, gridded = suffix_of(path), isinstance(target, GridSpec)
     rows = math.prod(full_shape(target)) if gridded else len(target)
     if suffix in GEOTIFF:
         bands = layers * rows // math.prod(target.shape)
@@ -145,7 +146,7 @@ def _with_coordinates(frame: Any) -> Any:
         pd.DataFrame(frame.drop(columns=frame.geometry.name)),
     )
     if (shapely.get_dimensions(geometries) > 0).any():
-        added = {"wkt": shapely.to_wkt(geometries, rounding_precision=-1)}
+        added: dict[str, Array] = {"wkt": shapely.to_wkt(geometries, rounding_precision=-1)}
     else:
         axes = {
             "x": shapely.get_x(geometries),

@@ -17,13 +17,14 @@ from .. import limits
 from ..arrays import Array
 from ..kriging.layers import Layers
 from ..messages import GeokrigError
+from ..model.as_data import model_to_dict
 from ..model.crs import as_crs
-from ..model.model import Model, known_level
+from ..model.model import ModelSpec, columns_among
 from ..model.observations import Observations
-from ..targets.grid import Grid, grid_from
+from ..targets.grid import GridSpec
 from ..targets.windows import PackedMask
 from .atomic import replacing
-from .model_file import model_from_dict, model_to_dict
+from .model_file import model_from_dict
 
 FORMAT = 1
 _KIND = "geokrig state"
@@ -34,7 +35,7 @@ _NUMBERS = ("x", "y", "values", "z", "error_sd", "rows")
 class State:
     """`reading` holds the input options that the first file was read with."""
 
-    model: Model
+    model: ModelSpec
     observations: Observations
     target: Any
     layers: Layers
@@ -44,15 +45,11 @@ class State:
 
 
 def write_state(state: State, path: str | os.PathLike[str]) -> None:
-    observations, level = state.observations, known_level(state.model)
+    observations = state.observations
     arrays = {
         name: getattr(observations, name) for name in _NUMBERS if getattr(observations, name) is not None
     }
-    columns = (
-        [name for name in observations.columns if name.casefold() == level.casefold()]
-        if isinstance(level, str)
-        else []
-    )
+    columns = columns_among(state.model, observations.columns)
     arrays |= {
         f"column_{index}": np.asarray(observations.columns[name], float) for index, name in enumerate(columns)
     }
@@ -62,7 +59,7 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
         "model": model_to_dict(state.model, _folder(path)),
         "observations": {"name": observations.name, "crs": _wkt(observations.crs), "columns": columns},
         "target": _grid_record(state.target, arrays)
-        if isinstance(state.target, Grid)
+        if isinstance(state.target, GridSpec)
         else _table_record(state.target),
         "layers": state.layers.names,
         "support": state.support,
@@ -150,10 +147,10 @@ def _wkt(crs: Any) -> str | None:
     return None if crs is None else crs.to_wkt()
 
 
-def _grid_record(grid: Grid, arrays: dict[str, Array]) -> dict[str, Any]:
-    if grid._template is not None:
-        arrays["template"] = PackedMask.of(grid._template, grid.shape).bits
-    mask = None if grid._mask is None else grid._mask.wkb_hex
+def _grid_record(grid: GridSpec, arrays: dict[str, Array]) -> dict[str, Any]:
+    if grid.template is not None:
+        arrays["template"] = PackedMask.of(grid.template, grid.shape).bits
+    mask = None if grid.mask is None else grid.mask.wkb_hex
     return {
         "transform": grid.transform,
         "shape": grid.shape,
@@ -163,11 +160,13 @@ def _grid_record(grid: Grid, arrays: dict[str, Array]) -> dict[str, Any]:
     }
 
 
-def _grid(record: dict[str, Any], arrays: dict[str, Array]) -> Grid:
+def _grid(record: dict[str, Any], arrays: dict[str, Array]) -> GridSpec:
     template = PackedMask(arrays["template"]) if "template" in arrays else None
     levels = record["levels"] and tuple(record["levels"])
     mask = record["mask"] and _geometries(record["mask"])
-    return grid_from(record["transform"], record["shape"], as_crs(record["crs"]), levels, template, mask)
+    return GridSpec(
+        tuple(record["transform"]), tuple(record["shape"]), as_crs(record["crs"]), levels, template, mask
+    )
 
 
 def _geometries(text: Any) -> Any:

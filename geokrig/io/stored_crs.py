@@ -54,7 +54,9 @@ def in_wgs84(frame: GeoDataFrame) -> GeoDataFrame:
         parts = [
             [_enclosed(ring) for ring in shapely.get_rings(part)] for part in shapely.get_parts(shapes[row])
         ]
-        shapes[row] = shapely.union_all([outer - shapely.union_all(holes) for outer, *holes in parts])
+        shapes[row] = shapely.union_all(
+            [shapely.difference(outer, shapely.union_all(holes)) for outer, *holes in parts]
+        )
     moved[frame.geometry.name] = type(frame.geometry)(shapely.orient_polygons(shapes), frame.index, moved.crs)
     return moved
 

@@ -13,10 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..model.process import Sites, distance, stretch
-from .chebyshev import Basis
+from ..model.process import Process, Sites
+from ..numerics.chebyshev import Basis
+from ..numerics.nodes import squares
+from ..numerics.spatial import distance, stretch
 from .inverse import Factor, Gram, Root
-from .nodes import squares
 from .system import System
 
 Locate = Callable[[Array], Array]
@@ -51,6 +52,7 @@ class Expansion:
     """A system as seen from one box. `linear` is the system's weights times T.
 
     `allowance` is the error that each observation's covariance may have; None means no compression.
+    `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     """
 
     system: System
@@ -60,6 +62,11 @@ class Expansion:
     linear: Array
     allowance: Array | None = None
     accuracy: Accuracy = EXACT
+    to_nodes: Process | None = None
+
+    @property
+    def process(self) -> Process:
+        return self.to_nodes or self.system.process
 
     @classmethod
     def direct(cls, system: System) -> Expansion:
@@ -122,7 +129,7 @@ class Expansion:
 
         Squared distances come from one matrix product. About the box's middle, that is accurate enough.
         """
-        process, sites = self.system.process, self.system.data.sites
+        process, sites = self.process, self.system.data.sites
         covariance: Array = np.empty((len(self.near), position.shape[1]), precision)
         if not len(self.near):
             return covariance
@@ -144,7 +151,7 @@ class Expansion:
 
     def _unseen_peaks(self, samples: Array) -> Array:
         """The most that a component too short for the samples to resolve can add inside the box."""
-        process, sites = self.system.process, self.system.data.sites
+        process, sites = self.process, self.system.data.sites
         distances = []
         for _, metric in process.terms:
             stretched = stretch(metric, samples)
@@ -176,7 +183,7 @@ class Expansion:
 
         `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites.
         """
-        process = self.system.process
+        process = self.process
         if isinstance(self.inverse, Factor) or not process.separable:
             return self.from_covariance(process.covariance(self.system.data.sites, sites))
         precision = self.accuracy.precision if isinstance(self.inverse, Gram) else np.float64
@@ -195,7 +202,7 @@ class Expansion:
         return np.vstack([self.linear @ covariance, self.inverse.whiten(covariance)])
 
     @property
-    def _least_to_narrow(self) -> int:
+    def least_to_narrow(self) -> int:
         """The nodes that repay narrowing. For a square root that is a QR, and may drop nothing."""
         return 3 * len(self.near) if isinstance(self.inverse, Root | Factor) else 0
 
@@ -208,10 +215,10 @@ class Expansion:
             parent, index, low, high = pending.pop()
             box = low.min(axis=1), high.max(axis=1)
             count = int(nodes[index].sum())
-            local = parent.narrowed(locate, *box) if count >= parent._least_to_narrow else parent
+            local = parent.narrowed(locate, *box) if count >= parent.least_to_narrow else parent
             near = len(local.near)
             work = 0 if local.allowance is None else count * near * (near + 150)
-            worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * local._least_to_narrow)
+            worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * local.least_to_narrow)
             if len(index) == 1 or not (
                 worth_it or count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
             ):
@@ -227,7 +234,7 @@ def _quarters(
     """Halve a box along each axis that is long, as the covariance measures length."""
     ends = locate(np.column_stack([low, low[:, None] + np.diag(high - low)]))
     steps = ends[:, 1:] - ends[:, :1]
-    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in expansion.system.process.terms)
+    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in expansion.process.terms)
     first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
     lengths = np.where(last > first, np.nan_to_num(lengths) + 1e-300, 0.0)
     side = np.zeros(twice_centres.shape[1], np.int8)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from .lapack import lower_solve, truncated_root
+from ..numerics.lapack import lower_solve, truncated_root
 
 
 @dataclass(frozen=True, eq=False)

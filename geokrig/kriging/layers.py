@@ -11,8 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, require_choice
 from ..model.checks import finite
-from ..model.model import Model
-from .moments import Row
+from ..transforms.base import Row, Transform
 
 DEFAULT_LAYERS = ("estimate", "error_variance", "conditional_variance")
 MEANINGS = {
@@ -73,10 +72,15 @@ class Layers:
     def names(self) -> tuple[str, ...]:
         return (*self.plain, *(f"{kind}_{number}" for kind, number in self._numbered))
 
-    def require_possible(self, model: Model) -> None:
-        if model.transform == "none" and {"log_mean", "log_sd"} & set(self.plain):
+    @property
+    def use_distribution(self) -> bool:
+        """Whether they need more than the moments."""
+        return bool(self._numbered or {"median", "log_mean", "log_sd"} & set(self.plain))
+
+    def require_possible(self, transform: Transform) -> None:
+        if not transform.logarithmic and {"log_mean", "log_sd"} & set(self.plain):
             raise GeokrigError(
-                "log_mean and log_sd need the log transform. With --transform none, ask for conditional_mean "
+                "log_mean and log_sd need the log transform. Without it, ask for conditional_mean "
                 "and conditional_sd."
             )
 
@@ -85,7 +89,7 @@ class Layers:
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             rows = [mixture.layer(name) for name in self.plain]
             rows += [getattr(mixture, kind)(float(number)) for kind, number in self._numbered]
-        return np.stack(rows)
+        return np.stack(rows) if rows else mixture.moments[0, :0]
 
 
 def as_typed(numbers: Any) -> list[str]:
@@ -104,17 +108,17 @@ def meaning(name: str) -> str:
 class Mixture:
     """Each block's distribution: a weighted list of normals on the transformed scale.
 
-    `moments` is (parts, rows, blocks). A plain field has one part. A block's part is the lognormal with
-    its conditional mean and variance, which is exact for a point.
+    `moments` is (parts, rows, blocks). A plain field has one part. A block's part is the one that has
+    its conditional mean and variance (moment matching), which is exact for a point.
     """
 
-    model: Model
+    transform: Transform
     weights: Sequence[float] | Array
     moments: Array
 
     def layer(self, name: str) -> Array:
         if name in ("estimate", "conditional_mean"):
-            return self._average(self.moments[:, Row[name.upper()]]) - self.model.shift
+            return self.transform.unshifted(self._average(self.moments[:, Row[name.upper()]]))
         if name in ("error_variance", "block_variance"):
             return self._average(self.moments[:, Row[name.upper()]])
         if name == "median":
@@ -145,30 +149,28 @@ class Mixture:
             low, high = np.where(excess > 0, level, low), np.where(excess > 0, high, level)
             level = level + excess / self._density(centre, sd, level)
             level = np.where((level >= low) & (level <= high), level, (low + high) / 2)
-        return np.exp(level) - self.model.shift if self.model.transform == "log" else level
+        return self.transform.inverse(level)
 
     def density(self, value: float) -> Array:
         """In the data's units."""
-        density = self._density(*self._normals(), self._transformed(value))
-        shifted = value + self.model.shift
-        return density / shifted if self.model.transform == "log" and shifted > 0 else density
+        level = self._transformed(value)
+        slope = self.transform.slope(self.transform.shifted(level)) if np.isfinite(level) else 1.0
+        return self._density(*self._normals(), level) / slope
 
-    def _transformed(self, value: float) -> float:
-        if self.model.transform == "none":
-            return value
-        return float(np.log(value + self.model.shift)) if value + self.model.shift > 0 else -np.inf
+    def _transformed(self, value: float) -> Array:
+        return np.nan_to_num(self.transform.forward(value), nan=-np.inf)
 
     def _normals(self) -> tuple[Array, Array]:
         mean, variance = self.moments[:, Row.CONDITIONAL_MEAN], self.moments[:, Row.CONDITIONAL_VARIANCE]
-        if self.model.transform == "none":
-            return mean, np.sqrt(variance)
-        log_variance = np.log1p(variance / mean / mean)
-        return np.log(mean) - log_variance / 2, np.sqrt(log_variance)
+        centre, spread = self.transform.matched(mean, variance)
+        return centre, np.sqrt(spread)
 
     def _above(self, centre: Array, sd: Array, level: Array | float) -> Array:
         from scipy.special import ndtr
 
-        return np.minimum(self._average(np.where(sd == 0, centre > level, ndtr((centre - level) / sd))), 1)
+        # A value that is certain, and equals the threshold but for round-off, does not exceed it.
+        surely = centre - level > 1e-12 * (np.abs(centre) + self.transform.curvature)
+        return np.minimum(self._average(np.where(sd == 0, surely, ndtr((centre - level) / sd))), 1)
 
     def _density(self, centre: Array, sd: Array, level: Array | float) -> Array:
         return self._average(np.exp(-(((level - centre) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)))

@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, counted, warn
+from ..messages import warn
 from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Process, Sites
-from .cholesky import PIVOT_FLOOR, cholesky
-from .lapack import factor_in_place, inverse_from, lower_solve
+from ..numerics.cholesky import cholesky, is_sound
+from ..numerics.lapack import factor_in_place, inverse_from, lower_solve
+from ..numerics.least_squares import Trend, least_squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Data:
 
 
 @dataclass(frozen=True, eq=False)
-class TrendBelief:
+class TrendPrior:
     """What is known of the trend's coefficients β: `root` (β - `mean`) is standard normal.
 
     `root` may have fewer rows than β has terms. When `settled`, the observations are already in it.
@@ -68,17 +69,6 @@ class TrendBelief:
     mean: Array
     root: Array
     settled: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Trend:
-    """The estimated coefficients, and `basis`, with H = basisᵀ basis their covariance.
-
-    Multiplying the trend's terms by `basis` makes H the identity, which is how all formulas use them.
-    """
-
-    coefficients: Array
-    basis: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +83,10 @@ class System:
     factor: Array
     whitened: Array
     jitter: float = 0.0
-    belief: TrendBelief | None = None
+    trend_prior: TrendPrior | None = None
 
     @classmethod
-    def solve(cls, process: Process, data: Data, belief: TrendBelief | None = None) -> System:
+    def solve(cls, process: Process, data: Data, trend_prior: TrendPrior | None = None) -> System:
         count = len(data)
         limits.require_memory(
             16 * count**2, f"Kriging from {count:,} observations", "Use fewer of them, or a larger machine."
@@ -112,10 +102,10 @@ class System:
             warn(
                 "The points are too close together for so smooth a covariance with no nugget. A jitter of "
                 f"{jitter:.1g}, the least that works, was added to the variance of each. Give a small "
-                "--nugget."
+                "`nugget`."
             )
         whitened = lower_solve(factor, data.columns)
-        return cls(process, data, factor, whitened, jitter, belief)
+        return cls(process, data, factor, whitened, jitter, trend_prior)
 
     def extended(self, new: Data) -> System | None:
         """The system with more observations: the factor gains rows. None if they repeat what it has."""
@@ -123,10 +113,7 @@ class System:
         border = lower_solve(self.factor, self.process.covariance(self.data.sites, new.sites))
         own = self.process.covariance(new.sites, new.sites) + np.diag(new.noise + self.jitter)
         corner = np.asfortranarray(own - border.T @ border)
-        if (
-            not factor_in_place(corner)
-            or np.diagonal(corner).min() ** 2 <= PIVOT_FLOOR * np.diagonal(own).mean()
-        ):
+        if not (factor_in_place(corner) and is_sound(corner, np.diagonal(own).mean())):
             return None
         factor = np.zeros((count, count), order="F")
         for start in range(0, old, 256):  # the lower triangle alone, so half the pages are never touched
@@ -140,25 +127,11 @@ class System:
     @cached_property
     def trend(self) -> Trend:
         values, terms = self.whitened[:, 0], self.whitened[:, 1:]
-        if self.belief is not None:
-            keep = 0 if self.belief.settled else len(values)
-            values = np.concatenate([values[:keep], self.belief.root @ self.belief.mean])
-            terms = np.concatenate([terms[:keep], self.belief.root])
-        if not terms.shape[1]:
-            return Trend(np.empty(0), np.empty((0, 0)))
-        orthonormal, triangle = np.linalg.qr(terms)
-        if (
-            len(terms) < terms.shape[1]
-            or (np.abs(np.diagonal(triangle)) <= 1e-9 * np.linalg.norm(terms, axis=0)).any()
-        ):
-            raise GeokrigError(
-                f"The trend and drift have {counted(terms.shape[1], 'term')}, which "
-                f"{counted(len(self.data), 'observation')} cannot tell apart: the points are too few or lie "
-                "on a line, or a drift is constant or repeats another. Use a simpler --trend or fewer "
-                "--drift."
-            )
-        basis = np.linalg.inv(triangle).T
-        return Trend(basis.T @ (orthonormal.T @ values), basis)
+        if self.trend_prior is not None:
+            keep = 0 if self.trend_prior.settled else len(values)
+            values = np.concatenate([values[:keep], self.trend_prior.root @ self.trend_prior.mean])
+            terms = np.concatenate([terms[:keep], self.trend_prior.root])
+        return least_squares(terms, values)
 
     @cached_property
     def weights(self) -> Array:

@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..numerics.lapack import lower_solve
+from ..numerics.nodes import squares
+from ..transforms.base import Row
 from .farfield import Expansion
 from .inverse import Root
-from .lapack import lower_solve
-from .moments import Row
-from .nodes import squares
 from .system import System
 
 _SUM_TOLERANCE = 1e-6
@@ -25,7 +25,7 @@ _ESTIMATE_DRIFT, _VARIANCE_DRIFT = 3e-4, 3e-3  # what a cell may gather before i
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class LowRankStep:
     """κ = the expansion's sums of covariances + `trend_weights` @ the trend's terms. `innovations` is z."""
 
     expansion: Expansion
@@ -34,7 +34,7 @@ class Step:
     precision_gain: Array
 
     @classmethod
-    def between(cls, old: System, new: System) -> Step:
+    def between(cls, old: System, new: System) -> LowRankStep:
         """`new` is `old` extended."""
         count, added = len(old.data), new.data[len(old.data) :]
         corner = new.factor[count:, count:]
@@ -67,33 +67,12 @@ class Step:
                 bend, slope = _differences(sums)
                 kappa += bend / 24
                 drift = self._drift(moments, kappa, np.abs(bend) / 48, slope, leaning)
-            self._move(moments, kappa, eta)
+            move, trend_move = (np.tensordot(self.innovations, each, axes=1) for each in (kappa, eta))
+            through_trend = np.einsum("k...,k...->...", kappa, eta)
+            self.expansion.system.process.transform.update(
+                moments, move, trend_move, squares(kappa), through_trend
+            )
         return drift
-
-    def _move(self, moments: Array, kappa: Array, eta: Array) -> None:
-        estimate, error, mean, variance, prior, prior_mean, spread = moments[: Row.TERMS]
-        shift, trend_shift = (np.tensordot(self.innovations, each, axes=1) for each in (kappa, eta))
-        gain, through_trend = squares(kappa), np.einsum("k...,k...->...", kappa, eta)
-        if not self.expansion.system.process.lognormal:
-            moments[[Row.ESTIMATE, Row.CONDITIONAL_MEAN]] += shift
-            error[:] = variance[:] = np.maximum(variance - gain, 0)
-            prior_mean += trend_shift
-            spread += gain - 2 * through_trend
-            return
-        growth = np.exp(shift - gain / 2)
-        variance[:] = np.maximum(variance + (variance + mean**2) * np.expm1(-gain), 0) * growth**2
-        mean *= growth
-        estimate *= growth * np.exp(through_trend)
-        square = prior_mean**2
-        cross_gain = (square + (prior + spread - error) / 2) * np.expm1(gain - through_trend)
-        spread_gain = (square + spread) * np.expm1(gain - 2 * through_trend)
-        error[:] = np.maximum(error + spread_gain - 2 * cross_gain, 0)
-        spread += spread_gain
-        growth = np.exp(trend_shift)
-        prior_mean *= growth
-        growth *= growth
-        for each in (error, prior, spread):
-            each *= growth
 
     @cached_property
     def _drift_in_trend(self) -> float:
@@ -110,16 +89,15 @@ class Step:
         in_mean = np.tensordot(size, bend, axes=1)
         in_variance = 2 * np.einsum("k...,k...->...", np.abs(kappa), bend)
         in_mean += leaning * np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
-        if system.process.lognormal:
-            own_slope = np.sqrt(np.fmax(_differences(_padded(np.log(mean)[None]))[1][0], 0))
+        transform = system.process.transform
+        if transform.curvature:
+            own_slope = np.sqrt(np.fmax(_differences(_padded(transform.centre(mean, 0.0)[None]))[1][0], 0))
             varying = np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
             within = varying * (own_slope + varying) / 12
             in_mean += within + self._drift_in_trend
-            variance = np.log1p(variance / mean**2)
             in_variance += within * np.sqrt(squares(kappa))
-        else:
-            in_mean /= np.sqrt(system.sill)
-        variance = variance - squares(kappa)
+        in_mean /= transform.unit(system.sill)
+        variance = transform.matched(mean, variance)[1] - squares(kappa)
         return np.maximum(
             in_mean / _ESTIMATE_DRIFT, in_variance / (_VARIANCE_DRIFT * np.maximum(variance, 1e-300))
         )

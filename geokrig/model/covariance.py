@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from ..arrays import Array
+from ..markup import call_text
 from ..messages import GeokrigError
 from .checks import finite, non_negative, positive
+
+NIL_SILL = 1e-40
+"""A sill that is nothing in effect, but whose covariance matrix still factors."""
 
 
 class Covariance:
     """One component, or several added with `+`."""
 
+    if TYPE_CHECKING:  # fields of a component
+
+        @property
+        def sill(self) -> float: ...
+        @property
+        def length(self) -> float: ...
+
     @property
     def components(self) -> tuple[Component, ...]:
+        """The terms of the sum, or this one alone."""
         raise NotImplementedError
 
     def __add__(self, other: Covariance) -> Sum:
@@ -26,7 +39,7 @@ class Covariance:
         return Sum(self.components + other.components)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sum(Covariance):
     terms: tuple[Component, ...]
 
@@ -34,8 +47,21 @@ class Sum(Covariance):
     def components(self) -> tuple[Component, ...]:
         return self.terms
 
+    @property
+    def sill(self) -> float:
+        """That of all the components."""
+        return sum(part.sill for part in self.terms)
 
-@dataclass(frozen=True)
+    @property
+    def length(self) -> float:
+        """That of the component with the largest sill."""
+        return lead_of(self).length
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
+
+
+@dataclass(frozen=True, repr=False)
 class Component(Covariance):
     """`length` lies along `azimuth` (degrees clockwise from north) and `minor_length` across it."""
 
@@ -46,6 +72,8 @@ class Component(Covariance):
     minor_length: float | None = field(default=None, kw_only=True)
     azimuth: float = field(default=0.0, kw_only=True)
     vertical_length: float | None = field(default=None, kw_only=True)
+
+    __repr__ = call_text
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sill", non_negative("The sill", self.sill))
@@ -61,12 +89,14 @@ class Component(Covariance):
 
     @property
     def anisotropic(self) -> bool:
+        """Whether the length depends on the direction."""
         return self.minor_length not in (None, self.length)
 
     def correlation(self, r: Array) -> Array:
+        """At distances of r lengths."""
         raise NotImplementedError
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         """-dρ/dr, for r above 0. Families that are fitted often have it in closed form."""
         return (self.correlation(r * (1 - 1e-5)) - self.correlation(r * (1 + 1e-5))) / (2e-5 * r)
 
@@ -81,10 +111,42 @@ class Component(Covariance):
         return rotation / np.array(lengths)[:, None]
 
 
-def reach(part: Component) -> float:
+def practical_range(part: Component) -> float:
     """The r at which the correlation falls to 5%, which makes the families' lengths comparable."""
     r = np.geomspace(40, 1e-3, 400)
     return float(np.interp(0.05, part.correlation(r), r))
+
+
+def lead_of(covariance: Covariance) -> Component:
+    """The component that stands for a sum where it has one sill and one length."""
+    return max(covariance.components, key=lambda part: (not isinstance(part, Constant), part.sill))
+
+
+def summed(parts: Iterable[Component]) -> Covariance:
+    first, *others = parts
+    return Sum((first, *others)) if others else first
+
+
+def rescaled(covariance: Covariance, values: Mapping[str, float]) -> Covariance:
+    """The lead takes any `sill`, `length` and `vertical_length` here. The rest keep their proportions."""
+    lead = lead_of(covariance)
+
+    def moved(part: Component) -> Component:
+        shares = {
+            "sill": ("sill", part.sill / lead.sill if lead.sill else 1.0),
+            "length": ("length", part.length / lead.length),
+            "minor_length": ("length", (part.minor_length or 0) / lead.length),
+            "vertical_length": (
+                "vertical_length",
+                (part.vertical_length or part.length) / (lead.vertical_length or lead.length),
+            ),
+        }
+        changes = {
+            name: values[key] * share for name, (key, share) in shares.items() if key in values and share
+        }
+        return part if isinstance(part, Constant) else replace(part, **changes)
+
+    return summed(map(moved, covariance.components))
 
 
 def _decay(exponent: Array) -> Array:
@@ -94,31 +156,88 @@ def _decay(exponent: Array) -> Array:
 
 
 class Exponential(Component):
-    """exp(-r)"""
+    """C = sill exp(-r): a rough field, related up to about 3 lengths.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Exponential(1, 400) + gk.Constant(0.1)
+    Exponential(sill=1, length=400) + Constant(sill=0.1)
+    """
 
     family = "exponential"
 
     def correlation(self, r: Array) -> Array:
         return _decay(r)
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         return _decay(r)
 
 
 class Gaussian(Component):
-    """exp(-r²)"""
+    """C = sill exp(-r²): a very smooth field, related up to about 1.7 lengths.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Gaussian(1, 400) + gk.Constant(0.1)
+    Gaussian(sill=1, length=400) + Constant(sill=0.1)
+    """
 
     family = "gaussian"
 
     def correlation(self, r: Array) -> Array:
         return _decay(r * r)
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         return 2 * r * _decay(r * r)
 
 
 class Spherical(Component):
-    """1 - 1.5 r + 0.5 r³ up to r = 1, then 0"""
+    """C = sill (1 - 1.5 r + 0.5 r³) up to r = 1, then 0: a rough field whose length is its range.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Spherical(1, 400) + gk.Constant(0.1)
+    Spherical(sill=1, length=400) + Constant(sill=0.1)
+    """
 
     family = "spherical"
 
@@ -126,37 +245,96 @@ class Spherical(Component):
         remaining = np.maximum(1 - r, 0.0)
         return remaining * remaining * (1.5 - 0.5 * remaining)
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         return 1.5 * np.maximum(1 - r * r, 0.0)
 
 
 class Matern32(Component):
-    """(1 + r) exp(-r)"""
+    """C = sill (1 + r) exp(-r): a fairly smooth field, related up to about 4.7 lengths.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Matern32(1, 400) + gk.Constant(0.1)
+    Matern32(sill=1, length=400) + Constant(sill=0.1)
+    """
 
     family = "matern32"
 
     def correlation(self, r: Array) -> Array:
         return (1 + r) * _decay(r)
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         return r * _decay(r)
 
 
 class Matern52(Component):
-    """(1 + r + r²/3) exp(-r)"""
+    """C = sill (1 + r + r²/3) exp(-r): a smooth field, related up to about 5.9 lengths.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Matern52(1, 400) + gk.Constant(0.1)
+    Matern52(sill=1, length=400) + Constant(sill=0.1)
+    """
 
     family = "matern52"
 
     def correlation(self, r: Array) -> Array:
         return (1 + r * (1 + r / 3)) * _decay(r)
 
-    def _fall(self, r: Array) -> Array:
+    def fall(self, r: Array) -> Array:
         return r * (1 + r) / 3 * _decay(r)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Matern(Component):
-    """2^(1-ν) r^ν K_ν(r) / Γ(ν)"""
+    """C = sill 2^(1-ν) r^ν K_ν(r) / Γ(ν), with K_ν the modified Bessel function of the second kind.
+
+    Parameters
+    ----------
+    sill : float
+        The partial sill: the variance on the transformed scale, without the nugget.
+    length : float
+        r is the distance over this. In the units of the CRS, or metres for longitude and latitude.
+    nu : float
+        The smoothness ν, up to 30. 0.5 is the exponential.
+    minor_length : float, optional
+        The length across the azimuth, if it differs.
+    azimuth : float, default 0
+        The direction of `length`, in degrees clockwise from north.
+    vertical_length : float, optional
+        The length along z, in its units. By default `length`.
+
+    Examples
+    --------
+    >>> gk.Matern(1, 400, 0.8) + gk.Constant(0.1)
+    Matern(sill=1, length=400, nu=0.8) + Constant(sill=0.1)
+    """
 
     family = "matern"
 
@@ -177,9 +355,22 @@ class Matern(Component):
         return np.where(np.isfinite(value), value, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Constant(Component):
-    """A variance that all places share, such as an earthquake's between-event term."""
+    """C = sill at any distance: a variance that all places share, such as a between-event term.
+
+    Parameters
+    ----------
+    sill : float
+        The variance, on the transformed scale.
+    minor_length, azimuth, vertical_length : float, optional
+        They have no effect.
+
+    Examples
+    --------
+    >>> (gk.Exponential(0.64, 10_000) + gk.Constant(0.36)).sill
+    1.0
+    """
 
     family = "constant"
 

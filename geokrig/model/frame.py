@@ -180,6 +180,6 @@ def _scale_error(outermost: Array, crs: CRS) -> float:
     with np.errstate(invalid="ignore"):
         ground = np.stack(_east_north_up(*reproject(east, north, crs, _lonlat(crs)), 0.0, 0.0))
     if not np.isfinite(ground).all():
-        raise GeokrigError(f"Some points lie outside the area that {crs.name} can map. Check --crs.")
+        raise GeokrigError(f"Some points lie outside the area that {crs.name} can map. Check `crs`.")
     jacobians = (ground[:, 1:] - ground[:, :1]).T / 10
     return float(np.abs(np.linalg.svd(jacobians, compute_uv=False) - 1).max())

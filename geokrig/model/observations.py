@@ -6,26 +6,53 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
+from ..aliases import CrsLike
 from ..arrays import Array
+from ..markup import card
 from ..messages import GeokrigError, counted, first_few, note, warn
 from .axes import degree_axis
-from .crs import as_crs, full_turn, is_lonlat, reproject, unit_size
+from .crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size
 from .frame import Frame
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pyproj import CRS
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Observations:
     """Point measurements. `read_observations` makes them from a file; arrays do as well.
 
-    `error_sd` is the measurement error on the transformed scale, one number or one for each point.
-    `columns` holds other numbers for each point, such as a known mean. `rows` are the row numbers
-    that messages quote. `records` tells repeats from copies: rows at one place have the same number there
-    if the rest of their source, text included, is the same. A masked number counts as NaN.
+    Parameters
+    ----------
+    x, y : array_like
+        Easting or longitude, and northing or latitude, in the units of `crs`.
+    values : array_like
+        In the data's units. A masked number counts as NaN, which is refused.
+    z : array_like, optional
+        Height or depth, in any unit, for kriging in three dimensions.
+    error_sd : float or array_like, optional
+        The standard deviation of the measurement error, on the transformed scale.
+    crs : int, str or pyproj.CRS, optional
+        Without one, distances are in the coordinates' own units.
+    name : str, default 'value'
+        What was measured.
+    columns : mapping of array_like, optional
+        Other numbers for each point, such as a known mean.
+    rows : array_like of int, optional
+        The row numbers that messages quote.
+    records : array_like of int, optional
+        Tells repeats from copies: rows at one place share a number if the rest of their source is the same.
+
+    Examples
+    --------
+    >>> gk.Observations([0, 10, 20], [5, 0, 5], [1.2, 3.4, 2.2], name="lead")
+    Observations(3 of lead, 1.2 to 3.4, no CRS)
     """
 
     x: Array
@@ -33,11 +60,28 @@ class Observations:
     values: Array
     z: Array | None = field(default=None, kw_only=True)
     error_sd: Array | None = field(default=None, kw_only=True)
-    crs: Any = field(default=None, kw_only=True)
+    crs: CRS | None = field(default=None, kw_only=True)
     name: str = field(default="value", kw_only=True)
-    columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True, repr=False)
-    rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True, repr=False)
-    records: Array | None = field(default=None, kw_only=True, repr=False)
+    columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
+    rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True)
+    records: Array | None = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:  # it takes more than it holds
+
+        def __init__(
+            self,
+            x: ArrayLike,
+            y: ArrayLike,
+            values: ArrayLike,
+            *,
+            z: ArrayLike | None = None,
+            error_sd: ArrayLike | None = None,
+            crs: CrsLike | None = None,
+            name: str = "value",
+            columns: Mapping[str, ArrayLike] = ...,
+            rows: ArrayLike = ...,
+            records: ArrayLike | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         count = np.size(self.values)
@@ -52,7 +96,7 @@ class Observations:
         if isinstance(self.columns, dict):
             object.__setattr__(self, "columns", {name: _column(each) for name, each in self.columns.items()})
         if [degree_axis(str(getattr(axis, "name", ""))) for axis in (self.x, self.y)] == [1, 0]:
-            warn("`x` is named as a latitude and `y` as a longitude, so they look swapped. x is longitude.")
+            warn("x is named as a latitude and y as a longitude, so they look swapped. x is longitude.")
         for name in ("x", "y", "values", "z", "error_sd"):
             if getattr(self, name) is not None or name in ("x", "y"):
                 object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
@@ -65,23 +109,44 @@ class Observations:
         try:
             numbers = np.atleast_1d(floats(given))
         except (TypeError, ValueError):
-            raise GeokrigError(f"`{name}` holds something other than numbers. Give numbers.") from None
+            raise GeokrigError(f"{name} holds something other than numbers. Give numbers.") from None
         if name == "error_sd" and numbers.size == 1:
             numbers = np.full(len(self.rows), numbers.item())
         if numbers.shape != self.rows.shape:
-            raise GeokrigError(f"`{name}` has shape {numbers.shape}. Give one number for each value.")
+            raise GeokrigError(f"{name} has shape {numbers.shape}. Give one number for each value.")
         if not np.isfinite(numbers).all():
             rows = first_few(self.rows[~np.isfinite(numbers)])
-            raise GeokrigError(f"`{name}` is missing or infinite in rows {rows}. Mend or remove those rows.")
+            raise GeokrigError(f"{name} is missing or infinite in rows {rows}. Mend or remove those rows.")
         numbers.flags.writeable = False
         return numbers
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def __repr__(self) -> str:
+        spread = f"{self.values.min():g} to {self.values.max():g}"
+        return f"Observations({len(self):,} of {self.name}, {spread}, {crs_name(self.crs)})"
+
+    def _repr_html_(self) -> str:
+        return card("Observations", observation_rows(self))
+
     @cached_property
     def _frame(self) -> Frame:
         return Frame.around(self.x, self.y, self.crs, self.z is not None)
+
+
+def observation_rows(observations: Observations) -> list[tuple[str, str]]:
+    low, middle, high = np.quantile(observations.values, [0, 0.5, 1])
+    axes = {"x": observations.x, "y": observations.y, "z": observations.z}
+    spans = (
+        f"{name} {axis.min():.7g} to {axis.max():.7g}" for name, axis in axes.items() if axis is not None
+    )
+    return [
+        ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
+        ("Values", f"{low:g} to {high:g}; median {middle:g}, mean {observations.values.mean():.4g}"),
+        ("Coordinates", crs_name(observations.crs)),
+        ("Extent", "; ".join(spans)),
+    ]
 
 
 def floats(given: Any) -> Array:
@@ -108,7 +173,7 @@ def require_observations(given: object) -> None:
 
 
 def frame_of(observations: Observations) -> Frame:
-    return observations._frame
+    return observations._frame  # noqa: SLF001 - kept off the public surface
 
 
 def subset(observations: Observations, index: Array) -> Observations:
@@ -186,8 +251,8 @@ def require_valid_degrees(x: Array, y: Array, crs: Any) -> None:
     if east > 360 or north > 360:
         raise GeokrigError(
             f"Coordinates reach {max(east, north):,.0f}, which cannot be degrees: these look like projected "
-            f"numbers, but the CRS is {crs.name}. Give their projected CRS with --crs."
+            f"numbers, but the CRS is {crs.name}. Give their projected CRS with `crs`."
         )
     if north > 90:
         cause = "Longitude and latitude look swapped" if east <= 90 else "That is past the pole"
-        raise GeokrigError(f"A latitude reaches {north:g}. {cause}: --x is longitude and --y is latitude.")
+        raise GeokrigError(f"A latitude reaches {north:g}. {cause}: `x` is longitude and `y` is latitude.")

@@ -4,27 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..messages import GeokrigError, counted
+from ..markup import call_text
+from ..messages import GeokrigError
 from .checks import finite, positive
-
-if TYPE_CHECKING:
-    from .model import Model
 
 Moments = tuple[float, float]
 GAMMA_PARAMETERS = ("sill", "length", "vertical_length", "nugget", "error_variance")
-SUMMARY = ("mean", "sd", "quantile_0.05", "median", "quantile_0.95")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Priors:
-    """Each prior is a pair (mean, variance). A parameter without one keeps the value that the model has.
+    """What is believed of a model's parameters before the observations. They make a `Model` Bayesian.
 
-    `mean` is a normal prior on the unknown trend's average over the observations, on the transformed scale;
-    without it, that is as uncertain as in ordinary kriging. The others are gamma priors. A minor length
-    moves in proportion to `length`, and a sum of covariances keeps its proportions. With `as_posterior`
-    the distributions are final, and the observations do not update them.
+    Each prior is a pair (mean, variance). A parameter without one keeps the value that the model has.
+
+    Parameters
+    ----------
+    mean : (float, float), optional
+        A normal prior on the unknown trend's average over the observations, on the transformed scale.
+        Without it, that is as uncertain as in ordinary kriging.
+    sill, nugget, error_variance : (float, float), optional
+        Gamma priors, on the transformed scale. A sum of covariances keeps its proportions.
+    length, vertical_length : (float, float), optional
+        Gamma priors, in the units of the lengths. A minor length moves in proportion to `length`.
+    as_posterior : bool, default False
+        The distributions are final, and the observations do not update them.
+
+    Examples
+    --------
+    >>> gk.Model(gk.Exponential(0.6, 400), priors=gk.Priors(sill=(0.6, 0.04)))
+    Model(Exponential(sill=0.6, length=400), priors=Priors(sill=(0.6, 0.04)))
     """
 
     mean: Moments | None = None
@@ -34,6 +45,8 @@ class Priors:
     nugget: Moments | None = None
     error_variance: Moments | None = None
     as_posterior: bool = False
+
+    __repr__ = call_text
 
     def __post_init__(self) -> None:
         for name, pair in stated_priors(self).items():
@@ -61,54 +74,3 @@ def _moments(name: str, pair: Any) -> Moments:
             "closer, or give the parameter a fixed value."
         )
     return centre, variance
-
-
-def require_suitable(priors: Any, model: Model) -> None:
-    if not isinstance(priors, Priors):
-        raise GeokrigError(f"{priors!r} is no Priors. Give one such as Priors(sill=(1, 0.5)).")
-    if priors.mean and model.trend == "none":
-        raise GeokrigError(
-            "The mean has a prior, but the model takes it as known. Drop --prior-mean, or add --trend "
-            "constant to make it the prior of a constant that is added to the known mean."
-        )
-    if priors.mean and priors.as_posterior and (model.trend != "constant" or model.drift):
-        raise GeokrigError(
-            "A mean taken as the posterior says nothing of a slope or a drift. Use a constant trend, or "
-            "drop as_posterior."
-        )
-    if (priors.sill or priors.length or priors.vertical_length) and all(
-        part.family == "constant" for part in model.covariance.components
-    ):
-        raise GeokrigError("A constant covariance takes no prior on its sill or length. Add another family.")
-
-
-def describe_priors(model: Model, priors: Priors) -> str:
-    """The priors, and the posterior that `fit` recorded, in the layout of the rest of the description."""
-    from .wording import entry_of, quantity_text
-
-    def words(name: str, mean: float, sd: float | None) -> str:
-        return f"{name.replace('_', ' ')} {quantity_text(mean, sd, unit(name))}"
-
-    def unit(name: str) -> str:
-        return str((model.fit or {}).get("length_unit") or "") * (name == "length")
-
-    stated = stated_priors(priors)
-    before = [
-        f"{words(name, mean, variance**0.5)}, {'normal' if name == 'mean' else 'gamma'}"
-        for name, (mean, variance) in stated.items()
-    ]
-    before += ["the trend: flat"] * ("mean" not in stated and (model.trend != "none" or bool(model.drift)))
-    before += ["taken as the posterior: the observations do not update them"] * priors.as_posterior
-    after = []
-    for name, summary in (entry_of(model.fit, "posterior", Mapping) or {}).items():
-        mean, sd, low, _, high = (entry_of(summary, key) for key in SUMMARY)
-        if None not in (mean, low, high):
-            ends = (quantity_text(end, None, unit(name)) for end in (low, high))
-            after.append(f"{words(name, mean, sd)}; 90% between {' and '.join(ends)}")
-    if after and (count := entry_of(model.fit, "posterior_observations", int)):
-        after.append(f"after {counted(count, 'observation')}; ± is one standard deviation")
-    return "\n".join(
-        f"{'' if at else label:<12}{line}"
-        for label, lines in (("Priors", before or ["none: every parameter is known"]), ("Posterior", after))
-        for at, line in enumerate(lines)
-    )

@@ -12,14 +12,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few
+from ..numerics.least_squares import collinear
+from ..numerics.spatial import distance, stretch
+from ..transforms import Transform
 from .anisotropy import warn_of_departure
-from .covariance import Component
+from .covariance import NIL_SILL, Component
+from .covariates import Columns, Covariate, Edges
 from .frame import Frame
-from .model import TREND_DEGREES, Model, known_level, rasters_of
+from .model import TREND_DEGREES, ModelSpec, covariates_of, known_level, transform_of
 from .observations import Observations, frame_of
-from .raster import Raster
 
-Covariates = Mapping[Raster | str, Array]
+Covariates = Mapping[Covariate, Array]
+_THINNEST = 1e-3  # of its length: a line of points whose coordinates are rounded to a metre in 300
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,13 @@ class Sites:
 class Process:
     """`centre` and `spread` standardise the polynomial trend's axes, so that it keeps full accuracy."""
 
-    model: Model
+    model: ModelSpec
     frame: Frame
     centre: Array
     spread: Array
 
     @classmethod
-    def around(cls, model: Model, observations: Observations) -> Process:
+    def around(cls, model: ModelSpec, observations: Observations) -> Process:
         frame = frame_of(observations)
         position = frame.position(observations.x, observations.y, observations.z)
         for index, part in enumerate(model.covariance.components):
@@ -87,9 +91,22 @@ class Process:
         spread[:2] = np.hypot(*spread[:2]) / np.sqrt(2)
         return cls(model, frame, position.mean(axis=1), np.where(spread > 0, spread, 1.0))
 
+    @cached_property
+    def transform(self) -> Transform:
+        return transform_of(self.model)
+
+    @cached_property
+    def covariates(self) -> tuple[Covariate, ...]:
+        return covariates_of(self.model)
+
+    @cached_property
+    def edges(self) -> tuple[Edges, ...]:
+        return tuple(dict.fromkeys(each.edges for each in self.covariates if each.edges))
+
     @property
-    def lognormal(self) -> bool:
-        return self.model.transform == "log"
+    def constant(self) -> bool:
+        """Whether this is the fit to values that do not vary."""
+        return self._sill == NIL_SILL and not self.model.nugget
 
     @cached_property
     def terms(self) -> tuple[tuple[Component, Array], ...]:
@@ -111,70 +128,55 @@ class Process:
 
     @property
     def _natural(self) -> bool:
-        return self.model.natural_units and self.lognormal
+        return self.model.natural_units and bool(self.transform.curvature)
 
     @property
     def separable(self) -> bool:
         """Whether a site's scale is a plain factor of its covariances."""
         return not self._natural or isinstance(known_level(self.model), float)
 
-    def covariates(
-        self, x: Array, y: Array, crs: Any, columns: Mapping[str, Array] | None = None
-    ) -> Covariates:
-        """The values of the model's rasters and column at these places."""
-        found: dict[Raster | str, Array] = {}
-        for raster in rasters_of(self.model):
-            self.frame.meet(raster.crs)
-            found[raster] = raster.sample(x, y, crs, self.frame.crs)
-        level = known_level(self.model)
-        if isinstance(level, str):
-            if columns is None:
-                raise GeokrigError(
-                    f"The known mean or median is the column {level!r}, so it is known at points only. "
-                    "Use --at with a file that has this column, or give a raster."
-                )
-            names = [level] if level in columns else [n for n in columns if n.casefold() == level.casefold()]
-            if not names:
-                raise GeokrigError(
-                    f"The known mean or median {level!r} is neither a number, a raster file nor a numeric "
-                    "column of the points. Check the name; --at targets need the column too."
-                )
-            found[level] = np.asarray(columns[names[0]], dtype=float)
-        return found
+    def sample(self, x: Array, y: Array, crs: Any, columns: Columns = None) -> Covariates:
+        return {each: each.sample(x, y, crs, self.frame, columns) for each in self.covariates}
 
     def sites(self, position: Array, covariates: Covariates) -> Sites:
         """NaN marks the sites where a covariate is missing or impossible."""
         model, shape = self.model, position.shape[1:]
         given = known_level(model)
-        level = np.broadcast_to(covariates[given] if isinstance(given, Raster | str) else given or 0.0, shape)
+        level = np.broadcast_to(covariates[given] if isinstance(given, Covariate) else given or 0.0, shape)
         scale = (
             None if model.sd is None else np.where(covariates[model.sd] >= 0, covariates[model.sd], np.nan)
         )
-        if self.lognormal and given is not None:
-            level = np.where(level + model.shift > 0, level + model.shift, np.nan)
+        if given is not None:
+            level = self.transform.forward(level)
             if not self.separable:
-                scale = 1 / self._natural_mean(level)
-            level = np.log(level)
+                scale = np.reciprocal(self._natural_slope(level))
             if model.mean is not None:
-                level = level - (self.variance(scale) + model.nugget) / 2
-        columns = [*self._polynomial(position), *(covariates[raster] for raster in model.drift)]
+                level = self.transform.centre(
+                    self.transform.shifted(level), self.variance(scale) + model.nugget
+                )
+        columns = [*self._polynomial(position), *(covariates[each] for each in model.drift)]
         return Sites(position, level, np.stack(columns) if columns else np.empty((0, *shape)), scale)
 
     def observed_sites(self, observations: Observations) -> Sites:
         x, y, crs = observations.x, observations.y, observations.crs
-        covariates = self.covariates(x, y, crs, observations.columns)
+        covariates = self.sample(x, y, crs, observations.columns)
         sites = self.sites(self.frame.position(x, y, observations.z, crs), covariates)
         if not sites.complete.all():
             gaps = [source for source, values in covariates.items() if np.isnan(values).any()]
-            names = first_few(getattr(source, "name", source) for source in gaps or covariates)
+            names = first_few(source.name for source in gaps or covariates)
             problem = "has no value" if gaps else "is zero or negative"
-            unplaced = any(isinstance(source, Raster) and source.crs is None for source in gaps)
-            assumed = " A raster with no CRS is taken to be in the points'." if unplaced else ""
+            assumed = max((source.caveat for source in gaps), default="")
             raise GeokrigError(
                 f"{names} {problem} at {counted(int((~sites.complete).sum()), 'observation')} (rows "
                 f"{first_few(observations.rows[~sites.complete])}). Check its CRS, fill it there, or remove "
                 f"those rows.{assumed}"
             )
+        if TREND_DEGREES[str(self.model.trend)] > 0 and len(sites) > 2:
+            widths = np.linalg.svd(
+                sites.trend[1:3] - sites.trend[1:3].mean(axis=1)[:, None], compute_uv=False
+            )
+            if widths[1] < _THINNEST * widths[0]:
+                raise collinear(len(sites), len(sites.trend))
         return sites
 
     def _polynomial(self, position: Array) -> list[Array]:
@@ -188,12 +190,12 @@ class Process:
                 columns += [first * second for first, second in combinations_with_replacement(axes, 2)]
         return columns
 
-    def _natural_mean(self, level: Any) -> Any:
-        """The mean of W + shift, from its known mean or median."""
-        if self.model.mean is not None:
-            return level
-        square = level**2 * np.exp(self.model.nugget)
-        return np.sqrt((square + np.sqrt(square**2 + 4 * square * self._sill)) / 2)
+    def _natural_slope(self, level: Array) -> Array | float:
+        """The transform's slope at the mean, from the known mean or median on the transformed scale."""
+        mean = self.transform.shifted(level)
+        if self.model.mean is None:
+            mean = self.transform.mean_of_median(mean, self._sill, self.model.nugget)
+        return self.transform.slope(mean)
 
     def at_distances(self, distances: Sequence[Array], scales: Array | None = None) -> Array:
         """The covariance, given r for each component and the product of the two sites' scales."""
@@ -206,8 +208,8 @@ class Process:
             return total
         level = known_level(self.model)
         if isinstance(level, float):
-            total = total / self._natural_mean(level + self.model.shift) ** 2
-        return np.log1p(total)
+            total = total / self._natural_slope(self.transform.forward(level)) ** 2
+        return self.transform.inverse_kernel(total)
 
     def at_positions(self, first: Array, second: Array, scales: Array | None = None) -> Array:
         """The covariance between positions whose trailing shapes broadcast together."""
@@ -231,22 +233,11 @@ class Process:
         """The variance without the nugget: a scalar where there is no scale."""
         return self.at_distances([np.zeros(())] * len(self.terms), None if scale is None else scale**2)
 
+    def stretched(self, position: Array) -> Array:
+        """Positions in which nearness means correlation."""
+        metric = max(self.terms, key=lambda term: (term[1].any(), term[0].sill))[1]
+        return stretch(metric, position) if metric.any() else position
+
     def error_variances(self, observations: Observations) -> Array:
         own = np.zeros(len(observations)) if observations.error_sd is None else observations.error_sd**2
         return own + self.model.error_sd**2
-
-
-def stretch(metric: Array, position: Array) -> Array:
-    if position.ndim > 2 and not position.flags.c_contiguous:
-        return np.einsum("ij,j...->i...", metric, position)  # keeps the order in memory
-    return (metric @ position.reshape(len(position), -1)).reshape(len(metric), *position.shape[1:])
-
-
-def distance(first: Array, second: Array) -> Array:
-    """Euclidean distance along the first axis. Differences come first, so near points lose no digits."""
-    total = np.square(first[0] - second[0])
-    for one, other in zip(first[1:], second[1:], strict=True):
-        step = one - other
-        step *= step
-        total += step
-    return np.sqrt(total)

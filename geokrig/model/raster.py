@@ -6,17 +6,24 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, warn
+from .covariates import Columns, Covariate, Edges
 from .crs import as_crs, full_turn, is_lonlat, reproject, wgs84, wrap_longitude
+from .frame import Frame
 from .nodata import HIGH_CODES, may_be_code
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _MOST_PIXELS_HELD = 16_000_000
 _SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
@@ -63,7 +70,27 @@ def _crs_of(dataset: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Raster:
+class Pixels(Edges):
+    shape: tuple[int, int]
+    transform: tuple[float, ...]
+    crs: CRS | None
+
+    def pixel_coordinates(
+        self, x: Array, y: Array, crs: CRS | None, home: CRS | None, centres: Array | None = None
+    ) -> Array:
+        """Fractional (column, row). A raster with no CRS is in the observations'."""
+        a, b, c, d, e, f = self.transform
+        crs, own = crs or home, self.crs or home
+        x, y = reproject(x, y, crs, own)
+        if is_lonlat(own):
+            anchor = x if centres is None else reproject(centres[0], centres[1], crs, own)[0]
+            middle = c + (a * self.shape[1] + b * self.shape[0]) / 2
+            x = wrap_longitude(x, anchor, own) + (wrap_longitude(anchor, middle, own) - anchor)
+        return np.stack([e * (x - c) - b * (y - f), a * (y - f) - d * (x - c)]) / (a * e - b * d)
+
+
+@dataclass(frozen=True, repr=False)
+class Raster(Covariate):
     """The first band of a raster file, read when it is needed. Nodata is NaN."""
 
     path: str
@@ -73,6 +100,9 @@ class Raster:
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return Raster, (self.path,)
+
+    def __repr__(self) -> str:
+        return repr(self.path)
 
     @property
     def name(self) -> str:
@@ -97,28 +127,30 @@ class Raster:
     def crs(self) -> Any:
         return self._header[2]
 
-    def pixel_coordinates(
-        self, x: Array, y: Array, crs: Any, home: Any = None, centres: Array | None = None
-    ) -> Array:
-        """Fractional (column, row) of places given in `crs`. A raster with no CRS is in `home`, the points'.
+    @property
+    def edges(self) -> Pixels:
+        return Pixels(self.shape, self.transform, self.crs)
 
-        `centres` are the (x, y) of the shapes that the places are corners of. The columns of one shape then
-        run on past the seam of a global raster, instead of jumping to its other side.
-        """
-        a, b, c, d, e, f = self.transform
-        crs, own = crs or home, self.crs or home
-        x, y = reproject(x, y, crs, own)
-        if is_lonlat(own):
-            anchor = x if centres is None else reproject(centres[0], centres[1], crs, own)[0]
-            middle = c + (a * self.shape[1] + b * self.shape[0]) / 2
-            x = wrap_longitude(x, anchor, own) + (wrap_longitude(anchor, middle, own) - anchor)
-        return np.stack([e * (x - c) - b * (y - f), a * (y - f) - d * (x - c)]) / (a * e - b * d)
+    @property
+    def caveat(self) -> str:
+        return "" if self.crs else " A raster with no CRS is taken to be in the points'."
 
-    def sample(self, x: Array, y: Array, crs: Any, home: Any = None) -> Array:
+    def as_data(self, folder: FilePath | None) -> dict[str, str]:
+        path = Path(self.path)
+        if folder is not None:
+            # Either path may run through a link. The one that climbs least survives a move best.
+            with suppress(ValueError):  # another drive
+                ways = (path, Path(os.path.realpath(path.parent), path.name))
+                relative = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in ways]
+                path = min(relative, key=lambda way: way.parts.count(".."))
+        return {"raster": path.as_posix()}
+
+    def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
         """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
+        frame.meet(self.crs)
         with np.errstate(invalid="ignore"):
-            column, row = self.pixel_coordinates(x, y, crs, home)
-        (height, width), own = self.shape, self.crs or home
+            column, row = self.edges.pixel_coordinates(x, y, crs, frame.crs)
+        (height, width), own = self.shape, self.crs or frame.crs
         if is_lonlat(own) and (width + 0.01) * abs(self.transform[0]) > full_turn(own):
             column = np.clip(column, 0, width)  # a rounded pixel size leaves a crack at the seam
         slack = 1e-9
@@ -128,9 +160,9 @@ class Raster:
         values = np.full(np.shape(x), np.nan)
         if inside.any():
             rows = np.minimum((row[inside] + slack).astype(int), height - 1)
-            columns = np.minimum((column[inside] + slack).astype(int), width - 1)
-            stored, (scale, offset) = self._pixels(rows, columns), self._header[3]
-            self._name_codes(stored, rows, columns, refuse=True)
+            across = np.minimum((column[inside] + slack).astype(int), width - 1)
+            stored, (scale, offset) = self._pixels(rows, across), self._header[3]
+            self._name_codes(stored, rows, across, refuse=True)
             values[inside] = stored * scale + offset
         return values
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Array, ranges
 from ..messages import counted, first_few, warn
+from ..numerics.spatial import distance, stretch
 from .model import transformed_values
 from .observations import Observations, subset
-from .process import Process, distance, stretch
+from .process import Process
 
 SAME_PLACE = 1e-7
 """Places closer than this many correlation lengths count as one."""
@@ -83,8 +84,8 @@ def merge_repeats(process: Process, observations: Observations) -> Observations:
     warn(
         f"{counted(int(repeated.sum()), 'observation')} (rows {first_few(observations.rows[repeated])}) "
         f"share {counted(int((counts > 1).sum()), 'location')}. With no nugget or measurement error they "
-        "are merged into their mean; give --nugget or --error-sd to keep them as replicates."
+        "are merged into their mean; give `nugget` or `error_sd` to keep them as replicates."
     )
     means = np.bincount(group, transformed_values(model, observations)) / counts
-    merged = np.exp(means) - model.shift if process.lognormal else means
+    merged = process.transform.inverse(means)
     return replace(subset(observations, kept), values=np.where(counts > 1, merged, observations.values[kept]))

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from typing import Any
 
 from ..messages import counted
-from .covariance import Component, Constant, Matern, reach
-from .model import Model, known_level
-
-NIL_SILL = 1e-40
-"""A sill that is nothing in effect, but whose covariance matrix still factors."""
+from .covariance import NIL_SILL, Component, Constant, Matern, practical_range
+from .model import ModelSpec, known_level, transform_of
+from .priors import Priors, stated_priors
+from .record import SUMMARY, FitRecord
 
 _COMPASS = ("N-S", "NNE-SSW", "NE-SW", "ENE-WSW", "E-W", "ESE-WNW", "SE-NW", "SSE-NNW")
 _SURFACES = {
@@ -22,31 +19,27 @@ _SURFACES = {
 }
 
 
-def describe(model: Model) -> str:
-    # A record may come from a file that was edited by hand, so nothing in it is relied on.
-    record = model.fit or {}
-    unit = str(record.get("length_unit") or "")
-    parts = model.covariance.components
-    errors = entry_of(record, "standard_errors", Mapping) or {}
-    shifted = f"ln(value + {model.shift:g})" if model.shift else "ln(value)"
-    rows = [
-        (
-            "Values",
-            f"lognormal: the model describes {shifted}" if model.transform == "log" else "not transformed",
-        )
+def describe(model: ModelSpec) -> str:
+    return "\n".join(f"{label:<12}{text}" for label, text in model_rows(model))
+
+
+def model_rows(model: ModelSpec) -> list[tuple[str, str]]:
+    """Lines, of which the first on each topic has a label."""
+    record, parts, transform = model.fit or FitRecord(), model.covariance.components, transform_of(model)
+    unit, errors, formula = record.length_unit or "", record.standard_errors or {}, transform.formula("value")
+    values = f"{transform.distribution}: the model describes {formula}"
+    rows = [("Values", "not transformed" if formula == "value" else values), ("Mean", _mean(model))]
+    rows += [
+        ("", f"{term['term']}: {quantity_text(term['coefficient'], term['standard_error'], '', 4)}")
+        for term in record.trend or []
+        if term["coefficient"] is not None
     ]
-    rows += [("Mean", _mean(model)), *(("", line) for line in _coefficients(record))]
     for part in parts:
         rows += _component(model, part, unit, errors if len(parts) == 1 else {})
     rows += _noise(model, errors)
     rows += [("Fit", line) for line in _fitting(record)]
-    labels = ["" if at and label == rows[at - 1][0] else label for at, (label, _) in enumerate(rows)]
-    return "\n".join(f"{label:<12}{text}" for label, (_, text) in zip(labels, rows, strict=True))
-
-
-def entry_of(record: Any, name: str, kind: Any = int | float) -> Any:
-    value = record.get(name) if isinstance(record, Mapping) else None
-    return value if isinstance(value, kind) else None
+    rows += _beliefs(model, model.priors, record) if model.priors else []
+    return [("" if at and label == rows[at - 1][0] else label, text) for at, (label, text) in enumerate(rows)]
 
 
 def figure_text(value: float, digits: int = 3) -> str:
@@ -60,29 +53,23 @@ def quantity_text(value: float, error: float | None = None, unit: str = "", digi
     return f"{figure_text(value, digits)}{f' ± {figure_text(error, 2)}' if error else ''} {unit}".rstrip()
 
 
-def _mean(model: Model) -> str:
+def _mean(model: ModelSpec) -> str:
     level, pieces = known_level(model), []
     if level is not None:
-        source = f"{level:g}" if isinstance(level, float) else f"from {getattr(level, 'name', level)}"
+        source = f"{level:g}" if isinstance(level, float) else f"from {level.name}"
         pieces.append(f"known {'median' if model.mean is None else 'mean'} {source}")
-    pieces += [_SURFACES[str(model.trend)], *(f"a multiple of {raster.name}" for raster in model.drift)]
+    pieces += [_SURFACES[str(model.trend)], *(f"a multiple of {each.name}" for each in model.drift)]
     return ", plus ".join(filter(None, pieces)) or "zero on the model's scale"
 
 
-def _coefficients(record: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{term.get('term')}: {quantity_text(term['coefficient'], entry_of(term, 'standard_error'), '', 4)}"
-        for term in entry_of(record, "trend", list) or []
-        if entry_of(term, "coefficient") is not None
-    ]
-
-
-def _component(model: Model, part: Component, unit: str, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _component(
+    model: ModelSpec, part: Component, unit: str, errors: Mapping[str, float]
+) -> list[tuple[str, str]]:
     def stated(name: str, unit: str = unit) -> str:
-        return f"{name.replace('_', ' ')} {quantity_text(getattr(part, name), entry_of(errors, name), unit)}"
+        return f"{name.replace('_', ' ')} {quantity_text(getattr(part, name), errors.get(name), unit)}"
 
     def far(length: float) -> str:
-        return quantity_text(length * reach(part), None, unit, 2)
+        return quantity_text(length * practical_range(part), None, unit, 2)
 
     sill = stated("sill", "") + " in the data's units" * model.natural_units
     sill += f", times the square of {model.sd.name}" if model.sd else ""
@@ -99,18 +86,18 @@ def _component(model: Model, part: Component, unit: str, errors: Mapping[str, An
         words += " in every direction" if part.vertical_length is None else " horizontally"
     if part.vertical_length is not None:
         numbers.append(stated("vertical_length", ""))
-        words += f", and {figure_text(part.vertical_length * reach(part), 2)} vertically"
+        words += f", and {figure_text(part.vertical_length * practical_range(part), 2)} vertically"
     return [("Covariance", f"{family}: {', '.join(numbers)}"), ("", words)]
 
 
-def _noise(model: Model, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _noise(model: ModelSpec, errors: Mapping[str, float]) -> list[tuple[str, str]]:
     total = sum(part.sill for part in model.covariance.components) + model.nugget + model.error_sd**2
-    comparable = model.sd is None and not (model.natural_units and model.transform == "log")
+    comparable = model.sd is None and not (model.natural_units and transform_of(model).curvature)
 
     def share(variance: float) -> str:
         return f"{figure_text(100 * variance / total, 2)}% of the variance is " if comparable else ""
 
-    nugget = quantity_text(model.nugget, entry_of(errors, "nugget"))
+    nugget = quantity_text(model.nugget, errors.get("nugget"))
     rows = [
         (
             "Nugget",
@@ -118,22 +105,46 @@ def _noise(model: Model, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
     ]
     if model.error_sd:
-        error = quantity_text(model.error_sd, entry_of(errors, "error_sd"))
+        error = quantity_text(model.error_sd, errors.get("error_sd"))
         rows.append(("Error", f"standard deviation {error}: {share(model.error_sd**2)}measurement error"))
     return rows
 
 
-def _fitting(record: Mapping[str, Any]) -> list[str]:
-    count, likelihood = entry_of(record, "observations", int), entry_of(record, "log_likelihood")
-    if count is None:
+def _fitting(record: FitRecord) -> list[str]:
+    if record.observations is None:
         return []
-    method, names = str(record.get("method", "")).upper(), entry_of(record, "fitted", list)
-    fitted = ", ".join(str(name).replace("_", " ") for name in names or [])
+    method, fitted = (record.method or "").upper(), ", ".join(record.fitted or []).replace("_", " ")
     lines = [f"{fitted} fitted by {method}" if fitted else "every parameter was given"]
-    lines[0] += f"; {counted(count, 'observation')}"
-    if likelihood is not None and math.isfinite(likelihood):
-        approximate = " (Vecchia's approximation)" * (record.get("likelihood") == "vecchia")
-        lines.append(f"{'restricted ' * (method == 'REML')}log-likelihood {likelihood:,.2f}{approximate}")
-    if len(candidates := entry_of(record, "candidates", list) or []) > 1:
+    lines[0] += f"; {counted(record.observations, 'observation')}"
+    if record.log_likelihood is not None:
+        approximate = " (Vecchia's approximation)" * (record.likelihood == "vecchia")
+        lines.append(
+            f"{'restricted ' * (method == 'REML')}log-likelihood {record.log_likelihood:,.2f}{approximate}"
+        )
+    if len(candidates := record.candidates or []) > 1:
         lines.append(f"the best of {len(candidates)} candidate models by penalised likelihood")
-    return lines + ["± is one standard error"] * bool(record.get("standard_errors") or record.get("trend"))
+    return lines + ["± is one standard error"] * bool(record.standard_errors or record.trend)
+
+
+def _beliefs(model: ModelSpec, priors: Priors, record: FitRecord) -> list[tuple[str, str]]:
+    def words(name: str, value: float, sd: float | None = None) -> str:
+        return quantity_text(value, sd, (record.length_unit or "") * (name == "length"))
+
+    stated, after = stated_priors(priors), []
+    before = [
+        f"{name.replace('_', ' ')} {words(name, mean, variance**0.5)}, "
+        + ("normal" if name == "mean" else "gamma")
+        for name, (mean, variance) in stated.items()
+    ]
+    before += ["the trend: flat"] * ("mean" not in stated and (model.trend != "none" or bool(model.drift)))
+    before += ["taken as the posterior: the observations do not update them"] * priors.as_posterior
+    for name, summary in (record.posterior or {}).items():
+        mean, sd, low, _, high = (summary[key] for key in SUMMARY)
+        ends = f"{words(name, low)} and {words(name, high)}"
+        after.append(f"{name.replace('_', ' ')} {words(name, mean, sd)}; 90% between {ends}")
+    if after and record.posterior_observations:
+        after.append(
+            f"after {counted(record.posterior_observations, 'observation')}; ± is one standard deviation"
+        )
+    rows = [("Priors", line) for line in before or ["none: every parameter is known"]]
+    return rows + [("Posterior", line) for line in after]

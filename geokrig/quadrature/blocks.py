@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
-from ..kriging.moments import Row, blank_moments
+from ..kriging.moments import blank_moments
 from ..kriging.system import System
 from ..messages import warn
-from ..model.model import rasters_of
-from ..model.process import distance
+from ..numerics.spatial import distance
+from ..transforms.base import Row
 from .chart import Chart
 from .evaluation import WholeMean, evaluate
 from .mesh import MOST_NODES, Mesh
@@ -87,8 +87,7 @@ def variance_left(moments: Array) -> Array:
 
 
 def _parts(system: System, chart: Chart, pieces: Pieces, apart: Array) -> Parts:
-    if not rasters_of(system.process.model):
-        system.process.covariates(np.empty(0), np.empty(0), chart.crs)  # refuses a mean that is a column
+    if not system.process.edges:
         return Parts.plain(np.arange(len(pieces)), pieces.shapes, pieces.slack, {})
     groups = []
     if not apart.all():

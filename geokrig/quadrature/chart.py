@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..model.crs import reproject, same_crs, wrap_longitude
 from ..model.frame import Frame
-from ..model.process import Process, Sites, stretch
+from ..model.process import Process, Sites
+from ..numerics.spatial import stretch
 
 STRAIGHT = 1e-3
 """Up to this `Chart.bend` between its nodes, weighting a block by ground area moves no mean by 0.01%."""
@@ -45,9 +46,7 @@ class Chart:
 
     def sites(self, process: Process, places: Array, columns: Mapping[str, Array] | None = None) -> Sites:
         x, y, *z = self.world(places)
-        return process.sites(
-            self._located(process.frame, x, y, *z), process.covariates(x, y, self.crs, columns)
-        )
+        return process.sites(self._located(process.frame, x, y, *z), process.sample(x, y, self.crs, columns))
 
     def _located(self, frame: Frame, x: Array, y: Array, z: Array | None = None) -> Array:
         with np.errstate(invalid="ignore"):

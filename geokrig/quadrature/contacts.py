@@ -12,9 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.moments import Row
-from ..kriging.nodes import Nodes, pair_kernel, squares
-from ..model.process import Sites, distance, stretch
+from ..kriging.nodes import Rule
+from ..model.process import Process, Sites
+from ..numerics.nodes import Nodes, squares
+from ..numerics.spatial import distance, stretch
+from ..transforms.base import Row
 from .chart import Chart
 from .cusp import between_boxes
 from .pieces import corner_signs
@@ -29,6 +31,8 @@ _OUT_OF_REACH = 12  # lengths, at which the slowest family, matern52, is down to
 class Contacts:
     """`part` is (parts, blocks), and numbers the `parts` that a batch of `nodes` lie in."""
 
+    process: Process
+    rule: Rule
     nodes: Nodes
     chart: Chart
     parts: Parts
@@ -41,25 +45,25 @@ class Contacts:
         )
 
     def _masses(self, log_mean: Array) -> Array:
-        """What each node's `pair_kernel` is multiplied by."""
-        return self._by_part(self.nodes.rule.weights * np.exp(log_mean * self.nodes.system.process.lognormal))
+        """What the kernel at each node is multiplied by."""
+        return self._by_part(self.rule.weights * np.exp(log_mean * self.process.transform.curvature))
 
     @cached_property
     def _sites(self) -> Sites:
-        return self.nodes.rule.sites.map(self._by_part)
+        return self.rule.sites.map(self._by_part)
 
     @cached_property
     def _own(self) -> tuple[Array, Array]:
-        """The mean of `pair_kernel` inside each part, and the share of its peak that is lost in that."""
-        process, sites = self.nodes.system.process, self._sites
-        pairs = pair_kernel(process, process.paired(sites[:, None, :], sites[None, :, :]))
-        mean = pairs.mean(axis=(1, 2)) + self._by_part(self.nodes.rule.unresolved)[:, 0] / pairs.shape[1]
+        """The kernel's mean inside each part, and the share of its peak that is lost in that."""
+        process, sites = self.process, self._sites
+        pairs = process.transform.kernel(process.paired(sites[:, None, :], sites[None, :, :]))
+        mean = pairs.mean(axis=(1, 2)) + self._by_part(self.rule.unresolved)[:, 0] / pairs.shape[1]
         return mean, (pairs[:, 0, 0] - mean) / (pairs[:, 0, 0] + 1e-300)
 
     def _pairs(self, present: Array, coarse: Array) -> tuple[Array, Array]:
         """The two parts of each close pair that has a coarse one, and its block."""
         close = np.zeros((len(coarse), *coarse.shape), bool)
-        for _, metric in self.nodes.system.process.terms:
+        for _, metric in self.process.terms:
             nodes = stretch(metric, self._sites.position)
             centre = nodes.mean(axis=2)
             radius = np.sqrt(3) * distance(nodes, centre[:, :, None]).max(axis=1)
@@ -72,7 +76,7 @@ class Contacts:
 
     def unresolved(self, blocks: Array) -> Array:
         """What each node's diagonal term lacks for the parts round its own, in the chosen blocks."""
-        process, scale, shapes = self.nodes.system.process, self._sites.scale, self.parts.shapes
+        process, scale, shapes = self.process, self._sites.scale, self.parts.shapes
         masses = self._masses(self.nodes.log_prior_mean)
         mass, lacking = masses.sum(axis=1), np.zeros(self.part.shape)
         pair = self._pairs(mass > 1e-9 * mass.sum(axis=0), (self._own[1] > _COARSE) & blocks)
@@ -88,8 +92,8 @@ class Contacts:
             summed = process.at_positions(
                 np.einsum("asp,sqp->aqp", jacobian, steps), 0 * jacobian[:, :1], scales
             )
-            missed = between_boxes(process, jacobian, lag, halves, scales) - pair_kernel(
-                process, summed
+            missed = between_boxes(process, jacobian, lag, halves, scales) - process.transform.kernel(
+                summed
             ).mean(axis=0)
             np.add.at(lacking, pair, np.tile(missed * mass[pair].prod(axis=0), (2, 1)))
         return (lacking / (np.square(masses).sum(axis=1) + 1e-300)).repeat(masses.shape[1], axis=0)
@@ -104,12 +108,9 @@ class Contacts:
                 self._masses(given).sum(axis=1) ** 2 / np.abs(moments[Row.CONDITIONAL_VARIANCE]),
             )
         # A long triangle is 13% off its parallelogram, and a sector of 45° is 4% off, or more across a ridge.
-        bend = self.chart.bend(nodes.system.process.frame, parts.shapes.nodes()[..., part])
+        bend = self.chart.bend(self.process.frame, parts.shapes.nodes()[..., part])
         bend *= (
-            max(
-                np.linalg.cond(metric[:2, :2]) if metric.any() else 1
-                for _, metric in nodes.system.process.terms
-            )
+            max(np.linalg.cond(metric[:2, :2]) if metric.any() else 1 for _, metric in self.process.terms)
             ** 0.5
         )
         odd = (parts.slack[part] ** 2 / 2 + bend**2 / 5) * lost**4

@@ -1,6 +1,6 @@
 """The prior's double integral over a shape, whose cusp at distance zero no sum over nodes resolves.
 
-Each function returns the mean of `pair_kernel` over all pairs of places in a shape.
+Each function returns the mean of the transform's kernel over all pairs of places in a shape.
 """
 
 from functools import cache
@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.nodes import pair_kernel
-from ..model.process import Process, stretch
+from ..model.process import Process
+from ..numerics.spatial import stretch
 from .pieces import corner_signs
 
 _VALUES_AT_ONCE = 200_000
@@ -31,7 +31,7 @@ def unresolved_in_pieces(process: Process, position: Array, scale: Array | None)
     lacking = nodes * (parallelogram_mean(process, sides, sample) - summed)[kind]
     if scales is None:
         return lacking
-    peak = pair_kernel(process, process.variance(np.sqrt(scales)))
+    peak = process.transform.kernel(process.variance(np.sqrt(scales)))
     return lacking * peak / np.where(peak[chosen] > 0, peak[chosen], 1)[kind]
 
 
@@ -92,7 +92,7 @@ def between_boxes(
         covariance = process.at_distances(
             [np.sqrt(np.abs(each)) for each in squared], None if scales is None else scales[some[pair]]
         )
-        means[some] = np.bincount(pair, weights * pair_kernel(process, covariance), minlength=len(some))
+        means[some] = np.bincount(pair, weights * process.transform.kernel(covariance), minlength=len(some))
     return means
 
 
@@ -122,7 +122,7 @@ def outline_mean(process: Process, points: Array, normals: Array, scale: float |
             np.linalg.norm(stretch(metric, lag), axis=0)[..., None] * fractions for _, metric in process.terms
         ]
         covariance = process.at_distances(distances, None if scale is None else np.array(scale**2))
-        total += float((flux * (pair_kernel(process, covariance) @ weights)).sum())
+        total += float((flux * (process.transform.kernel(covariance) @ weights)).sum())
         area_squared += float(flux.sum() * weights.sum())
     return total / area_squared
 
@@ -136,7 +136,7 @@ def _lag_mean(process: Process, sides: Array, scales: Array | None, lags: Array,
         grams = grams_of(process, sides[:, :, some])
         distances = [np.sqrt(np.maximum(gram.reshape(len(gram), -1) @ products, 0)) for gram in grams]
         covariance = process.at_distances(distances, None if scales is None else scales[some, None])
-        means[some] = pair_kernel(process, covariance) @ weights
+        means[some] = process.transform.kernel(covariance) @ weights
     return means
 
 

@@ -9,12 +9,15 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, ranges
-from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
 from ..kriging.moments import block_moments
-from ..kriging.nodes import FEW_NODES, Nodes, Rule, pair_kernel, pair_sum, squares
+from ..kriging.nodes import Rule
+from ..kriging.system import System
 from ..messages import warn
-from ..model.process import Process, Sites, stretch
+from ..model.process import Process, Sites
+from ..numerics.chebyshev import on_places
+from ..numerics.nodes import FEW_NODES, PAIRS_AT_ONCE, Nodes, pair_sum, row_strips, squares
+from ..numerics.spatial import stretch
 from .chart import STRAIGHT
 from .contacts import Contacts
 from .cusp import unresolved_in_pieces
@@ -23,9 +26,8 @@ from .pieces import box_corners
 from .pixels import Parts
 
 WholeMean = Callable[[Array, "Array | None"], Array]
-"""Given blocks and the square of each one's scale, the exact mean of `pair_kernel` over each."""
+"""Given blocks and the square of each one's scale, the exact mean of the transform's kernel over each."""
 
-_PAIRS_AT_ONCE = 100_000
 _UNIFORM = 0.02  # the relative change over a block up to which its closed form holds to about 0.1%
 
 
@@ -45,13 +47,13 @@ def steepness_error(log_range: Array) -> Array:
     return np.square(np.square(np.where(log_range < 50, log_range, 0))) / (40 * ESTIMATE_TOLERANCE)
 
 
-def runs_wild(nodes: Nodes) -> bool:
+def runs_wild(system: System, nodes: Nodes) -> bool:
     """Whether the kriged surface is nonsense here, which more nodes would only polish. Warns if so."""
-    wild = bool((np.abs(nodes.residual) > nodes.system.widest_residual).any())
+    wild = bool((np.abs(nodes.residual) > system.widest_residual).any())
     if wild:
         warn(
             "The kriged surface swings far beyond the observed values, because the covariance is too smooth "
-            "for these data. Give a --nugget, or let it be fitted."
+            "for these data. Give a `nugget`, or let it be fitted."
         )
     return wild
 
@@ -80,6 +82,9 @@ def evaluate(
     covariates = {
         source: np.broadcast_to(values, places.shape[1:]) for source, values in parts.covariates.items()
     }
+    for smooth in (each for each in process.covariates if not each.edges):
+        x, y = mesh.chart.world(places)[:2]
+        covariates[smooth] = smooth.sample(x, y, mesh.chart.crs, process.frame, None)
     sites = process.sites(locate(places), covariates)
     sites = replace(sites, offset=sites.offset + parts.offset)
     unresolved = unresolved_in_pieces(process, sites.position, sites.scale)
@@ -102,18 +107,18 @@ def evaluate(
             rule = Rule(
                 listed.map(gather), weights / weights.sum(axis=0), unresolved[part], parts.scatter[part]
             )
-            nodes, part = Nodes(system, rule, gather(kriged)), part[::per_part]
-            varied = ~whole[done] | (bend[done] > _UNIFORM) | _stepping(nodes, parts, part)
+            nodes, part = rule.nodes(system, gather(kriged)), part[::per_part]
+            varied = ~whole[done] | (bend[done] > _UNIFORM) | _stepping(process, nodes, parts, part)
             mended = _matched(
                 process, rule, coarseness[part].repeat(per_part, axis=0) * ~varied, done, whole_mean
             )
-            contacts = Contacts(nodes, mesh.chart, parts, part) if varied.any() else None
+            contacts = Contacts(process, rule, nodes, mesh.chart, parts, part) if varied.any() else None
             mended = mended + contacts.unresolved(varied) if contacts else mended
-            nodes = replace(nodes, rule=replace(rule, unresolved=mended))
-            moments[:, done] = block_moments(nodes, estimator)
-            if runs_wild(nodes):
+            nodes = replace(nodes, unresolved=mended)
+            moments[:, done] = block_moments(system, nodes, estimator)
+            if runs_wild(system, nodes):
                 continue
-            _add_shortfalls(shortfalls, nodes, parts, part)
+            _add_shortfalls(shortfalls, system, nodes, parts, part)
             if contacts:
                 odd, lumps = np.nan_to_num(contacts.errors(moments[:, done])) * varied / VARIANCE_TOLERANCE
                 np.add.at(shortfalls.steep, parts.piece[part], odd)
@@ -121,37 +126,33 @@ def evaluate(
     return shortfalls
 
 
-def _stepping(nodes: Nodes, parts: Parts, part: Array) -> Array:
+def _stepping(process: Process, nodes: Nodes, parts: Parts, part: Array) -> Array:
     """Whether rasters change the prior's mean or variance inside each block."""
-    if not parts.covariates:
+    if not process.covariates:
         return np.zeros(part.shape[1], bool)
-    process = nodes.system.process
-    peak = np.atleast_2d(pair_kernel(process, nodes.prior_variance))
+    peak = np.atleast_2d(process.transform.kernel(nodes.prior_variance))
     spread = np.ptp(np.log(peak + 1e-300), axis=0) / 2
     lumps = 2 * np.sqrt((parts.patchiness + parts.unevenness)[part].max(axis=0))
-    return spread + lumps + process.lognormal * np.ptp(nodes.log_prior_mean, axis=0) > _UNIFORM
+    return spread + lumps + process.transform.curvature * np.ptp(nodes.log_prior_mean, axis=0) > _UNIFORM
 
 
-def _add_shortfalls(shortfalls: Shortfalls, nodes: Nodes, parts: Parts, part: Array) -> None:
+def _add_shortfalls(shortfalls: Shortfalls, system: System, nodes: Nodes, parts: Parts, part: Array) -> None:
     """`part` is (parts, blocks)."""
 
     def by_part(values: Array) -> Array:
         return np.broadcast_to(values, nodes.residual.shape).reshape(len(part), -1, part.shape[1])
 
-    share, lognormal = by_part(nodes.rule.weights).sum(axis=1), nodes.system.process.lognormal
-    span = np.ptp(
-        by_part(nodes.log_conditional_mean if lognormal else nodes.residual / np.sqrt(nodes.system.sill)),
-        axis=1,
-    )
-    if lognormal:
+    share, transform = by_part(nodes.weights).sum(axis=1), system.process.transform
+    span = np.ptp(by_part(transform.surface(nodes)), axis=1) / transform.unit(system.sill)
+    if transform.curvature:
         np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
         scatter = parts.scatter[part]  # it mends a lump's means to the first order only
         error = scatter * (by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) + scatter) / 2
         np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(share * error) / ESTIMATE_TOLERANCE)
-    if nodes.rule.sites.scale is not None:
+    if system.data.sites.scale is not None:
         exposure = (
             by_part(np.square(1 + np.abs(nodes.residual)) + nodes.prior_variance).max(axis=1)
-            if lognormal
+            if transform.curvature
             else 1
         )
         error = parts.unevenness[part] * exposure / 2 + np.sqrt(parts.unevenness[part]) * span / 3
@@ -185,7 +186,7 @@ def _batches(first: Array, counts: Array, per_part: int) -> Iterator[tuple[Array
     for size in np.unique(padded):
         alike, slots = np.flatnonzero(padded == size), np.arange(size * per_part)
         for batch in np.array_split(
-            alike, min(len(alike), -(-len(alike) * len(slots) ** 2 // _PAIRS_AT_ONCE))
+            alike, min(len(alike), -(-len(alike) * len(slots) ** 2 // PAIRS_AT_ONCE))
         ):
             limit = counts[batch, None] * per_part
             node, real = (first[batch, None] * per_part + slots % limit).T, (slots < limit).T
@@ -202,8 +203,8 @@ def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, who
     weights, scale, bearers = some.weights, some.sites.scale, bearers[:, chosen]
     missing = whole_mean(blocks[chosen], None if scale is None else (weights * scale**2).sum(axis=0))
     missing -= (weights**2 * some.unresolved).sum(axis=0)
-    for rows in some.row_strips():
-        missing -= pair_sum(weights, pair_kernel(process, some.covariance(process, rows)), rows)
+    for rows in row_strips(*weights.shape):
+        missing -= pair_sum(weights, process.transform.kernel(some.covariance(process, rows)), rows)
     mended = rule.unresolved.copy(order="K")
     mended[:, chosen] += missing * bearers / bearers.sum(axis=0) / np.where(weights > 0, weights, 1) ** 2
     return mended

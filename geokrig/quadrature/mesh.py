@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, ranges
 from ..kriging.farfield import Accuracy, Expansion
 from ..kriging.system import System
-from ..model.process import distance, stretch
+from ..numerics.spatial import distance, stretch
 from .chart import Chart
 from .cusp import grams_of
 from .pieces import Pieces
@@ -59,10 +59,9 @@ class Neighbours:
         pull = np.minimum(np.abs(system.weights[0, observation]), spread / (variance + 1e-300))
         share = np.minimum(variance / system.sill, 1)
         pull = pull * (1 + 2 * share)  # in a large block, the errors of neighbouring pieces share their sign
-        if process.lognormal:
-            pull = (pull + share / 2 + 0.5) * np.exp(np.clip(residuals[observation], 0, 4) * share)
-        else:
-            pull = pull / np.sqrt(system.sill)
+        transform = process.transform
+        pull = pull / transform.unit(system.sill) + transform.curvature * (share / 2 + 0.5)
+        pull = pull * np.exp(transform.curvature * np.clip(residuals[observation], 0, 4) * share)
         return cls(system, block, observation, pull, _variogram(system, gaps, observation) / 4, crowd)
 
     def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
@@ -193,7 +192,7 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     west, east = (chart.places(frame, system.data.coordinates, end) for end in (low.min(1), high.max(1)))
     twice = np.flatnonzero((np.abs(west - east) > 0).any(axis=0))
     places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
-    reach = _reach(system, chart, low, high)
+    reach = _practical_range(system, chart, low, high)
     centre = (low + high) / 2
     first, last = centre - reach, centre + reach
     within = ((places >= first.min(axis=1)[:, None]) & (places <= last.max(axis=1)[:, None])).all(axis=0)
@@ -213,7 +212,7 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     return block, source[observation], np.asarray(inside)
 
 
-def _reach(system: System, chart: Chart, low: Array, high: Array) -> Array:
+def _practical_range(system: System, chart: Chart, low: Array, high: Array) -> Array:
     """Along each axis of the chart, how far from each box's centre an observation can be rough over it."""
     size, first, last = high - low, low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
     typical = size.mean(axis=1, keepdims=True)

@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.system import System
 from ..model.crs import is_lonlat, same_crs
-from ..model.model import rasters_of
 from ..model.process import Covariates, Process
 from .chart import Chart
 from .pieces import Pieces, Shapes, box_corners
@@ -65,7 +64,7 @@ class Parts:
 def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Array:
     """About how many pixels each box touches, and exactly 1 when it lies in one pixel of every raster."""
     counts = np.ones(low.shape[1])
-    if rasters_of(process.model):
+    if process.edges:
         for pixel in _pixel_coordinates(process, chart, box_corners(low[:2], high[:2]), (low + high) / 2):
             counts *= np.maximum(
                 np.ceil(pixel.max(axis=0) - _SLACK) - np.floor(pixel.min(axis=0) + _SLACK), 1
@@ -76,22 +75,16 @@ def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Arr
 def _pixel_coordinates(process: Process, chart: Chart, places: Array, centres: Array) -> Array:
     """Column and row in each distinct pixel grid, one after the other, of the corners of shapes."""
     (x, y), centres = chart.flat.world(places[:2]), chart.flat.world(centres[:2])
-    grids = {
-        (raster.transform, raster.crs and raster.crs.srs): raster for raster in rasters_of(process.model)
-    }
     with np.errstate(invalid="ignore"):
         return np.concatenate(
-            [
-                raster.pixel_coordinates(x, y, chart.crs, process.frame.crs, centres)
-                for raster in grids.values()
-            ]
+            [each.pixel_coordinates(x, y, chart.crs, process.frame.crs, centres) for each in process.edges]
         )
 
 
 def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
     """Halve the pieces until the meridians and parallels between pixels are straight across each."""
     lattice, done = np.mgrid[:3, :3][..., None] / 2, []
-    systems = (raster.crs or process.frame.crs for raster in rasters_of(process.model))
+    systems = (each.crs or process.frame.crs for each in process.edges)
     curving = any(is_lonlat(crs) and not same_crs(crs, chart.crs) for crs in systems)
     for _ in range(_MOST_HALVINGS * curving):
         low, high = (end[:, None, None] for end in pieces.ranges)
@@ -136,7 +129,7 @@ def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pa
 def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
     shapes = pieces.shapes
     x, y = chart.flat.world(shapes.centroid)
-    covariates = process.covariates(x, y, chart.crs)
+    covariates = process.sample(x, y, chart.crs)
     # A cut along an edge leaves a part with no width, whose moments are all round-off.
     solid = shapes.area > 1e-9 * np.square((pieces.ranges[1] - pieces.ranges[0])[:2].max(axis=0))
     good = process.sites(_origins(process, len(x)), covariates).complete & solid
@@ -161,14 +154,18 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
     of each pixel, so that its nodes integrate that mean times any quadratic exactly.
     """
     process, count, origin = system.process, len(pieces), pieces.shapes.centroid
-    sources = rasters_of(process.model)
+    sources = process.covariates
 
     def described(covariates: Covariates, size: int) -> tuple[Array, Array, Array]:
         """The logarithm of the weight, the square of the trend's terms, and the scale."""
         sites = process.sites(_origins(process, size), covariates)
         level = sites.offset + system.trend.coefficients @ sites.trend + process.variance(sites.scale) / 2
         scale = np.ones(size) if sites.scale is None else sites.scale
-        return level * process.lognormal, np.square(system.trend.basis @ sites.trend).sum(axis=0), scale
+        return (
+            level * process.transform.curvature,
+            np.square(system.trend.basis @ sites.trend).sum(axis=0),
+            scale,
+        )
 
     sums = np.zeros((13 + len(sources), count))
     for part in cut_at_pixels(process, chart, pieces):

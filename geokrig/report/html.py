@@ -14,28 +14,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._version import __version__
+from ..bayes.field import BayesianField
+from ..engine.field import ConditionedField
 from ..io.atomic import replacing
-from ..io.model_file import model_to_dict
 from ..io.results import require_format
-from ..kriging.layers import MEANINGS
-from ..messages import GeokrigError, counted, note
-from ..model.covariance import reach
-from ..model.crs import crs_name
+from ..kriging.layers import MEANINGS, Layers
+from ..markup import table, text
+from ..messages import GeokrigError, collecting, counted, note, spelt
+from ..model.as_data import model_to_dict
+from ..model.covariance import practical_range
+from ..model.covariates import Column
 from ..model.model import known_level
-from ..model.observations import Observations
-from ..model.wording import figure_text
+from ..model.observations import observation_rows
+from ..model.wording import figure_text, model_rows
 from ..targets.dataset import grid_of
-from ..targets.grid import Grid
-from ..validation.quiet import quietly
-from ..validation.result import Validation, place_of, score_rows, verdict
+from ..targets.layout import lay_out
+from ..validation.result import Validation, place_of, score_rows, suspect_rows, verdict
 from ..validation.run import validate
 from ..validation.variogram import variogram
 from .maps import map_figure
-from .markup import page, picture, table, text
+from .markup import page, picture
 from .plots import scale_of, validation_figure, variogram_figure
 
 if TYPE_CHECKING:
-    from ..field import Field
+    from geopandas import GeoDataFrame
+    from xarray import Dataset
 
 PAGES = (".html", ".htm")
 _QUICK_CELLS = 120  # on the longer side
@@ -46,13 +49,13 @@ _DENSE = 2000  # observations
 
 def write_report(
     path: str | os.PathLike[str],
-    field: Field,
-    *,
-    result: Any = None,
-    layers: Sequence[str] | None = None,
-    validation: Validation | None = None,
+    field: ConditionedField,
     warnings: Sequence[str] = (),
     command: str | None = None,
+    *,
+    result: Dataset | GeoDataFrame | None = None,
+    layers: Sequence[str] | None = None,
+    validation: Validation | None = None,
 ) -> None:
     """With no `result` (a Dataset or GeoDataFrame) a quick map is drawn; with no `validation`, one is run."""
     require_format(path, PAGES, "A report")
@@ -63,10 +66,10 @@ def write_report(
         summary = evidence = [text("p", f"There is no validation. {error}")]
     else:
         summary, evidence = _summary(validation), _evidence(field, validation)
-        warnings = [*warnings, *validation._warnings]
+        warnings = [*warnings, *validation.warnings]
     pieces = [
         text("p", f"Made by geokrig {__version__} on {datetime.now(timezone.utc):%Y-%m-%d} (UTC).", "aside"),
-        *_section("Summary", [_about(field.observations), *summary]),
+        *_section("Summary", [table(observation_rows(field.observations)), *summary]),
         *_section("Warnings", [text("p", words, "warning") for words in dict.fromkeys(warnings)]),
         *_section("Maps", maps),
         *_section("Model", _model(field)),
@@ -85,25 +88,6 @@ def _section(title: str, pieces: list[str]) -> list[str]:
     return [text("h2", title), *pieces] if pieces else []
 
 
-def _about(observations: Observations) -> str:
-    low, middle, high = np.quantile(observations.values, [0, 0.5, 1])
-    axes = {"x": observations.x, "y": observations.y, "z": observations.z}
-    spans = [
-        f"{name} {axis.min():.7g} to {axis.max():.7g}" for name, axis in axes.items() if axis is not None
-    ]
-    return table(
-        [
-            ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
-            (
-                "Values",
-                f"{low:g} to {high:g}; median {middle:g}, mean {figure_text(observations.values.mean(), 4)}",
-            ),
-            ("Coordinates", crs_name(observations.crs)),
-            ("Extent", "; ".join(spans)),
-        ]
-    )
-
-
 def _summary(validation: Validation) -> list[str]:
     scores, suspects = validation.scores, len(validation.suspects)
     words = f"Points left out are predicted with a root mean squared error of {figure_text(scores['rmse'])}. "
@@ -116,20 +100,20 @@ def _summary(validation: Validation) -> list[str]:
     ]
 
 
-def _maps(field: Field, result: Any, layers: Sequence[str] | None) -> list[str]:
+def _maps(field: ConditionedField, result: Any, layers: Sequence[str] | None) -> list[str]:
     caption = ""
     if result is None:
-        if isinstance(known_level(field.model), str):
+        if isinstance(known_level(field.model), Column):
             return [text("p", "There is no map, because the known mean or median is given at points only.")]
         if not (np.ptp(field.observations.x) or np.ptp(field.observations.y)):
             return [text("p", "There is no map, because the observations are all at one place.")]
         result, caption = _quick_map(field), "A coarse map of the whole area, for orientation. "
     gridded = hasattr(result, "data_vars")
     if not gridded and not hasattr(result, "geometry"):
-        raise GeokrigError(f"A {type(result).__name__} cannot be drawn. Give what `predict` returned.")
+        raise GeokrigError(f"A {type(result).__name__} cannot be drawn. Give what predict returned.")
     names = list(layers or filter(_is_layer, result.data_vars if gridded else result.columns))
     if not names:
-        raise GeokrigError("The result has no layer to draw. Give what `predict` returned.")
+        raise GeokrigError("The result has no layer to draw. Give what predict returned.")
     if gridded:
         at_centres = result.attrs.get("support") == "point"
         caption += f"Each cell holds the {'value at its centre' if at_centres else 'average over the cell'}."
@@ -154,39 +138,38 @@ def _is_layer(name: object) -> bool:
     return name in MEANINGS or str(name).startswith(("exceedance_", "quantile_", "density_"))
 
 
-def _quick_map(field: Field) -> Any:
-    with quietly():
-        whole = Grid.around(field.observations)
+def _quick_map(field: ConditionedField) -> Any:
+    with collecting(notes=False):
+        whole = lay_out(field.observations)
         size = (
             abs(whole.transform[0])
             * max(whole.shape)
             / (_QUICK_CELLS if whole.levels is None else _QUICK_CELLS / 2)
         )
-        grid = Grid.around(field.observations, size, crs=whole.crs)
-        return field.predict(grid, layers=["estimate", "conditional_sd"], support="point")
+        grid = lay_out(field.observations, size, crs=whole.crs)
+        return field.predict(grid, Layers(("estimate", "conditional_sd")), "point", "unbiased")
 
 
-def _model(field: Field) -> list[str]:
-    pieces = [table((line[:12].strip(), line[12:]) for line in str(field.model).splitlines())]
-    posterior = getattr(field, "_posterior", None)
-    if posterior is not None and posterior.names:
+def _model(field: ConditionedField) -> list[str]:
+    pieces = [table(model_rows(field.model))]
+    if isinstance(field, BayesianField) and field.posterior.names:
         from .posterior import posterior_figure
 
-        figure = posterior_figure(posterior, field.observations.name)
+        figure = posterior_figure(field.posterior, field.observations.name)
         pieces.append(picture(figure, "Each parameter's prior and posterior"))
     return pieces
 
 
-def _variogram(field: Field) -> list[str]:
-    parts = field._process.model.covariance.components
+def _variogram(field: ConditionedField) -> list[str]:
+    parts = field.process.model.covariance.components
     layout = (4, 10) if any(part.anisotropic for part in parts) else (1, 15)
-    related = max(max(part.length, part.minor_length or 0) * reach(part) for part in parts)
+    related = max(max(part.length, part.minor_length or 0) * practical_range(part) for part in parts)
     try:
-        found = variogram(field, *layout)
+        found = variogram(field.members, *layout)
         # With a short range the rise is lost in the first bin, and dense data can show it.
         if found["distance"].max() > 5 * related and len(field.observations) > _DENSE:
             with suppress(GeokrigError):
-                found = variogram(field, *layout, 2 * related)
+                found = variogram(field.members, *layout, 2 * related)
     except GeokrigError:
         return [text("p", "There are too few pairs of observations for a variogram.")]
     caption = (
@@ -195,14 +178,17 @@ def _variogram(field: Field) -> list[str]:
         "not fitted to these dots, which scatter widely at long distances; the short distances matter most "
         "to the map."
     )
-    figure = picture(variogram_figure(found, field), "The empirical variogram and the model")
+    figure = picture(
+        variogram_figure(found, field.members, field.observations.name),
+        "The empirical variogram and the model",
+    )
     return [figure, text("p", " ".join([caption, *found.attrs["notes"]]), "aside")]
 
 
-def _evidence(field: Field, validation: Validation) -> list[str]:
+def _evidence(field: ConditionedField, validation: Validation) -> list[str]:
     suspects = validation.suspects
     pieces = [
-        text("p", validation._design),
+        text("p", validation.design),
         table(score_rows(validation)),
         text("p", verdict(validation)),
         picture(validation_figure(validation, field.model), "Residuals and the coverage of the intervals"),
@@ -224,7 +210,7 @@ def _evidence(field: Field, validation: Validation) -> list[str]:
             f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)}",
             f"{point.standardised:+.1f}",
         )
-        for point in suspects.head(_MOST_SUSPECTS).itertuples()
+        for point in suspect_rows(validation, _MOST_SUSPECTS)
     ]
     words = (
         "These differ from their neighbours by more than chance explains. Check their values and coordinates."
@@ -234,7 +220,7 @@ def _evidence(field: Field, validation: Validation) -> list[str]:
     return [*pieces, text("h3", "Suspect observations"), text("p", words), table(rows, header)]
 
 
-def _provenance(field: Field, command: str | None) -> list[str]:
+def _provenance(field: ConditionedField, command: str | None) -> list[str]:
     import pyproj
     import rasterio
 
@@ -244,7 +230,7 @@ def _provenance(field: Field, command: str | None) -> list[str]:
     versions += [f"GDAL {rasterio.__gdal_version__}", f"PROJ {pyproj.proj_version_str}"]
     return [
         *([text("p", "The command:"), text("pre", command)] if command else []),
-        text("p", "The model, which --model reads from a .json file:"),
+        text("p", spelt("The model, which `model` reads from a .json file:")),
         text("pre", json.dumps(model, ensure_ascii=False)),
         text("p", ", ".join(versions), "aside"),
     ]

@@ -5,10 +5,12 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 
 from matplotlib.figure import Figure
+
+from ..markup import text
 
 # Plain CSS 2 where it matters, because QGIS's results viewer may be Qt's simple text browser.
 _STYLE = """
@@ -41,19 +43,6 @@ def page(title: str, pieces: Iterable[str]) -> str:
         f"{text('title', title)}\n<style>{_STYLE}</style>\n</head>\n<body>",
     ]
     return "\n".join([*head, text("h1", title), *pieces, "</body>\n</html>\n"])
-
-
-def text(tag: str, words: object, kind: str = "") -> str:
-    attribute = f' class="{kind}"' if kind else ""
-    return f"<{tag}{attribute}>{escape(str(words))}</{tag}>"
-
-
-def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """With no header, the first column names the rows."""
-    lines = ["".join(text("th", name) for name in header)] * bool(header)
-    for first, *rest in rows:
-        lines.append(text("td" if header else "th", first) + "".join(text("td", cell) for cell in rest))
-    return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
 def picture(figure: Figure, description: str) -> str:

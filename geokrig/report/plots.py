@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,28 +11,26 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from ..model.crs import is_lonlat, unit_size
 from ..model.frame import side_by_side
-from ..model.model import Model, known_level
+from ..model.model import ModelSpec, known_level, transform_of
+from ..numerics.spatial import random_subset
 from ..validation.result import Validation
-from ..validation.sampling import thinned
+from ..validation.variogram import Members
 from .maps import font_families
-
-if TYPE_CHECKING:
-    from ..field import Field
 
 _DATA, _MODEL, _GUIDE = "#1f5f99", "#c8451d", "0.35"
 _MOST_DOTS = 5000
 _PLAIN_NUMBERS = FuncFormatter(lambda number, _: f"{number:,.10g}")
 
 
-def variogram_figure(table: Any, field: Field) -> Figure:
+def variogram_figure(table: Any, members: Members, name: str) -> Figure:
     """One panel for each direction."""
     panels = list(table.groupby(["direction", "azimuth"], dropna=False, sort=False))
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.0 * rows), layout="constrained")
     layout = figure.add_gridspec(rows, columns, hspace=0.08)
-    frame, top = field._process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
-    at_zero = sum(weight * member._data.noise.mean() for weight, member in field._members())
+    frame, top = members[0][1].process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
+    at_zero = sum(weight * member.data.noise.mean() for weight, member in members)
     for index, ((direction, azimuth), panel) in enumerate(panels):
         axes = figure.add_subplot(layout[index])
         farthest = table["distance"][table["direction"] == direction].max()
@@ -50,7 +48,7 @@ def variogram_figure(table: Any, field: Field) -> Figure:
         _tidy(axes)
     figure.axes[0].legend(fontsize=8, frameon=False, loc="best")
     figure.suptitle(
-        f"Variogram of {scale_of(field.model, field.observations.name)}",
+        f"Variogram of {scale_of(members[0][1].process.model, name)}",
         fontsize=11,
         parse_math=False,
         fontfamily=font_families(),
@@ -58,22 +56,21 @@ def variogram_figure(table: Any, field: Field) -> Figure:
     return figure
 
 
-def scale_of(model: Model, name: str) -> str:
+def scale_of(model: ModelSpec, name: str) -> str:
     """What the variogram is of."""
-    if model.transform == "log":
-        name = f"ln({name} + {model.shift:g})" if model.shift else f"ln({name})"
+    name = transform_of(model).formula(name)
     varying = model.drift or model.trend in ("linear", "quadratic")
     varying = varying or not isinstance(known_level(model), float | None)
     return f"{name}, less its trend" if varying else name
 
 
-def validation_figure(validation: Validation, model: Model) -> Figure:
+def validation_figure(validation: Validation, model: ModelSpec) -> Figure:
     table = validation.table
     figure = Figure(figsize=(9.6, 8.4), layout="constrained")
     panels = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08}).ravel()
     size = np.abs(table["standardised"].fillna(np.inf).to_numpy())
     order = np.argsort(size)
-    sample = thinned(table[["x", "y"]].to_numpy().T, table["observed"].to_numpy(), _MOST_DOTS)
+    sample = random_subset(table[["x", "y"]].to_numpy().T, table["observed"].to_numpy(), _MOST_DOTS)
     shown = table.iloc[order[np.isin(order, [*sample, *order[-20:]])]]
     if len(shown) < len(table):
         figure.suptitle(f"The upper panels show a random {_MOST_DOTS:,} points and the 20 worst", fontsize=10)
@@ -87,10 +84,10 @@ def validation_figure(validation: Validation, model: Model) -> Figure:
     return figure
 
 
-def _against_observed(axes: Any, table: Any, model: Model, dots: dict[str, Any]) -> None:
+def _against_observed(axes: Any, table: Any, model: ModelSpec, dots: dict[str, Any]) -> None:
     values = table[["observed", "estimate"]].to_numpy()
     low, high = values.min(), values.max()
-    if model.transform == "log" and low > 0 and high > 10 * low:
+    if transform_of(model).logarithmic and low > 0 and high > 10 * low:
         axes.set(xscale="log", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))

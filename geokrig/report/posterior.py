@@ -21,7 +21,7 @@ def posterior_figure(posterior: Posterior, name: str) -> Figure:
     """One panel for each parameter. `name` is that of the measured quantity."""
     names = posterior.names
     if not names:
-        raise GeokrigError("Every parameter is given, so there is no posterior to draw. Drop --plot.")
+        raise GeokrigError("Every parameter is given, so there is no posterior to draw. Drop `plot`.")
     figure = Figure(figsize=(1.0 + 2.8 * len(names), 3.0), layout="constrained")
     for axes, parameter in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         _draw(axes, posterior, parameter)
@@ -30,7 +30,7 @@ def posterior_figure(posterior: Posterior, name: str) -> Figure:
         *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
     figure.suptitle(
-        f"Parameters of {scale_of(posterior.evidence.process.model, name)}",
+        f"Parameters of {scale_of(posterior.likelihood.process.model, name)}",
         fontsize=11,
         parse_math=False,
         fontfamily=font_families(),
@@ -43,7 +43,7 @@ def _draw(axes: Any, posterior: Posterior, name: str) -> None:
     margin = 0.15 * (last - first)
     edges = np.linspace(first - margin if name == "mean" else max(first - margin, 0), last + margin, 301)
     middles, density = (edges[1:] + edges[:-1]) / 2, np.diff(posterior.below(name, edges)) / np.diff(edges)
-    unit = posterior.evidence.process.frame.unit * (name == "length")
+    unit = posterior.likelihood.process.frame.unit * (name == "length")
     unit, size = ("km", 1000) if unit == "m" and last > 5000 else (unit, 1)
     prior, inside = _prior_density(posterior, name, middles), (middles >= low) & (middles <= high)
     axes.plot(middles / size, prior * size, c=_PRIOR, ls="--", label="prior")
@@ -51,7 +51,7 @@ def _draw(axes: Any, posterior: Posterior, name: str) -> None:
     axes.fill_between(
         middles / size, density * size, where=inside, color=_POSTERIOR, alpha=0.2, lw=0, label="90% interval"
     )
-    flat = name == "mean" and posterior.evidence.priors.mean is None
+    flat = name == "mean" and posterior.likelihood.priors.mean is None
     axes.set_xlabel(name.replace("_", " ") + f" ({unit})" * bool(unit) + " (flat prior)" * flat)
     top = max(density[2:].max(), min(np.nan_to_num(prior).max(), 2 * density[2:].max()))
     axes.set(xlim=edges[[0, -1]] / size, ylim=(0, 1.08 * top * size), yticks=[])
@@ -61,6 +61,6 @@ def _draw(axes: Any, posterior: Posterior, name: str) -> None:
 
 def _prior_density(posterior: Posterior, name: str, values: Array) -> Array:
     if name != "mean":
-        return posterior.evidence.gammas[name].density(values)
-    mean, variance = posterior.evidence.priors.mean or (np.nan, np.nan)
+        return posterior.likelihood.gammas[name].density(values)
+    mean, variance = posterior.likelihood.priors.mean or (np.nan, np.nan)
     return np.exp(-((values - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)

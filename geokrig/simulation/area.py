@@ -10,14 +10,14 @@ from ..arrays import Array
 from ..model.crs import as_crs, unit_size
 from ..model.frame import Frame
 from ..quadrature.chart import Chart
-from ..targets.grid import Grid, chart_of
-from .layout import halved_polygons
+from ..targets.grid import GridSpec, chart_of
+from .discretisation import halved_polygons
 
 _CELLS_AT_ONCE = 250_000
 _HALVINGS = 6
 
 
-def cell_sizes(grid: Grid) -> tuple[Array, str]:
+def cell_sizes(grid: GridSpec) -> tuple[Array, str]:
     """(rows, columns), and the unit. A voxel's size is its area times its height."""
     chart = chart_of(grid).flat
     sizes, unit = _in_chart(chart, np.indices(grid.shape).reshape(2, -1)[::-1] + 0.5, np.ones((2, 1)))

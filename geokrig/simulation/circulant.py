@@ -14,7 +14,7 @@ from .. import limits
 from ..arrays import Array
 from ..model.process import Process
 from ..threads import thread_count
-from .layout import SMALLER_JOB
+from .discretisation import SMALLER_JOB
 
 # Of the variance: what negative eigenvalues may add up to, and what counts as no covariance.
 _ROUND_OFF = 1e-13
@@ -37,7 +37,7 @@ class Torus:
 
         `steps` is (axes of the frame, axes of the lattice).
         """
-        negligible, felt = (lattice_reach(process, steps, level) for level in (_ROUND_OFF, 1e-4))
+        negligible, felt = (lattice_range(process, steps, level) for level in (_ROUND_OFF, 1e-4))
         half = np.minimum(shape, negligible)
         while True:
             size = tuple(fft.next_fast_len(int(n), real=True) for n in half + np.maximum(shape, half))
@@ -81,7 +81,7 @@ class Torus:
         return fft.irfft(spectrum, self.size[-1], norm="forward")[..., : self.shape[-1]]
 
 
-def lattice_reach(process: Process, steps: Array, level: float) -> Array:
+def lattice_range(process: Process, steps: Array, level: float) -> Array:
     """The steps along each axis past which every correlation is under `level`. A constant has no reach."""
     r, found = np.geomspace(1e-3, 1e3, 300), np.ones(steps.shape[1])
     for part, metric in process.terms:

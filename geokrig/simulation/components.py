@@ -12,16 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.nodes import pair_kernel
 from ..model.covariance import Sum
 from ..model.process import Process
 from ..quadrature.cusp import parallelogram_mean
-from .layout import Layout
+from .discretisation import Discretisation
 
 _RESOLVED = 0.97  # the block's standard deviation over its nodes', above which the nodes are enough
 
 
-def dampings(process: Process, layout: Layout) -> Array:
+def dampings(process: Process, layout: Discretisation) -> Array:
     """The factor on each component's standard deviation that gives a typical block its true variance."""
     count = len(process.terms)
     if count == 1 or process.model.natural_units:
@@ -42,7 +41,7 @@ def resolved_shares(process: Process, sides: Array, divisions: Array) -> Array:
     nodes = sides @ (np.indices(tuple(divisions)).reshape(len(divisions), -1) / divisions[:, None])
     found = np.ones(count)
     for index, alone in enumerate(with_sills(process, row) for row in np.eye(count)):
-        summed = pair_kernel(alone, alone.at_positions(nodes[:, :, None], nodes[:, None])).mean()
+        summed = alone.transform.kernel(alone.at_positions(nodes[:, :, None], nodes[:, None])).mean()
         if summed > 0:
             found[index] = np.sqrt(parallelogram_mean(alone, sides[:, :, None], None)[0] / summed)
     return found

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import on_places
+from ..engine.solver import Expanded, Patch, Solver
 from ..kriging.farfield import Expansion
-from ..kriging.system import System, lower_solve
+from ..kriging.system import System
 from ..model.process import Process, Sites
 from ..model.repeats import coinciding, place_labels
-from ..running.solver import ExactSolver
-from ..targets.tiles import compact_groups
+from ..numerics.chebyshev import on_places
+from ..numerics.lapack import lower_solve
+from ..numerics.spatial import compact_groups
 from ..threads import in_threads
 from .components import with_sills
-from .layout import Layout
+from .discretisation import Discretisation
 from .neighbours import Neighbours
-
-if TYPE_CHECKING:
-    from ..field import Field
 
 Found = TypeVar("Found")
 
@@ -33,18 +30,8 @@ _LOOSER = 5  # than a map's tolerance, which has to leave variances accurate as 
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """A system, and its weight in each of the blocks that it serves."""
-
-    blocks: Array
-    weight: Array
-    observations: Array
-    system: System
-
-
-@dataclass(frozen=True, eq=False)
 class Leaf:
-    """Some of a part's blocks, their weights in it, their nodes, and the rows of `Expansion.krige` there."""
+    """Some of a patch's blocks, their weights in it, their nodes, and the rows of `Expansion.krige` there."""
 
     blocks: Array
     weight: Array
@@ -56,19 +43,19 @@ class Leaf:
 class Conditioning:
     """`usable` marks the nodes that have every covariate."""
 
-    field: Field
-    layout: Layout
+    solver: Solver
+    layout: Discretisation
     sites: Sites
     usable: Array
     neighbours: Neighbours
 
     @classmethod
-    def of(cls, field: Field, layout: Layout) -> Conditioning:
-        return cls(field, layout, *layout.sites(field._process), Neighbours.of(field._process, layout))
+    def of(cls, solver: Solver, layout: Discretisation) -> Conditioning:
+        return cls(solver, layout, *layout.sites(solver.process), Neighbours.of(solver.process, layout))
 
     @property
     def process(self) -> Process:
-        return self.field._process
+        return self.solver.process
 
     @cached_property
     def among_nodes(self) -> Process:
@@ -79,24 +66,15 @@ class Conditioning:
         return with_sills(self.process, self.neighbours.damping)
 
     @cached_property
-    def _patches(self) -> list[Any]:
-        return list(self.field._patchwork.parts(self.layout.tile))
-
-    def parts(self) -> list[Callable[[], Part]]:
-        """One part serves all, up to a size. A patch's system is solved when called for, and not kept."""
-        field, count = self.field, len(self.layout.tile)
-        if field._system is not None:
-            return [
-                lambda: Part(np.arange(count), np.ones(count), np.arange(len(field._data)), field._system)
-            ]
-        return [partial(_solved, patch) for patch in self._patches]
+    def patches(self) -> list[Patch]:
+        return list(self.solver.patches(self.layout.tile))
 
     @cached_property
     def shared(self) -> tuple[Array, Array]:
         """The points that lie on an observation and so share its nugget, and that observation."""
         if not self.layout.points:
             return np.empty(0, int), np.empty(0, int)
-        return coinciding(self.process, self.sites.position, self.field._data.sites.position)
+        return coinciding(self.process, self.sites.position, self.solver.data.sites.position)
 
     @cached_property
     def labels(self) -> Array:
@@ -106,35 +84,31 @@ class Conditioning:
         return place_labels(self.process, self.sites.position)
 
     def on_leaves(
-        self, prepare: Callable[[Part, Expansion], tuple[Expansion, Callable[[Leaf], Found]]]
+        self, prepare: Callable[[Patch, Expansion], tuple[Expansion, Callable[[Leaf], Found]]]
     ) -> Iterator[Found]:
-        """For each part, `prepare` gives the expansion to krige with and the work to do on each leaf."""
+        """For each patch, `prepare` gives the expansion to krige with and the work to do on each leaf."""
         layout, tile = self.layout, self.layout.tile
 
-        def tasks(solve: Callable[[], Part]) -> list[Callable[[], list[Found]]]:
-            part = solve()
-            count = int(layout.counts[part.blocks].sum())
-            expansion = ExactSolver.for_job(part.system, -(-count // 4), False).expansion
-            # The copy keeps what the system has computed, and changes only its covariance to the nodes.
-            system = copy.copy(part.system)
-            vars(system)["process"] = self._to_nodes
-            expansion, work = prepare(part, replace(expansion, system=system))
-            most = max(1, _NODES_A_TASK * len(part.blocks) // count)
-            groups = compact_groups(tile.low[:, part.blocks] + tile.high[:, part.blocks], most)
-            return [partial(self._on_group, expansion, work, part, group) for group in groups]
+        def tasks(patch: Patch) -> list[Callable[[], list[Found]]]:
+            count = int(layout.counts[patch.index].sum())
+            expansion = Expanded.for_job(patch.system, -(-count // 4), False).expansion
+            expansion, work = prepare(patch, replace(expansion, to_nodes=self._to_nodes))
+            most = max(1, _NODES_A_TASK * len(patch.index) // count)
+            groups = compact_groups(tile.low[:, patch.index] + tile.high[:, patch.index], most)
+            return [partial(self._on_group, expansion, work, patch, group) for group in groups]
 
-        parts = self.parts()
+        patches = self.patches
         results: Iterable[list[Found]]
-        if len(parts) == 1:
-            results = in_threads(lambda task: task(), tasks(parts[0]))
+        if len(patches) == 1:
+            results = in_threads(lambda task: task(), tasks(patches[0]))
         else:
-            results = in_threads(lambda part: [found for task in tasks(part) for found in task()], parts)
+            results = in_threads(lambda patch: [found for task in tasks(patch) for found in task()], patches)
         return (found for some in results for found in some)
 
     def _on_group(
-        self, expansion: Expansion, work: Callable[[Leaf], Found], part: Part, group: Array
+        self, expansion: Expansion, work: Callable[[Leaf], Found], patch: Patch, group: Array
     ) -> list[Found]:
-        layout, tile, blocks, found = self.layout, self.layout.tile, part.blocks[group], []
+        layout, tile, blocks, found = self.layout, self.layout.tile, patch.index[group], []
         # Without variances a node costs less, so larger leaves pay.
         share = 0.25 if isinstance(expansion.inverse, _Carried) and expansion.allowance is not None else 1
         for local, index in expansion.leaves(
@@ -142,18 +116,18 @@ class Conditioning:
         ):
             nodes = layout.nodes_of(blocks[index])[1]
             kriged = local.krige(self.sites[nodes], partial(on_places, layout.places[:, nodes]))
-            found.append(work(Leaf(blocks[index], part.weight[group[index]], nodes, kriged)))
+            found.append(work(Leaf(blocks[index], patch.weight[group[index]], nodes, kriged)))
         return found
 
-    def add_kriged(self, total: Array, weights_in: Callable[[Part], Array]) -> None:
-        """Add to each row of `total` that row of a part's weights times C(X, nodes)."""
+    def add_kriged(self, total: Array, weights_in: Callable[[Patch, System], Array]) -> None:
+        """Add to each row of `total` that row of a patch's weights times C(X, nodes)."""
 
-        def prepare(part: Part, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
-            weights = weights_in(part)
+        def prepare(patch: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
+            weights = weights_in(patch, expansion.system)
 
             def work(leaf: Leaf) -> tuple[Array, Array]:
                 kriged = leaf.kriged[-len(weights) :]
-                point, observation = self._shared_among(part, leaf.nodes)
+                point, observation = self._shared_among(patch, leaf.nodes)
                 kriged[:, point] += self.process.model.nugget * weights[:, observation]
                 if (leaf.weight != 1).any():
                     kriged *= leaf.weight.repeat(self.layout.counts[leaf.blocks])
@@ -164,27 +138,26 @@ class Conditioning:
         for nodes, kriged in self.on_leaves(prepare):
             total[:, nodes] += kriged
 
-    def _shared_among(self, part: Part, nodes: Array) -> tuple[Array, Array]:
-        """Indices into `nodes` and into the part's observations, which ascend."""
+    def _shared_among(self, patch: Patch, nodes: Array) -> tuple[Array, Array]:
+        """Indices into `nodes` and into the patch's observations, which ascend."""
         point, observation = self.shared
         if not len(point):
             return point, observation
         pair = np.searchsorted(point, nodes) % len(point)
-        there = np.searchsorted(part.observations, observation[pair]) % len(part.observations)
-        here = np.flatnonzero((point[pair] == nodes) & (part.observations[there] == observation[pair]))
+        there = np.searchsorted(patch.observations, observation[pair]) % len(patch.observations)
+        here = np.flatnonzero((point[pair] == nodes) & (patch.observations[there] == observation[pair]))
         return here, there[here]
 
     def error_covariance(self) -> Callable[[Array, Array], Array]:
         """C - G between two runs of nodes: the errors' covariance, were the trend known."""
 
-        def whiten(solve: Callable[[], Part]) -> tuple[Array, Array, Array]:
-            part = solve()
-            block, nodes = self.layout.nodes_of(part.blocks)
-            covariance = self._to_nodes.covariance(self.sites[nodes], part.system.data.sites)
-            covariance[self._shared_among(part, nodes)] += self.process.model.nugget
-            return nodes, np.sqrt(part.weight[block]), lower_solve(part.system.factor, covariance.T).T
+        def whiten(patch: Patch) -> tuple[Array, Array, Array]:
+            system, (block, nodes) = patch.system, self.layout.nodes_of(patch.index)
+            covariance = self._to_nodes.covariance(self.sites[nodes], system.data.sites)
+            covariance[self._shared_among(patch, nodes)] += self.process.model.nugget
+            return nodes, np.sqrt(patch.weight[block]), lower_solve(system.factor, covariance.T).T
 
-        whitened = list(in_threads(whiten, self.parts()))
+        whitened = list(in_threads(whiten, self.patches))
 
         def between(first: Array, second: Array) -> Array:
             prior = self.among_nodes.covariance(self.sites[first], self.sites[second])
@@ -200,10 +173,6 @@ class Conditioning:
             return total
 
         return between
-
-
-def _solved(patch: Any) -> Part:
-    return Part(patch.index, patch.weight, patch.observations, patch.system)
 
 
 @dataclass(frozen=True, eq=False)

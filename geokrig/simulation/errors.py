@@ -9,10 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Array
-from ..kriging.system import lower_solve
+from ..engine.solver import Patch
+from ..kriging.system import System
+from ..numerics.lapack import lower_solve
 from .components import with_sills
-from .conditioning import Conditioning, Part
-from .prior import Anywhere, OnLattice, plan_prior
+from .conditioning import Conditioning
+from .prior import CirculantSampler, SequentialSampler, plan_prior
 from .roots import NEGLIGIBLE, lower_root
 
 EXACT_NODES = 4096
@@ -54,7 +56,7 @@ class Residual:
     """An unconditional field, less what kriging makes of it from its own values at the observations."""
 
     conditioning: Conditioning
-    priors: list[tuple[float, OnLattice | Anywhere]]
+    priors: list[tuple[float, CirculantSampler | SequentialSampler]]
 
     @classmethod
     def plan(cls, view: Conditioning) -> Residual:
@@ -62,7 +64,7 @@ class Residual:
         priors = []
         for damping in np.unique(view.neighbours.damping):
             process = with_sills(view.process, view.neighbours.damping == damping)
-            priors.append((float(damping), plan_prior(process, view.layout, view.sites, view.field._data)))
+            priors.append((float(damping), plan_prior(process, view.layout, view.sites, view.solver.data)))
         return cls(view, priors)
 
     @property
@@ -71,7 +73,7 @@ class Residual:
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         view = self.conditioning
-        data, nugget = view.field._data, view.process.model.nugget
+        data, nugget = view.solver.data, view.process.model.nugget
         errors, observed = np.zeros((rows, len(view.layout)), np.float32), np.zeros((rows, len(data)))
         for damping, prior in self.priors:
             prior.add(randoms, damping, errors, observed)
@@ -88,9 +90,9 @@ class Residual:
                 own[point] = micro[observation]
                 errors[row] += np.float32(np.sqrt(nugget)) * own
 
-        def weights(part: Part) -> Array:
-            factor, there = part.system.factor, part.observations
-            values = observed[:, there] + np.sqrt(part.system.jitter) * spare[:, there]
+        def weights(patch: Patch, system: System) -> Array:
+            factor, there = system.factor, patch.observations
+            values = observed[:, there] + np.sqrt(system.jitter) * spare[:, there]
             return -lower_solve(factor, lower_solve(factor, values.T), transposed=True).T
 
         view.add_kriged(errors, weights)

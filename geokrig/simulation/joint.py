@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..aliases import PlacesLike
 from ..arrays import Array
+from ..engine.field import ConditionedField
 from ..messages import GeokrigError
 from ..targets.features import Features
-from ..targets.grid import Grid
+from ..targets.grid import GridSpec
 from ..targets.points import PointTile
 from .conditioning import Conditioning
-from .layout import Layout
+from .discretisation import Discretisation
+from .matching import MomentMatching, kriged_moments
 from .neighbours import warn_of_correlations
-from .recipe import Recipe, kriged_moments
-
-if TYPE_CHECKING:
-    from ..field import Field
 
 _MOST_POINTS = 10_000
 _MOST_POLYGONS = 2_000
@@ -28,26 +27,32 @@ _TOLERANCE = 0.008  # in a correlation, to hold the 0.01 of the docs
 _MOST_MAGNIFIED = 4  # times the 0.25% to which a variance is kriged, that is 0.01 too
 
 
-def joint_covariance(field: Field, target: Any) -> Array:
-    """In the data's units, for listed points or polygons. An empty target's row and column are NaN."""
-    if isinstance(target, Grid):
-        raise GeokrigError("A joint covariance is for listed points or polygons. Use --at or --blocks.")
-    features = Features.of(target, field._process)
-    tile, count = features.tile, len(features.table)
-    most, noun = (_MOST_POINTS, "points") if isinstance(tile, PointTile) else (_MOST_POLYGONS, "polygons")
+def require_listed(target: GridSpec | PlacesLike) -> PlacesLike:
+    if isinstance(target, GridSpec):
+        raise GeokrigError("A joint covariance is for listed points or polygons. Use `at` or `blocks`.")
+    return target
+
+
+def require_few(count: int, points: bool) -> None:
+    most, noun = (_MOST_POINTS, "points") if points else (_MOST_POLYGONS, "polygons")
     limits.require_at_most(count, most, f"{noun} for a joint covariance", "List fewer, or use simulate.")
+
+
+def joint_covariance(field: ConditionedField, target: Any) -> Array:
+    """In the data's units, for listed points or polygons. An empty target's row and column are NaN."""
+    features = Features.of(require_listed(target), field.process)
+    tile, count = features.tile, len(features.table)
+    require_few(count, isinstance(tile, PointTile))
     matrix = np.full((count, count), np.nan)
     if not len(tile):
         return matrix
-    members = field._members()
-    weights = np.array([weight for weight, _ in members])
-    likeliest = members[int(np.argmax(weights))][1]
-    layout = Layout.of(tile, likeliest._process, False, _MOST_NODES)
+    members, weights, likeliest = field.members, np.array(field.weights), field.solvers[0]
+    layout = Discretisation.of(tile, likeliest.process, False, _MOST_NODES)
     warn_of_correlations(likeliest, layout, adjoining_mended=True)
     observations = min(len(field.observations), limits.EXACT_OBSERVATIONS)
     limits.require_memory(
         32 * len(layout.tile) ** 2 + 24 * len(layout) * observations,
-        f"The covariance of {count:,} {noun}",
+        f"The covariance of {count:,} targets",
         "List fewer.",
     )
     total, means = np.zeros((len(tile), len(tile))), np.empty((len(members), len(tile)))
@@ -62,13 +67,13 @@ def joint_covariance(field: Field, target: Any) -> Array:
 
 def _moments(view: Conditioning) -> tuple[Array, Array]:
     """A plain field's means and covariance at the targets."""
-    layout, recipe = view.layout, Recipe.of(view)
-    means, covariance = _from_nodes(view, recipe)
+    layout, matching = view.layout, MomentMatching.of(view)
+    means, covariance = _from_nodes(view, matching)
     if view.neighbours.error > _TOLERANCE:
         _krige_adjoining(view, covariance)
     if layout.targets is None:
         return means, covariance
-    covariance = recipe.mixing @ (recipe.mixing @ np.nan_to_num(covariance)).T
+    covariance = matching.mixing @ (matching.mixing @ np.nan_to_num(covariance)).T
     means, variances = kriged_moments(view, layout.targets)
     scale = np.sqrt(variances / np.maximum(covariance.diagonal(), 1e-300))
     return means, covariance * np.outer(scale, scale)
@@ -89,7 +94,7 @@ def _krige_adjoining(view: Conditioning, covariance: Array) -> None:
     apart = shapely.area(unions) > 0.999 * shapely.area(polygons)[pairs].sum(axis=0)
     pairs, variances = pairs[:, apart], covariance.diagonal()
     shares = layout.sizes[pairs] / layout.sizes[pairs].sum(axis=0)
-    whole = kriged_moments(view, PolygonTile.of(unions[apart], layout.tile.chart.crs))[1]
+    whole = kriged_moments(view, PolygonTile.of(np.asarray(unions)[apart], layout.tile.chart.crs))[1]
     between = (whole - (shares**2 * variances[pairs]).sum(axis=0)) / (2 * shares.prod(axis=0))
     # Beside a far larger variance, the difference is lost in the quadrature's error.
     sound = whole < _MOST_MAGNIFIED * 2 * (shares * np.sqrt(variances[pairs])).prod(axis=0)
@@ -97,33 +102,28 @@ def _krige_adjoining(view: Conditioning, covariance: Array) -> None:
     covariance[first, second] = covariance[second, first] = between[sound]
 
 
-def _from_nodes(view: Conditioning, recipe: Recipe) -> tuple[Array, Array]:
+def _from_nodes(view: Conditioning, matching: MomentMatching) -> tuple[Array, Array]:
     """The blocks' means and covariance, as realizations have them."""
     layout, between = view.layout, view.error_covariance()
     total = np.zeros((len(layout.tile),) * 2)
     every, starts = np.arange(len(layout)), layout.starts
     block = np.arange(len(layout.tile)).repeat(layout.counts)
     strips = np.split(every, np.unique(starts[block[_NODES_A_STRIP::_NODES_A_STRIP]]))
-    strips, means = [strip for strip in strips if len(strip)], recipe.level
+    strips, transform = [strip for strip in strips if len(strip)], view.process.transform
 
     def covariance(rows: Array, columns: Array) -> Array:
         """Of the nodes' values on the transformed scale."""
-        errors = between(rows, columns) * np.outer(recipe.gain[rows], recipe.gain[columns])
-        lacking = recipe.lacking[block[rows]] / (
-            1 if view.process.lognormal else layout.counts[block[rows]] ** 2
-        )
-        errors += recipe.slope[:, rows].T @ recipe.slope[:, columns]
-        return errors + lacking[:, None] * (block[rows, None] == block[columns])
+        errors = between(rows, columns) * np.outer(matching.gain[rows], matching.gain[columns])
+        errors += matching.slope[:, rows].T @ matching.slope[:, columns]
+        return errors + matching.lacking[block[rows], None] * (block[rows, None] == block[columns])
 
-    if view.process.lognormal:
-        means = np.exp(recipe.level + np.concatenate([covariance(s, s).diagonal() for s in strips]) / 2)
+    means = transform.mean(matching.level, np.concatenate([covariance(s, s).diagonal() for s in strips]))
+    masses = matching.share * transform.slope(means)
     for rows in strips:
         columns, first, last = every[rows[0] :], block[rows[0]], block[rows[-1]] + 1
-        pairs = covariance(rows, columns)
-        if view.process.lognormal:
-            pairs = np.expm1(pairs) * np.outer(means[rows], means[columns])
+        pairs = transform.kernel(covariance(rows, columns)) * np.outer(masses[rows], masses[columns])
         pairs = np.add.reduceat(pairs, starts[first:-1] - rows[0], axis=1)
         total[first:last, first:] += np.add.reduceat(pairs, starts[first:last] - rows[0], axis=0)
     total = np.triu(total)
     total += np.triu(total, 1).T
-    return np.where(recipe.empty, np.nan, layout.sums(means)), total
+    return np.where(matching.empty, np.nan, layout.sums(matching.share * means)), total

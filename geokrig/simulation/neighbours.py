@@ -9,22 +9,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..kriging.nodes import pair_kernel
+from ..engine.solver import Solver
 from ..messages import warn
 from ..model.process import Process
 from ..quadrature.cusp import parallelogram_mean
-from .circulant import Torus, lattice_distances, lattice_reach
+from .circulant import Torus, lattice_distances, lattice_range
 from .components import dampings, resolved_shares, with_sills
-from .layout import Layout
-
-if TYPE_CHECKING:
-    from ..field import Field
+from .discretisation import Discretisation
 
 TOLERANCE = 0.02  # in a correlation: two standard errors of one found from 10,000 realizations
 # Observations reshape the correlation of cells under half a length, so noise that ignores them helps less.
@@ -49,7 +45,7 @@ class Neighbours:
     given: float = 0.0
 
     @classmethod
-    def of(cls, process: Process, layout: Layout, observed: int = 0) -> Neighbours:
+    def of(cls, process: Process, layout: Discretisation, observed: int = 0) -> Neighbours:
         """`observed` is the number of observations among a grid's cells. It bears on `error` alone."""
         if layout.points:
             return cls(np.ones(len(process.terms)))
@@ -75,8 +71,8 @@ class Neighbours:
         return cls(np.where(typical.short, np.sqrt(matched * (1 - given)), 1) * damping, error, noise)
 
 
-def warn_of_correlations(field: Field, layout: Layout, adjoining_mended: bool = False) -> None:
-    process, tile, error = field._process, layout.tile, 0.0
+def warn_of_correlations(solver: Solver, layout: Discretisation, adjoining_mended: bool = False) -> None:
+    process, tile, error = solver.process, layout.tile, 0.0
     if layout.tangled:
         warn(
             "The polygons overlap in too many ways to be cut into parts, and are large beside the length. "
@@ -86,7 +82,7 @@ def warn_of_correlations(field: Field, layout: Layout, adjoining_mended: bool = 
     if layout.points or len(tile) == 1:
         return
     if layout.divisions is not None:
-        places = tile.chart.places(process.frame, field._data.coordinates, tile.low.mean(axis=1)).T
+        places = tile.chart.places(process.frame, solver.data.coordinates, tile.low.mean(axis=1)).T
         inside = ((places >= tile.low.min(axis=1)) & (places <= tile.high.max(axis=1))).all(axis=1)
         error = Neighbours.of(process, layout, int(inside.sum())).error
     else:
@@ -120,7 +116,7 @@ class _Lags:
 
     @classmethod
     def of(
-        cls, process: Process, layout: Layout, damping: Array, rank: float, every: bool = False
+        cls, process: Process, layout: Discretisation, damping: Array, rank: float, every: bool = False
     ) -> _Lags | None:
         """None where the nodes are enough. With `every`, long components count too."""
         sides, divisions = layout.typical_block(process, rank)
@@ -154,11 +150,11 @@ class _Lags:
     def mended(self, shape: Array) -> tuple[float, Torus, float, float]:
         """The error left, the noise, the factor that matches the nodes' variance, and the share given up."""
         # The lags run past a small grid's end: a covariance that stops short is not positive definite.
-        reach = np.minimum(lattice_reach(self.true, self.sides, 1e-3) + 1, np.maximum(shape, 32)).astype(int)
+        reach = np.minimum(lattice_range(self.true, self.sides, 1e-3) + 1, np.maximum(shape, 32)).astype(int)
         true, at_nodes, matched = self._covariances(reach)
         size = tuple(fft.next_fast_len(int(n), real=True) for n in np.maximum(shape, reach + 1) + reach)
         where = np.ix_(*(np.arange(-most, most + 1) for most in reach))
-        forth, back = (np.log1p, np.expm1) if self.true.lognormal else (np.positive, np.positive)
+        forth, back = self.true.transform.inverse_kernel, self.true.transform.kernel
         trials = []
         for given in np.arange(0.05, 0.7, 0.05):
             nodes, lacking = forth(at_nodes(matched * (1 - given))), np.zeros(size)
@@ -202,7 +198,7 @@ class _Lags:
         covariance = process.at_distances(distances, self.scales)
 
         def average(factor: float) -> Array:
-            kernel = pair_kernel(process, factor * covariance)
+            kernel = process.transform.kernel(factor * covariance)
             for count in steps:  # each turn sums over the first axis, and puts the blocks' lag last
                 runs, rising = (
                     kernel.reshape(-1, count, *kernel.shape[1:]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence as Many
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +12,13 @@ from .. import limits
 from ..arrays import Array
 from ..kriging.farfield import Locate
 from ..kriging.system import Data
-from ..model.process import Process, Sites, distance
+from ..model.process import Process, Sites
+from ..numerics.spatial import distance
 from ..threads import in_threads
-from .circulant import Torus, lattice_reach
-from .layout import SMALLER_JOB, Layout
+from .circulant import Torus, lattice_range
+from .discretisation import SMALLER_JOB, Discretisation
 from .roots import Precision
-from .sequential import Sequence
+from .sequential import SequentialPath
 
 _MOST_DISTORTION = 0.005  # of any distance, where a lattice stands for a grid that is not quite regular
 _TORUS_NODES_A_NODE = 30  # beyond this, the sequential method is the quicker
@@ -25,29 +26,33 @@ _TORUS_BOUNDS = 300_000, 2**28
 _SURROUNDINGS = 3  # lattice nodes on each side of an observation
 
 
-def plan_prior(process: Process, layout: Layout, sites: Sites, data: Data) -> OnLattice | Anywhere:
+def plan_prior(
+    process: Process, layout: Discretisation, sites: Sites, data: Data
+) -> CirculantSampler | SequentialSampler:
     """Where the scale is a plain factor, the draws are those of a field whose scale is 1."""
     observed = data.sites
     precision = Precision.of(process, data.noise)
     if process.separable:
         sites, observed = replace(sites, scale=None), replace(observed, scale=None)
-        on_lattice = OnLattice.plan(process, layout, observed, data.coordinates, precision)
+        on_lattice = CirculantSampler.plan(process, layout, observed, data.coordinates, precision)
         if on_lattice is not None:
             return on_lattice
     count = len(sites) + len(observed)
     limits.require_memory(900 * count, f"Simulating {count:,} nodes and observations", SMALLER_JOB)
-    sequence = Sequence.plan(process, Sites.joined([sites, observed]), precision, leading=len(observed))
-    return Anywhere(sequence, len(sites), len(observed))
+    sequence = SequentialPath.plan(process, Sites.joined([sites, observed]), precision, leading=len(observed))
+    return SequentialSampler(sequence, len(sites), len(observed))
 
 
 @dataclass(frozen=True, eq=False)
-class Anywhere:
-    sequence: Sequence
+class SequentialSampler:
+    sequence: SequentialPath
     nodes: int
     observations: int
     method = "sequential simulation"
 
-    def add(self, randoms: Many[Generator], damping: float, at_nodes: Array, at_observations: Array) -> None:
+    def add(
+        self, randoms: Sequence[Generator], damping: float, at_nodes: Array, at_observations: Array
+    ) -> None:
         """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
         precision = self.sequence.steps[0].matrix.dtype
         values = np.zeros((self.nodes + self.observations, len(at_nodes)), precision)
@@ -61,19 +66,24 @@ class Anywhere:
 
 
 @dataclass(frozen=True, eq=False)
-class OnLattice:
+class CirculantSampler:
     """`nodes` and `surroundings` index the lattice. The observations are drawn given their surroundings."""
 
     torus: Torus
     nodes: Array
     surroundings: Array
-    sequence: Sequence
+    sequence: SequentialPath
     method = "circulant embedding"
 
     @classmethod
     def plan(
-        cls, process: Process, layout: Layout, observed: Sites, coordinates: Array, precision: Precision
-    ) -> OnLattice | None:
+        cls,
+        process: Process,
+        layout: Discretisation,
+        observed: Sites,
+        coordinates: Array,
+        precision: Precision,
+    ) -> CirculantSampler | None:
         if layout.divisions is None:
             return None
         chart, frame, divisions = layout.tile.chart, process.frame, layout.divisions[:, None]
@@ -89,7 +99,7 @@ class OnLattice:
             return None
         # The lattice grows to take in every observation that is correlated with the target.
         places = np.floor(chart.places(frame, coordinates, middle[:, 0]) * divisions)
-        margin = lattice_reach(process, steps, 1e-3)[:, None] + _SURROUNDINGS
+        margin = lattice_range(process, steps, 1e-3)[:, None] + _SURROUNDINGS
         near = places[:, ((places >= low - margin) & (places <= high + margin)).all(axis=0)]
         low = np.hstack([low, near - _SURROUNDINGS]).min(axis=1, keepdims=True)
         high = np.hstack([high, near + _SURROUNDINGS]).max(axis=1, keepdims=True)
@@ -105,13 +115,15 @@ class OnLattice:
         for offset in around.T:
             wanted[tuple((near - low + offset[:, None]).astype(int))] = True
         given = Sites.bare(position(np.array(np.nonzero(wanted)) + low))
-        sequence = Sequence.plan(
+        sequence = SequentialPath.plan(
             process, Sites.joined([given, Sites.bare(observed.position)]), precision, len(given)
         )
         nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
         return cls(torus, nodes, np.flatnonzero(wanted), sequence)
 
-    def add(self, randoms: Many[Generator], damping: float, at_nodes: Array, at_observations: Array) -> None:
+    def add(
+        self, randoms: Sequence[Generator], damping: float, at_nodes: Array, at_observations: Array
+    ) -> None:
         given = len(self.surroundings)
         values = np.zeros((given + at_observations.shape[1], len(at_nodes)))
 

@@ -10,10 +10,11 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..model.process import Process, Sites
+from ..numerics.cholesky import jittered
 
 NEGLIGIBLE = 1e-6
 _MOST_CHANGE = 0.1
-_REMEDY = "Give --sill or --sd on the log scale in place of --natural-variance."
+_REMEDY = "Give `sill` or `sd` on the log scale in place of `natural_variance`."
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,15 @@ def smoothness(process: Process) -> float:
 def lower_root(covariance: Array, variance: float, round_off: float) -> tuple[Array, float]:
     """The Cholesky factor, and the most that a diagonal term was raised by, as a fraction of `variance`.
 
-    `round_off` is the least such fraction to try. `covariance` is altered.
+    `round_off` is the least such fraction to try.
     """
-    diagonal, variance = covariance.diagonal().copy(), variance or 1e-20
-    for fraction in round_off * np.array([1, 1e2, 1e4]):
-        np.fill_diagonal(covariance, diagonal + fraction * variance)
-        factor, failed = lapack.dpotrf(covariance.T, lower=True)
-        if not failed:
-            return factor, float(fraction)
+    variance = variance or 1e-20
+    if found := jittered(covariance.copy, round_off, variance):
+        return found[0], found[1] / variance
     # An eigenvalue nearer to zero than the worst negative one would magnify the error, so it is raised too.
     values, vectors = np.linalg.eigh(covariance)
     mended = (vectors * np.maximum(values, 1e-10 * values[-1] - min(values[0], 0))) @ vectors.T
-    return np.linalg.cholesky(mended), float((mended.diagonal() - diagonal).max() / variance)
+    return np.linalg.cholesky(mended), float((mended.diagonal() - covariance.diagonal()).max() / variance)
 
 
 def pivoted_root(covariance: Array) -> Array | None:

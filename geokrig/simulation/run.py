@@ -7,51 +7,25 @@ import numbers
 import secrets
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import GeokrigError, Progress, note, warn
-from ..targets.dataset import as_dataset
-from .layout import SMALLER_JOB, Layout
+from ..engine.diagnostics import Diagnostics
+from ..engine.field import ConditionedField
+from ..engine.loop import over_tiles
+from ..messages import GeokrigError, Progress, note, share_of, warn
+from .blocks import GridBlocks, blocks_of, bytes_needed
+from .discretisation import SMALLER_JOB, Discretisation
 from .neighbours import warn_of_correlations
 from .sampler import Sampler
-from .subject import Cells, bytes_needed, subject_of
-
-if TYPE_CHECKING:
-    from ..field import Field
 
 _MOST_VALUES = 50_000_000_000
 
 Batch = tuple[int, Array]
 """A member of the field, and the realizations (from 0) that it draws together."""
-
-
-def simulate(
-    field: Field, target: Any, n: int, seed: int | None, support: str, chunks: Any, progress: Progress | None
-) -> Any:
-    simulation = Simulation(field, target, n, seed, support)
-    subject = simulation.subject
-    if chunks is not None:
-        from .lazy import lazy_realizations
-
-        return lazy_realizations(simulation, chunks)
-    size = subject.wanted.size if isinstance(subject, Cells) else 3 * len(subject.tile)
-    limits.require_memory(
-        8 * n * size,
-        f"Holding {n:,} realizations",
-        "Ask for fewer, pass chunks= for a lazy Dataset, or write a .tif or .nc with the geokrig command.",
-    )
-    values = np.empty((n, *(subject.wanted.shape if isinstance(subject, Cells) else [len(subject.tile)])))
-    for drawn, batch in simulation.run(progress):
-        values[drawn] = subject.spread(batch) if isinstance(subject, Cells) else batch
-    if isinstance(subject, Cells):
-        return as_dataset(subject.grid, {"value": values}, simulation.attributes)
-    table = subject.result(simulation.names, values, {})
-    table.attrs["seed"] = simulation.seed
-    return table
 
 
 def require_count_and_seed(n: Any, seed: Any) -> None:
@@ -70,9 +44,9 @@ def require_count_and_seed(n: Any, seed: Any) -> None:
 class Simulation:
     """Realization k has a random stream of its own, and a place in its batch that n does not change."""
 
-    def __init__(self, field: Field, target: Any, n: int, seed: int | None, support: str) -> None:
+    def __init__(self, field: ConditionedField, target: Any, n: int, seed: int | None, support: str) -> None:
         require_count_and_seed(n, seed)
-        self.subject, self.n = subject_of(field, target, support), int(n)
+        self.subject, self.n = blocks_of(field, target, support), int(n)
         tile = self.subject.tile
         limits.require_at_most(
             self.n * len(tile),
@@ -86,18 +60,16 @@ class Simulation:
             seed = secrets.randbelow(2**31)
             note(f"The seed is {seed}. Give it again to repeat these realizations.")
         self.seed = int(seed)
-        self.attributes = {**field._attributes(support, "simulation"), "seed": str(self.seed)}
-        del self.attributes["estimator"]
-        weights, self._members = zip(*field._members(), strict=True)
-        self._weights = np.array(weights) / math.fsum(weights)
+        self.attributes = field.attributes(support, seed=str(self.seed))
+        self._members, self._weights = field.solvers, np.array(field.weights) / math.fsum(field.weights)
         least = len(tile) * (1 if support == "point" else 2 ** len(tile.low))
         limits.require_memory(bytes_needed(least), f"Simulating {len(tile):,} targets", SMALLER_JOB)
-        likeliest = self._members[int(np.argmax(weights))]
-        self.layout = Layout.of(tile, likeliest._process, isinstance(self.subject, Cells))
+        likeliest = field.solvers[0]
+        self.layout = Discretisation.of(tile, likeliest.process, isinstance(self.subject, GridBlocks))
         warn_of_correlations(likeliest, self.layout)
         nodes = len(self.layout) + len(field.observations)
-        # Each batch sets up its kriging afresh, and a patchwork solves its systems again too.
-        fewest = 100 if likeliest._system is None else 34
+        # Each batch sets up its kriging afresh, and local kriging solves its systems again too.
+        fewest = 100 if likeliest.system is None else 34
         self._rows = int(np.clip(2**23 // nodes, min(fewest, max(1, 2**26 // nodes)), 256))
         self._lock = threading.Lock()
         self._sampler: tuple[int, Sampler] | None = None
@@ -136,24 +108,24 @@ class Simulation:
 
     def run(self, progress: Progress | None, scheduler: str | None = None) -> Iterator[tuple[Array, Array]]:
         """Numbers from 0, and values (realizations, blocks). A Bayesian field's come out of order."""
-        batches, report, said = self.batches(), progress or (lambda _: None), set()
-        results: Iterator[tuple[Array, list[str]]] = map(self.draw, batches)
-        if scheduler:
-            from ..running.cluster import on_cluster
-
-            results = on_cluster(scheduler, Simulation.draw, self, batches)
-        else:
+        batches, said = self.batches(), set()
+        ready = 1 / (len(batches) + 1)  # making ready takes about as long as a batch
+        if not scheduler:
             self.sampler(batches[0][0])
-        report(1 / (len(batches) + 1))  # making ready takes about as long as a batch
+        if progress:
+            progress(ready)
+        results = over_tiles(
+            self.draw, batches, len(batches), share_of(progress, ready, 1), scheduler, True, forks=False
+        )
         for done, ((_, drawn), (values, remarks)) in enumerate(zip(batches, results, strict=True), 1):
             for remark in remarks:
                 if remark not in said:
                     note(remark)
             said.update(remarks)
             if done == 1 and (empty := int(np.isnan(values[0]).sum())):
+                Diagnostics(total=values.shape[1], lost=empty, empty=empty).require_values("targets")
                 warn(
                     f"{empty:,} of {values.shape[1]:,} targets are left empty, because a raster or column of "
                     "the model has no usable value there, or their variance is too large to store."
                 )
             yield drawn, values
-            report((done + 1) / (len(batches) + 1))

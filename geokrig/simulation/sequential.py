@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.system import lower_solve
-from ..model.covariance import reach
+from ..model.covariance import practical_range
 from ..model.process import Process, Sites
+from ..numerics.lapack import lower_solve
 from ..threads import in_threads
 from .roots import Precision, lower_root, pivoted_root, report_change, smoothness, valid_covariance
 
@@ -30,7 +30,7 @@ _GROUP = 48
 _PLACES_A_TASK = 1024
 
 
-class Step(NamedTuple):
+class Conditional(NamedTuple):
     """`matrix` turns the values at `places`, the group's neighbours and then its own, into the group's."""
 
     places: Array
@@ -39,13 +39,13 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sequence:
-    steps: list[Step]
+class SequentialPath:
+    steps: list[Conditional]
 
     @classmethod
     def plan(
         cls, process: Process, sites: Sites, precision: Precision, given: int = 0, leading: int = 0
-    ) -> Sequence:
+    ) -> SequentialPath:
         """For all the sites after the first `given`. The last `leading` are drawn first, if they are few."""
         from scipy.spatial import KDTree
 
@@ -86,7 +86,7 @@ class _Level:
     trees: tuple[Any, Any]
     nearest: int
 
-    def steps(self, span: tuple[int, int]) -> list[Step]:
+    def steps(self, span: tuple[int, int]) -> list[Conditional]:
         first, last = span
         here = self.trees[1].data[first:last]
         coarse, alike = (
@@ -106,22 +106,22 @@ class _Level:
         return steps
 
 
-def _first_step(process: Process, sites: Sites, precision: Precision, places: Array) -> Step:
+def _first_step(process: Process, sites: Sites, precision: Precision, places: Array) -> Conditional:
     if precision.dtype is np.float64:
         covariance, scaled = valid_covariance(process, sites[places])
         if (root := pivoted_root(covariance)) is not None:
-            return Step(places, root, scaled)
+            return Conditional(places, root, scaled)
     return _step(process, sites, places[:0], places, precision)
 
 
-def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: Precision) -> Step:
+def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: Precision) -> Conditional:
     places, count = np.concatenate([neighbours, own]), len(neighbours)
     covariance, scaled = valid_covariance(process, sites[places])
     factor, added = lower_root(covariance, covariance.diagonal().max(), precision.jitter)
     matrix: Array = factor[count:].astype(precision.dtype, order="C")
     if count:
         matrix[:, :count] = lower_solve(factor[:count, :count], factor[count:, :count].T, transposed=True).T
-    return Step(places.astype(np.int32), matrix, scaled + added)
+    return Conditional(places.astype(np.int32), matrix, scaled + added)
 
 
 def _neighbour_count(process: Process, earlier: Any, level: Any) -> int:
@@ -161,5 +161,7 @@ def _halves(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
 
 def _search_metric(process: Process) -> Array:
     """That of the component which varies most over short steps."""
-    metric = max(process.terms, key=lambda term: term[0].sill * np.abs(term[1]).max() / reach(term[0]))[1]
+    metric = max(
+        process.terms, key=lambda term: term[0].sill * np.abs(term[1]).max() / practical_range(term[0])
+    )[1]
     return metric if metric.any() else np.eye(len(metric))

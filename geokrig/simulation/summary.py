@@ -5,15 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from ..aliases import NumbersLike
 from ..arrays import Array
+from ..docstrings import documented
 from ..kriging.layers import Layers
 from ..messages import GeokrigError
 from ..targets.dataset import as_dataset, grid_of
+from ..targets.features import with_columns
 from .area import cell_sizes, polygon_sizes
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from xarray import Dataset
 
 _VALUES_AT_ONCE = 4_000_000
 
@@ -60,12 +67,36 @@ class Summary:
         return np.array(found, dtype=float)
 
 
-def summarize(realizations: Any, exceed: Any = (), quantile: Any = ()) -> Any:
-    """The `mean`, `variance`, `exceedance_T` and `quantile_P` of each cell or feature of a simulation.
+@overload
+def summarize(realizations: Dataset, exceed: NumbersLike = (), quantile: NumbersLike = ()) -> Dataset: ...
+@overload
+def summarize(
+    realizations: GeoDataFrame, exceed: NumbersLike = (), quantile: NumbersLike = ()
+) -> GeoDataFrame: ...
+@documented()
+def summarize(
+    realizations: Dataset | GeoDataFrame, exceed: NumbersLike = (), quantile: NumbersLike = ()
+) -> Dataset | GeoDataFrame:
+    """What realizations say about each cell or feature.
 
-    The area above T in each realization is the variable `area_above_T` of a Dataset, and for polygons the
-    entry of that name in the GeoDataFrame's `attrs`. It is in km² on the ground, or with no CRS in the
-    coordinates' units; for voxels it is a volume, that area times the height.
+    Parameters
+    ----------
+    realizations : xarray.Dataset or geopandas.GeoDataFrame
+        What `simulate` returned.
+
+    Returns
+    -------
+    xarray.Dataset or geopandas.GeoDataFrame
+        The layers ``mean``, ``variance``, ``exceedance_T`` and ``quantile_P``, in the data's units. The area
+        above T in each realization is the variable ``area_above_T`` of a Dataset, and for polygons that
+        entry of the GeoDataFrame's ``attrs``. It is in km² on the ground, or with no CRS in the coordinates'
+        units; for voxels it is that area times the height.
+
+    Examples
+    --------
+    >>> drawn = gk.simulate("data/meuse.csv", "zinc", crs=28992, cell_size="400m", n=20, seed=1)
+    >>> list(gk.summarize(drawn, exceed=500))
+    ['mean', 'variance', 'exceedance_500', 'area_above_500']
     """
     summary = Summary.parse(exceed, quantile)
     if "realization" in getattr(realizations, "dims", ()) and "value" in getattr(
@@ -111,11 +142,9 @@ def _of_grid(realizations: Any, summary: Summary) -> Any:
 
 
 def _of_table(realizations: Any, columns: list[str], summary: Summary) -> Any:
-    from ..targets.features import Features
-
     values, table = realizations[columns].to_numpy(float).T, realizations.drop(columns=columns)
     layers = summary.in_strips(len(columns), len(table), lambda blocks: values[:, blocks])
-    result = Features(table, np.arange(len(table)), None).with_columns(summary.names, layers)  # type: ignore[arg-type]
+    result = with_columns(table, summary.names, layers.T)
     result.attrs.update(realizations.attrs)
     if summary.exceed and (measured := polygon_sizes(table)):
         for threshold, area in zip(summary.exceed, summary.areas(values, measured[0]).T, strict=True):

@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import Basis
 from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments, block_moments
-from ..kriging.nodes import Nodes, Rule
+from ..kriging.nodes import Rule
 from ..model.frame import Frame
+from ..numerics.chebyshev import Basis
+from ..numerics.nodes import Nodes
 from ..quadrature.blocks import average_blocks, variance_left
 from ..quadrature.chart import STRAIGHT
 from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
@@ -55,10 +56,10 @@ class CellTile(BoxTile):
         simple, steep, wild = np.flatnonzero(~hard), np.zeros(len(self), bool), False
         for index, nodes in (self.take(simple) if hard.any() else self).lattice(expansion):
             cells = simple[index]
-            moments[:, cells] = block_moments(nodes, estimator)
-            wild |= runs_wild(nodes)
-            if system.process.lognormal:
-                steep[cells] = steepness_error(np.ptp(nodes.log_conditional_mean, axis=0)) > 1
+            moments[:, cells] = block_moments(system, nodes, estimator)
+            wild |= runs_wild(system, nodes)
+            if (transform := system.process.transform).curvature:
+                steep[cells] = steepness_error(np.ptp(transform.surface(nodes), axis=0)) > 1
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
@@ -93,7 +94,7 @@ class CellTile(BoxTile):
             kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
             area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
             rule = Rule(sites, area / area.sum(axis=0), unresolved[None], congruent=congruent)
-            yield index, Nodes(expansion.system, rule, kriged)
+            yield index, rule.nodes(expansion.system, kriged)
 
 
 def _gauss_nodes(cells: Array) -> Array:

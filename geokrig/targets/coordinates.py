@@ -33,7 +33,7 @@ def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
     if table is None:
         table = unnamed_frame(target, frame.vertical)
         if isinstance(table, geopandas.GeoDataFrame):
-            return table.set_crs(table.crs or frame.crs)
+            return table if table.crs or frame.crs is None else table.set_crs(frame.crs)
         return geopandas.GeoDataFrame(geometry=_points(floats(table), frame), crs=frame.crs)
     geographic = frame.crs is not None and frame.crs.is_geographic
     pairs = coordinate_pairs(name for name in table.columns if isinstance(name, str))
@@ -63,7 +63,7 @@ def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
 def _points(numbers: Array, frame: Frame) -> Array:
     import shapely
 
-    points = shapely.points(numbers)
+    points = np.asarray(shapely.points(numbers))
     points[np.isnan(numbers[:, : 2 + frame.vertical]).any(axis=1)] = None
     return points
 

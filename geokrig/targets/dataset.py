@@ -11,13 +11,13 @@ from .._version import __version__
 from ..kriging.layers import meaning
 from ..messages import GeokrigError
 from ..model.crs import as_crs
-from .grid import Grid, grid_from
+from .grid import GridSpec
 
 if TYPE_CHECKING:
     import xarray
 
 
-def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
+def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
     """Each layer is ([realizations,] [levels,] rows, columns), as NumPy or Dask arrays.
 
     The result is north up.
@@ -66,7 +66,7 @@ def as_dataset(grid: Grid, layers: Mapping[str, Any], attributes: Mapping[str, A
     return dataset
 
 
-def grid_of(dataset: xarray.Dataset) -> Grid:
+def grid_of(dataset: xarray.Dataset) -> GridSpec:
     """The grid of a Dataset, which may have been sliced since it was made."""
     if ("spatial_ref" not in dataset.coords and "spatial_ref" not in dataset) or not {"x", "y"} <= set(
         dataset.dims
@@ -86,7 +86,7 @@ def grid_of(dataset: xarray.Dataset) -> Grid:
             *_edge_and_step(dataset["z"].values, np.nan, dataset["z"].attrs.get("cell_height", 1.0)),
             dataset.sizes["z"],
         )
-    return grid_from(
+    return GridSpec(
         (a, b, c, d, e, f), (dataset.sizes["y"], dataset.sizes["x"]), as_crs(reference.get("crs_wkt")), levels
     )
 

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, require_choice, warn
 from ..model.crs import as_crs
-from ..model.model import known_level
+from ..model.model import columns_among, known_level
 from ..model.observations import floats, require_valid_degrees
 from ..model.process import Process
 from ..quadrature.chart import Chart
 from .coordinates import as_table
 from .points import PointTile
 from .tiles import Tile
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 SUPPORTS = ("block", "point")
 _FAR = 5  # root-mean-square radii of the observations; by Chebyshev, at most 4% of those lie farther out
@@ -70,22 +73,26 @@ class Features:
             )
         return cls(table, rows, _polygons(geometries[rows], process, crs))
 
-    def with_columns(self, names: tuple[str, ...], values: Array) -> Any:
+    def with_columns(self, names: tuple[str, ...], values: Array) -> GeoDataFrame:
         """The table with a new column for each row of `values`, which has one column for each of `rows`."""
-        import pandas as pd
-
         filled = np.full((len(self.table), len(names)), np.nan)
         filled[self.rows] = values.T
-        taken = {str(column).casefold() for column in self.table.columns} | set(names)
-        renamed = {}
-        for column in self.table.columns:
-            if str(column).casefold() in names:
-                renamed[column] = f"{column}_input"
-                while renamed[column].casefold() in taken:
-                    renamed[column] += "_"
-                warn(f"The targets already have a column {column!r}. It is kept as {renamed[column]!r}.")
-        added = pd.DataFrame(filled, columns=list(names), index=self.table.index)
-        return pd.concat([self.table.rename(columns=renamed), added], axis=1)
+        return with_columns(self.table, names, filled)
+
+
+def with_columns(table: GeoDataFrame, names: tuple[str, ...], filled: Array) -> GeoDataFrame:
+    import pandas as pd
+
+    taken = {str(column).casefold() for column in table.columns} | set(names)
+    renamed = {}
+    for column in table.columns:
+        if str(column).casefold() in names:
+            renamed[column] = f"{column}_input"
+            while renamed[column].casefold() in taken:
+                renamed[column] += "_"
+            warn(f"The targets already have a column {column!r}. It is kept as {renamed[column]!r}.")
+    added = pd.DataFrame(filled, columns=list(names), index=table.index)
+    return cast("GeoDataFrame", pd.concat([table.rename(columns=renamed), added], axis=1))
 
 
 def _warn_if_far(bounds: Array, process: Process, crs: Any) -> None:
@@ -114,12 +121,9 @@ def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointT
     places = shapely.get_coordinates(geometries, include_z=process.frame.vertical).T
     if np.isnan(places).any():
         raise GeokrigError(
-            "The observations have a z, so each target point needs one. Give them the --z column."
+            "The observations have a z, so each target point needs one. Give them the `z` column."
         )
-    level = known_level(process.model)
-    wanted = [
-        name for name in table.columns if isinstance(level, str) and str(name).casefold() == level.casefold()
-    ]
+    wanted = columns_among(process.model, table.columns)
     columns = {str(name): floats(pd.to_numeric(table[name], errors="coerce")) for name in wanted}
     return PointTile(Chart.identity(len(places), crs), places, places, columns)
 
@@ -143,5 +147,5 @@ def _polygons(geometries: Array, process: Process, crs: Any) -> Tile:
     from .polygons import PolygonTile
 
     if process.frame.vertical:
-        raise GeokrigError("Polygons have no depth. With --z, use a grid of voxels or listed points.")
+        raise GeokrigError("Polygons have no depth. With `z`, use a grid of voxels or listed points.")
     return PolygonTile.of(geometries, crs)

@@ -7,117 +7,46 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .. import limits
-from ..messages import GeokrigError, note, warn
+from ..aliases import FilePath, ShapesLike
+from ..arrays import Array
+from ..messages import GeokrigError, warn
 from ..model.checks import finite, positive
-from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, same_crs, warn_of_ballpark
+from ..model.crs import as_crs, full_turn, is_lonlat, same_crs, warn_of_ballpark
 from ..model.observations import Observations, frame_of, require_valid_degrees
 from ..model.raster import Raster
 from ..quadrature.chart import Chart
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+    from shapely.geometry.base import BaseGeometry
 
-@dataclass(frozen=True, init=False)
-class Grid:
-    """Cells that cover `extent`, (xmin, ymin, xmax, ymax), from its top left corner.
 
-    `cell_size` is in the units of `crs`, or carries its own: "500m", "1km", "30arcsec". With no `crs` the
-    grid is in that of the observations. `z_extent` and `cell_height` stack the cells into voxels.
+class Template(Protocol):
+    def has_value(self, rows: slice, columns: slice) -> Array: ...
 
-    `shape` is (rows, columns). `transform` is (a, b, c, d, e, f), with x = a column + b row + c and
-    y = d column + e row + f. `levels` is (bottom, height, count), or None.
+
+@dataclass(frozen=True)
+class GridSpec:
+    """`geokrig.Grid` explains the first fields. Cells are empty where `template` is, and outside `mask`.
+
+    `given_masks` are the masks as they came, while the grid has no CRS to put them in.
     """
 
     transform: tuple[float, ...]
     shape: tuple[int, int]
-    crs: Any
+    crs: CRS | None
     levels: tuple[float, float, int] | None
-    _template: Any  # a raster, whose nodata is masked
-    _mask: Any
-    # The masks as they were given, while the grid has no CRS to put them in.
-    _drawn: tuple[Any, ...] = field(compare=False)
+    template: Template | None = None
+    mask: BaseGeometry | None = None
+    given_masks: tuple[ShapesLike, ...] = field(default=(), compare=False)
 
-    def __init__(
-        self,
-        extent: Sequence[float],
-        cell_size: float | str,
-        crs: Any = None,
-        *,
-        z_extent: Sequence[float] | None = None,
-        cell_height: float | None = None,
-    ) -> None:
-        from .layout import size_in
-
-        crs = as_crs(crs)
-        left, bottom, right, top = checked_extent(extent, crs)
-        size = size_in(cell_size, crs)
-        counts = (top - bottom) / size, (right - left) / size
-        _require_size(counts[0] * counts[1], size, crs)
-        rows, columns = (_covering(count) for count in counts)
-        if not np.allclose([rows, columns], counts, rtol=1e-6):
-            note(f"The extent is no whole number of cells, so it grows to {columns:,} × {rows:,} cells.")
-        self._fill((size, 0.0, left, 0.0, -size, top), (rows, columns), crs, _levels(z_extent, cell_height))
-
-    def _fill(
-        self, transform: Any, shape: Any, crs: Any, levels: Any, template: Any = None, mask: Any = None
-    ) -> Grid:
-        fields = {"transform": tuple(transform), "shape": tuple(shape), "crs": crs, "levels": levels}
-        for name, value in {**fields, "_template": template, "_mask": mask, "_drawn": ()}.items():
-            object.__setattr__(self, name, value)
-        _require_size(math.prod(full_shape(self)), math.hypot(transform[0], transform[3]), crs)
-        return self
-
-    @classmethod
-    def like(
-        cls,
-        raster: str | os.PathLike[str],
-        *,
-        z_extent: Sequence[float] | None = None,
-        cell_height: float | None = None,
-    ) -> Grid:
-        """A raster's own grid. Its nodata cells are left empty."""
-        template = Raster(os.fspath(raster))
-        return grid_from(
-            template.transform, template.shape, template.crs, _levels(z_extent, cell_height), template
-        )
-
-    @classmethod
-    def around(
-        cls,
-        observations: Observations,
-        cell_size: float | str | None = None,
-        *,
-        extent: Sequence[float] | None = None,
-        crs: Any = None,
-        mask: Any = None,
-        z_extent: Sequence[float] | None = None,
-        cell_height: float | None = None,
-    ) -> Grid:
-        """A grid over the observations, or over `extent` or the polygons of `mask`.
-
-        The default cell size is a round number that gives about 500 cells on the longer side. A metric size
-        on longitude and latitude picks a projected CRS.
-        """
-        from .layout import lay_out
-
-        return lay_out(observations, cell_size, extent, as_crs(crs), mask, z_extent, cell_height)
-
-    def masked(self, polygons: Any) -> Grid:
-        """Leave empty the cells whose centres lie outside these polygons (a GeoDataFrame or a geometry)."""
-        from .longitudes import renumbered, valid_union
-
-        area = united(polygons, self.crs)
-        if is_lonlat(self.crs):
-            left, _, right, _ = self.bounds
-            ends = [(left + right) / 2] if right - left <= full_turn(self.crs) else [left, right]
-            area = valid_union([renumbered(area, end, self.crs) for end in ends])
-        mask = area if self._mask is None else area.intersection(self._mask)
-        grid = grid_from(self.transform, self.shape, self.crs, self.levels, self._template, mask)
-        object.__setattr__(grid, "_drawn", (*self._drawn, polygons) if self.crs is None else ())
-        return grid
+    def __post_init__(self) -> None:
+        require_size(math.prod(full_shape(self)), math.hypot(self.transform[0], self.transform[3]), self.crs)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -127,32 +56,39 @@ class Grid:
         x, y = a * columns + b * rows + c, d * columns + e * rows + f
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
-    def __repr__(self) -> str:
-        size = " × ".join(f"{count:,}" for count in full_shape(self)[::-1])
-        width = math.hypot(self.transform[0], self.transform[3])
-        return f"Grid({size} cells of {width:g}, {crs_name(self.crs)})"
+
+def grid_like(path: FilePath, z_extent: Sequence[float] | None, cell_height: float | None) -> GridSpec:
+    raster = Raster(os.fspath(path))
+    return GridSpec(raster.transform, raster.shape, raster.crs, stacked(z_extent, cell_height), raster)
 
 
-def grid_from(
-    transform: Any, shape: Any, crs: Any, levels: Any, template: Any = None, mask: Any = None
-) -> Grid:
-    return object.__new__(Grid)._fill(transform, shape, crs, levels, template, mask)
+def masked(grid: GridSpec, polygons: ShapesLike) -> GridSpec:
+    from .longitudes import renumbered, valid_union
+
+    area = united(polygons, grid.crs)
+    if is_lonlat(grid.crs):
+        left, _, right, _ = grid.bounds
+        ends = [(left + right) / 2] if right - left <= full_turn(grid.crs) else [left, right]
+        area = valid_union([renumbered(area, end, grid.crs) for end in ends])
+    mask = area if grid.mask is None else area.intersection(grid.mask)
+    given = (*grid.given_masks, polygons) if grid.crs is None else ()
+    return GridSpec(grid.transform, grid.shape, grid.crs, grid.levels, grid.template, mask, given)
 
 
-def located(grid: Grid, crs: Any) -> Grid:
+def located(grid: GridSpec, crs: CRS | None) -> GridSpec:
     """The grid, with its masks, in `crs` if it has none of its own."""
     if grid.crs is not None or crs is None:
         return grid
-    bare = grid_from(grid.transform, grid.shape, crs, grid.levels, grid._template)
-    return reduce(Grid.masked, grid._drawn or ([] if grid._mask is None else [grid._mask]), bare)
+    bare = GridSpec(grid.transform, grid.shape, crs, grid.levels, grid.template)
+    return reduce(masked, grid.given_masks or ([] if grid.mask is None else [grid.mask]), bare)
 
 
-def placed(grid: Grid, observations: Observations) -> Grid:
+def placed(grid: GridSpec, observations: Observations) -> GridSpec:
     """The grid as these observations need it: in their CRS if it has none, and with levels if they have z."""
     if observations.z is None and grid.levels is not None:
-        raise GeokrigError("The grid has levels, but the observations have no z. Name their column with --z.")
+        raise GeokrigError("The grid has levels, but the observations have no z. Name their column with `z`.")
     if observations.z is not None and grid.levels is None:
-        raise GeokrigError("The observations have a z, so the grid needs levels. Give it a z_extent.")
+        raise GeokrigError("The observations have a z, so the grid needs levels. Give it `z_extent`.")
     grid = located(grid, observations.crs)
     frame_of(observations).meet(grid.crs)
     half = np.array(grid.shape[::-1]) / 2
@@ -169,12 +105,12 @@ def placed(grid: Grid, observations: Observations) -> Grid:
     return grid
 
 
-def full_shape(grid: Grid) -> tuple[int, ...]:
+def full_shape(grid: GridSpec) -> tuple[int, ...]:
     """([levels,] rows, columns)"""
     return grid.shape if grid.levels is None else (grid.levels[2], *grid.shape)
 
 
-def chart_of(grid: Grid) -> Chart:
+def chart_of(grid: GridSpec) -> Chart:
     """Its coordinates are (column, row[, level])."""
     a, b, c, d, e, f = grid.transform
     bottom, height, _ = grid.levels or (0.0, 1.0, 1)
@@ -206,7 +142,7 @@ def united(polygons: Any, crs: Any) -> Any:
     return area
 
 
-def checked_extent(extent: Sequence[float], crs: Any) -> tuple[float, float, float, float]:
+def checked_extent(extent: Any, crs: Any) -> tuple[float, float, float, float]:
     if np.shape(extent) != (4,):
         raise GeokrigError(f"The extent is {extent!r}. Give four numbers: XMIN YMIN XMAX YMAX.")
     left, bottom, right, top = (finite("The extent", number) for number in extent)
@@ -225,24 +161,24 @@ def checked_extent(extent: Sequence[float], crs: Any) -> tuple[float, float, flo
     return left, bottom, right, top
 
 
-def _covering(count: float) -> int:
+def cells_in(count: float) -> int:
     return max(1, math.ceil(count - 1e-6))
 
 
-def _levels(z_extent: Sequence[float] | None, cell_height: float | None) -> tuple[float, float, int] | None:
+def stacked(z_extent: Sequence[float] | None, cell_height: float | None) -> tuple[float, float, int] | None:
     if z_extent is None:
         if cell_height is not None:
-            raise GeokrigError("A cell height needs three dimensions. Name the column of z with --z.")
+            raise GeokrigError("A cell height needs three dimensions. Name the column of z with `z`.")
         return None
     if np.shape(z_extent) != (2,) or not finite("ZMIN", z_extent[0]) < finite("ZMAX", z_extent[1]):
         raise GeokrigError(f"The z extent is {z_extent!r}. Give two numbers, ZMIN below ZMAX.")
     span = float(z_extent[1]) - float(z_extent[0])
     height = span if cell_height is None else positive("The cell height", cell_height)
-    limits.require_at_most(span / height, limits.LEVELS, "levels", "Give a larger --cell-height.")
-    return float(z_extent[0]), height, _covering(span / height)
+    limits.require_at_most(span / height, limits.LEVELS, "levels", "Give a larger `cell_height`.")
+    return float(z_extent[0]), height, cells_in(span / height)
 
 
-def _require_size(cells: float, size: float, crs: Any) -> None:
+def require_size(cells: float, size: float, crs: Any) -> None:
     unit = "" if crs is None else f" {crs.axis_info[0].unit_name}"
-    remedy = f"Each is {size:g}{unit} wide: check the unit of --cell-size, or give a smaller --extent."
+    remedy = f"Each is {size:g}{unit} wide: check the unit of `cell_size`, or give a smaller `extent`."
     limits.require_at_most(cells, limits.CELLS, "cells", remedy)

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import Basis
 from ..kriging.farfield import Expansion
 from ..model.process import Sites
+from ..numerics.chebyshev import Basis
 from ..quadrature.chart import Chart
 from .windows import Window
 

@@ -26,7 +26,7 @@ from ..model.crs import (
 )
 from ..model.frame import central_longitude, side_by_side
 from ..model.observations import Observations
-from .grid import Grid, checked_extent, united
+from .grid import GridSpec, cells_in, checked_extent, masked, require_size, stacked, united
 
 _MARGIN = 0.03
 
@@ -48,19 +48,34 @@ def size_in(cell_size: float | str, crs: Any) -> float:
     return size
 
 
+def covering(
+    extent: Any, cell_size: Any, crs: Any, z_extent: Sequence[float] | None, cell_height: float | None
+) -> GridSpec:
+    """Square cells from the extent's top left corner."""
+    crs = as_crs(crs)
+    left, bottom, right, top = checked_extent(extent, crs)
+    size = size_in(cell_size, crs)
+    counts = (top - bottom) / size, (right - left) / size
+    require_size(counts[0] * counts[1], size, crs)
+    rows, columns = map(cells_in, counts)
+    if not np.allclose([rows, columns], counts, rtol=1e-6):
+        note(f"The extent is no whole number of cells, so it grows to {columns:,} × {rows:,} cells.")
+    return GridSpec((size, 0.0, left, 0.0, -size, top), (rows, columns), crs, stacked(z_extent, cell_height))
+
+
 def lay_out(
     observations: Observations,
-    cell_size: float | str | None,
-    extent: Sequence[float] | None,
-    crs: Any,
-    mask: Any,
-    z_extent: Sequence[float] | None,
-    cell_height: float | None,
-) -> Grid:
-    source = observations.crs
+    cell_size: float | str | None = None,
+    extent: Any = None,
+    crs: Any = None,
+    mask: Any = None,
+    z_extent: Sequence[float] | None = None,
+    cell_height: float | None = None,
+) -> GridSpec:
+    source, crs = observations.crs, as_crs(crs)
     if crs is not None and source is None:
         raise GeokrigError(
-            "The points have no CRS, so they cannot be placed on --grid-crs. Give theirs with --crs."
+            "The points have no CRS, so they cannot be placed on `grid_crs`. Give theirs with `crs`."
         )
     grid_crs = crs or _crs_for(observations, cell_size)
     if mask is not None and getattr(mask, "crs", None) is None and source is not None:
@@ -91,7 +106,7 @@ def lay_out(
         span = max(bounds[2:] - bounds[:2])
         if span == 0 and cell_size is None:
             raise GeokrigError(
-                "All the points are at one place, which sets no scale. Give --cell-size or --extent."
+                "All the points are at one place, which sets no scale. Give `cell_size` or `extent`."
             )
         margin = _MARGIN * span if span > 0 else 50 * size_in(cell_size or 1, grid_crs)
     cells = 500 if observations.z is None else 100
@@ -106,9 +121,8 @@ def lay_out(
             [np.floor(padded[:2] / size + 1e-9), np.ceil(padded[2:] / size - 1e-9)]
         )
         bounds = _on_earth(snapped, bounds, size, full_turn(grid_crs)) if is_lonlat(grid_crs) else snapped
-    z_extent, cell_height = levels_for(observations, z_extent, cell_height)
-    grid = Grid(tuple(bounds), size, grid_crs, z_extent=z_extent, cell_height=cell_height)
-    return grid if mask is None else grid.masked(mask)
+    grid = covering(tuple(bounds), size, grid_crs, *levels_for(observations, z_extent, cell_height))
+    return grid if mask is None else masked(grid, mask)
 
 
 def _on_earth(cells: Array, needed: Array, size: float, turn: float) -> Array:
@@ -167,7 +181,7 @@ def _bounds(x: Array, y: Array, source: Any, crs: Any) -> Array:
     x, y = reproject(x, y, source, crs)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise GeokrigError(
-            f"Some points lie outside the area that {crs.name} can map. Choose another --grid-crs."
+            f"Some points lie outside the area that {crs.name} can map. Choose another `grid_crs`."
         )
     x = side_by_side(x, crs)
     return np.array([x.min(), y.min(), x.max(), y.max()])

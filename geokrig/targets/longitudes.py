@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.affinity import translate
 
 from ..arrays import Array
 from ..messages import warn
@@ -35,10 +36,7 @@ def renumbered(area: Any, centre: float, crs: Any) -> Any:
     turn = full_turn(crs)
     first, last = np.round((np.array(area.bounds[::2]) - centre) / turn + [1e-12, -1e-12])
     band = shapely.box(centre - turn / 2, -turn, centre + turn / 2, turn)
-    copies = [
-        shapely.transform(area, lambda xy, turns=turns: xy - [turns * turn, 0])
-        for turns in np.arange(first, last + 1)
-    ]
+    copies = [translate(area, -turns * turn) for turns in np.arange(first, last + 1)]
     return copies[0] if first == last else valid_union(shapely.intersection(_valid(copies), band))
 
 

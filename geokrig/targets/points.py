@@ -9,13 +9,15 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.chebyshev import on_places
 from ..kriging.farfield import Expansion
-from ..kriging.moments import Row, blank_moments, block_moments
-from ..kriging.nodes import Nodes, Rule, pair_kernel
+from ..kriging.moments import blank_moments, block_moments
+from ..kriging.nodes import Rule
 from ..kriging.system import System
 from ..model.process import Sites
 from ..model.repeats import coinciding
+from ..numerics.chebyshev import on_places
+from ..numerics.nodes import Nodes
+from ..transforms.base import Row
 from .tiles import Tile
 
 
@@ -40,7 +42,7 @@ class PointTile(Tile):
             self.locator(expansion), self.low, self.high, np.ones(len(self), int)
         ):
             kriged = local.krige(sites[index], partial(on_places, self.low[:, index]))
-            moments[:, index] = block_moments(point_nodes(system, sites[index], kriged), estimator)
+            moments[:, index] = block_moments(system, point_nodes(system, sites[index], kriged), estimator)
         if self.replicates:
             return moments
         point, observation = coinciding(process, sites.position, system.data.sites.position)
@@ -53,8 +55,8 @@ class PointTile(Tile):
 def point_nodes(system: System, sites: Sites, kriged: Array) -> Nodes:
     process, sites = system.process, sites[None, :]
     variance = process.variance(sites.scale)
-    nugget = pair_kernel(process, variance + process.model.nugget) - pair_kernel(process, variance)
-    return Nodes(system, Rule(sites, np.ones((1, 1)), np.atleast_2d(nugget)), kriged[:, None])
+    nugget = process.transform.kernel(variance + process.model.nugget) - process.transform.kernel(variance)
+    return Rule(sites, np.ones((1, 1)), np.atleast_2d(nugget)).nodes(system, kriged[:, None])
 
 
 def _on_observations(system: System, sites: Sites, observation: Array, estimator: str) -> Array:
@@ -63,13 +65,11 @@ def _on_observations(system: System, sites: Sites, observation: Array, estimator
     covariance = process.covariance(data.sites, sites)
     covariance[observation, np.arange(len(sites))] += process.model.nugget + system.jitter
     moments = block_moments(
-        point_nodes(system, sites, Expansion.direct(system).from_covariance(covariance)), estimator
+        system, point_nodes(system, sites, Expansion.direct(system).from_covariance(covariance)), estimator
     )
     observed = data.values[observation] + data.sites.offset[observation]
     exact = (data.noise[observation] == process.model.nugget) & sites.complete
     exact &= np.isclose(sites.offset, data.sites.offset[observation], rtol=1e-12, atol=1e-12)
-    moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = (
-        np.exp(observed) if process.lognormal else observed
-    )[exact]
+    moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = process.transform.shifted(observed[exact])
     moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], exact] = 0
     return moments

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
-import numpy as np
-
 from ..arrays import Array
 from ..kriging.farfield import Expansion, Locate
 from ..quadrature.chart import Chart
@@ -38,18 +36,3 @@ class Tile:
 
     def narrow(self, expansion: Expansion) -> Expansion:
         return expansion.narrowed(self.locator(expansion), self.low.min(axis=1), self.high.max(axis=1))
-
-
-def compact_groups(centres: Array, most: int) -> list[Array]:
-    """Indices of groups of at most `most` places that lie close together."""
-    groups, pending = [], [np.arange(centres.shape[1])] if centres.size else []
-    while pending:
-        index = pending.pop()
-        if len(index) <= most:
-            groups.append(index)
-        else:
-            places = centres[:2, index]
-            pending += np.array_split(
-                index[np.argsort(places[np.argmax(np.ptp(places, axis=1))], kind="stable")], 2
-            )
-    return groups

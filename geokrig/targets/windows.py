@@ -6,15 +6,18 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.raster import Raster
 from .cells import CellTile
-from .grid import Grid, chart_of, full_shape
+from .grid import GridSpec, Template, chart_of, full_shape
 from .points import PointTile
 from .tiles import Tile
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 Window = tuple[slice, ...]
 """([levels,] rows, columns)"""
@@ -24,7 +27,7 @@ Window = tuple[slice, ...]
 class Tiling:
     """Windows depend on the grid alone, so that threads and clusters give the same numbers."""
 
-    grid: Grid
+    grid: GridSpec
     support: str
     least_windows: int = 12
 
@@ -73,7 +76,7 @@ class PackedMask:
     bits: Array
 
     @classmethod
-    def of(cls, template: Raster | PackedMask, shape: tuple[int, int]) -> PackedMask:
+    def of(cls, template: Template, shape: tuple[int, int]) -> PackedMask:
         strips = [slice(top, min(top + 256, shape[0])) for top in range(0, shape[0], 256)]
         return cls(
             np.concatenate(
@@ -85,17 +88,17 @@ class PackedMask:
         return np.unpackbits(self.bits[rows], axis=1)[:, columns].astype(bool)
 
 
-def unmasked(grid: Grid, rows: slice, columns: slice) -> Array:
+def unmasked(grid: GridSpec, rows: slice, columns: slice) -> Array:
     shape = rows.stop - rows.start, columns.stop - columns.start
     wanted = np.ones(shape, bool)
-    if grid._mask is not None:
-        wanted = _inside(grid, rows, columns)
-    if grid._template is not None and wanted.any():
-        wanted &= grid._template.has_value(rows, columns)
+    if grid.mask is not None:
+        wanted = _inside(grid.mask, grid, rows, columns)
+    if grid.template is not None and wanted.any():
+        wanted &= grid.template.has_value(rows, columns)
     return wanted
 
 
-def _inside(grid: Grid, rows: slice, columns: slice) -> Array:
+def _inside(mask: BaseGeometry, grid: GridSpec, rows: slice, columns: slice) -> Array:
     import shapely
 
     a, b, c, d, e, f = grid.transform
@@ -103,7 +106,7 @@ def _inside(grid: Grid, rows: slice, columns: slice) -> Array:
     ends = np.array([[columns.start - 1], [columns.stop + 1]]), np.array([rows.start - 1, rows.stop + 1])
     x, y = a * ends[0] + b * ends[1] + c, d * ends[0] + e * ends[1] + f
     box = x.min(), y.min(), x.max(), y.max()
-    local = shapely.clip_by_rect(grid._mask, *box)
+    local = shapely.clip_by_rect(mask, *box)
     covered = local.area / ((box[2] - box[0]) * (box[3] - box[1]))
     if not 0 < covered < 1 - 1e-12:
         return np.full((row.size, column.size), covered > 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.layers import Mixture
-from ..model.model import Model
+from ..transforms import Transform
 
 CENTRE, VARIANCE, ESTIMATE = range(3)
 """The rows of one member's predictions: a normal on the transformed scale, which includes the measurement's
@@ -21,35 +21,29 @@ class Forecast(Mixture):
     """A mixture whose `weights` are (members, points), and whose `moments` have the rows above."""
 
     @classmethod
-    def of(cls, model: Model, weights: Sequence[float] | Array, members: Sequence[Array]) -> Forecast:
+    def of(cls, transform: Transform, weights: Sequence[float] | Array, members: Sequence[Array]) -> Forecast:
         moments = np.stack(members)
         shares = np.broadcast_to(np.reshape(weights, (len(moments), -1)), moments[:, CENTRE].shape)
-        return cls(model, shares / shares.sum(axis=0), moments)
+        return cls(transform, shares / shares.sum(axis=0), moments)
 
     def taken(self, index: Array) -> Forecast:
-        return Forecast(self.model, np.asarray(self.weights)[:, index], self.moments[..., index])
+        return Forecast(self.transform, np.asarray(self.weights)[:, index], self.moments[..., index])
 
     @property
     def estimate(self) -> Array:
-        return self._average(self.moments[:, ESTIMATE]) - self.model.shift
+        return self.transform.unshifted(self._average(self.moments[:, ESTIMATE]))
 
     @property
     def centre(self) -> Array:
         """The mean on the transformed scale."""
         return self._average(self.moments[:, CENTRE])
 
-    def transformed(self, values: Array) -> Array:
-        """NaN for a value that the model holds impossible, as a held-out 0 is under the log."""
-        if self.model.transform == "none":
-            return values
-        return np.log(np.where(values + self.model.shift > 0, values + self.model.shift, np.nan))
-
     def standardised(self, values: Array) -> Array:
         """The standard normal score with each value's probability: (value - centre) / sd for one member."""
         from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
         centre, sd = self._normals()
-        scores = (self.transformed(values) - centre) / sd
+        scores = (self.transform.forward(values) - centre) / sd
         if len(scores) == 1:
             return scores[0]
         below, above = (logsumexp(log_ndtr(side * scores), axis=0, b=self.weights) for side in (1, -1))
@@ -58,9 +52,12 @@ class Forecast(Mixture):
     def crps(self, values: Array) -> Array:
         """E|X - value| - E|X - X'| / 2, in the data's units."""
         centre, variance = self.moments[:, CENTRE], self.moments[:, VARIANCE]
-        gap = _lognormal_gap if self.model.transform == "log" else _normal_gap
+        gap = self.transform.mean_gap
         within = [self._average(gap(centre, variance, *one)) for one in zip(centre, variance, strict=True)]
-        transformed, mean = self.transformed(values), np.exp(centre + variance / 2) - self.model.shift
+        transformed, mean = (
+            self.transform.forward(values),
+            self.transform.unshifted(self.transform.mean(centre, variance)),
+        )
         to_value = np.where(np.isnan(transformed), mean - values, gap(centre, variance, transformed, 0.0))
         return self._average(to_value - np.stack(within) / 2)
 
@@ -69,20 +66,3 @@ class Forecast(Mixture):
 
     def _average(self, values: Array) -> Array:
         return (self.weights * values).sum(axis=0)
-
-
-def _normal_gap(centre: Array, variance: Array, other: Array, other_variance: Array | float) -> Array:
-    """E|X - Y| for independent normals."""
-    from scipy.special import erf
-
-    step, width = centre - other, np.sqrt(2 * (variance + other_variance))
-    return step * erf(step / width) + width / np.sqrt(np.pi) * np.exp(-((step / width) ** 2))
-
-
-def _lognormal_gap(centre: Array, variance: Array, other: Array, other_variance: Array | float) -> Array:
-    """E|exp X - exp Y| for independent normals."""
-    from scipy.special import erf
-
-    step, width = centre - other, np.sqrt(2 * (variance + other_variance))
-    first = np.exp(centre + variance / 2) * erf((step + variance) / width)
-    return first - np.exp(other + other_variance / 2) * erf((step - other_variance) / width)

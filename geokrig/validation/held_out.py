@@ -2,59 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..arrays import Array
-from ..kriging.layers import Layers
-from ..kriging.moments import Row
+from ..engine.field import ConditionedField
+from ..engine.prediction import moments_of
 from ..messages import Progress, share_of
-from ..model.model import known_level
+from ..model.model import columns_among
 from ..model.observations import Observations
 from ..quadrature.chart import Chart
 from ..targets.points import PointTile
-from ..targets.tiles import compact_groups
-from ..threads import in_threads
+from ..transforms.base import Row
 from .forecast import Forecast
 
-if TYPE_CHECKING:
-    from ..field import Field
-
 _LEAST_VARIANCE = 1e-10  # of the sill: on an exact observation the variance is round-off, and may be 0
-_POINTS_AT_ONCE = 4096
 
 
-def predict_held_out(field: Field, test: Observations, progress: Progress | None) -> Forecast:
-    members, predictions = field._members(), []
-    for done, (_, member) in enumerate(members):
-        step = share_of(progress, done / len(members), (done + 1) / len(members))
-        predictions.append(_by_member(member, test, member is not field, step))
-    return Forecast.of(field.model, [weight for weight, _ in members], predictions)
-
-
-def _by_member(member: Field, test: Observations, posterior: bool, progress: Progress | None) -> Array:
-    process, level = member._process, known_level(member.model)
+def predict_held_out(field: ConditionedField, test: Observations, progress: Progress | None) -> Forecast:
     places = np.stack([test.x, test.y, *([test.z] if test.z is not None else [])])
-    columns = process.covariates(test.x, test.y, test.crs, test.columns)
-    known = {level: columns[level]} if isinstance(level, str) else {}
-    whole = PointTile(Chart.identity(len(places), test.crs), places, places, known, replicates=True)
-    job = member._job(Layers(), "unbiased", len(test), True)
-
-    def predicted(group: Array) -> Array:
-        mixture = job.mixture(whole.take(group))
+    known = {name: np.asarray(test.columns[name]) for name in columns_among(field.model, test.columns)}
+    tile = PointTile(Chart.identity(len(places), test.crs), places, places, known, replicates=True)
+    predictions, count = [], len(field.solvers)
+    for done, solver in enumerate(field.solvers):
+        process, step = solver.process, share_of(progress, done / count, (done + 1) / count)
+        estimate, _, mean, variance = moments_of(solver, tile, Row.BLOCK_VARIANCE, step)
         with np.errstate(all="ignore"):
-            centre, sd = mixture._normals()
-        estimate = mixture.moments[0, Row.CONDITIONAL_MEAN if posterior else Row.ESTIMATE]
-        return np.stack([centre[0], sd[0] ** 2, estimate])
-
-    # A patchwork has threads of its own, and solves a patch again for each group that touches it.
-    groups = compact_groups(places, _POINTS_AT_ONCE * (32 if member._patchwork else 1))
-    rows = np.empty((3, len(test)))
-    for done, (group, found) in enumerate(zip(groups, in_threads(predicted, groups), strict=True), 1):
-        rows[:, group] = found
-        if progress:
-            progress(done / len(groups))
-    centre, variance, estimate = rows
-    least = _LEAST_VARIANCE * np.mean(process.variance(member._data.sites.scale))
-    return np.stack([centre, np.maximum(variance + process.error_variances(test), least), estimate])
+            centre, variance = process.transform.matched(mean, variance)
+        least = _LEAST_VARIANCE * np.mean(process.variance(solver.data.sites.scale))
+        variance = np.maximum(variance + process.error_variances(test), least)
+        predictions.append(np.stack([centre, variance, mean if field.bayesian else estimate]))
+    return Forecast.of(field.process.transform, field.weights, predictions)

@@ -4,51 +4,68 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..arrays import Array
+from ..markup import card
 from ..messages import counted
 from ..model.wording import figure_text
+from .advice import Advice
 from .scores import LEVELS
-from .transform import Advice
 
-_MOST_NAMED = 10
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_MOST_NAMED = 10  # what fits on a screen
 _COVERAGE_SLACK = 0.04  # beside chance, a 90% interval may be this far out and still be called right
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """`scores` is a dict, `table` a GeoDataFrame with a row for each observation, and `suspects` the rows
-    that the model cannot explain, worst first. `method` is "leave-one-out", "folds" or "test". Print it."""
+    """How well a model predicts points that it has not seen. Print it to read it in words.
+
+    Attributes
+    ----------
+    method : {'leave-one-out', 'folds', 'test'}
+    scores : dict
+        rmse, mae, bias and crps in the data's units, and the others without units.
+    table : geopandas.GeoDataFrame
+        Each observation with its estimate, its 90% interval and its residuals.
+    suspects : geopandas.GeoDataFrame
+        The rows that the model cannot explain, worst first.
+    design, advice, warnings
+        How it was done, any transform that fits better, and what it warned of.
+    """
 
     method: str
-    _scores: dict[str, Any]
-    _table: Any
-    _design: str
-    _advice: Advice | None
-    _warnings: tuple[str, ...]
+    _scores: dict[str, float]
+    _table: GeoDataFrame
+    design: str
+    advice: Advice | None
+    warnings: tuple[str, ...]
 
     @property
-    def scores(self) -> dict[str, Any]:
+    def scores(self) -> dict[str, float]:
         return dict(self._scores)
 
     @property
-    def table(self) -> Any:
+    def table(self) -> GeoDataFrame:
         return self._table.copy()
 
     @property
-    def suspects(self) -> Any:
+    def suspects(self) -> GeoDataFrame:
         return self._table[self._table["suspect"]].sort_values("standardised", key=abs, ascending=False)
 
     def __str__(self) -> str:
-        lines = [textwrap.fill(self._design, 100), ""]
+        lines = [textwrap.fill(self.design, 100), ""]
         lines += [f"{name:<24}{value:<22}{meaning}" for name, value, meaning in score_rows(self)]
         lines += ["", textwrap.fill(verdict(self), 100)]
         suspects = self.suspects
         if len(suspects):
             lines += ["", f"{counted(len(suspects), 'suspect observation')}:"]
-        for point in suspects.head(_MOST_NAMED).itertuples():
+        for point in suspect_rows(self, _MOST_NAMED):
             lines.append(
                 f"row {point.row} at ({place_of(point)}): {point.observed:g}, where "
                 f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)} was expected "
@@ -58,7 +75,20 @@ class Validation:
             lines.append(f"  and {len(suspects) - _MOST_NAMED:,} more, marked in the table of residuals")
         return "\n".join(lines)
 
-    __repr__ = __str__
+    def __repr__(self) -> str:
+        count, rmse, covered = (self._scores[key] for key in ("count", "rmse", "coverage_90"))
+        words = f"RMSE {figure_text(rmse)}, {covered:.0%} in the 90% intervals"
+        return f"Validation({self.method}, {count:,} points: {words})"
+
+    def _repr_html_(self) -> str:
+        return card(
+            "Validation",
+            [("Design", self.design), *(row[:2] for row in score_rows(self)), ("Verdict", verdict(self))],
+        )
+
+
+def suspect_rows(validation: Validation, most: int) -> Iterable[Any]:
+    return validation.suspects.head(most).itertuples()
 
 
 def place_of(point: Any) -> str:
@@ -98,14 +128,14 @@ def verdict(validation: Validation) -> str:
     else:
         reading = f"so the model {'understates' if covered < 0.9 else 'overstates'} the uncertainty"
     words = f"The 90% intervals hold {covered:.0%} of the values, {reading}."
-    if _heavy_tailed(validation._table["standardised"].dropna().to_numpy()):
+    if _heavy_tailed(validation.table["standardised"].dropna().to_numpy()):
         words += (
             " Large errors are commoner than the model expects, so its far quantiles and its smallest "
             "probabilities of exceedance are too confident."
         )
     if scores["r_squared"] <= 0:
         words += " The estimates are no closer to the values than their plain average is."
-    return words + ("" if validation._table["suspect"].any() else " No observation is suspect.")
+    return words + ("" if len(validation.suspects) else " No observation is suspect.")
 
 
 def _heavy_tailed(standardised: Array) -> bool:

@@ -13,7 +13,7 @@ from .forecast import Forecast
 
 LEVELS = (50, 80, 90, 95)
 _FALSE_ALARM = 0.05  # the chance that any observation of a sound data set is called suspect
-_NORMAL_MEDIAN_SIZE = 0.6745
+_NORMAL_MEDIAN_SIZE = 0.6745  # the normal's 75% point
 
 
 def compare(
@@ -23,7 +23,7 @@ def compare(
     import geopandas
     from scipy.special import ndtri
 
-    values, lognormal = observations.values, forecast.model.transform == "log"
+    values, logarithmic = observations.values, forecast.transform.logarithmic
     with np.errstate(all="ignore"):
         columns = {
             "observed": values,
@@ -31,7 +31,7 @@ def compare(
             "residual": values - forecast.estimate,
             "lower_90": forecast.quantile(0.05),
             "upper_90": forecast.quantile(0.95),
-            **({"log_residual": forecast.transformed(values) - forecast.centre} if lognormal else {}),
+            **({"log_residual": forecast.transform.forward(values) - forecast.centre} if logarithmic else {}),
             "standardised": forecast.standardised(values),
             "crps": forecast.crps(values),
         }
@@ -42,7 +42,7 @@ def compare(
             "rmse": _root_mean_square(residual),
             "mae": float(np.abs(residual).mean()),
             "bias": float(-residual.mean()),
-            "log_rmse": _root_mean_square(columns["log_residual"]) if lognormal else math.nan,
+            "log_rmse": _root_mean_square(columns["log_residual"]) if logarithmic else math.nan,
             "crps": float(columns["crps"].mean()),
             "r_squared": 1 - float(np.mean(residual**2)) / spread if spread else math.nan,
             **{
@@ -56,7 +56,7 @@ def compare(
     axes |= {} if observations.z is None else {"z": observations.z}
     table = {"row": observations.rows, **axes, **({} if folds is None else {"fold": folds + 1}), **columns}
     table["suspect"] = np.abs(standardised) > suspect_limit(standardised)
-    geometry = geopandas.points_from_xy(*axes.values())
+    geometry = geopandas.points_from_xy(observations.x, observations.y, observations.z)
     return scores, geopandas.GeoDataFrame(table, geometry=geometry, crs=observations.crs)
 
 

@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..field import Field
-from ..fitting.sample import extent
+from ..engine.solver import Observed
 from ..kriging.system import Data
 from ..messages import GeokrigError, note
-from ..model.model import Model
-from ..model.observations import Observations
 from ..model.process import Process
-from .sampling import thinned
+from ..numerics.least_squares import least_squares
+from ..numerics.spatial import extent, random_subset
 
-_MOST_PAIRS = 4_000_000
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Members = Sequence[tuple[float, Observed]]
+"""A field's, or those of a model that was never solved."""
+
+_MOST_PAIRS = 4_000_000  # about a second's work
 _PILOT = 2000  # points from which the number of pairs is foreseen
-_PAIRS_AT_ONCE = 100_000
+_PAIRS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
 _MOST_DIRECTIONS, _MOST_BINS = 12, 1000
-_EARTH_DIAMETER = 12_742_000.0
+_EARTH_DIAMETER = 12_742_000.0  # metres, on average
 
 
 @dataclass(frozen=True)
@@ -38,13 +43,13 @@ class _Search:
 
 
 def variogram(
-    field: Field, directions: int = 1, bins: int = 15, max_distance: float | str | None = None
-) -> Any:
+    members: Members, directions: int = 1, bins: int = 15, max_distance: float | str | None = None
+) -> DataFrame:
     """A row for each direction and bin that has pairs. `attrs["notes"]` tells of any subsample."""
     import pandas as pd
 
     require_counts(directions, bins)
-    frame, position = field._process.frame, field._data.sites.position
+    frame, position = members[0][1].process.frame, members[0][1].data.sites.position
     ground = position[:-1] if frame.vertical else position
     if max_distance is None:
         across = min(float(np.linalg.norm(np.ptp(ground, axis=1))) / 3, extent(ground) / 2)
@@ -54,11 +59,11 @@ def variogram(
     searches = [_Search("horizontal", across, up / bins, directions, bins)] * (across > 0)
     searches += [_Search("vertical", across / bins, up, 1, bins)] * (up > 0)
     notes: list[str] = []
-    parts = [pd.DataFrame(_binned(field, search, notes)) for search in searches]
+    parts = [pd.DataFrame(_binned(members, search, notes)) for search in searches]
     if not sum(map(len, parts)):
         raise GeokrigError(
             f"No two observations are within {across:g} {frame.unit or 'units'} of each other, so there is "
-            "no variogram. Give a larger --max-distance, or more observations."
+            "no variogram. Give a larger `max_distance`, or more observations."
         )
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     table.attrs["notes"] = notes
@@ -67,27 +72,16 @@ def variogram(
     return table
 
 
-def unsolved(model: Model, observations: Observations) -> Field:
-    """A field that serves for a variogram alone, which needs no kriging system."""
-    if model.priors is not None:
-        return model.condition(observations)
-    field = object.__new__(Field)
-    field._take(model, observations)
-    return field
-
-
 def require_counts(directions: Any, bins: Any) -> None:
     for name, count, most in (("directions", directions, _MOST_DIRECTIONS), ("bins", bins, _MOST_BINS)):
         if not (isinstance(count, Integral) and 1 <= int(count) <= most):
-            raise GeokrigError(f"--{name} is {count!r}. Give a whole number from 1 to {most:,}.")
+            raise GeokrigError(f"`{name}` is {count!r}. Give a whole number from 1 to {most:,}.")
 
 
-def _binned(field: Field, search: _Search, notes: list[str]) -> dict[str, Any]:
-    data, size = field._data, search.sectors * search.bins
-    terms = data.sites.trend.T
-    terms = terms / np.linalg.norm(terms, axis=0)
-    residuals = data.values - terms @ np.linalg.lstsq(terms, data.values)[0]
-    pairs, used = _pairs(field._process, data, search)
+def _binned(members: Members, search: _Search, notes: list[str]) -> dict[str, Any]:
+    process, data, size = members[0][1].process, members[0][1].data, search.sectors * search.bins
+    residuals = data.values - least_squares(data.sites.trend.T, data.values).coefficients @ data.sites.trend
+    pairs, used = _pairs(process, data, search)
     if used < len(data):
         notes.append(
             f"The {search.direction} pairs are among a random {used:,} of the {len(data):,} observations."
@@ -96,11 +90,11 @@ def _binned(field: Field, search: _Search, notes: list[str]) -> dict[str, Any]:
     for start in range(0, len(pairs), _PAIRS_AT_ONCE):
         first, second = pairs[start : start + _PAIRS_AT_ONCE].T
         steps = data.sites.position[:, second] - data.sites.position[:, first]
-        kept, cell, distance = _classes(field._process, steps, search)
+        kept, cell, distance = _classes(process, steps, search)
         first, second = first[kept], second[kept]
         expected = sum(
-            weight * _expected(member._process, member._data[first], member._data[second])
-            for weight, member in field._members()
+            weight * _expected(member.process, member.data[first], member.data[second])
+            for weight, member in members
         )
         observed = (residuals[first] - residuals[second]) ** 2 / 2
         totals += [np.bincount(cell, values, size) for values in (None, distance, observed, expected)]
@@ -124,7 +118,11 @@ def _pairs(process: Process, data: Data, search: _Search) -> tuple[Array, int]:
     box = np.full(len(position), search.across or 1.0)
     if process.frame.vertical:
         box[-1] = search.up or 1.0
-    scaled, order, reach = (position / box[:, None]).T, thinned(position, data.values, len(data)), 1 + 1e-9
+    scaled, order, reach = (
+        (position / box[:, None]).T,
+        random_subset(position, data.values, len(data)),
+        1 + 1e-9,
+    )
     pilot = KDTree(scaled[order[:_PILOT]])
     share = (pilot.count_neighbors(pilot, reach, p=np.inf) - pilot.n + 2) / pilot.n**2
     chosen = order[: int(math.sqrt(2 * _MOST_PAIRS / share))]

@@ -13,7 +13,7 @@ from ..engine.command import require_separate, run_command
 from ..engine.interpreter import PLUGIN_FOLDER, ready_python
 from ..parameters.exporting import is_table_file
 from ..parameters.job import Job
-from ..parameters.kinds import Parameter
+from ..parameters.kinds import Parameter, Switch
 from ..parameters.spatial import Features
 from ..results.geopackage import source_of
 from ..results.loading import present, withhold
@@ -125,7 +125,7 @@ class Command(Algorithm):
         while job.exports:
             job.exports.pop(0)(feedback)
         written = [*job.outputs.values(), *self.rewritten(job)]
-        self._summary = run_command(python, [self.command, *job.arguments], written, feedback, self._explain)
+        self._summary = run_command(python, [self.command, *job.arguments], written, feedback, self._labels())
         sources = {name: source_of(path) for name, path in job.outputs.items()}
         self._results = {**sources, **self.finish(job, self._summary, feedback)}
         if job.outputs.get("PLOT", "").lower().endswith((".png", ".svg")):
@@ -150,13 +150,14 @@ class Command(Algorithm):
                 present(context, path, self._to_load[path], self._subject, self.shown(name, self._summary))
         return self._results
 
-    def _explain(self, message: str) -> str:
-        """Add where the dialog has each flag that the message names."""
-        places = []
-        for flag in dict.fromkeys(re.findall(r"(?<![\w-])--[a-z][a-z-]*", message)):
-            matching = [parameter for parameter in self.inputs if parameter.flag == flag]
-            if matching:
-                labels = " or ".join(f"“{parameter.label}”" for parameter in matching)
-                where = " under Advanced Parameters" if matching[-1].advanced else ""
-                places.append(f"{flag} is {labels}{where}")
-        return f"{message}\nIn QGIS, {'; '.join(places)}." if places else message
+    def _labels(self) -> dict[str, str]:
+        """The dialog's words for each flag and each of its choices, which the command's messages then use."""
+        labels: dict[str, str] = {}
+        for parameter in self.inputs:
+            label, flag = f"“{parameter.label}”", parameter.flag
+            if isinstance(parameter, Switch) and parameter.value:
+                flag += f"={parameter.value}"
+            labels[flag] = f"{labels[flag]} or {label}" if flag in labels else label
+            for word, choice in getattr(parameter, "choices", {}).items():
+                labels[f"{flag}={word or getattr(parameter, 'default', '')}"] = f"{label} set to “{choice}”"
+        return labels

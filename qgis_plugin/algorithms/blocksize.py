@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
 from ..parameters.job import Job
-from ..parameters.kinds import Number, Numbers, Switch
-from ..parameters.layers import ESTIMATOR
-from ..parameters.model import MODEL_AND_READING
+from ..parameters.kinds import Numbers
 from ..parameters.outputs import picture, table
-from ..parameters.reading import OBSERVATIONS
-from ..parameters.targets import AT, EXTENT, MASK
+from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
 from .base import Command
 
 
@@ -37,34 +33,19 @@ class BlockSize(Command):
         "Viewer panel.",
     )
     inputs = (
-        *OBSERVATIONS,
-        Number(
-            "TOLERANCE",
-            "--tolerance",
-            "Tolerance",
-            "The largest error variance to accept, in the data's units squared, unless it is relative.",
-            advanced=False,
-            least=0,
+        *in_sections(
+            *OBSERVATIONS,
+            *map(parameter, ("tolerance", "relative", "estimator")),
+            parameter(
+                "sizes", _Sizes, help="Such as 100m 500m 1km. By default round sizes that suit the points."
+            ),
+            parameter(
+                "extent", help="Try cells spread over this area. By default among the measured points."
+            ),
+            parameter("mask", help="Try cells spread over these polygons."),
+            parameter("at", label="Points to centre the cells on", help="Sites that matter most."),
+            *MODEL_AND_READING,
         ),
-        Switch(
-            "RELATIVE",
-            "--relative",
-            "The tolerance is relative: 0.2 is 20% of the mean estimate",
-            "It then bounds the error's standard deviation divided by the estimate.",
-            advanced=False,
-        ),
-        _Sizes(
-            "SIZES",
-            "--sizes",
-            "Sizes to try",
-            "Such as 100m 500m 1km. Empty: round sizes that suit the points.",
-            advanced=False,
-        ),
-        replace(EXTENT, help="Try cells spread over this area. Empty: among the measured points."),
-        replace(MASK, help="Try cells spread over these polygons."),
-        replace(AT, label="Points to centre the cells on", help="Sites that matter most.", required=False),
-        ESTIMATOR,
-        *MODEL_AND_READING,
         picture("Plot of variance against size", "Both variances, and the tolerance.", by_default=True),
         table("OUTPUT", "--output", "Table of variance against size", "A row for each size."),
     )

@@ -1,8 +1,7 @@
 """`geokrig fit`."""
 
-from ..parameters.model import MODEL_AND_READING
 from ..parameters.outputs import Output, picture
-from ..parameters.reading import OBSERVATIONS
+from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections
 from .base import Command
 
 
@@ -17,8 +16,7 @@ class Fit(Command):
         "What you set under Advanced Parameters is held fixed. What you leave empty is fitted.",
     )
     inputs = (
-        *OBSERVATIONS,
-        *MODEL_AND_READING,
+        *in_sections(*OBSERVATIONS, *MODEL_AND_READING),
         Output(
             "OUTPUT",
             "--output",

@@ -8,15 +8,12 @@ from qgis.core import QgsProcessingException
 
 from .. import enums
 from ..parameters.job import Job
-from ..parameters.layers import DENSITY, ESTIMATOR, EXCEED, LAYERS, QUANTILE, SEPARATE
-from ..parameters.model import MODEL_AND_READING
+from ..parameters.layers import RESULT, SEPARATE
 from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
-from ..parameters.reading import OBSERVATIONS
-from ..parameters.targets import AT, BLOCKS, GRID, GRID_CRS, LEVELS, SUPPORT
+from ..parameters.table import AT, BLOCKS, GRID, MODEL_AND_READING, OBSERVATIONS, SUPPORT, in_sections
 from ..results.bands import copy_bands
 from .base import Command
 
-_RESULT = (EXCEED, LAYERS, QUANTILE, DENSITY)
 _FIELDS = "The features with their attributes, and a field for each layer."
 _EXTRAS = (
     report(by_default=False),
@@ -57,14 +54,7 @@ class Krige(_Kriging):
     title = "Krige to a raster"
     summary = "Makes a map from measured points. Each cell holds the estimated average over the cell."
     inputs = (
-        *OBSERVATIONS,
-        *GRID,
-        *_RESULT,
-        SUPPORT,
-        ESTIMATOR,
-        GRID_CRS,
-        *MODEL_AND_READING,
-        *LEVELS,
+        *in_sections(*OBSERVATIONS, *GRID, *RESULT, SUPPORT, *MODEL_AND_READING),
         result(
             "OUTPUT", "Kriged map", "A GeoTIFF or NetCDF file. Each quantity loads as a layer of its own."
         ),
@@ -91,12 +81,7 @@ class KrigePolygons(_Kriging):
     title = "Krige to polygons"
     summary = "Estimates the average over each polygon, such as a ward or a catchment, from measured points."
     inputs = (
-        *OBSERVATIONS,
-        BLOCKS,
-        *_RESULT,
-        SUPPORT,
-        ESTIMATOR,
-        *MODEL_AND_READING,
+        *in_sections(*OBSERVATIONS, BLOCKS, *RESULT, SUPPORT, *MODEL_AND_READING),
         result("OUTPUT", "Kriged polygons", _FIELDS, enums.POLYGONS),
         *_EXTRAS,
         _JOINT,
@@ -107,10 +92,9 @@ class KrigePoints(_Kriging):
     title = "Krige to points"
     summary = "Estimates the value at each of a layer's points, from measured points."
     inputs = (
-        *OBSERVATIONS,
-        AT,
-        *_RESULT,
-        *MODEL_AND_READING,
+        *in_sections(
+            *OBSERVATIONS, AT, *(each for each in RESULT if each.name != "ESTIMATOR"), *MODEL_AND_READING
+        ),
         result("OUTPUT", "Kriged points", _FIELDS, enums.POINTS),
         *_EXTRAS,
         _JOINT,

@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
 from .. import enums
 from ..parameters.job import Job
-from ..parameters.kinds import Number, Parameter
-from ..parameters.layers import EXCEED, QUANTILE
-from ..parameters.model import MODEL_AND_READING
+from ..parameters.kinds import Parameter
 from ..parameters.outputs import MAPS, result, table
-from ..parameters.reading import OBSERVATIONS
-from ..parameters.targets import AT, BLOCKS, GRID, GRID_CRS, LEVELS, SUPPORT
+from ..parameters.table import (
+    AT,
+    BLOCKS,
+    GRID,
+    MODEL_AND_READING,
+    OBSERVATIONS,
+    SUPPORT,
+    in_sections,
+    parameter,
+)
 from .base import Command
 
 _DRAWS = (
-    Number(
-        "REALIZATIONS",
-        "--realizations",
-        "Number of realizations",
-        "100 gives a fair mean and variance. Small probabilities need 1,000 or more.",
-        advanced=False,
-        required=True,
-        least=1,
-        default=100,
-        whole=True,
-    ),
-    Number(
-        "SEED",
-        "--seed",
-        "Random seed",
-        "The same seed gives the same realizations. Empty: one is drawn, and named in the log.",
-        advanced=False,
-        least=0,
-        whole=True,
-    ),
-    replace(EXCEED, label="Threshold, for the summary"),
-    replace(QUANTILE, label="Result: quantiles, for the summary"),
+    parameter("n", required=True),
+    parameter("seed"),
+    parameter("exceed", label="Threshold, for the summary"),
+    parameter("quantile", label="Result: quantiles, for the summary"),
+    *MODEL_AND_READING,
 )
 _AREA = table(
     "AREA", "--area", "Area above the threshold", "A row for each realization. The log sums up its spread."
@@ -87,28 +75,14 @@ class _Simulation(Command):
 class Simulate(_Simulation):
     title = "Simulate on a raster"
     summary = "Draws equally likely maps that agree with the measured points, one band each."
-    inputs = (
-        *OBSERVATIONS,
-        *GRID,
-        *_DRAWS,
-        SUPPORT,
-        GRID_CRS,
-        *MODEL_AND_READING,
-        *LEVELS,
-        *_results("band"),
-        _AREA,
-    )
+    inputs = (*in_sections(*OBSERVATIONS, *GRID, SUPPORT, *_DRAWS), *_results("band"), _AREA)
 
 
 class SimulatePolygons(_Simulation):
     title = "Simulate on polygons"
     summary = "Draws equally likely sets of polygon averages that agree with the measured points."
     inputs = (
-        *OBSERVATIONS,
-        BLOCKS,
-        *_DRAWS,
-        SUPPORT,
-        *MODEL_AND_READING,
+        *in_sections(*OBSERVATIONS, BLOCKS, SUPPORT, *_DRAWS),
         *_results("field", enums.POLYGONS),
         _AREA,
     )
@@ -117,4 +91,4 @@ class SimulatePolygons(_Simulation):
 class SimulatePoints(_Simulation):
     title = "Simulate at points"
     summary = "Draws equally likely sets of values at a layer's points that agree with the measured points."
-    inputs = (*OBSERVATIONS, AT, *_DRAWS, *MODEL_AND_READING, *_results("field", enums.POINTS))
+    inputs = (*in_sections(*OBSERVATIONS, AT, *_DRAWS), *_results("field", enums.POINTS))

@@ -11,7 +11,7 @@ from .. import enums
 from ..parameters.job import Job
 from ..parameters.kinds import File, Switch
 from ..parameters.outputs import MAPS, STATE_FILES, result
-from ..parameters.reading import HEIGHTS, MEASUREMENT_ERROR, POINTS, READING, VALUE
+from ..parameters.table import POINTS, READING, VALUE, in_sections
 from .base import Command
 
 _INPUTS = (
@@ -33,9 +33,7 @@ _INPUTS = (
         "Fits it to all the points, old and new. Otherwise the model stays as it was.",
         advanced=False,
     ),
-    *MEASUREMENT_ERROR,
-    *READING,
-    *HEIGHTS,
+    *in_sections(*READING),
 )
 _SAME_FILE = "Give the earlier result's name, and the layers that show it are refreshed."
 

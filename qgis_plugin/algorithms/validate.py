@@ -8,11 +8,8 @@ from qgis.core import QgsProcessingOutputNumber
 
 from .. import enums
 from ..parameters.job import Job
-from ..parameters.kinds import Number
-from ..parameters.model import MODEL_AND_READING
 from ..parameters.outputs import report, result
-from ..parameters.reading import OBSERVATIONS
-from ..parameters.spatial import Features
+from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
 from .base import Command
 
 _SCORES = {
@@ -41,24 +38,7 @@ class Validate(Command):
         "The report opens from the Results Viewer panel.",
     )
     inputs = (
-        *OBSERVATIONS,
-        Features(
-            "TEST",
-            "--test",
-            "Test points",
-            "Other measurements to score on, with a value field of the same name.",
-            advanced=False,
-        ),
-        Number(
-            "FOLDS",
-            "--folds",
-            "Number of regions to leave out in turn",
-            "A harder test than single points, and a fairer one where the points are clustered. Try 10.",
-            advanced=False,
-            least=2,
-            whole=True,
-        ),
-        *MODEL_AND_READING,
+        *in_sections(*OBSERVATIONS, parameter("test"), parameter("folds"), *MODEL_AND_READING),
         result(
             "OUTPUT",
             "Residuals",

@@ -1,9 +1,7 @@
 """`geokrig variogram`."""
 
-from ..parameters.kinds import Number, Text
-from ..parameters.model import MODEL_AND_READING
 from ..parameters.outputs import picture, table
-from ..parameters.reading import OBSERVATIONS
+from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
 from .base import Command
 
 
@@ -18,35 +16,9 @@ class Variogram(Command):
         "The plot opens from the Results Viewer panel.",
     )
     inputs = (
-        *OBSERVATIONS,
-        Number(
-            "DIRECTIONS",
-            "--directions",
-            "Number of directions",
-            "4 shows whether values stay alike farther in one direction.",
-            advanced=False,
-            required=True,
-            least=1,
-            default=1,
-            whole=True,
+        *in_sections(
+            *OBSERVATIONS, *map(parameter, ("directions", "bins", "max_distance")), *MODEL_AND_READING
         ),
-        Number(
-            "BINS",
-            "--bins",
-            "Number of distance classes",
-            "Fewer give steadier dots. Empty: 15.",
-            advanced=False,
-            least=1,
-            whole=True,
-        ),
-        Text(
-            "MAX_DISTANCE",
-            "--max-distance",
-            "Longest distance",
-            "In the layer's units, or as 10km. Empty: a third of the points' diagonal.",
-            advanced=False,
-        ),
-        *MODEL_AND_READING,
         picture("Variogram plot", "The measured variogram with the model drawn over it.", by_default=True),
         table("OUTPUT", "--output", "Variogram table", "A row for each distance class and direction."),
     )

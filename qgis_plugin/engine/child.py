@@ -41,7 +41,11 @@ def stop_if_cancelled(feedback: Any) -> None:
 
 
 def run(
-    command: Sequence[str], feedback: Any, on_line: Callable[[str], None], merged: bool = False
+    command: Sequence[str],
+    feedback: Any,
+    on_line: Callable[[str], None],
+    merged: bool = False,
+    **variables: str,
 ) -> tuple[int, str]:
     """The exit status and stdout. `on_line` gets the lines of stderr, and with `merged` those of stdout."""
     # `python -m` imports from its working folder, so that must be an empty one.
@@ -52,7 +56,7 @@ def run(
             stdout=subprocess.PIPE if merged else result,
             stderr=subprocess.STDOUT if merged else subprocess.PIPE,
             cwd=empty,
-            env=environment(),
+            env={**environment(), **variables},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )

@@ -7,7 +7,7 @@ import os
 import re
 import shlex
 import subprocess  # nosec B404
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ def require_separate(
     python: str, outputs: list[str], inputs: list[str], model: str | None, feedback: Any
 ) -> None:
     """The command checks this too, but sees neither an exported layer's own file nor the plugin's outputs."""
-    log = _Log(feedback, str)
+    log = _Log(feedback)
     command = [python, "-c", _CHECK, os.getcwd(), json.dumps([outputs, inputs, model])]
     status, refusal = child.run(command, feedback, log.take)
     if status or refusal:
@@ -40,15 +40,15 @@ def require_separate(
 
 
 def run_command(
-    python: str, arguments: list[str], outputs: list[str], feedback: Any, explain: Callable[[str], str]
+    python: str, arguments: list[str], outputs: list[str], feedback: Any, labels: dict[str, str]
 ) -> dict[str, Any]:
-    """The command's summary. `explain` puts the flags that a message names into the dialog's words."""
+    """The command's summary. Its messages name each option by its entry in `labels`."""
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
     feedback.pushCommandInfo(quoted(["geokrig", *arguments]))
     command = [python, "-m", "geokrig", arguments[0], "--json", "--progress=json", *arguments[1:]]
-    log, earlier, status = _Log(feedback, explain), _unfinished(outputs), None
+    log, earlier, status = _Log(feedback), _unfinished(outputs), None
     try:
-        status, summary = child.run(command, feedback, log.take)
+        status, summary = child.run(command, feedback, log.take, GEOKRIG_LABELS=json.dumps(labels))
     finally:
         if status not in (0, 2):  # killed, it could not tidy up
             for path in _unfinished(outputs) - earlier:
@@ -71,8 +71,8 @@ def _unfinished(outputs: Iterable[str]) -> set[Path]:
 
 
 class _Log:
-    def __init__(self, feedback: Any, explain: Callable[[str], str]) -> None:
-        self.feedback, self.explain = feedback, explain
+    def __init__(self, feedback: Any) -> None:
+        self.feedback = feedback
         self.stage = self.error = self.last_stray = ""
 
     def take(self, line: str) -> None:
@@ -89,11 +89,11 @@ class _Log:
                 self.feedback.setProgressText(self.stage)
             self.feedback.setProgress(100 * event["fraction"])
         elif kind == "error":
-            self.error = self.explain(event["message"])
+            self.error = event["message"]
         elif kind == "warning":
-            self.feedback.pushWarning(self.explain(event["message"]))
+            self.feedback.pushWarning(event["message"])
         else:
-            for paragraph in self.explain(event["message"]).split("\n\n"):
+            for paragraph in event["message"].split("\n\n"):
                 self._note(paragraph)
 
     def _note(self, text: str) -> None:
@@ -107,7 +107,5 @@ class _Log:
     def failure(self, status: int) -> str:
         if self.error:
             return self.error
-        if status == 2:  # Click refused an argument
-            return self.explain(self.last_stray)
         cause = self.last_stray or "It may have run out of memory: try larger cells or fewer points."
         return f"geokrig stopped unexpectedly, with status {status}. {cause}"

@@ -27,7 +27,7 @@ _PACKAGES = 40  # about how many pip collects; it only paces the progress bar
 
 def install(base: str, feedback: Any) -> str:
     """Returns the environment's Python. `base` is the Python to build on, or empty to look for one."""
-    source, python = _library_source(), private_python()
+    source, python = library_source(), private_python()
     # An environment that works is kept, so that a failed download cannot spoil it.
     if base or _fault_of([python, "-m", "pip", "--version"], feedback):
         base = _usable_python([base] if base else _candidates(), feedback)
@@ -54,7 +54,7 @@ def install(base: str, feedback: Any) -> str:
     return python
 
 
-def _library_source() -> Path:
+def library_source() -> Path:
     """In the zip it lies inside the plugin, and in a checkout beside it."""
     for folder in (PLUGIN_FOLDER / "library", PLUGIN_FOLDER.parent):
         if (folder / "pyproject.toml").is_file() and (folder / "geokrig").is_dir():

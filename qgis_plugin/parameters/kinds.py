@@ -114,9 +114,10 @@ class Numbers(Parameter):
 
 @dataclass
 class Choice(Parameter):
-    """`choices` maps words to labels; "" passes nothing. Scripts give positions, so append."""
+    """`choices` maps words to labels. The word "" passes nothing, and so gives `default`."""
 
     choices: dict[str, str] = field(default_factory=dict)
+    default: str | None = None
 
     def _define(self) -> Any:
         return core.QgsProcessingParameterEnum(self.name, self.label, list(self.choices.values()), False, 0)

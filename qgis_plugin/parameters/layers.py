@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 from qgis.core import QgsProcessingException, QgsProcessingParameterEnum
 
 from .job import Job
-from .kinds import Choice, Numbers, Parameter
+from .kinds import Numbers, Parameter
 from .outputs import RasterOutput
+from .table import group, parameter
 
 _LAYERS = {
     "estimate": "Estimate",
@@ -22,33 +23,7 @@ _LAYERS = {
 }
 _DEFAULT = [0, 1, 2]
 
-EXCEED = Numbers(
-    "EXCEED",
-    "--exceed",
-    "Threshold, to map the probability of exceeding it",
-    "In the data's units, such as a legal limit. For several, put a space between them.",
-    advanced=False,
-)
-QUANTILE = Numbers(
-    "QUANTILE",
-    "--quantile",
-    "Result: quantiles",
-    "0.95 adds the value that is exceeded with a probability of only 5%. For several, put a space between "
-    "them.",
-)
-DENSITY = Numbers(
-    "DENSITY",
-    "--density",
-    "Result: probability density at",
-    "Values in the data's units. Each adds a layer with the density of that value.",
-)
-ESTIMATOR = Choice(
-    "ESTIMATOR",
-    "--estimator",
-    "Result: estimator",
-    "The log-linear estimator is for comparison with published work. The two are usually close.",
-    choices={"": "Unbiased", "loglinear": "Log-linear"},
-)
+EXCEED = cast(Numbers, parameter("exceed"))
 
 # Each is named after the layer whose bands it takes.
 SEPARATE = [
@@ -77,9 +52,8 @@ class _Layers(Parameter):
             job.give(self.flag, self.label, ",".join(names))
 
 
-LAYERS = _Layers(
-    "LAYERS",
-    "--layers",
-    "Result: layers",
-    "Each becomes a band or a field. The help panel says which variance answers which question.",
-)
+_HELP = "Each becomes a band or a field. The help panel says which variance answers which question."
+RESULT = [
+    parameter("layers", _Layers, help=_HELP) if each.name == "LAYERS" else each
+    for each in group("LayerOptions")
+]

@@ -10,7 +10,8 @@ from examples import ROOT, synthetic
 
 import geokrig as gk
 from geokrig.cli import geokrig
-from geokrig.io.model_file import model_from_dict, model_to_dict
+from geokrig.io.model_file import model_from_dict
+from geokrig.model.as_data import model_to_dict
 
 SAMPLE = ROOT / "tests" / "samples" / "model-format-1-priors.json"
 

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 import geokrig as gk
 from geokrig import limits
-from geokrig.bayes import evidence, reduction
+from geokrig.bayes import marginal_likelihood, reduction
 from geokrig.bayes.lattice import explore
 from geokrig.bayes.parameters import with_parameters
 from geokrig.bayes.posterior import Posterior
@@ -79,7 +79,7 @@ def test_a_known_lognormal_mean_moves_the_median_with_the_sill():
 def test_the_approximate_likelihood_gives_nearly_the_exact_posterior(monkeypatch):
     model = gk.Model(gk.Exponential(1, 1), 0.04, priors=gk.Priors(sill=(1, 1), length=(20, 400)))
     exact = Posterior.of(model, synthetic(400)).summary()
-    monkeypatch.setattr(evidence, "_EXACT_LIKELIHOOD", 100)
+    monkeypatch.setattr(marginal_likelihood, "_EXACT_LIKELIHOOD", 100)
     for name, row in Posterior.of(model, synthetic(400)).summary().items():
         assert row != exact[name]
         assert row == pytest.approx(exact[name], abs=0.2 * exact[name]["sd"])
@@ -166,14 +166,14 @@ def test_memory_limits_the_nodes(monkeypatch):
     monkeypatch.setattr(reduction, "_BYTES_FOR_NODES", 3 * 16 * 15**2)
     model = gk.Model(gk.Exponential(1, 1), transform="none", priors=gk.Priors(sill=(1, 1), length=(15, 150)))
     with pytest.warns(gk.GeokrigWarning, match="reduced to 3 weighted models"):
-        assert len(model.condition(FEW)._members()) == 3
+        assert len(model.condition(FEW)._field.members) == 3
 
 
 def test_too_many_observations_are_refused(monkeypatch):
     monkeypatch.setattr(limits, "EXACT_OBSERVATIONS", 14)
-    with pytest.raises(gk.GeokrigError, match="drop --bayesian"):
+    with pytest.raises(gk.GeokrigError, match="drop bayesian="):
         gk.fit(FEW, bayesian=True)
-    with pytest.raises(gk.GeokrigError, match="drop --bayesian"):
+    with pytest.raises(gk.GeokrigError, match="drop bayesian="):
         gk.Model(gk.Exponential(1, 1), priors=gk.Priors()).condition(FEW)
 
 
@@ -186,8 +186,8 @@ def test_too_many_observations_are_refused(monkeypatch):
         ({"prior_mean": (np.nan, 1)}, "finite"),
         ({"prior_mean": 3}, "two numbers"),
         ({"prior_nugget": "12"}, "two numbers"),
-        ({"prior_sill": (1, 1), "sill": 1}, "--sill is fixed"),
-        ({"prior_nugget": (1, 1), "nugget": 0}, "--nugget is fixed"),
+        ({"prior_sill": (1, 1), "sill": 1}, "sill= is fixed"),
+        ({"prior_nugget": (1, 1), "nugget": 0}, "nugget= is fixed"),
         ({"prior_mean": (1, 1), "median": 3, "length": 9}, "takes it as known"),
         ({"prior_sill": (1e-7, 1e-14), "nugget": 0, "length": 9}, "far higher sill"),
         ({"prior_sill": (500, 1), "nugget": 0, "length": 9}, "overflow"),

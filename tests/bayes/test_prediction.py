@@ -39,7 +39,7 @@ def test_the_reference_table():
     priors = gk.Priors(mean=(1, 0.5), sill=(1, 1), length=(5, 25))
     field = gk.Model(gk.Exponential(77, 77), transform="none", priors=priors).condition(observations)
     np.testing.assert_allclose(at(field, table[:, :2], layers=None), table[:, 2:], rtol=5e-3)
-    weights = [weight for weight, _ in field._members()]
+    weights = [weight for weight, _ in field._field.members]
     assert len(weights) <= 22
     assert min(weights) > 0
     assert sum(weights) == pytest.approx(1)
@@ -123,7 +123,7 @@ def test_tight_priors_give_simple_kriging(transform):
     field = replace(plain, priors=gk.Priors(**{k: (v, 1e-12) for k, v in tight.items()})).condition(FEW)
     simple = replace(plain, trend="none", median=np.e if transform == "log" else 1).condition(FEW)
     np.testing.assert_allclose(at(field, quantile=0.9), at(simple, quantile=0.9), rtol=1e-5)
-    assert len(field._members()) == 1
+    assert len(field._field.members) == 1
 
 
 @pytest.mark.parametrize("mean", [(0, 1e10), None])
@@ -141,7 +141,7 @@ def test_a_vague_mean_gives_universal_kriging(mean, trend):
 
 def test_with_a_slope_the_prior_is_on_the_trends_average():
     model = gk.Model(gk.Exponential(0.5, 15), 0.1, trend="quadratic", priors=gk.Priors(mean=(0.7, 1e-12)))
-    system = model.condition(FEW)._members()[0][1]._system
+    system = model.condition(FEW)._field.solvers[0].system
     assert (system.trend.coefficients @ system.data.sites.trend).mean() == pytest.approx(0.7)
 
 
@@ -180,7 +180,7 @@ def test_many_observations_need_few_nodes_and_match_the_dense_grid():
     dense = Dense(places_of(observations), np.log(observations.values), (1, 2), sill, 9, 0.04, "matern52", 60)
     expected = [dense.layers(place, lognormal=True) for place in TARGETS]
     np.testing.assert_allclose(at(field), expected, rtol=5e-3)
-    assert len(field._members()) <= 5
+    assert len(field._field.members) <= 5
 
 
 @settings(derandomize=True, max_examples=3, deadline=None, database=None, phases=[Phase.generate])

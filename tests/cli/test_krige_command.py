@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -108,8 +109,7 @@ def test_every_format_holds_the_librarys_map():
     with xarray.open_dataset("m.nc", decode_coords="all") as stored:
         np.testing.assert_array_equal(layers_of(stored, DEFAULT), values)
         assert stored.rio.crs == "EPSG:28992" and stored.rio.transform() == expected.rio.transform()
-    with open("a!b.gpkg", "rb") as content:
-        cells = geopandas.read_file(content)
+    cells = geopandas.read_file(shutil.copy("a!b.gpkg", "plain.gpkg"))
     for table in (pd.read_csv("m.csv"), cells):
         np.testing.assert_allclose(
             table.estimate, expected.estimate.sel(x=xarray.DataArray(table.x), y=xarray.DataArray(table.y))

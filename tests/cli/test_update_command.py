@@ -12,6 +12,7 @@ from command_line import MEUSE_MODEL, run, start
 from examples import DATA, ROOT
 
 import geokrig as gk
+from geokrig.api.model import as_public
 from geokrig.io.state_file import read_state
 
 TABLE = pd.read_csv(DATA / "meuse.csv").assign(sd=lambda table: table.index % 3 / 10)
@@ -128,7 +129,7 @@ def test_the_frozen_states_of_format_1_still_open():
     for name in ("state-format-1-grid", "state-format-1-points"):
         shutil.copy(SAMPLES / name, name)
     kept = read_state("state-format-1-grid")
-    assert kept.model == gk.Model(gk.Exponential(0.6, 400), 0.05) and len(kept.observations) == 3
+    assert as_public(kept.model) == gk.Model(gk.Exponential(0.6, 400), 0.05) and len(kept.observations) == 3
     run("update", "state-format-1-grid", "all.csv", "-o", "m.tif")
     names, values = read("m.tif")
     assert names == ("estimate", "exceedance_500")

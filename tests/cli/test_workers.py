@@ -12,8 +12,8 @@ import pytest
 import rasterio
 from command_line import MEUSE, MEUSE_MODEL, run, start
 
+from geokrig.engine.forks import in_forks
 from geokrig.messages import GeokrigError, GeokrigWarning, warn
-from geokrig.running.forks import in_forks
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="the command forks on Linux only"),

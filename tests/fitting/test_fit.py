@@ -14,10 +14,12 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 import geokrig as gk
+from geokrig import fit
+from geokrig.api.model import as_public
 from geokrig.fitting import selection
 from geokrig.fitting.estimation import with_likelihood
-from geokrig.fitting.fit import fit, refit
-from geokrig.fitting.vecchia import trend_posterior, vecchia_plan
+from geokrig.fitting.fit import refit as refit_spec
+from geokrig.likelihood.vecchia import trend_posterior, vecchia_plan
 from geokrig.model.covariance import FITTED_FAMILIES
 from geokrig.model.model import transformed_values
 from geokrig.model.observations import subset
@@ -31,6 +33,10 @@ NAMED = {"covariance": "exponential", "anisotropy": "none"}
 def meuse():
     table = np.genfromtxt(Path(__file__).parents[2] / "data" / "meuse.csv", delimiter=",", names=True)
     return gk.Observations(table["x"], table["y"], table["zinc"])
+
+
+def refit(model, observations):
+    return as_public(refit_spec(model, observations))
 
 
 def dense(model, observations):
@@ -280,13 +286,13 @@ def test_likelihood_of_a_given_model_is_added_on_request():
     [
         (1, {}, "cannot be fitted to 1 observation"),
         (2, {}, "cannot be fitted to 2 observations"),
-        (5, {"trend": "quadratic"}, "6 coefficients"),
+        (5, {"trend": "quadratic"}, "6 terms"),
         (30, {"sill": 1, "natural_variance": 1}, "Give one of them"),
         (30, {"anisotropy": "none", "azimuth": 3}, "describe anisotropy"),
         (30, {"vertical_length": 3}, "no z"),
         (30, {"covariance": "cubic"}, "Choose from"),
         (30, {"length": -1}, "above 0"),
-        (30, {"error_sd": "column"}, "measurement error"),
+        (30, {"error_sd": "column"}, "read already"),
         (30, {"sill": 0, "nugget": 0}, "not positive definite"),
     ],
 )

@@ -8,7 +8,7 @@ from command_line import MEUSE, MEUSE_MODEL, run
 
 import geokrig as gk
 from geokrig.targets.dataset import as_dataset
-from geokrig.targets.grid import grid_from
+from geokrig.targets.grid import GridSpec
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +17,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def numbered(transform, crs):
-    grid = grid_from(transform, (6, 8), pyproj.CRS(crs), None)
+    grid = GridSpec(transform, (6, 8), pyproj.CRS(crs), None)
     return as_dataset(grid, {"estimate": np.arange(48.0).reshape(6, 8)}, {})
 
 

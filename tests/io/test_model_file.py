@@ -9,7 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geokrig as gk
-from geokrig.io.model_file import model_from_dict, model_to_dict, read_model, write_model
+from geokrig import read_model
+from geokrig.api.model import as_public
+from geokrig.io.model_file import model_from_dict, write_model
+from geokrig.model.as_data import model_to_dict
 from geokrig.model.covariance import FITTED_FAMILIES
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -57,7 +60,7 @@ positive = st.floats(1e-12, 1e12)
 )
 def test_a_model_comes_back_exactly(family, numbers, options):
     model = gk.Model(family(*numbers[:2]), numbers[2], **options)
-    assert model_from_dict(json.loads(json.dumps(model_to_dict(model)))) == model
+    assert as_public(model_from_dict(json.loads(json.dumps(model_to_dict(model))))) == model
 
 
 def test_rasters_move_with_the_file(tmp_path):

@@ -11,8 +11,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geokrig import GeokrigError, Model
-from geokrig.io.model_file import read_model
+from geokrig import GeokrigError, Model, read_model
 from geokrig.io.observations import read_observations
 from geokrig.io.points import read_points
 from geokrig.io.polygons import read_polygons

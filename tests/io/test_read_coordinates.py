@@ -52,7 +52,7 @@ def test_the_plainest_pair_wins_and_equals_are_refused(read):
     assert place(read("lon_error,lat_error,lon,lat,v\n1,2,3,4,5\n")) == (3, 4, 4326)
     assert place(read("E,N,x,y,v\n1,2,3,4,5\n")) == (3, 4, None)
     text = "event_lon,event_lat,site_lon,site_lat,v\n1,2,3,4,5\n"
-    with pytest.raises(GeokrigError, match="--x and --y"):
+    with pytest.raises(GeokrigError, match="x= and y="):
         read(text)
     assert place(read(text, x="site_lon")) == (3, 4, 4326)
 
@@ -119,10 +119,10 @@ def test_a_header_that_counts_west(read):
         ("lon,lat,v\n35.5,139.5,1\n", {}, "swapped"),
         ("lon,lat,v\n5.5,50.5,1\n", {"x": "lat", "y": "lon"}, "swapped"),
         ("x,y,v\n50°30'N,5°30'E,1\n", {}, "swapped"),
-        ("lon,lat,v\n181072,333611,1\n", {}, "projected.*--crs"),
-        ("x,y,v\n181072,333611,1\n", {"crs": 4326}, "projected.*--crs"),
-        ("lon,lat,v\n5.5,50.5,1\n", {"crs": 28992}, "are degrees.*--grid-crs"),
-        ("lon,lat,v\n-122,38,1\n-999,-999,2\n", {}, "--nodata -999"),
+        ("lon,lat,v\n181072,333611,1\n", {}, "projected.*crs="),
+        ("x,y,v\n181072,333611,1\n", {"crs": 4326}, "projected.*crs="),
+        ("lon,lat,v\n5.5,50.5,1\n", {"crs": 28992}, "are degrees.*grid_crs="),
+        ("lon,lat,v\n-122,38,1\n-999,-999,2\n", {}, "nodata=-999"),
         ("x,y,v\n1,2,3\n", {"x": "x", "y": "X"}, "two different"),
     ],
 )
@@ -134,10 +134,10 @@ def test_impossible_coordinates_are_refused(read, text, options, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("x,y,v\n-53.79,-29.65,1\n-53.78,-29.64,2\n", {}, "look like degrees.*--crs EPSG:4326"),
+        ("x,y,v\n-53.79,-29.65,1\n-53.78,-29.64,2\n", {}, "look like degrees.*crs=.EPSG:4326"),
         ("x,y,v\n5.79,50.65,1\n5.78,50.64,2\n", {"crs": 28992}, "look like degrees"),
         ("x,y,v\n50.65,5.79,1\n", {"crs": 4258}, "swapped"),
-        ("X,Y,v\n-35000,-6000,1\n", {"crs": 6677}, "northing as X.*--x Y --y X"),
+        ("X,Y,v\n-35000,-6000,1\n", {"crs": 6677}, "northing as X.*x=.Y. and y=.X."),
         ("lon,lat,v\n139,35,1\n139.5,35.5,2\n0,0,3\n", {}, "both 0 in row 4"),
     ],
 )

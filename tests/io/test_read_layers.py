@@ -75,7 +75,7 @@ def test_layers_are_chosen_by_kind_or_by_name(tmp_path):
     layer().to_file(path, layer="wells")
     assert numbers(read_observations(path)) == EXPECTED
     layer(v=[7, 8]).to_file(path, layer="springs")
-    with pytest.raises(GeokrigError, match="--layer one of: wells, springs"):
+    with pytest.raises(GeokrigError, match="layer= one of: wells, springs"):
         read_observations(path)
     assert read_observations(path, layer="Springs").values.tolist() == [7, 8]
     with pytest.raises(GeokrigError, match=r"Polygon \(features 1, 2\)"):
@@ -128,7 +128,7 @@ def test_geojson_is_in_degrees_unless_told_otherwise(tmp_path):
     projected.to_file(path)
     assert read_observations(path).crs.to_epsg() == 28992
     path.write_text(json.dumps(projected.__geo_interface__), "utf-16")
-    with pytest.raises(GeokrigError, match="--crs"):
+    with pytest.raises(GeokrigError, match="crs="):
         read_observations(path)
     with pytest.warns(GeokrigWarning, match="not reprojected"):
         observations = read_observations(path, crs=28992)
@@ -151,7 +151,7 @@ def test_sheets_are_chosen_by_content_or_by_name(tmp_path):
     path = workbook(tmp_path / "misnamed.csv", notes=[["About"]], first=other, second=SHEET)
     assert numbers(read_observations(path, "v")) == EXPECTED
     assert read_observations(path, layer="first").values == [3]
-    with pytest.raises(GeokrigError, match="--layer one of: first, second"):
+    with pytest.raises(GeokrigError, match="layer= one of: first, second"):
         read_observations(path)
 
 

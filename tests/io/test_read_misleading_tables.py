@@ -30,7 +30,7 @@ def saved(tmp_path):
 )
 def test_a_code_is_quoted_so_that_it_can_be_given_back(saved, code):
     path = saved("x,y,v", f"1,1,{code}", "2,5,3.5", "4,2,7")
-    with pytest.raises(GeokrigError, match=f"Give --nodata {code} to"):
+    with pytest.raises(GeokrigError, match=f"Give nodata={code} to"):
         read_observations(path)
     with pytest.warns(GeokrigWarning, match="1 row with the nodata code"):
         assert read_observations(path, nodata=code).values.tolist() == [3.5, 7]
@@ -43,7 +43,7 @@ def test_the_quoted_code_settles_the_error(whole, decimals, single):
     values = np.array([float(np.float32(code)) if single and whole + decimals < 8 else code, 1.0])
     with pytest.raises(GeokrigError) as error:
         require_no_codes("v", values, np.arange(2), [], True)
-    assert float(re.search(r"--nodata (\S+)", str(error.value))[1]) == code
+    assert float(re.search(r"nodata=(\S+)", str(error.value))[1]) == code
 
 
 def test_a_round_number_near_a_code_is_real(saved):

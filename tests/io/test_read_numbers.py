@@ -67,7 +67,7 @@ def test_marks_that_the_file_settles(read, cells, separator, x, expected):
     ],
 )
 def test_marks_that_only_the_user_can_settle(read, cells, separator, x, as_point, as_comma):
-    with pytest.raises(GeokrigError, match=f"'{cells[0]}' in row 2.*--decimal"):
+    with pytest.raises(GeokrigError, match=f"'{cells[0]}' in row 2.*decimal="):
         read(cells, separator, x)
     assert read(cells, separator, x, decimal="point") == as_point
     assert read(cells, separator, x, decimal="comma") == as_comma
@@ -80,7 +80,7 @@ def test_marks_that_only_the_user_can_settle(read, cells, separator, x, as_point
         (["1.022", "640"], ",", {}, [1.022, 640], "read as a decimal point"),
         (["1.234", "2.345"], "\t", {}, [1.234, 2.345], "read as a decimal point"),
         (["1.5", "2,5"], ";", {}, [1.5, 2.5], "mixes decimal marks"),
-        (["1.5", "1.234"], ";", {"decimal": "comma"}, [1.5, 1.234], "whatever --decimal says"),
+        (["1.5", "1.234"], ";", {"decimal": "comma"}, [1.5, 1.234], "whatever decimal= says"),
     ],
 )
 def test_a_likely_reading_is_announced(read, cells, separator, options, expected, warning):
@@ -109,7 +109,7 @@ def test_a_spreadsheet_export_is_never_misread(read, wholes, places, style, trim
         try:
             assert read(cells, separator) == values
         except GeokrigError as error:
-            assert "--decimal" in str(error)
+            assert "decimal=" in str(error)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_row_without_a_number_is_counted(read, cell):
 )
 def test_detection_limits(read, rule, expected):
     for cells, separator in ((["<0.1", "2", "< 0.5"], ","), (["<0,1", "2", "≤0,5"], ";")):
-        with pytest.warns(GeokrigWarning, match="2 values below a detection limit.*--below-limit"):
+        with pytest.warns(GeokrigWarning, match="2 values below a detection limit.*below_limit="):
             assert read(cells, separator, below_limit=rule) == expected
 
 
@@ -136,9 +136,9 @@ def test_an_upper_limit_is_taken_as_it_is(read):
 
 @pytest.mark.parametrize("code", ["-999", "-9999", "-9999.0", "-99", "-999.25", "-3.4028235e38", "1e31"])
 def test_missing_value_codes(read, code):
-    with pytest.raises(GeokrigError, match=r"row 3.*--nodata (\S+)") as error:
+    with pytest.raises(GeokrigError, match=r"row 3.*nodata=(\S+)") as error:
         read(["1.5", code, "3"])
-    advised = error.value.args[0].split("--nodata ")[1].split()[0]
+    advised = str(error.value).split("nodata=")[1].split()[0]
     with pytest.warns(GeokrigWarning, match="1 row with the nodata code"):
         assert read(["1.5", code, "3"], nodata=float(advised)) == [1.5, 3]
     assert read(["1.5", code, "3"], nodata=np.nan) == [1.5, float(code), 3]
@@ -146,11 +146,11 @@ def test_missing_value_codes(read, code):
 
 def test_codes_among_other_numbers(read):
     assert read(["-1200", "-999", "-700"]) == [-1200, -999, -700]
-    with pytest.raises(GeokrigError, match="--nodata -9999"):
+    with pytest.raises(GeokrigError, match="nodata=-9999"):
         read(["-3", "-999", "-9999", "4"], nodata=-999)
     with pytest.warns(GeokrigWarning, match="2 rows with the nodata"):
         assert read(["-3", "-999", "-9999", "4"], nodata=[-999, -9999]) == [-3, 4]
-    with pytest.warns(GeokrigWarning, match="--nodata 9999"):
+    with pytest.warns(GeokrigWarning, match="nodata=9999"):
         assert read(["3", "9999"]) == [3, 9999]
     with pytest.warns(GeokrigWarning, match="1 row with the nodata"):
         assert read(["0", "2"], x="0", nodata=0) == [2]
@@ -166,7 +166,7 @@ def test_other_columns_follow_the_kept_rows(tmp_path):
     assert (observations.error_sd.tolist(), observations.z.tolist()) == ([0.1, 0.3], [5, 7])
     np.testing.assert_array_equal(observations.columns["prior"], [np.nan, 8])
     assert list(pickle.loads(pickle.dumps(observations)).columns) == ["sd", "Prior", "depth"]
-    with pytest.raises(GeokrigError, match="--decimal"):
+    with pytest.raises(GeokrigError, match="decimal="):
         observations.columns["doubt"]
     for error_sd in (0.25, "0.25"):
         assert read_observations(path, "depth", error_sd=error_sd).error_sd.tolist() == [0.25] * 3
@@ -177,5 +177,5 @@ def test_other_columns_follow_the_kept_rows(tmp_path):
     [{"decimal": ","}, {"below_limit": "zero"}, {"nodata": "NA"}, {"error_sd": -1}, {"error_sd": "sd"}],
 )
 def test_a_bad_option_names_its_flag(read, options):
-    with pytest.raises(GeokrigError, match="--" + next(iter(options)).replace("_", "-")):
+    with pytest.raises(GeokrigError, match=next(iter(options)) + "="):
         read(["1", "2"], **options)

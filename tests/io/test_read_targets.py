@@ -38,7 +38,7 @@ def test_columns_keep_their_meaning(points):
 
 
 def test_a_doubtful_column_stays_text(points):
-    with pytest.warns(GeokrigWarning, match="--decimal.*kept as text"):
+    with pytest.warns(GeokrigWarning, match="decimal=.*kept as text"):
         assert points("x;y;cost\n1;2;1,234\n")["cost"][0] == "1,234"
     assert points("x;y;cost\n1;2;1,234\n", decimal="comma")["cost"][0] == 1.234
 

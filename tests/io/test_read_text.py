@@ -10,6 +10,7 @@ import pytest
 from geokrig import GeokrigError, GeokrigWarning, limits
 from geokrig.io.observations import read_observations
 from geokrig.io.points import read_points
+from geokrig.model.observations import frame_of
 from geokrig.model.raster import Raster
 
 pytestmark = pytest.mark.filterwarnings("error::geokrig.GeokrigWarning")
@@ -98,10 +99,10 @@ def test_encodings_keep_names_and_text(saved, encoding, header, site):
 def test_encoding_flag_settles_a_code_page(saved):
     path = saved("x,y,ψευδάργυρος\n1,2,3\n", "cp1253")
     assert read_observations(path, encoding="cp1253").name == "ψευδάργυρος"
-    with pytest.warns(GeokrigWarning, match="--encoding"), pytest.raises(GeokrigError, match="--encoding"):
+    with pytest.warns(GeokrigWarning, match="encoding="), pytest.raises(GeokrigError, match="encoding="):
         read_observations(path, "ψευδάργυρος")
     for wrong in ("utf-8", "klingon", "hex"):
-        with pytest.raises(GeokrigError, match="--encoding"):
+        with pytest.raises(GeokrigError, match="encoding="):
             read_observations(path, encoding=wrong)
 
 
@@ -146,11 +147,11 @@ def test_no_header_takes_the_first_columns_with_a_warning(saved):
         ('x,y,v,site\n1,2,3,"open\n4,5,6,b\n7,8,9,c\n', "quotation mark in row 2"),
         ("", "empty"),
         ("x,y,v\n", "no rows"),
-        ("a,b,v\n1,2,3\n", "--x and --y.*a, b, v"),
-        ("x,y,a,b\n1,2,3,4\n", "--value one of: a, b"),
+        ("a,b,v\n1,2,3\n", "x= and y=.*a, b, v"),
+        ("x,y,a,b\n1,2,3,4\n", "value= one of: a, b"),
         ("x,y\n1,2\n", "no numbers to map"),
-        ("x,y,site\n1,2,a\n", "--value"),
-        ("x;y;v\n1;2;5.741.234\n3;4;5.7422\n", "mixes decimal marks.*--decimal"),
+        ("x,y,site\n1,2,a\n", "value="),
+        ("x;y;v\n1;2;5.741.234\n3;4;5.7422\n", "mixes decimal marks.*decimal="),
     ],
 )
 def test_doubtful_structure_is_refused(saved, text, message):
@@ -219,7 +220,7 @@ def test_the_example_files_need_no_flags(name, count):
 
 def test_every_meuse_sample_lies_on_the_distance_raster():
     meuse = read_observations(DATA / "meuse.csv", "dist", crs=28992)
-    sampled = Raster(str(DATA / "meuse_dist.tif")).sample(meuse.x, meuse.y, meuse.crs)
+    sampled = Raster(str(DATA / "meuse_dist.tif")).sample(meuse.x, meuse.y, meuse.crs, frame_of(meuse))
     # The column was taken from this grid, and two samples differ from it slightly.
     assert (np.abs(sampled - meuse.values) < 1e-5).sum() == 153
     assert np.abs(sampled - meuse.values).max() < 0.03

@@ -86,7 +86,9 @@ def test_integers_with_nulls_survive_the_state_and_every_format(tmp_path):
 
 @pytest.fixture
 def no_fit(monkeypatch):
-    monkeypatch.setattr("geokrig.fitting.fit.Model.__post_init__", lambda _: pytest.fail("A model was made."))
+    monkeypatch.setattr(
+        "geokrig.fitting.fit.ModelSpec.__post_init__", lambda _: pytest.fail("A model was made.")
+    )
 
 
 MANY_LEVELS = ["--z", "elev", "--cell-size", 2000, "--cell-height", 0.002]

@@ -42,13 +42,17 @@ def test_jitter_is_reported_and_the_map_still_follows_the_data():
 
 
 def test_a_surface_that_runs_wild_is_named_and_not_refined_without_end():
-    with pytest.warns(gk.GeokrigWarning, match="too smooth for these data"):
+    with pytest.warns(gk.GeokrigWarning) as given:
         gk.Model(gk.Gaussian(0.5, 12)).condition(synthetic(300)).predict(gk.Grid((0, 0, 100, 100), 2))
+    assert any("too smooth for these data" in str(each.message) for each in given)
 
 
 def test_cells_off_the_earth_are_left_empty():
     field = gk.Model(gk.Exponential(0.5, 1e6)).condition(synthetic(20, side=20, crs=4326))
-    with pytest.warns(gk.GeokrigWarning, match="2 of 4 cells are left empty"):
+    with (
+        pytest.warns(gk.GeokrigWarning, match="outside the points"),
+        pytest.warns(match="2 of 4 cells are left empty"),
+    ):
         found = field.predict(gk.Grid((0, 0, 12e6, 1e3), 3e6, "+proj=ortho +datum=WGS84"), support="point")
     assert list(np.isnan(found.estimate[0])) == [False, False, True, True]
 
@@ -108,6 +112,7 @@ def test_a_huge_lognormal_correction_and_a_grid_that_misses_are_warned_of():
 def test_round_off_is_clipped_and_anything_larger_is_an_error():
     from geokrig.kriging.moments import clip_round_off
 
-    assert clip_round_off(np.array([[1.0], [-1e-12], [1], [0.1], [1], [1], [1]]), True, 0.5)[1] == 0
+    system = gk.Model(gk.Exponential(0.5, 10)).condition(gk.Observations([0], [0], [1]))._field.system
+    assert clip_round_off(np.array([[1.0], [-1e-12], [1], [0.1], [1], [1], [1]]), system)[1] == 0
     with pytest.raises(gk.GeokrigError, match="negative"):
-        clip_round_off(np.array([[1.0], [-1e-2], [1], [0.1], [1], [1], [1]]), True, 0.5)
+        clip_round_off(np.array([[1.0], [-1e-2], [1], [0.1], [1], [1], [1]]), system)

@@ -176,7 +176,7 @@ def test_the_loglinear_estimator_solves_the_papers_equations_at_a_sill_of_four()
 
 
 def test_the_loglinear_estimator_never_returns_an_unconverged_cell(monkeypatch):
-    monkeypatch.setattr("geokrig.kriging.loglinear._MOST_STEPS", 2)
+    monkeypatch.setattr("geokrig.transforms.loglinear._MOST_STEPS", 2)
     field = gk.Model(gk.Exponential(4, 10)).condition(POINTS)
     with pytest.raises(gk.GeokrigError, match="did not converge"):
         one_cell(field, *places_of(POINTS)[0], 16, estimator="loglinear")

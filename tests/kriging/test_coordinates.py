@@ -75,6 +75,7 @@ def test_cells_in_degrees_equal_the_same_polygons_in_a_projection():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low", "ignore:.*five times the median")
 @quick
 @given(
     st.integers(0, 999),

@@ -5,24 +5,23 @@ import pytest
 from examples import FAMILIES, synthetic, write_raster
 
 import geokrig as gk
+from geokrig.engine.solver import Expanded
 from geokrig.kriging.farfield import Expansion
-from geokrig.kriging.layers import Layers
-from geokrig.kriging.moments import Row
-from geokrig.running.solver import ExactSolver
+from geokrig.transforms.base import Row
 
 pytestmark = pytest.mark.filterwarnings("ignore:The points are too close")
 
 
 def assert_paths_agree(field, grid, support="block", compresses=True):
-    tiling, _ = field._grid_job(grid, Layers(), support, "unbiased")
-    fast, direct = Expansion.fast(field._system), Expansion.direct(field._system)
+    tiling = field._field.tiling(grid, support)
+    fast, direct = Expansion.fast(field._field.system), Expansion.direct(field._field.system)
     near = []
     for window in list(tiling)[::3]:
         tile = tiling.tile(window)[1]
         near.append(len(tile.take(np.arange(4)).narrow(tile.narrow(fast)).near))
-        found, expected = (ExactSolver(path).moments(tile, "unbiased") for path in (fast, direct))
+        found, expected = (Expanded(path).moments(tile, "unbiased") for path in (fast, direct))
         np.testing.assert_allclose(found[Row.ESTIMATE], expected[Row.ESTIMATE], rtol=1e-4)
-        prior = np.expm1(field._system.sill + field.model.nugget)
+        prior = np.expm1(field._field.system.sill + field.model.nugget)
         for row, mean in (
             (Row.ERROR_VARIANCE, Row.PRIOR_MEAN),
             (Row.CONDITIONAL_VARIANCE, Row.CONDITIONAL_MEAN),

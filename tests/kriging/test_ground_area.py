@@ -11,6 +11,7 @@ from sampled_blocks import Kriging
 import geokrig as gk
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low")
 @pytest.mark.parametrize(
     ("crs", "extent", "length", "depth"),
     [
@@ -50,6 +51,7 @@ def test_cells_voxels_and_polygons(crs, extent, length, depth):
         assert (np.abs(miss) < 1).all(), (miss, doubt)
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low")
 @pytest.mark.parametrize("crs", [4326, 32631])
 def test_a_grid_that_reaches_off_the_earth_is_empty_there_and_right_elsewhere(crs):
     scale = 1 if crs == 4326 else 1e5

@@ -34,6 +34,7 @@ def squares(rows):
     return shapely.box(rows.x - half, rows.y - half, rows.x + half, rows.y + half)
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low")
 @pytest.mark.parametrize("name", MODELS)
 def test_points(name):
     field, rows = case(name, points=True)
@@ -42,6 +43,7 @@ def test_points(name):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low", "ignore:The grid lies outside")
 @pytest.mark.parametrize("name", MODELS)
 def test_cells_and_square_polygons(name):
     field, rows = case(name, points=False)
@@ -52,6 +54,7 @@ def test_cells_and_square_polygons(name):
 
 
 @pytest.mark.parametrize("name", ["known", "unknown"])
+@pytest.mark.filterwarnings("ignore:The grid lies outside")
 def test_loglinear(name):
     layers, columns = LAYERS[:2], ["loglinear_estimate", "loglinear_error_variance"]
     field, rows = case(name, points=True)

@@ -82,6 +82,7 @@ def test_coarse_equals_fine_over_a_drift_in_another_crs(tmp_path):
     np.testing.assert_allclose(coarse, fine.coarsen(x=6, y=6).mean(), rtol=5e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Every target is far")
 def test_nodata_scale_and_offset(tmp_path):
     import rasterio
 
@@ -116,6 +117,7 @@ def test_a_median_that_is_a_column_of_points_and_targets():
         field.predict(gk.Grid((0, 0, 100, 100), 50))
 
 
+@pytest.mark.filterwarnings("ignore:Every target is far")
 def test_a_natural_variance_about_a_known_median_is_the_variance_far_away():
     model = gk.Model(gk.Exponential(4, 3), median=2, natural_units=True)
     far = model.condition(POINTS).predict([[1e4, 1e4]], layers=["median", "conditional_variance"])
@@ -124,5 +126,5 @@ def test_a_natural_variance_about_a_known_median_is_the_variance_far_away():
 
 def test_a_natural_covariance_that_is_not_positive_definite_is_named():
     x, y = np.indices((12, 12)).reshape(2, -1) * 0.25
-    with pytest.raises(gk.GeokrigError, match=r"not positive definite.*--natural-variance"):
+    with pytest.raises(gk.GeokrigError, match=r"not positive definite.*natural_variance="):
         gk.Model(gk.Gaussian(50, 1), mean=1, natural_units=True).condition(gk.Observations(x, y, x + 1))

@@ -138,7 +138,7 @@ def test_an_exported_layers_file_is_not_written_over(qgis, package, sites):
         ({"MEAN": 400, "MEAN_FIELD": "lead"}, "“Known mean: number” or “Known mean: field”, not both"),
         ({"PRIOR_SILL": "1"}, "takes 2 numbers"),
         ({"EXCEEDANCE": "TEMPORARY_OUTPUT"}, "needs “Threshold"),
-        ({"NODATA": "none"}, "--nodata is “Reading: codes for a missing value”"),
+        ({"NODATA": "none"}, "Invalid value for “Reading: codes for a missing value”"),
     ],
 )
 def test_mistakes_are_named(run, points, parameters, message):

@@ -13,12 +13,6 @@ from geokrig.cli import geokrig
 
 def calling(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.kind is parameter.VAR_KEYWORD:
-            from geokrig.request import INPUT, MODEL, TARGET
-
-            for option in (*INPUT, *TARGET, *MODEL):
-                yield from (f"{name}({option}=)", f"{name} does without {option}")
-            continue
         yield f"{name}({parameter.name}=)"
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
             yield f"{name} takes {parameter.name} at position {position}"

@@ -44,6 +44,7 @@ def test_points_against_brute_force(transform):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*errs low")
 @pytest.mark.parametrize("transform", ["log", "none"])
 def test_polygons_against_brute_force(transform):
     unit = (np.indices((20, 20)).reshape(2, -1).T + 0.5) / 20

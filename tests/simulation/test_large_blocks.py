@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 import geokrig as gk
-from geokrig.simulation import joint, layout, overlay
+from geokrig.simulation import discretisation, joint, overlay
 
 UNIT = qmc.Sobol(4, seed=0).random(2**17)
 NINE = [(x, y, x + 1, y + 1) for x in range(3) for y in range(3)]
@@ -110,7 +110,7 @@ def test_too_tangled_an_overlap_is_a_warning(monkeypatch):
 
 def test_adjoining_polygons_with_few_nodes(monkeypatch):
     monkeypatch.setattr(joint, "_MOST_NODES", 1)
-    monkeypatch.setattr(layout, "_MOST_PAIRS", 1)
+    monkeypatch.setattr(discretisation, "_MOST_PAIRS", 1)
     field, polygons = unobserved(gk.Exponential(3, 1)), boxes(NINE, 3)
     expected = between_squares(lambda steps: np.expm1(exponential(3)(steps)), 3, [(0, 1), (1, 1), (0, 2)])
     np.testing.assert_allclose(
@@ -143,7 +143,7 @@ def test_a_long_component_stays_whole_between_polygons_of_unlike_sizes():
     ],
 )
 def test_neighbouring_cells_with_few_nodes(covariance, kernel, side, transform, monkeypatch):
-    monkeypatch.setattr(layout, "_MOST_IN_A_BLOCK", 12)  # as for 400 × 400 cells
+    monkeypatch.setattr(discretisation, "_MOST_IN_A_BLOCK", 12)  # as for 400 × 400 cells
     field, grid = unobserved(covariance, transform), gk.Grid((0, 0, 60 * side, 60 * side), side)
     values = field.simulate(grid, 100, seed=1)["value"].sortby("y").values - 1
     lags = [(1, 0), (0, 1), (1, 1), (2, 0), (0, 2)]
@@ -154,7 +154,7 @@ def test_neighbouring_cells_with_few_nodes(covariance, kernel, side, transform, 
 
 
 def test_cells_with_few_nodes_among_dense_observations_are_a_warning(monkeypatch):
-    monkeypatch.setattr(layout, "_MOST_IN_A_BLOCK", 4)
+    monkeypatch.setattr(discretisation, "_MOST_IN_A_BLOCK", 4)
     observations = gk.Observations(*np.random.default_rng(0).uniform(0, 6, (3, 60)))
     with pytest.warns(gk.GeokrigWarning, match=r"neighbours is off by up to about 0\.0[5-8]"):
         gk.Model(gk.Exponential(2, 1)).condition(observations).simulate(gk.Grid((0, 0, 6, 6), 1), 1, seed=1)
@@ -182,7 +182,7 @@ def test_nodes_count_by_their_area_on_the_ground(as_grid):
 
 
 def test_cells_with_few_nodes_that_narrow_toward_the_pole_are_a_warning(monkeypatch):
-    monkeypatch.setattr(layout, "_MOST_IN_A_BLOCK", 4)
+    monkeypatch.setattr(discretisation, "_MOST_IN_A_BLOCK", 4)
     observations = gk.Observations([5.0, 6.0], [15.0, 85.0], [1.0, 2.0], crs=4326)
     field = gk.Model(gk.Exponential(1, 2e5)).condition(observations)
     with pytest.warns(gk.GeokrigWarning, match="correlation of neighbours"):

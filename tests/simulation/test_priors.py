@@ -74,9 +74,9 @@ def test_the_sequential_approximation_keeps_covariances_and_kriging_variances(fa
     places = np.vstack([np.indices((40, 40)).reshape(2, -1).T * 2.5, np.column_stack([POINTS.x, POINTS.y])])
     process, noise = process_of(FAMILIES[family](1, length)), np.full(30, 0.01)
     root = np.eye(len(places), dtype=np.float32)
-    sequential.Sequence.plan(process, Sites.bare(places.T), Precision.of(process, noise), leading=30).fill(
-        root
-    )
+    sequential.SequentialPath.plan(
+        process, Sites.bare(places.T), Precision.of(process, noise), leading=30
+    ).fill(root)
     expected = stationary(family, 1, length)(places, places)
     np.testing.assert_allclose(root @ root.T, expected, atol=0.03)
     weights = np.linalg.solve(expected[-30:, -30:] + np.diag(noise), expected[-30:, :-30])

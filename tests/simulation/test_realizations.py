@@ -11,7 +11,7 @@ from examples import places_of, synthetic, write_raster
 from scipy import stats
 
 import geokrig as gk
-from geokrig.simulation import errors, layout, prior, sequential
+from geokrig.simulation import discretisation, errors, prior, sequential
 
 POINTS = synthetic(40, noise=0.05)
 CELLS = gk.Grid((10, 15, 90, 85), 10)  # some observations lie outside it, and some cells hold several
@@ -30,8 +30,8 @@ def use(monkeypatch, caplog):
 
     def choose(method):
         chosen.append(method)
-        monkeypatch.setattr(layout, "_SPARE_NODES", 1)
-        monkeypatch.setattr(layout, "_AMPLE_NODES", 1)
+        monkeypatch.setattr(discretisation, "_SPARE_NODES", 1)
+        monkeypatch.setattr(discretisation, "_AMPLE_NODES", 1)
         monkeypatch.setattr(sequential, "_DRAWN_JOINTLY", 100)
         if method != "exact":
             monkeypatch.setattr(errors, "EXACT_NODES", 0)
@@ -213,7 +213,7 @@ def test_cells_have_the_right_covariance(method, use):
 @pytest.mark.parametrize("method", ["exact", "circulant"])
 def test_a_component_too_short_for_the_nodes_leaves_the_long_one_whole(method, use, monkeypatch):
     use(method)
-    monkeypatch.setattr(layout, "_MOST_IN_A_BLOCK", 4)
+    monkeypatch.setattr(discretisation, "_MOST_IN_A_BLOCK", 4)
     field = gk.Model(gk.Gaussian(4, 1) + gk.Gaussian(0.3, 25), transform="none").condition(POINTS)
     short, long = stationary("gaussian", 4, 1), stationary("gaussian", 0.3, 25)
     expected = cell_covariance(lambda a, b: short(a, b) + long(a, b), 0, CORNERS, 10, 14)
@@ -230,6 +230,7 @@ def test_a_points_logarithm_is_normal(use):
     assert stats.kstest(scores[:, [0, 7, 27, 48, 55]].ravel(), "norm").pvalue > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Every target is far", "ignore:.*far from lognormal")
 def test_a_block_is_a_mean_of_lognormals_and_not_itself_lognormal():
     field = gk.Model(gk.Exponential(3, 10), median=1).condition(gk.Observations([1e4], [1e4], [1.0]))
     square = geopandas.GeoSeries([shapely.box(0, 0, 40, 40)])
@@ -259,7 +260,7 @@ def test_each_realization_of_a_bayesian_field_draws_its_parameters():
 def test_moments_from_a_patchwork(method, support, use, monkeypatch):
     use(method)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 100)
-    monkeypatch.setattr("geokrig.running.patchwork._MOST_IN_A_PATCH", 80)
+    monkeypatch.setattr("geokrig.engine.local._MOST_IN_A_PATCH", 80)
     field = gk.Model(gk.Exponential(0.2, 20), 0.02, trend="linear").condition(synthetic(300))
-    assert field._system is None
+    assert field._field.system is None
     assert_moments(field, gk.Grid((-10, 0, 110, 100), 10), support, n=750)

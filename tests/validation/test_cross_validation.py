@@ -186,10 +186,10 @@ def test_scores_follow_the_values_scale_and_ignore_row_order(seed, factor, folds
         (10, "constant", {"folds": 2, "test": synthetic(3)}, "Give one of them"),
         (10, "constant", {"test": "held.csv"}, "read_observations"),
         (10, "constant", {"test": synthetic(3, dimensions=3)}, "has a z"),
-        (10, "constant", {"test": gk.Observations([1], [1], [0])}, "In the test points.*--shift"),
+        (10, "constant", {"test": gk.Observations([1], [1], [0])}, "In the test points.*shift="),
         (1, "constant", {}, "two places"),
-        (3, "linear", {}, "simpler --trend"),
-        (4, "linear", {"folds": 2}, "simpler --trend"),
+        (3, "linear", {}, "simpler trend="),
+        (4, "linear", {"folds": 2}, "simpler trend="),
     ],
 )
 def test_what_cannot_be_validated_is_refused(count, trend, options, words):

@@ -9,6 +9,7 @@ from scipy import stats
 import geokrig as gk
 from geokrig import limits
 from geokrig.model.observations import subset
+from geokrig.transforms import Logarithm
 from geokrig.validation.forecast import Forecast
 from geokrig.validation.left_out import leave_one_out
 
@@ -24,7 +25,7 @@ def test_patches_agree_with_the_exact_result(monkeypatch, method):
     exact = model.condition(points).cross_validate(**options)
     monkeypatch.setattr(limits, "EXACT_OBSERVATIONS", 500)
     field = model.condition(points)
-    assert field._patchwork is not None
+    assert field._field.system is None
     found = field.cross_validate(**options)
     gaps = (found.table["standardised"] - exact.table["standardised"]).abs()
     assert 0 < gaps.median() < 0.02
@@ -58,8 +59,8 @@ def test_bayesian_leave_one_out_takes_each_points_density_out_of_the_weights(bay
     model, points = bayesian
     field = model.condition(points)
     places, logs, rows = places_of(points), np.log(points.values), []
-    for weight, member in field._members():
-        part = member.model.covariance
+    for weight, member in field._field.members:
+        part = member.process.model.covariance
         # The prior on the mean, normal (1, 1), is one more term of the covariance.
         precision = np.linalg.inv(
             1 + stationary("exponential", part.sill, part.length)(places, places) + 0.04 * np.eye(24)
@@ -82,8 +83,8 @@ def test_reweighting_comes_closer_to_the_posterior_without_the_point(bayesian):
     worst = table["standardised"].abs().idxmax()  # the point that moves the posterior most
     expected = afresh(model, points, [worst])[0, 1:]
     weighted = table.loc[worst, ["lower_90", "upper_90"]].to_numpy(float)
-    members = leave_one_out(field, None).moments
-    unweighted = Forecast.of(model, [weight for weight, _ in field._members()], members)
+    members = leave_one_out(field._field, None).moments
+    unweighted = Forecast.of(Logarithm(), [weight for weight, _ in field._field.members], members)
     stale = np.array([unweighted.quantile(level)[worst] for level in (0.05, 0.95)])
     assert np.abs(weighted / expected - 1).max() < np.abs(stale / expected - 1).max() / 2
 

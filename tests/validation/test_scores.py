@@ -10,9 +10,10 @@ from examples import meuse
 from scipy import integrate, stats
 
 import geokrig as gk
+from geokrig.model.model import transform_of
 from geokrig.model.observations import subset
+from geokrig.validation.advice import better_transform
 from geokrig.validation.forecast import Forecast
-from geokrig.validation.transform import better_transform
 
 MODEL = gk.Model(gk.Exponential(0.6, 15), 0.1)
 
@@ -45,7 +46,7 @@ def test_crps_and_the_standardised_residual_match_their_definitions(transform, s
     crps = integrate.simpson(below(left) ** 2, x=left) + integrate.simpson((1 - below(right)) ** 2, x=right)
     model = replace(MODEL, transform=transform, shift=shift)
     forecast = Forecast.of(
-        model, weights, [np.array([[centre], [variance], [0]]) for centre, variance in parts]
+        transform_of(model), weights, [np.array([[centre], [variance], [0]]) for centre, variance in parts]
     )
     assert forecast.crps(np.array([value])) == pytest.approx(crps, rel=1e-6)
     assert below(forecast.quantile(0.95)) == pytest.approx(0.95)
@@ -112,7 +113,7 @@ def test_wrong_variances_are_blamed_on_the_model_and_not_on_the_points(scale, wo
 
 def advice(points, **options):
     field = replace(MODEL, **options).condition(points)
-    return better_transform(field._process, field._data)
+    return better_transform(field._field.process, field._field.data)
 
 
 def test_the_right_transform_is_left_alone():
@@ -125,11 +126,11 @@ def test_the_right_transform_is_left_alone():
 
 
 def test_the_wrong_transform_is_told_the_right_one():
-    assert advice(drawn(200, 0), transform="none").flags == "--transform log"
-    assert advice(drawn(300, 0, lambda z: z - z.min() + 0.2)).flags == "--transform none"
+    assert advice(drawn(200, 0), transform="none").options == "`transform=log`"
+    assert advice(drawn(300, 0, lambda z: z - z.min() + 0.2)).options == "`transform=none`"
     shifted = advice(drawn(300, 0, lambda z: 100 * np.exp(z) - 50), transform="none")
     assert (shifted.transform, shifted.shift) == ("log", 50)
-    with pytest.warns(gk.GeokrigWarning, match="not Gaussian: --transform log describes them better"):
+    with pytest.warns(gk.GeokrigWarning, match="not Gaussian: transform=.log. describes them better"):
         gk.fit(meuse(), transform="none").condition(meuse()).cross_validate()
 
 
@@ -143,4 +144,4 @@ def test_the_gain_is_that_of_refitting_with_the_jacobian():
     jacobian = -149 * np.log(points.values).mean()
     expected = fits[0].fit["log_likelihood"] + jacobian - fits[1].fit["log_likelihood"]
     field = fits[1].condition(points)
-    assert better_transform(field._process, field._data).gain == pytest.approx(expected, abs=0.5)
+    assert better_transform(field._field.process, field._field.data).gain == pytest.approx(expected, abs=0.5)

@@ -99,10 +99,10 @@ def test_many_points_are_thinned_and_it_is_said(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"directions": 0}, "--directions is 0"),
-        ({"bins": 2.5}, "--bins is 2.5"),
+        ({"directions": 0}, "directions= is 0"),
+        ({"bins": 2.5}, "bins= is 2.5"),
         ({"max_distance": -1}, "greatest distance"),
-        ({"max_distance": 5}, "larger --max-distance"),
+        ({"max_distance": 5}, "larger max_distance="),
     ],
 )
 def test_bad_settings_are_refused(options, words):

@@ -1,1 +1,1 @@
-"""One module for each command. Each names its Click command `command`, and imports the library late."""
+"""One module for each command. Each names its command `run`, and imports the library late."""

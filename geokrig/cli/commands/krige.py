@@ -1,88 +1,54 @@
-from typing import Any
+from __future__ import annotations
 
-import click
+from collections.abc import Sized
+from typing import TYPE_CHECKING, cast
 
-from ..console import Console, with_console
-from ..options import (
-    input_options,
-    layer_options,
-    model_options,
-    output_options,
-    require_distinct,
-    scheduler_option,
-    target_options,
+from ...options import FitOptions, GridOptions, LayerOptions
+from ..console import Console
+from ..options import REPORT, RESULT, SCHEDULER, Output, command, plot
+
+if TYPE_CHECKING:
+    from ...request import Request
+
+
+@command(
+    "krige",
+    *(GridOptions, "blocks", "at", "support", LayerOptions, FitOptions, RESULT, plot(), REPORT),
+    Output("state", "Keep what `geokrig update` needs."),
+    Output("joint_covariance", "The covariances between listed targets.", "The joint covariance", ".csv"),
+    SCHEDULER,
 )
-
-
-@click.command("krige")
-@input_options
-@target_options
-@model_options
-@layer_options
-@output_options
-@click.option(
-    "--report", metavar="FILE.html", help="Write one page with the maps, the model and its validation."
-)
-@click.option("--state", metavar="FILE", help="Keep what `geokrig update` needs.")
-@click.option(
-    "--joint-covariance",
-    metavar="FILE.csv",
-    help="Write the covariances between the --at or --blocks targets.",
-)
-@scheduler_option
-@with_console
-def command(
-    console: Console,
-    points: str,
-    value: str | None,
-    support: str,
-    estimator: str,
-    output: str,
-    plot: str | None,
-    report: str | None,
-    state: str | None,
-    joint_covariance: str | None,
-    scheduler: str | None,
-    **options: Any,
-) -> None:
+def run(console: Console, request: Request) -> None:
     """Map the values at POINTS: each cell's estimated average, and its variances."""
     from ...io.atomic import require_writable
-    from ...io.results import require_format, write_matrix
-    from ...kriging.layers import Layers
-    from ...messages import GeokrigError
-    from ...request import INPUT, Request
+    from ...request import INPUT
     from ..delivery import Delivery
 
-    require_distinct([output, plot, report, state, joint_covariance], points, options)
-    layers = Layers.parse(*(options.pop(name) for name in ("layers", "exceed", "quantile", "density")))
-    request = Request(points, value, options, console.stage("Fitting", 0, 0.3))
-    delivery = Delivery(console, output, plot, request.gridded)
-    if report:
-        require_format(report, (".html", ".htm"), "A report")
+    job, state = (request.layers, request["support"], request["estimator"]), request["state"]
+    delivery = Delivery(console, request, request.gridded)
     if state:
         require_writable(state)
-    if joint_covariance:
-        require_format(joint_covariance, (".csv",), "The joint covariance")
-        if request.gridded:
-            raise GeokrigError("--joint-covariance is for listed targets. Give them with --at or --blocks.")
+    if request["joint_covariance"]:
+        from ...io.results import write_matrix
+        from ...simulation.joint import joint_covariance, require_few, require_listed
 
-    delivery.require_room(request.target, layers)
+        require_listed(request.target)
+        require_few(len(cast(Sized, request.target)), bool(request.given("at")))
+    delivery.require_room(request.target, request.layers)
     target, field = request.target, request.field
-    if joint_covariance:
-        write_matrix(field.joint_covariance(target), joint_covariance)
-    delivery.map(field, target, layers, support, estimator, scheduler)
+    if request["joint_covariance"]:
+        write_matrix(joint_covariance(field, target), request["joint_covariance"])
+    delivery.map(field, target, *job)
     if state:
         from ...io.lock import locked
         from ...io.state_file import State, write_state
 
         reading = {**request.given(*INPUT), "error_sd": request.error_column}
         with locked(state):
-            write_state(
-                State(field.model, field.observations, target, layers, support, estimator, reading), state
-            )
-    if report:
+            write_state(State(field.model, field.observations, target, *job, reading), state)
+    if request["report"]:
         from ...report.html import write_report
 
-        about = {"warnings": console.warnings, "command": console.command_line}
-        write_report(report, field, result=delivery.picture, layers=layers.names, **about)  # type: ignore[arg-type]
+        about = console.warnings, console.command_line
+        write_report(request["report"], field, *about, result=delivery.picture, layers=request.layers.names)
     delivery.finish(field)

@@ -1,53 +1,53 @@
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from ..console import Console, with_console
-from ..options import output_options, reading_options, require_distinct
+from ...messages import counted, note
+from ...options import ReadingOptions, names_of
+from ..console import Console
+from ..options import RESULT, command, plot
+
+if TYPE_CHECKING:
+    from ...request import Request
+
+_REFIT = click.Option(["--refit"], is_flag=True, help="Fit the model again, to all the observations.")
 
 
-@click.command("update")
-@click.argument("state")
-@click.argument("new_points")
-@reading_options
-@click.option(
-    "--refit", is_flag=True, help="Fit the model again to all the observations. Otherwise it stays fixed."
-)
-@output_options
-@with_console
-def command(
-    console: Console, state: str, new_points: str, refit: bool, output: str, plot: str | None, **options: Any
-) -> None:
+@command("update", click.Argument(["state"]), ReadingOptions, _REFIT, RESULT, plot(), source="new_points")
+def run(console: Console, request: Request) -> None:
     """Add NEW_POINTS to the STATE that `krige --state` wrote, and write the new map.
 
     NEW_POINTS is read as the first file was, unless options here say otherwise. Observations that the
     state already holds are not counted again.
     """
-    from ...fitting.fit import refit as fitted_again
+    from ...fitting.fit import refit
+    from ...io.distinct import require_separate
     from ...io.lock import locked
     from ...io.state_file import read_state, write_state
-    from ...messages import counted, note
     from ...model.observations import with_unseen
-    from ...targets.grid import Grid
+    from ...model.wording import describe
+    from ...request import condition
+    from ...targets.grid import GridSpec
     from ..delivery import Delivery
-    from ..further import read_further
+    from ..new_observations import read_new
 
-    require_distinct([output, plot, state], new_points, options)
+    state, source = request["state"], request["new_points"]
     with locked(state):
         kept = read_state(state)
-        require_distinct([output, plot], new_points, {"model": kept.model})
-        delivery = Delivery(console, output, plot, isinstance(kept.target, Grid))
+        require_separate([request["output"], request["plot"], state], [source], kept.model)
+        delivery = Delivery(console, request, isinstance(kept.target, GridSpec))
         delivery.require_room(kept.target, kept.layers)
-        new = read_further(new_points, kept.observations, kept.model, kept.reading, options)
+        given = request.given("value", *names_of(ReadingOptions))
+        new = read_new(source, kept.observations, kept.model, kept.reading, given)
         observations = with_unseen(kept.observations, new)
         added = len(observations) - len(kept.observations)
         note(f"Adding {counted(added, 'observation')} to {len(kept.observations):,}.")
-        model = (
-            fitted_again(kept.model, observations, console.stage("Fitting", 0, 0.3)) if refit else kept.model
-        )
-        note(str(model))
-        field = model.condition(observations)
+        model = refit(kept.model, observations, request.progress) if request["refit"] else kept.model
+        note(describe(model))
+        field = condition(model, observations)
         delivery.map(field, kept.target, kept.layers, kept.support, kept.estimator)
         write_state(replace(kept, model=model, observations=observations), state)
     delivery.finish(field, added=added)

@@ -32,7 +32,7 @@ def require_encoding(encoding: str) -> None:
         b"0000".decode(encoding, "ignore")
     except (LookupError, TypeError, ValueError):
         raise GeokrigError(
-            f"{encoding!r} is not a known encoding. Give --encoding one such as utf-8, cp1252 or cp932."
+            f"{encoding!r} is not a known encoding. Give `encoding` one such as utf-8, cp1252 or cp932."
         ) from None
 
 
@@ -48,7 +48,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
         if known:
             raise GeokrigError(
                 f"{name} is not {known} text, or is cut short ({error}). "
-                + ("Save it again as UTF-8." if marked else "Give its encoding with --encoding.")
+                + ("Save it again as UTF-8." if marked else "Give its encoding with `encoding`.")
             ) from None
     lines = re.findall(rb"[^\r\n]+", content[max(_first_high_byte(content) - 2000, 0) :][:_SAMPLE_BYTES])
     sample = b"\n".join(

@@ -37,7 +37,7 @@ def read_delimited(path: Path, encoding: str | None, named: Collection[str], mos
         note(f"{path.name} is read as {guess} text.")
     elif guess:
         warn(
-            f"{path.name} is read as {guess} text, which is a guess. If names look garbled, give --encoding."
+            f"{path.name} is read as {guess} text, which is a guess. If names look garbled, give `encoding`."
         )
     content = text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a").encode("utf-8", "replace")
     del text

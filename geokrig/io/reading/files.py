@@ -48,5 +48,5 @@ def require_rows(name: str, count: int, most_rows: int | None, slack: int = 0) -
 def chosen_layer(name: str, layer: str | int, layers: list[str], noun: str = "layer") -> str:
     alike = [title for title in layers if title == layer] or [t for t in layers if plain(t) == plain(layer)]
     if len(alike) != 1:
-        raise GeokrigError(f"{name} has no {noun} {layer!r}. Give --layer one of: {first_few(layers, 40)}.")
+        raise GeokrigError(f"{name} has no {noun} {layer!r}. Give `layer` one of: {first_few(layers, 40)}.")
     return alike[0]

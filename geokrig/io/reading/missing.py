@@ -20,7 +20,7 @@ def nodata_codes(nodata: Any) -> list[float]:
     try:
         return [float(code) for code in (nodata if several else [] if nodata is None else [nodata])]
     except (TypeError, ValueError):
-        raise GeokrigError(f"--nodata is {nodata!r}. Give a number; text counts as missing anyway.") from None
+        raise GeokrigError(f"`nodata` is {nodata!r}. Give a number; text counts as missing anyway.") from None
 
 
 def has_code(values: Array, codes: Collection[float]) -> Array:
@@ -34,7 +34,7 @@ def has_code(values: Array, codes: Collection[float]) -> Array:
 
 
 def _spelled(code: float) -> str:
-    """With the fewest digits that find it again as --nodata."""
+    """With the fewest digits that find it again as `nodata`."""
     spellings = (f"{code:.{digits}g}" for digits in range(6, 18))
     return next(text for text in spellings if has_code(np.array([code]), [float(text)])[0])
 
@@ -45,7 +45,7 @@ def general_codes(codes: Iterable[float]) -> list[float]:
 
 
 def require_no_codes(column: str, values: Array, rows: Array, codes: list[float], is_value: bool) -> None:
-    """Refuse a usual code that stands apart from the other numbers, unless --nodata nan says it is real."""
+    """Refuse a usual code that stands apart from the other numbers, unless `nodata=nan` says it is real."""
     if np.isnan(codes).any():
         return
     coded = has_code(values, USUAL_CODES + VALUE_CODES * is_value) | (np.abs(values) >= HUGE)
@@ -56,7 +56,7 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
         code = values[suspect][0]
         raise GeokrigError(
             f"{column} is {_spelled(code)} in {listed_rows(rows[values == code])}, which looks like a code "
-            f"for a missing value. Give --nodata {_spelled(code)} to leave those rows out, or --nodata nan "
+            f"for a missing value. Give `nodata={_spelled(code)}` to leave those rows out, or `nodata=nan` "
             "if it is real."
         )
     high = has_code(values, HIGH_CODES)
@@ -65,7 +65,7 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
         if len(rest) and (code := values[high].max()) > 5 * np.abs(rest).max():
             warn(
                 f"{column} is {_spelled(code)} in {listed_rows(rows[values == code])}, far above the rest. "
-                f"If that is a code for a missing value, give --nodata {_spelled(code)}."
+                f"If that is a code for a missing value, give `nodata={_spelled(code)}`."
             )
 
 
@@ -76,13 +76,13 @@ def apply_limits(column: str, numbers: Numbers, rows: Array, below_limit: str) -
         where = listed_rows(rows[below & (numbers.values < 0)])
         raise GeokrigError(
             f"{column} has a negative detection limit ({where}), and half of that is above it. "
-            "Give --below-limit limit or --below-limit drop."
+            "Give `below_limit=limit` or `below_limit=drop`."
         )
     if below.any():
         fate = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "left out"}
         warn(
             f"{column} has {counted(int(below.sum()), 'value')} below a detection limit "
-            f"({listed_rows(rows[below])}), {fate[below_limit]}. --below-limit half|limit|drop sets this."
+            f"({listed_rows(rows[below])}), {fate[below_limit]}. `below_limit=half`|limit|drop sets this."
         )
     if above.any():
         warn(

@@ -75,17 +75,17 @@ def coordinate_columns(
     table: Table, x: str | None, y: str | None, crs: CRS | None, prefer_degrees: bool
 ) -> tuple[str, str]:
     """The columns that were named, and those whose names say that they are the rest."""
-    x = None if x is None else table.find(x, "--x")
-    y = None if y is None else table.find(y, "--y")
+    x = None if x is None else table.find(x, "`x`")
+    y = None if y is None else table.find(y, "`y`")
     if x is None or y is None:
         pairs = coordinate_pairs(table.columns)
         if x is not None or y is not None:
             pairs = [pair for pair in pairs if x == pair.x or y == pair.y]
         x, y = _best(table, pairs, crs, prefer_degrees) if pairs else _unnamed(table, x, y)
     if x == y:
-        raise GeokrigError(f"--x and --y are both {x!r}. Give two different columns.")
+        raise GeokrigError(f"`x` and `y` are both {x!r}. Give two different columns.")
     if degree_axis(x) == 1 and degree_axis(y) == 0:
-        raise GeokrigError(f"Longitude and latitude are swapped. Give --x {y} and --y {x}.")
+        raise GeokrigError(f"Longitude and latitude are swapped. Give `x={y}` and `y={x}`.")
     return x, y
 
 
@@ -101,9 +101,9 @@ def _best(table: Table, pairs: list[Pair], crs: CRS | None, prefer_degrees: bool
         if merit(rival) == merit(best) and rival.kind == best.kind and not _same_places(table, best, rival):
             raise GeokrigError(
                 f"In {table.name} the coordinates could be {best.x} and {best.y}, or {rival.x} and "
-                f"{rival.y}. Choose with --x and --y."
+                f"{rival.y}. Choose with `x` and `y`."
             )
-    return table.find(best.x, "--x"), table.find(best.y, "--y")
+    return table.find(best.x, "`x`"), table.find(best.y, "`y`")
 
 
 def _misfit(table: Table, pair: Pair, crs: CRS | None) -> int:
@@ -142,12 +142,12 @@ def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
     numeric = [name for name in table.columns if table.is_numeric(name)]
     if table.headed or x is not None or y is not None or len(numeric) < 2:
         raise GeokrigError(
-            f"The coordinate columns of {table.name} are not recognised. Give --x and --y, each "
+            f"The coordinate columns of {table.name} are not recognised. Give `x` and `y`, each "
             f"{table.choices()}"
         )
     warn(
         f"There is no header in {table.name}, so {numeric[0]} is taken as x and {numeric[1]} as y. "
-        "If that is wrong, give --x and --y."
+        "If that is wrong, give `x` and `y`."
     )
     return numeric[0], numeric[1]
 
@@ -181,7 +181,7 @@ def _require_hemispheres(table: Table, column: str, axis: int, found: set[str]) 
     if wrong := found & set(("NS", "EW")[axis]):
         raise GeokrigError(
             f"Longitude and latitude look swapped: in {table.name}, {column} is marked {min(wrong)}. "
-            "--x is longitude and --y is latitude."
+            "`x` is longitude and `y` is latitude."
         )
 
 

@@ -15,26 +15,26 @@ from .places import Places, within_area
 
 
 def observed_crs(name: str, places: Places, own: Any, given: Any) -> Any:
-    """--crs outranks the file's own CRS, because that is how a wrong one is mended."""
+    """`crs` outranks the file's own CRS, because that is how a wrong one is mended."""
     x, y = places.x[places.usable], places.y[places.usable]
     if places.in_degrees and not (given is not None and given.is_geographic):
         if given is not None and _could_be_degrees(x, y):
             raise GeokrigError(
-                f"In {name}, {' and '.join(places.columns)} are degrees, but --crs is the projected "
-                f"{crs_name(given)}. Drop --crs; --grid-crs sets the CRS of the map."
+                f"In {name}, {' and '.join(places.columns)} are degrees, but `crs` is the projected "
+                f"{crs_name(given)}. Drop `crs`; `grid_crs` sets the CRS of the map."
             )
         return given or (own if own is not None and own.is_geographic else wgs84())
     if given is not None and not same_crs(own, given):
         warn(
             f"The CRS of {name} is {crs_name(own)}. Its coordinates are taken to be in {crs_name(given)} "
-            "instead, as --crs says; they are not reprojected."
+            "instead, as `crs` says; they are not reprojected."
         )
     crs = given or own
     if (crs is None or not crs.is_geographic) and _look_like_degrees(x, y):
         reading = "plane coordinates" if crs is None else crs_name(crs)
         warn(
             f"The coordinates in {name} look like degrees, but are taken as {reading}. If they are longitude "
-            "and latitude, give --crs EPSG:4326."
+            "and latitude, give `crs=EPSG:4326`."
         )
     if crs is not None:
         _warn_of_axis_order(name, places, crs)
@@ -88,5 +88,5 @@ def _warn_of_axis_order(name: str, places: Places, crs: Any) -> None:
             east, north = places.columns
             warn(
                 f"Surveyors using {crs.name} write the northing as X, but {east} is read as the easting. "
-                f"If it is the northing, give --x {north} --y {east}."
+                f"If it is the northing, give `x={north}` and `y={east}`."
             )

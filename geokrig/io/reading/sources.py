@@ -42,7 +42,7 @@ def read_table(
 ) -> Table:
     """`x`, `y` and `value` only help to find the header and the sheet."""
     if decimal is not None:
-        require_choice("--decimal", decimal, DECIMALS)
+        require_choice("`decimal`", decimal, DECIMALS)
     if encoding is not None:
         require_encoding(encoding)
     if isinstance(source, str | os.PathLike):

@@ -19,7 +19,7 @@ from .headers import plain
 from .marks import MARK_NAMES, Evidence, role_of
 from .numerals import OTHER_MARK, Form, converter, form_of, is_missing, shapes_of
 
-_SAMPLE_ROWS = 2000
+_SAMPLE_ROWS = 2000  # enough to tell a column's kind, and quick
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Table:
     def choices(self, names: Iterable[str] | None = None) -> str:
         listed = first_few([name[:60] for name in (self.columns if names is None else names)], 40)
         garbled = self.guessed_encoding and not listed.isascii()
-        return f"one of: {listed}." + (" If those names look garbled, give --encoding." if garbled else "")
+        return f"one of: {listed}." + (" If those names look garbled, give `encoding`." if garbled else "")
 
     def is_numeric(self, column: str) -> bool:
         """Whether at least half of the column's first filled cells are numbers."""
@@ -121,7 +121,7 @@ class Table:
             mixture = f"In {self.name}, {column} mixes decimal marks: {examples}."
             # One mark in both roles is the trace of a spreadsheet that misread the file before.
             if evidence.grouping and not self.decimal:
-                raise GeokrigError(f"{mixture} Mend them, or give --decimal if each is right as written.")
+                raise GeokrigError(f"{mixture} Mend them, or give `decimal` if each is right as written.")
             result.warnings.append(f"{mixture} Check them.")
         meant = {"": "."}
         for shape, form in forms.items():
@@ -155,13 +155,13 @@ class Table:
         own, other = MARK_NAMES[mark], MARK_NAMES[OTHER_MARK[mark]]
         if verdict is None:
             raise GeokrigError(
-                f"{cell}, and nothing shows what the {own} means. Give --decimal {own} if it is a decimal "
-                f"{own}, or --decimal {other} if it separates thousands."
+                f"{cell}, and nothing shows what the {own} means. Give `decimal={own}` if it is a decimal "
+                f"{own}, or `decimal={other}` if it separates thousands."
             )
         if not verdict.certain:
             role = f"a decimal {own}" if verdict.is_decimal else "a thousands separator"
-            remedy = f"If it is not, give --decimal {other if verdict.is_decimal else own}."
-            reason = "The column's other numbers show that, whatever --decimal says."
+            remedy = f"If it is not, give `decimal={other if verdict.is_decimal else own}`."
+            reason = "The column's other numbers show that, whatever `decimal` says."
             result.warnings.append(
                 f"{cell}. Its {own} is read as {role}. {reason if self.decimal else remedy}"
             )

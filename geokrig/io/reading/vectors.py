@@ -89,7 +89,7 @@ def _explained(path: Path) -> Iterator[None]:
     except (GeokrigError, MemoryError):
         raise
     except UnicodeError:
-        raise GeokrigError(f"The text in {path.name} cannot be decoded. Give --encoding.") from None
+        raise GeokrigError(f"The text in {path.name} cannot be decoded. Give `encoding`.") from None
     except Exception as error:  # GDAL, GEOS, PROJ and pandas each have errors of their own
         cause = str(error).split("; It might help")[0].split("Set SHAPE_RESTORE")[0].strip()
         raise GeokrigError(
@@ -111,7 +111,7 @@ def _only_layer(name: str, layers: dict[str, str], shape: str) -> str:
         raise GeokrigError(f"{name} has no vector layer. Give a file of {shape.lower()}s.")
     if len(fitting) > 1:
         raise GeokrigError(
-            f"{name} has several layers. Give --layer one of: {first_few(fitting, 40)}. For a target or a "
+            f"{name} has several layers. Give `layer` one of: {first_few(fitting, 40)}. For a target or a "
             f'mask, write "{name}|layername={fitting[0]}".'
         )
     if len(layers) > 1:
@@ -124,7 +124,7 @@ def _as_utf8(path: Path, encoding: str | None) -> bytes | None:
     content = read_bytes(path)
     decoded = decode(content, path.name, encoding)
     if decoded.guess:
-        warn(f"{path.name} is read as {decoded.guess} text. If names look garbled, give --encoding.")
+        warn(f"{path.name} is read as {decoded.guess} text. If names look garbled, give `encoding`.")
     recoded = decoded.text.encode("utf-8", "replace")
     return None if content.endswith(recoded) else recoded
 
@@ -148,7 +148,7 @@ def _undeclared_encoding(path: Path) -> str | None:
     if words.isascii():
         return None
     guess = decode(words, path.name).guess or "UTF-8"
-    note(f"{path.name} does not name its encoding, and is read as {guess}. --encoding sets another.")
+    note(f"{path.name} does not name its encoding, and is read as {guess}. `encoding` sets another.")
     return guess.split()[0]
 
 

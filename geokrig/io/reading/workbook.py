@@ -32,7 +32,7 @@ from .table import Table, unique_names
 def read_workbook(path: Path, layer: str | int | None, named: Collection[str], value: str | None) -> Table:
     name, records = _sheet_records(path, layer, named, value)
     if not records:
-        raise GeokrigError(f"{name} is empty. Give a sheet that holds the points with --layer.")
+        raise GeokrigError(f"{name} is empty. Give a sheet that holds the points with `layer`.")
     numbers, rows = [number for number, _ in records], [row for _, row in records]
     layout = find_layout(rows[:HEAD_ROWS], named)
     report_layout(name, layout, numbers)
@@ -98,6 +98,6 @@ def _likeliest(name: str, sheets: dict[str, Any], named: Collection[str], value:
         )
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
-        raise GeokrigError(f"{name} has several sheets. Give --layer one of: {first_few(best, 40)}.")
+        raise GeokrigError(f"{name} has several sheets. Give `layer` one of: {first_few(best, 40)}.")
     note(f"The points are read from the sheet {best[0]} of {name}.")
     return best[0]

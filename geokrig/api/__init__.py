@@ -1,0 +1,1 @@
+"""The public facade: typed and documented, with no numerics."""

@@ -1,0 +1,116 @@
+"""The model as users hold it."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+from ..markup import call_text, card
+from ..model.model import ModelSpec, known_level
+from ..model.observations import Observations
+from ..model.wording import describe, model_rows
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping
+
+    from ..model.covariance import Covariance
+    from ..model.covariates import Source
+    from ..model.priors import Priors
+    from .field import Field
+
+
+class Model(ModelSpec):
+    """A statistical model: ln(W + shift) = known mean + trend + drift + correlated field + nugget.
+
+    Print it to read it in words. `fit` makes one from data.
+
+    Parameters
+    ----------
+    covariance : Exponential, Gaussian, Spherical, Matern32, Matern52, Matern or Constant
+        Or several added with ``+``.
+    nugget : float, default 0
+        Real variation at a tiny scale, as a variance on the transformed scale.
+    transform : {'log', 'none'}, default 'log'
+        With 'none', W itself is Gaussian.
+    shift : float, default 0
+        Added to the values before the logarithm, in the data's units.
+    mean, median : float, path or str, optional
+        One of them, if known, in the data's units: a number, a raster or the name of a column.
+    trend : {'none', 'constant', 'linear', 'quadratic'}, optional
+        A polynomial with unknown coefficients: 'constant' by default, and 'none' with a known mean or median.
+    drift : path or list of paths, optional
+        Rasters that enter the transformed mean with unknown coefficients.
+    sd : path, optional
+        A raster that multiplies the correlated field.
+    natural_units : bool, default False
+        The sills are variances of W itself. It needs a known mean or median.
+    error_sd : float, default 0
+        A measurement error that every observation has beside its own, on the transformed scale.
+    priors : Priors, optional
+        They make the model Bayesian.
+    fit : mapping, optional
+        How the model was fitted. It is kept as a read-only mapping whose entries are also attributes.
+
+    Examples
+    --------
+    >>> model = gk.Model(gk.Exponential(sill=0.6, length=400), nugget=0.05, trend="linear")
+    >>> model
+    Model(Exponential(sill=0.6, length=400), nugget=0.05, trend='linear')
+    """
+
+    if TYPE_CHECKING:  # it takes more than it holds
+
+        def __init__(
+            self,
+            covariance: Covariance,
+            nugget: float = 0.0,
+            *,
+            transform: str = "log",
+            shift: float = 0.0,
+            mean: float | Source | None = None,
+            median: float | Source | None = None,
+            trend: str | None = None,
+            drift: Source | Iterable[Source] | None = (),
+            sd: Source | None = None,
+            natural_units: bool = False,
+            error_sd: float = 0.0,
+            priors: Priors | None = None,
+            fit: Mapping[str, object] | None = None,
+        ) -> None: ...
+
+    def condition(self, observations: Observations) -> Field:
+        """The field that this model describes, given these observations.
+
+        Parameters
+        ----------
+        observations : Observations
+            Lengths are in the units of their CRS, or in metres for longitude and latitude.
+
+        Returns
+        -------
+        Field
+            It predicts, simulates and validates.
+
+        Examples
+        --------
+        >>> points = gk.read_observations("data/meuse.csv", "zinc", crs=28992)
+        >>> gk.Model(gk.Exponential(0.6, 400)).condition(points)
+        Field(Model(Exponential(sill=0.6, length=400)), 155 observations of zinc)
+        """
+        from .field import Field
+
+        return Field(self, observations)
+
+    def __str__(self) -> str:
+        return describe(self)
+
+    def __repr__(self) -> str:
+        usual = {"trend": "constant" if known_level(self) is None else "none", "fit": self.fit}
+        return call_text(self, **usual).replace("covariance=", "", 1)
+
+    def _repr_html_(self) -> str:
+        return card("Model", model_rows(self))
+
+
+def as_public(model: ModelSpec) -> Model:
+    return Model(**{each.name: getattr(model, each.name) for each in fields(model)})

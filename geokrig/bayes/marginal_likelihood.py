@@ -1,0 +1,122 @@
+"""How well each value of the parameters explains the observations, with the trend integrated out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting.estimation import without_copies
+from ..likelihood.evaluation import STEP, Evaluation, Plan, evaluate, exact_plan
+from ..likelihood.sample import Sample
+from ..likelihood.vecchia import vecchia_plan
+from ..messages import GeokrigError
+from ..model.model import ModelSpec
+from ..model.observations import Observations
+from ..model.priors import Priors
+from ..model.process import Process
+from ..model.repeats import merge_repeats
+from ..numerics.newton import maximise
+from ..numerics.spatial import extent
+from .parameters import MOST_SCORE, Gamma, at_prior_means, gammas_of, with_parameters
+
+_EXACT_LIKELIHOOD = 1_000  # fewer than for a fit, because a posterior takes some hundreds of evaluations
+
+
+@dataclass(frozen=True, eq=False)
+class MarginalLikelihood:
+    """`process` has the prior means. The mean that the priors speak of is `terms` times the coefficients."""
+
+    priors: Priors
+    gammas: dict[str, Gamma]
+    process: Process
+    sample: Sample
+    plan: Plan
+    terms: Array
+
+    @classmethod
+    def of(cls, model: ModelSpec, observations: Observations) -> MarginalLikelihood:
+        priors, process = model.priors or Priors(), Process.around(at_prior_means(model), observations)
+        noisy = priors.nugget or priors.error_variance
+        sample = Sample.of(
+            process, without_copies(observations) if noisy else merge_repeats(process, observations)
+        )
+        if len(sample) <= _EXACT_LIKELIHOOD:
+            plan = exact_plan(len(sample))
+        else:
+            plan = vecchia_plan(process.stretched(sample.sites.position), sample.values)
+        return cls(priors, gammas_of(model), process, sample, plan, sample.sites.trend.mean(axis=1))
+
+    def process_at(self, scores: Array) -> Process:
+        pairs = zip(self.gammas.items(), scores, strict=True)
+        values = {name: float(gamma.value(score)) for (name, gamma), score in pairs}
+        return replace(self.process, model=with_parameters(self.process.model, values))
+
+    def _likelihood(self, scores: Array, nudged: Sequence[Array] = ()) -> Evaluation | None:
+        """With a flat prior on the trend. None where the covariance is not positive definite."""
+        self.sample.basis  # noqa: B018 - a trend that the data cannot fix is an error, not an unlikely value
+        others = [self.process_at(other) for other in nudged]
+        try:
+            return evaluate(self.sample, self.plan, self.process_at(scores), True, others)
+        except GeokrigError:
+            return None
+
+    def at(self, scores: Array) -> tuple[float, float, float]:
+        """The log-posterior, and the mean's posterior mean and variance given these parameters."""
+        height, prior = -float(scores @ scores) / 2, self.priors.mean
+        if self.priors.as_posterior and prior:
+            return height, *prior
+        found = self._likelihood(scores)
+        if found is None:
+            return -math.inf, 0.0, 0.0
+        level = float(self.terms @ found.coefficients)
+        variance = float(self.terms @ found.coefficient_covariance @ self.terms)
+        height += 0 if self.priors.as_posterior else found.value
+        if prior:  # the estimate of the mean holds all that the observations say of it
+            gap, total = prior[0] - level, prior[1] + variance
+            height -= (gap**2 / total + math.log(total)) / 2
+            level, variance = level + gap * variance / total, prior[1] * variance / total
+        return height, level, variance
+
+    def peak(self) -> tuple[Array, Array]:
+        """Roughly where the posterior is highest, and its covariance there."""
+        size = len(self.gammas)
+        if self.priors.as_posterior:
+            return np.zeros(size), np.eye(size)
+        start = self._start()
+        if not math.isfinite(self.at(start)[0]):
+            evaluate(self.sample, self.plan, self.process_at(start), True)  # raises the reason
+        if not size:
+            return start, np.eye(size)
+
+        def objective(scores: Array) -> tuple[float, Array, Array]:
+            found = self._likelihood(scores, list(scores + STEP * np.eye(size)))
+            if found is None:
+                return -math.inf, np.zeros(size), np.eye(size)
+            return (
+                found.value - scores @ scores / 2,
+                found.gradient - scores,
+                found.information + np.eye(size),
+            )
+
+        bounds = np.outer([-MOST_SCORE, MOST_SCORE], np.ones(size))
+        peak = maximise(objective, start, bounds, np.zeros(size, bool), 1e-3)
+        return peak.vector, np.linalg.inv(peak.information)
+
+    def _start(self) -> Array:
+        """The prior means, with each parameter in turn moved to the data's own scale if that is likelier."""
+        position, variance = self.sample.sites.position, self.sample.variance
+        best = np.array([gamma.score(gamma.mean) for gamma in self.gammas.values()])
+        top = self.at(best)[0]
+        for axis, (name, gamma) in enumerate(self.gammas.items()):
+            along = position[-1:] if name == "vertical_length" else position
+            size = extent(along) if np.ptp(along, axis=1).any() else gamma.mean
+            values = {"sill": [variance]}.get(name, [0.2 * variance])
+            for value in size * np.array([0.003, 0.015, 0.07, 0.3]) if "length" in name else values:
+                trial = np.where(np.arange(len(best)) == axis, gamma.score(value), best)
+                if (height := self.at(trial)[0]) > top:
+                    best, top = trial, height
+        return best

@@ -1,0 +1,1 @@
+"""A conditioned field as weighted solvers, and the one loop over tiles."""

@@ -1,0 +1,165 @@
+"""A model conditioned on observations, as weighted solvers. A plain model has one."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import limits
+from .._version import __version__
+from ..aliases import Chunks, PlacesLike
+from ..kriging.layers import Layers
+from ..kriging.system import Data, System
+from ..messages import GeokrigError, Progress, note, require_choice
+from ..model.as_data import model_to_dict
+from ..model.model import ModelSpec
+from ..model.observations import Observations, frame_of, with_unseen
+from ..model.process import Process
+from ..model.repeats import merge_repeats
+from ..targets.dataset import as_dataset
+from ..targets.features import SUPPORTS, Features
+from ..targets.grid import GridSpec, full_shape, placed
+from ..targets.points import PointTile
+from ..targets.windows import Tiling
+from ..transforms.base import ESTIMATORS
+from .prediction import Job, assembled
+from .solver import ExactKriging, Observed, Solver
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from xarray import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionedField:
+    """`weights` sum to 1, and the heaviest solver comes first."""
+
+    model: ModelSpec
+    observations: Observations
+    weights: Sequence[float]
+    solvers: Sequence[Solver]
+
+    @classmethod
+    def of(cls, model: ModelSpec, observations: Observations) -> ConditionedField:
+        observed = Observed.under(model, observations)
+        if len(observed.data) <= limits.EXACT_OBSERVATIONS:
+            return cls(
+                model, observations, [1.0], [ExactKriging.of(System.solve(observed.process, observed.data))]
+            )
+        from .local import LocalKriging
+
+        note(
+            f"With over {limits.EXACT_OBSERVATIONS:,} observations, kriging is approximate: overlapping "
+            "patches use all the observations nearby and ever fewer farther off, with one trend fitted to "
+            "them all."
+        )
+        return cls(model, observations, [1.0], [LocalKriging(observed.process, observed.data)])
+
+    @property
+    def process(self) -> Process:
+        return self.solvers[0].process
+
+    @property
+    def data(self) -> Data:
+        return self.solvers[0].data
+
+    @property
+    def members(self) -> list[tuple[float, Solver]]:
+        return list(zip(self.weights, self.solvers, strict=True))
+
+    @property
+    def bayesian(self) -> bool:
+        return self.model.priors is not None
+
+    @property
+    def system(self) -> System | None:
+        """The one system that is the whole field, if there is one."""
+        return None if self.bayesian else self.solvers[0].system
+
+    def estimator(self, name: str) -> str:
+        """The estimator that a user's choice stands for here."""
+        require_choice("The estimator", name, ESTIMATORS)
+        if name == "loglinear" and not self.process.transform.logarithmic:
+            raise GeokrigError(
+                f"The log-linear estimator needs the log transform. Drop `estimator={name}` or "
+                f"`transform={self.model.transform}`."
+            )
+        return name
+
+    def job(self, layers: Layers, estimator: str, count: int, listed_points: bool = False) -> Job:
+        """Ready for `count` blocks."""
+        estimator = self.estimator(estimator)
+        layers.require_possible(self.process.transform)
+        solvers = [solver.for_job(count, listed_points) for solver in self.solvers]
+        return Job(self.process, self.weights, solvers, layers, estimator, self.solvers[0].system is None)
+
+    def tiling(self, grid: GridSpec, support: str) -> Tiling:
+        require_choice("The support", support, SUPPORTS)
+        # Each window solves again the patches that it touches, so local kriging is best with large ones.
+        return Tiling(placed(grid, self.observations), support, 12 if self.solvers[0].system else 1)
+
+    def grid_job(self, tiling: Tiling, layers: Layers, estimator: str) -> Job:
+        return self.job(layers, estimator, math.prod(full_shape(tiling.grid)))
+
+    def attributes(self, support: str, **more: str) -> dict[str, str]:
+        """What a result records about how it was made."""
+        model = model_to_dict(self.model)
+        model["fit"] = {
+            key: value for key, value in (model["fit"] or {}).items() if key not in ("trace", "candidates")
+        }
+        about = {"source": f"geokrig {__version__}", "variable": self.observations.name, "support": support}
+        return {**about, **more, "model": json.dumps(model)}
+
+    def predict(
+        self,
+        target: GridSpec | PlacesLike,
+        layers: Layers,
+        support: str,
+        estimator: str,
+        chunks: Chunks | None = None,
+        progress: Progress | None = None,
+        scheduler: str | None = None,
+    ) -> Dataset | GeoDataFrame:
+        if not isinstance(target, GridSpec):
+            require_eager(chunks)
+            features = Features.of(target, self.process, support)
+            job = self.job(layers, estimator, len(features.tile), isinstance(features.tile, PointTile))
+            return job.on_features(features, progress, scheduler)
+        tiling = self.tiling(target, support)
+        job = self.grid_job(tiling, layers, estimator)
+        windows = job.windows(tiling, progress, scheduler)
+        values = assembled(tiling, job.rows, windows) if chunks is None else job.lazily(tiling)
+        attributes = self.attributes(support, estimator=estimator)
+        dataset = as_dataset(tiling.grid, dict(zip(layers.names, values, strict=True)), attributes)
+        return dataset if chunks is None else dataset.chunk(chunks)
+
+    def updated(self, new: Observations) -> ConditionedField:
+        observations = with_unseen(self.observations, new)
+        if observations is self.observations:
+            return self
+        system = self._extended(observations)
+        if system is None:
+            return self.of(self.model, observations)
+        return replace(self, observations=observations, solvers=[ExactKriging.of(system)])
+
+    def _extended(self, observations: Observations) -> System | None:
+        """Rows added to the factor, where that equals solving afresh."""
+        system, old = self.system, len(self.data)
+        if system is None or system.jitter or len(observations) > limits.EXACT_OBSERVATIONS:
+            return None
+        if not self.process.holds_in(frame_of(observations)):
+            return None
+        data = Data.of(self.process, merge_repeats(self.process, observations))
+        if len(data) == old or not np.array_equal(data.values[:old], self.data.values):
+            return None  # an old observation was merged with a new one
+        return system.extended(data[old:])
+
+
+def require_eager(chunks: Chunks | None) -> None:
+    if chunks is not None:
+        raise GeokrigError("Only a grid can be lazy. Drop `chunks` for points and polygons.")

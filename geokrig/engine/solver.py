@@ -1,0 +1,133 @@
+"""Kriging under one plain model, as patches that each have a system. Exact kriging is one patch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.farfield import EXACT, Accuracy, Expansion
+from ..kriging.moments import clip_round_off
+from ..kriging.system import Data, System
+from ..messages import Progress
+from ..model.model import ModelSpec
+from ..model.observations import Observations, require_observations
+from ..model.process import Process
+from ..model.repeats import merge_repeats
+from ..targets.tiles import Tile
+from ..threads import in_threads
+
+# Multiply-adds up to which the direct path is quick enough: about 0.03 s, and 2 s for listed points, which
+# users compare digit by digit with other programs.
+_DIRECT_WORK = 3e8
+_DIRECT_WORK_FOR_POINTS = 2e10
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A plain model and the observations on its scale, before anything is solved."""
+
+    process: Process
+    data: Data
+
+    @staticmethod
+    def under(model: ModelSpec, observations: Observations) -> Observed:
+        require_observations(observations)
+        process = Process.around(model, observations)
+        return Observed(process, Data.of(process, merge_repeats(process, observations)))
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The members of a tile that a system serves, its weight in each, and the observations in it.
+
+    `solve` takes those observations or more. A local system is solved when called for, and not kept.
+    """
+
+    index: Array
+    weight: Array
+    observations: Array
+    solve: Callable[[Array], System]
+
+    @property
+    def system(self) -> System:
+        return self.solve(self.observations)
+
+
+class TileSolver(Protocol):
+    def moments(self, tile: Tile, estimator: str) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Solver(Observed):
+    """`system` is the one that serves all places, if there is one."""
+
+    system: System | None
+
+    def patches(self, tile: Tile) -> Iterator[Patch]:
+        raise NotImplementedError
+
+    def for_job(self, count: int, listed_points: bool) -> TileSolver:
+        """Made ready for so many blocks."""
+        raise NotImplementedError
+
+    def blended(
+        self, tile: Tile, rows: int, work: Callable[[Patch], Array], progress: Progress | None = None
+    ) -> Array:
+        """The weighted sum over patches of (rows, members); NaN where there is no patch."""
+        found, total = np.zeros((rows, len(tile))), np.zeros(len(tile))
+        for patch, values in in_threads(lambda patch: (patch, work(patch)), self.patches(tile)):
+            found[:, patch.index] += patch.weight * values
+            total[patch.index] += patch.weight
+            if progress:
+                progress(min(total.mean(), 1.0))
+        return np.where(total > 0, found, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class ExactKriging(Solver):
+    """Every observation counts for every block."""
+
+    system: System
+
+    @classmethod
+    def of(cls, system: System) -> ExactKriging:
+        system.weights  # noqa: B018 - a trend that the data cannot fix is refused now, not at the first map
+        return cls(system.process, system.data, system)
+
+    def patches(self, tile: Tile) -> Iterator[Patch]:
+        yield Patch(np.arange(len(tile)), np.ones(len(tile)), np.arange(len(self.data)), self._whole)
+
+    def blended(
+        self, tile: Tile, rows: int, work: Callable[[Patch], Array], progress: Progress | None = None
+    ) -> Array:
+        found = work(next(self.patches(tile)))  # in this thread, where BLAS has every core
+        if progress:
+            progress(1.0)
+        return found
+
+    def _whole(self, _: Array) -> System:
+        return self.system
+
+    def for_job(self, count: int, listed_points: bool) -> Expanded:
+        return Expanded.for_job(self.system, count, listed_points)
+
+
+@dataclass(frozen=True, eq=False)
+class Expanded:
+    """One system, on the direct path or with its far field compressed."""
+
+    expansion: Expansion
+
+    @classmethod
+    def for_job(cls, system: System, count: int, listed_points: bool, accuracy: Accuracy = EXACT) -> Expanded:
+        nodes, size = count * (1 if listed_points else 16), len(system.data)
+        most = _DIRECT_WORK_FOR_POINTS if listed_points and accuracy == EXACT else _DIRECT_WORK
+        direct = nodes < size or nodes * size**2 < most
+        return cls(Expansion.direct(system) if direct else Expansion.fast(system, accuracy=accuracy))
+
+    def moments(self, tile: Tile, estimator: str) -> Array:
+        return clip_round_off(tile.moments(self.expansion, estimator), self.expansion.system)

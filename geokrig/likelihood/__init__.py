@@ -1,0 +1,1 @@
+"""The Gaussian likelihood of observations: exact, or by Vecchia's approximation."""

@@ -1,0 +1,222 @@
+"""The Gaussian log-likelihood, with its gradient and information, as a sum over blocks of observations.
+
+Each block is conditioned on some earlier observations. One block of everything is the exact likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from ..model.process import Process, Sites
+from ..numerics.cholesky import cholesky, is_sound
+from ..numerics.least_squares import least_squares
+from ..numerics.spatial import distance, stretch
+from .sample import Sample
+
+STEP = 1e-6
+"""How far a parameter is nudged to learn what it does to the sills, metrics, noise and known mean."""
+_ENTRIES_AT_ONCE = 50_000  # matrices that stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Rows of `index` list observations: `known` earlier ones, then those whose density is wanted."""
+
+    index: Array
+    known: int = 0
+
+    def pieces(self) -> Iterator[Blocks]:
+        step = max(1, _ENTRIES_AT_ONCE // self.index.shape[1] ** 2)
+        return (Blocks(self.index[at : at + step], self.known) for at in range(0, len(self.index), step))
+
+
+Plan = Sequence[Blocks]
+
+
+def exact_plan(count: int) -> Plan:
+    return [Blocks(np.arange(count)[None])]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The log-likelihood, its gradient and average information, and the trend's estimate."""
+
+    value: float
+    gradient: Array
+    information: Array
+    coefficients: Array
+    coefficient_covariance: Array
+    jitter: float
+
+
+def evaluate(
+    sample: Sample, plan: Plan, process: Process, restricted: bool, nudged: Sequence[Process] = ()
+) -> Evaluation:
+    """The trend is profiled out. `nudged` holds the process with each parameter in turn raised by STEP."""
+    sites = sample.sites_under(process)
+    changes = [(other, sample.sites_under(other)) for other in nudged]
+    terms = sample.basis.shape[1]
+    shifts = [(sites.offset - moved.offset) / STEP for _, moved in changes if moved is not sites]
+    columns = np.column_stack([sample.basis, sample.detrended - sites.offset, *shifts])
+    noise = sample.errors + noise_of(process)
+
+    whitened, by_known, by_own = [], [], []
+    log_determinant, traces, jitter = 0.0, np.zeros(len(nudged)), 0.0
+    for blocks in (piece for batch in plan for piece in batch.pieces()):
+        factored = _Factored(process, sites, noise, blocks)
+        white = factored.inverse @ columns[blocks.index]
+        whitened.append(white[:, blocks.known :].reshape(-1, columns.shape[1]))
+        log_determinant += factored.log_determinant
+        jitter = max(jitter, factored.jitter)
+        if nudged:
+            trace, known, own = factored.responses(changes, white[..., : terms + 1])
+            traces += trace
+            by_known.append(known)
+            by_own.append(own)
+
+    white = np.concatenate(whitened)
+    trend = white[:, :terms]
+    coefficients, basis, _ = least_squares(trend, white[:, terms])
+    covariance = basis.T @ basis
+    mix = np.append(-coefficients, 1.0)
+    residual = white[:, : terms + 1] @ mix
+    misfit, freedom = float(residual @ residual), len(white) - terms * restricted
+    if restricted:
+        log_determinant -= np.linalg.slogdet(covariance)[1]
+    gradient, information = np.empty(0), np.empty((0, 0))
+    if nudged:
+        known, own = np.concatenate(by_known, axis=1), np.concatenate(by_own, axis=1)
+        fall = 2 * known + own  # what a parameter takes off the whitened columns' sums of squares
+        gradient = (fall @ mix @ residual - traces) / 2
+        if restricted:
+            gradient += np.einsum("jnp,np->j", fall[..., :terms], trend @ covariance) / 2
+        working = (known + own / math.sqrt(2)) @ mix
+        if shifts:
+            gradient -= residual @ white[:, terms + 1 :]
+            working = working + white[:, terms + 1 :].T
+        working -= working @ trend @ covariance @ trend.T
+        information = working @ working.T
+    value = -(misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
+    return Evaluation(float(value), gradient, information, *sample.trend(coefficients, covariance), jitter)
+
+
+def noise_of(process: Process) -> float:
+    return process.model.nugget + process.model.error_sd**2
+
+
+class _Factored:
+    """The inverse Cholesky factors of a stack of blocks."""
+
+    def __init__(self, process: Process, sites: Sites, noise: Array, blocks: Blocks) -> None:
+        self.process, self.blocks, self.sites = process, blocks, sites[blocks.index]
+        self.diagonal = np.arange(blocks.index.shape[1])
+        self.inverse = self._covariance(process, self.sites, self.distances)
+        self.inverse[:, self.diagonal, self.diagonal] += noise[blocks.index]
+        self.jitter = 0.0
+        for matrix in self.inverse:
+            factor, failed = lapack.dpotrf(matrix.T, lower=True)
+            if failed or not is_sound(factor, matrix[0, 0]):
+                factor, jitter = cholesky(matrix.copy)
+                self.jitter = max(self.jitter, jitter)
+            matrix[:] = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        own = self.diagonal[blocks.known :]
+        self.log_determinant = -2 * float(np.log(self.inverse[:, own, own]).sum())
+
+    @cached_property
+    def distances(self) -> list[Array]:
+        return self._distances(self.process)
+
+    def _distances(self, process: Process) -> list[Array]:
+        stretched = (stretch(metric, self.sites.position) for _, metric in process.terms)
+        return [distance(position[..., None], position[..., None, :]) for position in stretched]
+
+    @staticmethod
+    def _covariance(process: Process, sites: Sites, distances: list[Array]) -> Array:
+        scales = None if sites.scale is None else sites.scale[..., None] * sites.scale[:, None]
+        return process.at_distances(distances, scales)
+
+    @cached_property
+    def _signal(self) -> Array:
+        return self._covariance(self.process, self.sites, self.distances)
+
+    @cached_property
+    def _slopes(self) -> list[Array]:
+        """Each component's derivative by r²."""
+        slopes = []
+        for (part, _), r in zip(self.process.terms, self.distances, strict=True):
+            apart = np.maximum(r, 1e-7)
+            slopes.append(part.fall(apart) / apart * (-part.sill / 2))
+        return slopes
+
+    def _derivative(self, other: Process, moved: Sites) -> Array | None:
+        """The change in the covariance without its noise; None where there is none."""
+        if self.sites.scale is not None or other.model.natural_units:
+            changed = self._covariance(other, moved[self.blocks.index], self._distances(other))
+            return (changed - self._signal) / STEP
+        total = None
+        for at, ((part, metric), (new, new_metric)) in enumerate(
+            zip(self.process.terms, other.terms, strict=True)
+        ):
+            if new.sill != part.sill:
+                change = (new.sill - part.sill) / STEP * part.correlation(self.distances[at])
+            elif (new_metric != metric).any():
+                change = self._squared_steps((new_metric.T @ new_metric - metric.T @ metric) / STEP)
+                change *= self._slopes[at]
+            else:
+                continue
+            total = change if total is None else total + change
+        return total
+
+    @cached_property
+    def _centred(self) -> Array:
+        """About the median, where most positions are small, so that their squares cancel accurately."""
+        middle = len(self.diagonal) // 2
+        return self.sites.position - np.sort(self.sites.position)[..., middle : middle + 1]
+
+    def _squared_steps(self, form: Array) -> Array:
+        """(p - q)ᵀ form (p - q) for every pair of positions, as one product of thin matrices."""
+        position = self._centred
+        formed = stretch(form, position)
+        square = (position * formed).sum(axis=0, keepdims=True)
+        left = np.concatenate([square, np.ones_like(square), -2 * formed]).transpose(1, 2, 0)
+        steps = left @ np.concatenate([np.ones_like(square), square, position]).transpose(1, 0, 2)
+        steps[:, self.diagonal, self.diagonal] = 0.0
+        return steps
+
+    def responses(self, changes: Sequence[tuple[Process, Sites]], white: Array) -> tuple[Array, Array, Array]:
+        """For each parameter's dK: tr(W dK Wᵀ), W dK Vᵀ V y and W dK Wᵀ W y.
+
+        V and W are the inverse factor's rows for the known and the block's own observations.
+        """
+        known, width = self.blocks.known, white.shape[-1]
+        rows = self.inverse[:, known:]
+        precision = rows.mT @ rows if known else _gram(rows[0])[None]
+        solved = np.concatenate(
+            [self.inverse[:, :known].mT @ white[:, :known], rows.mT @ white[:, known:]], -1
+        )
+        traces, products = [], []
+        for other, moved in changes:
+            noise = (noise_of(other) - noise_of(self.process)) / STEP
+            trace, product = noise * np.einsum("bii->", precision), noise * solved
+            derivative = self._derivative(other, moved)
+            if derivative is not None:
+                trace, product = trace + np.vdot(precision, derivative), product + derivative @ solved
+            traces.append(trace)
+            products.append((rows @ product).reshape(-1, 2 * width))
+        stacked = np.stack(products)
+        return np.array(traces), stacked[..., :width], stacked[..., width:]
+
+
+def _gram(lower: Array) -> Array:
+    """LᵀL, at a third of the cost of a general product."""
+    half = lapack.dlauum(lower.T, lower=False)[0].T
+    whole = half + half.T
+    np.fill_diagonal(whole, half.diagonal())
+    return whole

@@ -1,0 +1,38 @@
+"""A model as plain JSON data. docs/model-file.md describes the format."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+from ..aliases import FilePath
+from .covariance import Covariance
+from .covariates import Covariate
+from .model import ModelSpec
+from .priors import Priors, stated_priors
+from .record import as_json
+
+FORMAT = 1
+
+
+def model_to_dict(model: ModelSpec, folder: FilePath | None = None) -> dict[str, Any]:
+    """Paths are relative to `folder`, or absolute without one."""
+
+    def entry(value: object) -> object:
+        if isinstance(value, Covariate):
+            return value.as_data(folder)
+        if isinstance(value, Covariance):
+            return [
+                {
+                    "family": part.family,
+                    **{each.name: getattr(part, each.name) for each in fields(part) if each.init},
+                }
+                for part in value.components
+            ]
+        if isinstance(value, Priors):
+            return {**stated_priors(value), "as_posterior": value.as_posterior}
+        return [entry(item) for item in value] if isinstance(value, tuple) else value
+
+    return as_json(
+        {"format": FORMAT, **{each.name: entry(getattr(model, each.name)) for each in fields(model)}}
+    )

@@ -1,0 +1,113 @@
+"""Kriged quadrature nodes for a batch of blocks. docs/methods.md names the symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+
+FEW_NODES = 8
+"""Up to this many nodes a block, arrays are stored block-last; beyond it, node-last suits BLAS better."""
+PAIRS_AT_ONCE = 100_000  # of nodes, so that their matrices stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Arrays end in (nodes, blocks). `kriged` holds the rows: residual, g for each trend term, then V.
+
+    `prior_mean` has the estimated trend, and `prior_variance` lacks the nugget. `covariance(rows)` is C
+    between those nodes and all. The `Rule` that they came from explains the rest.
+    """
+
+    kriged: Array
+    terms: Array
+    f: Array
+    prior_mean: Array
+    prior_variance: Array
+    nugget: float
+    covariance: Callable[[slice], Array]
+    weights: Array
+    unresolved: Array
+    scatter: Array | float
+
+    @property
+    def residual(self) -> Array:
+        return self.kriged[0]
+
+    @property
+    def g(self) -> Array:
+        return self.kriged[1 : 1 + len(self.f)]
+
+    @property
+    def whitened(self) -> Array:
+        return self.kriged[1 + len(self.f) :]
+
+    @cached_property
+    def d(self) -> Array:
+        return self.f - self.g
+
+    @cached_property
+    def log_prior_mean(self) -> Array:
+        """ln m, the logarithm of the mean of exp Z."""
+        return self.prior_mean + (self.prior_variance + self.nugget) / 2
+
+    @cached_property
+    def log_conditional_mean(self) -> Array:
+        """ln u, the same given the observations."""
+        return self.log_prior_mean + self.residual + (squares(self.d) + self.scatter - self.explained) / 2
+
+    @cached_property
+    def explained(self) -> Array:
+        """The diagonal of G."""
+        if len(self.residual) <= FEW_NODES:
+            return np.einsum("qqb->qb", self._small_gram)
+        return squares(self.whitened)
+
+    @cached_property
+    def _small_gram(self) -> Array:
+        count = len(self.residual)
+        gram = np.empty((count, *self.residual.shape), self.kriged.dtype)
+        for row in range(count):
+            np.einsum("kb,krb->rb", self.whitened[:, row], self.whitened[:, row:], out=gram[row, row:])
+            gram[row:, row] = gram[row, row:]
+        return gram.astype(float, copy=False)
+
+    def gram(self, rows: slice) -> Array:
+        """These rows of G = VᵀV."""
+        if len(self.residual) <= FEW_NODES:
+            return self._small_gram[rows]
+        by_block = self.whitened.transpose(2, 0, 1)
+        return (by_block[:, :, rows].transpose(0, 2, 1) @ by_block).transpose(1, 2, 0)
+
+    def gram_times(self, vector: Array) -> Array:
+        if len(self.residual) <= FEW_NODES:
+            return np.einsum("qrb,rb->qb", self._small_gram, vector)
+        return np.einsum("kqb,kb->qb", self.whitened, np.einsum("kqb,qb->kb", self.whitened, vector))
+
+
+def row_strips(nodes: int, blocks: int) -> Iterator[slice]:
+    step = nodes if nodes <= FEW_NODES else max(32, PAIRS_AT_ONCE // (nodes * blocks))
+    return (slice(start, start + step) for start in range(0, nodes, step))
+
+
+def squares(rows: Array) -> Array:
+    return np.einsum("k...,k...->...", rows, rows)
+
+
+def outer(first: Array, second: Array, rows: slice) -> Array | float:
+    """Σ over trend terms of first[rows] secondᵀ, in each block."""
+    if not len(first):
+        return 0.0
+    total = first[0, rows, None] * second[0]
+    for one, other in zip(first[1:], second[1:], strict=True):
+        total += one[rows, None] * other
+    return total
+
+
+def pair_sum(weights: Array, kernel: Array, rows: slice) -> Array:
+    """Σ over these rows q and all r of weights[q] kernel[q, r] weights[r], in each block."""
+    return np.einsum("qb,qb->b", weights[rows], np.einsum("qrb,rb->qb", kernel, weights))

@@ -1,0 +1,65 @@
+"""Measuring, ordering and splitting places, which are (axes, ...)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def stretch(metric: Array, position: Array) -> Array:
+    if position.ndim > 2 and not position.flags.c_contiguous:
+        return np.einsum("ij,j...->i...", metric, position)  # keeps the order in memory
+    return (metric @ position.reshape(len(position), -1)).reshape(len(metric), *position.shape[1:])
+
+
+def distance(first: Array, second: Array) -> Array:
+    """Euclidean distance along the first axis. Differences come first, so near points lose no digits."""
+    total = np.square(first[0] - second[0])
+    for one, other in zip(first[1:], second[1:], strict=True):
+        step = one - other
+        step *= step
+        total += step
+    return np.sqrt(total)
+
+
+def extent(position: Array) -> float:
+    """The width of the circle about the centroid that holds all but strays, such as a (0, 0)."""
+
+    def distances(chosen: Array | slice) -> Array:
+        return np.linalg.norm(position - position[:, chosen].mean(axis=1, keepdims=True), axis=0)
+
+    rough = distances(slice(None))
+    central = rough <= np.quantile(rough, 0.9) * (1 + 1e-9)
+    if not np.ptp(position[:, central], axis=1).any():
+        return 2 * float(rough.max())
+    closer = distances(central)
+    kept = closer < 30.5 * closer[central].max()  # not a whole number, which points on a lattice could equal
+    return 2 * float(distances(kept)[kept].max())
+
+
+def along_widest(places: Array, index: Array) -> tuple[int, Array]:
+    """The axis on which these places spread most, and their indices in order along it."""
+    local = places[:, index]
+    axis = int(np.argmax(np.ptp(local, axis=1)))
+    return axis, index[np.argsort(local[axis], kind="stable")]
+
+
+def bisection(places: Array, count: int, index: Array | None = None) -> list[Array]:
+    """Indices of `count` compact groups of equal size, from halving across the widest axis."""
+    index = np.arange(places.shape[1]) if index is None else index
+    if count <= 1:
+        return [index] * count
+    ordered, half = along_widest(places, index)[1], count // 2
+    cut = len(index) * half // count
+    return bisection(places, half, ordered[:cut]) + bisection(places, count - half, ordered[cut:])
+
+
+def compact_groups(centres: Array, most: int) -> list[Array]:
+    """Ascending indices of groups of at most `most` places that lie close together on the map."""
+    return [np.sort(group) for group in bisection(centres[:2], -(-centres.shape[1] // most))]
+
+
+def random_subset(position: Array, values: Array, most: int) -> Array:
+    """At most `most` indices in a random order, the same on every run and for any order of the rows."""
+    return np.random.default_rng(0).permutation(np.lexsort([values, *position]))[:most]

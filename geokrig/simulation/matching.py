@@ -1,0 +1,170 @@
+"""How the errors at the nodes become a value for each point or block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.prediction import moments_of
+from ..engine.solver import Patch
+from ..kriging.farfield import Expansion
+from ..kriging.nodes import Rule
+from ..kriging.system import System
+from ..numerics.nodes import PAIRS_AT_ONCE, Nodes, outer, squares
+from ..targets.tiles import Tile
+from ..transforms.base import Row, Transform
+from .conditioning import Conditioning, Leaf
+
+
+@dataclass(frozen=True, eq=False)
+class MomentMatching:
+    """A node's value is `level` + ξ · `slope` + `gain` × error, with ξ standard normal for each trend term.
+
+    A block sums the inverse transforms of its nodes, each times its `share`. A block's few
+    nodes do not vary quite as the whole block does: `gain` takes away an excess, and noise of
+    variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value,
+    and `coarse` says that many gains are far from 1. Overlapping polygons are `mixing` times the blocks,
+    plus `offset`.
+    """
+
+    level: Array
+    slope: Array
+    gain: Array
+    share: Array
+    lacking: Array
+    empty: Array
+    coarse: bool = False
+    mixing: Any = None
+    offset: Array | None = None
+
+    @classmethod
+    def of(cls, view: Conditioning) -> MomentMatching:
+        return _for_points(view) if view.layout.points else _for_blocks(view)
+
+
+def _for_points(view: Conditioning) -> MomentMatching:
+    sites, data, trend = view.sites, view.solver.data, view.patches[0].system.trend
+    kriged = np.zeros((1 + len(sites.trend), len(sites)))
+    view.add_kriged(kriged, lambda _, system: system.weights)
+    level = sites.offset + trend.coefficients @ sites.trend + kriged[0]
+    slope, gain = trend.basis @ sites.trend - kriged[1:], np.ones(len(sites))
+    point, observation = view.shared
+    exact = data.noise[observation] == view.process.model.nugget
+    point, observation = point[exact], observation[exact]
+    level[point], slope[:, point], gain[point] = sites.offset[point] + data.values[observation], 0, 0
+    return MomentMatching(level, slope, gain, np.ones(len(sites)), np.zeros(len(sites)), ~view.usable)
+
+
+def _for_blocks(view: Conditioning) -> MomentMatching:
+    layout, transform = view.layout, view.process.transform
+    mean, variance = kriged_moments(view, layout.tile)
+    with np.errstate(all="ignore"):
+        centre, target = transform.matched(mean, variance)
+    empty = ~np.isfinite(centre + target)
+    mean, target = np.where(empty, 1.0, mean), np.where(empty, 0.0, target)
+    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, slopes.
+    found = np.zeros((4 + len(view.sites.trend), len(layout)))
+
+    def prepare(_: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
+        return expansion, lambda leaf: list(_matched(view, expansion.system, leaf, target[leaf.blocks]))
+
+    for batches in view.on_leaves(prepare):
+        for nodes, rows in batches:
+            found[:, nodes] += rows
+    share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[4:]
+    coarse = bool(np.mean(gain[layout.starts[:-1]] < 0.9, where=~empty) > 0.1) if not empty.all() else False
+    level = transform.centre(mean.repeat(layout.counts), spread + squares(slope) + lacking)
+    mixed = () if layout.targets is None else _mixing(view, layout.targets, mean, empty)
+    return MomentMatching(level, slope, gain, share, lacking[layout.starts[:-1]], empty, coarse, *mixed)
+
+
+def _mixing(view: Conditioning, targets: Tile, means: Array, empty: Array) -> tuple[Any, Array]:
+    """Parts count by the area that has every covariate. Each target gets its own kriged mean, or NaN."""
+    layout, wanted = view.layout, kriged_moments(view, targets)[0]
+    areas = layout.parts * (layout.sizes * layout.sums(layout.weights * view.usable) * ~empty)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = view.process.transform.slope
+        factor = slope(wanted) / (areas @ np.broadcast_to(slope(means), means.shape))
+        mixing = (areas * factor[:, None]).tocsr()
+    return mixing, wanted - mixing @ means
+
+
+def kriged_moments(view: Conditioning, tile: Tile) -> Array:
+    """Each block's conditional mean, with the shift still in it, and variance."""
+    return moments_of(view.solver, tile, Row.BLOCK_VARIANCE)[Row.CONDITIONAL_MEAN :]
+
+
+def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> Iterator[tuple[Array, Array]]:
+    """Nodes, and the part's weighted share of their rows."""
+    counts = view.layout.counts[leaf.blocks]
+    first = np.cumsum(counts) - counts
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        for batch in np.array_split(alike, min(len(alike), -(-len(alike) * count**2 // PAIRS_AT_ONCE))):
+            slots = first[batch] + np.arange(count)[:, None]
+            own = leaf.nodes[slots]
+            sites = view.sites.map(partial(np.take, indices=own, axis=-1))
+            rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
+            with np.errstate(all="ignore"):
+                rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[batch])
+            yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
+
+
+def _match(view: Conditioning, rule: Rule, nodes: Nodes, target: Array) -> Array:
+    """`target` is each block's variance on the transformed scale, by moment matching."""
+    process, neighbours, every = view.among_nodes, view.neighbours, slice(None)
+    share, blind = rule.weights, ~rule.weights.any(axis=0)
+    logs = np.where(share > 0, process.transform.curvature * process.transform.surface(nodes), -np.inf)
+    share = share * np.exp(logs - logs.max(axis=0))
+    share = np.where(blind, 1 / len(share), share / share.sum(axis=0))
+    pairs, slope = share[:, None] * share, nodes.d * ~blind
+    prior = rule.covariance(process, every)
+    errors = (prior - nodes.gram(every)) * ~blind
+    trend = outer(slope, slope, every) + np.zeros_like(errors)
+    fit = partial(_fraction, process.transform)
+    # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
+    kept = fit(pairs, np.zeros(1), trend, target)[0]
+    gain, lacking = fit(pairs, kept * trend, errors, target)
+    if neighbours.given:
+        # The noise knows nothing of the observations, nor of cells that need it less than the typical one.
+        need = (_total(pairs * errors) / _total(pairs * prior)) ** 2 * np.minimum(
+            (1 - gain) / neighbours.excess, 1
+        )
+        gain = gain * (1 - neighbours.given * np.nan_to_num(need).clip(0, 1))
+        lacking = fit(pairs, kept * trend + gain * errors, np.zeros(1), target)[1]
+    spread = gain * np.einsum("qqb->qb", errors)
+    return np.stack(np.broadcast_arrays(share, gain, spread, lacking, *(slope * np.sqrt(kept))))
+
+
+def _fraction(
+    transform: Transform, pairs: Array, fixed: Array, varying: Array, target: Array
+) -> tuple[Array, Array]:
+    """How much of `varying`, from 0 to 1, brings each block to its target; and what it lacks.
+
+    By Newton's method, which falls steadily from 1 because the block's variance is convex in the fraction.
+    """
+    curvature = transform.curvature
+    ceiling = 600 / curvature if curvature else np.inf  # short of overflow
+    fraction, lacking = np.ones(len(target)), None
+    for _ in range(30):
+        terms = pairs * transform.kernel(np.minimum(fixed + fraction * varying, ceiling))
+        total = _total(terms)
+        excess = transform.inverse_kernel(total) - target
+        lacking = np.maximum(-excess, 0) if lacking is None else lacking
+        pending = (excess > 1e-3 * target) & (fraction > 0)
+        rate = _total((curvature * terms + pairs) * varying) / (1 + curvature * total)
+        fraction = np.where(
+            excess > 0, np.where(rate > 0, np.maximum(fraction - excess / rate, 0), 0), fraction
+        )
+        if not pending.any():
+            break
+    return fraction, cast(Array, lacking)
+
+
+def _total(pairs: Array) -> Array:
+    return pairs.sum(axis=(0, 1))

@@ -1,0 +1,116 @@
+"""All that geokrig asks of a transform. Nothing outside this package knows which one it has."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..numerics.nodes import Nodes
+
+ESTIMATORS = ("unbiased", "loglinear")
+POSTERIOR = "posterior"
+"""The estimator of a Bayesian field: the conditional mean, with the known-mean error variance."""
+
+
+class Row(IntEnum):
+    """The rows of a moments array, which has one column for each block. The means are of W + shift."""
+
+    ESTIMATE = 0
+    ERROR_VARIANCE = 1
+    CONDITIONAL_MEAN = 2
+    CONDITIONAL_VARIANCE = 3
+    BLOCK_VARIANCE = 4  # Var(W_S), before any observation
+    PRIOR_MEAN = 5  # E(W_S), before any observation but with the estimated trend
+    ESTIMATE_VARIANCE = 6  # the estimate's own variance over all possible data
+    TERMS = 7  # from here on, the block's mean of each trend term
+
+
+@dataclass(frozen=True)
+class Transform(ABC):
+    """W + shift = h(Z). Every `mean` below is one of W + shift, and `centre` one of Z."""
+
+    distribution: ClassVar[str]
+    """What the values are called, such as "lognormal"."""
+    curvature: ClassVar[float]
+    """h″/h′. Where it is 0, an average of W follows from that of Z, and no variance moves a mean."""
+    logarithmic: ClassVar[bool] = False
+    """Whether Z is ln(W + shift), which the log layers, scores and estimator need."""
+
+    shift: float = 0.0
+
+    @abstractmethod
+    def formula(self, name: str) -> str:
+        """Z in words, for a quantity of this name."""
+
+    @abstractmethod
+    def forward(self, values: Array | float) -> Array:
+        """Z, and NaN for a value that the model holds impossible."""
+
+    @abstractmethod
+    def shifted(self, z: Array, /) -> Array:
+        """h(Z)"""
+
+    def inverse(self, z: Array) -> Array:
+        return self.unshifted(self.shifted(z))
+
+    def unshifted(self, mean: Array) -> Array:
+        """In the data's units. A zero comes back as zero, not as round-off."""
+        if not self.shift:
+            return mean
+        return np.where(np.abs(mean - self.shift) < 1e-14 * self.shift, 0.0, mean - self.shift)
+
+    @abstractmethod
+    def slope(self, mean: Array | float) -> Array | float:
+        """h′ where h has this value."""
+
+    @abstractmethod
+    def unit(self, sill: float) -> float:
+        """The change in Z that the tolerances on a mean are fractions of."""
+
+    @abstractmethod
+    def kernel(self, covariance: Array, /) -> Array:
+        """From the covariance of Z at two places to that of W, over the product of their slopes."""
+
+    @abstractmethod
+    def inverse_kernel(self, covariance: Array, /) -> Array: ...
+
+    @abstractmethod
+    def centre(self, mean: Array, variance: Array | float, /) -> Array:
+        """The mean of a normal Z that has this variance and gives this mean."""
+
+    @abstractmethod
+    def mean(self, centre: Array, variance: Array | float, /) -> Array:
+        """The inverse of `centre`."""
+
+    @abstractmethod
+    def mean_of_median(self, median: Array, sill: float, nugget: float) -> Array:
+        """Where the sill is a variance of W itself."""
+
+    def matched(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The centre and variance of the normal Z that gives W these moments. It is exact at a point."""
+        slope = self.slope(mean)
+        spread = self.inverse_kernel(variance / slope / slope)
+        return self.centre(mean, spread), spread
+
+    @abstractmethod
+    def mean_gap(self, centre: Array, variance: Array, other: Array, other_variance: Array | float) -> Array:
+        """E|h(X) - h(Y)| for independent normals."""
+
+    @abstractmethod
+    def surface(self, nodes: Nodes) -> Array:
+        """On Z's scale, the surface that the nodes have to resolve."""
+
+    @abstractmethod
+    def block_moments(self, nodes: Nodes, estimator: str) -> Array:
+        """The rows of `Row`."""
+
+    @abstractmethod
+    def update(
+        self, moments: Array, move: Array, trend_move: Array, gain: Array, through_trend: Array
+    ) -> None:
+        """Alter moments for new observations: with kriging/update.py's symbols, κ·z, η·z, κ·κ and κ·η."""

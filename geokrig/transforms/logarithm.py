@@ -1,0 +1,113 @@
+"""The logarithm, under which every moment has a closed form. docs/methods.md derives them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..numerics.nodes import Nodes, outer, pair_sum, row_strips, squares
+from .base import POSTERIOR, Row, Transform
+from .loglinear import loglinear
+
+
+class Logarithm(Transform):
+    distribution, curvature, logarithmic = "lognormal", 1.0, True
+
+    def formula(self, name: str) -> str:
+        return f"ln({name} + {self.shift:g})" if self.shift else f"ln({name})"
+
+    def forward(self, values: Array | float) -> Array:
+        return np.log(np.where(values + self.shift > 0, values + self.shift, np.nan))
+
+    def shifted(self, z: Array) -> Array:
+        return np.exp(z)
+
+    def kernel(self, covariance: Array) -> Array:
+        return np.expm1(covariance)
+
+    def inverse_kernel(self, covariance: Array) -> Array:
+        return np.log1p(covariance)
+
+    def slope(self, mean: Array | float) -> Array | float:
+        return mean
+
+    def unit(self, sill: float) -> float:
+        return 1.0
+
+    def centre(self, mean: Array, variance: Array | float) -> Array:
+        return np.log(mean) - variance / 2
+
+    def mean(self, centre: Array, variance: Array | float) -> Array:
+        return np.exp(centre + variance / 2)
+
+    def mean_of_median(self, median: Array, sill: float, nugget: float) -> Array:
+        square = median**2 * np.exp(nugget)
+        return np.sqrt((square + np.sqrt(square**2 + 4 * square * sill)) / 2)
+
+    def mean_gap(self, centre: Array, variance: Array, other: Array, other_variance: Array | float) -> Array:
+        from scipy.special import erf
+
+        step, width = centre - other, np.sqrt(2 * (variance + other_variance))
+        first = self.mean(centre, variance) * erf((step + variance) / width)
+        return first - self.mean(other, other_variance) * erf((step - other_variance) / width)
+
+    def surface(self, nodes: Nodes) -> Array:
+        return nodes.log_conditional_mean
+
+    def block_moments(self, nodes: Nodes, estimator: str) -> Array:
+        f, g, d = nodes.f, nodes.g, nodes.d
+        m, u = (
+            nodes.weights * np.exp(nodes.log_prior_mean),
+            nodes.weights * np.exp(nodes.log_conditional_mean),
+        )
+        prior_mean, mean = m.sum(axis=0), u.sum(axis=0)
+        prior = (nodes.unresolved * m * m).sum(axis=0)
+        variance = (nodes.unresolved * u * u * np.exp(squares(d) - nodes.explained)).sum(axis=0)
+        spread, cross, posterior_error = np.zeros((3, len(mean)))
+        if estimator == POSTERIOR:  # the products m_q m_r are averaged over the trend's posterior
+            widened = m * np.exp(squares(f) / 2)
+            posterior_error += (nodes.unresolved * widened**2 * np.exp(squares(f))).sum(axis=0)
+        for rows in row_strips(*m.shape):
+            covariance, gram = nodes.covariance(rows), nodes.gram(rows)
+            prior_kernel = np.expm1(covariance)
+            prior += pair_sum(m, prior_kernel, rows)
+            variance += pair_sum(u, _expm1(covariance - gram + outer(d, d, rows)), rows)
+            if estimator == POSTERIOR:
+                unexplained = np.exp(outer(f, f, rows)) * (prior_kernel - np.expm1(gram))
+                posterior_error += pair_sum(widened, unexplained, rows)
+            elif estimator == "unbiased":
+                b = gram + outer(d, g, rows)
+                spread += pair_sum(m, _expm1(b + outer(f, d, rows)), rows)
+                cross += pair_sum(m, _expm1(b), rows)
+        if estimator == "loglinear":
+            estimate, spread, cross = loglinear(nodes, m)
+        elif estimator == "unbiased":
+            estimate = (u * np.exp(-np.einsum("k...,k...->...", f, d) - nodes.scatter)).sum(axis=0)
+        else:
+            estimate = mean
+        error = posterior_error if estimator == POSTERIOR else prior + spread - 2 * cross
+        terms = np.einsum("kqb,qb->kb", nodes.terms, m) / prior_mean
+        return np.stack([estimate, error, mean, variance, prior, prior_mean, spread, *terms])
+
+    def update(
+        self, moments: Array, move: Array, trend_move: Array, gain: Array, through_trend: Array
+    ) -> None:
+        estimate, error, mean, variance, prior, prior_mean, spread = moments[: Row.TERMS]
+        growth = np.exp(move - gain / 2)
+        variance[:] = np.maximum(variance + (variance + mean**2) * np.expm1(-gain), 0) * growth**2
+        mean *= growth
+        estimate *= growth * np.exp(through_trend)
+        square = prior_mean**2
+        cross_gain = (square + (prior + spread - error) / 2) * np.expm1(gain - through_trend)
+        spread_gain = (square + spread) * np.expm1(gain - 2 * through_trend)
+        error[:] = np.maximum(error + spread_gain - 2 * cross_gain, 0)
+        spread += spread_gain
+        growth = np.exp(trend_move)
+        prior_mean *= growth
+        growth *= growth
+        for each in (error, prior, spread):
+            each *= growth
+
+
+def _expm1(fresh: Array) -> Array:
+    return np.expm1(fresh, out=fresh)
