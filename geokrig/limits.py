@@ -3,13 +3,14 @@
 from .machine import available_memory
 from .messages import GeokrigError
 
+# Those with no reason beside them are by judgement: a job past them is more likely a mistake.
 OBSERVATIONS = 5_000_000
-EXACT_OBSERVATIONS = 10_000
+EXACT_OBSERVATIONS = 10_000  # their covariance matrix takes 0.8 GB
 CELLS = 2_000_000_000
 LEVELS = 4_096
 POLYGON_VERTICES = 20_000_000
 REALIZATIONS = 65_535  # the most bands that a GeoTIFF holds
-GEOPACKAGE_COLUMNS = 1_990
+GEOPACKAGE_COLUMNS = 1_990  # SQLite allows 2,000, and the format adds some of its own
 TABLE_ROWS = 20_000_000
 TABLE_BYTES = 2 * 1024**3
 

@@ -7,6 +7,7 @@ import math
 import os
 import sys
 from functools import cache
+from pathlib import Path
 
 _PROC = "/proc"
 
@@ -62,8 +63,7 @@ def _control_groups(controller: str) -> list[str]:
 
 def _text(path: str) -> str:
     try:
-        with open(path, "rb") as file:
-            return os.fsdecode(file.read())
+        return os.fsdecode(Path(path).read_bytes())
     except OSError:
         return ""
 

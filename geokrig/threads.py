@@ -97,7 +97,7 @@ def ahead(submitted: Iterator[Task], workers: int) -> Iterator[Task]:
     running: deque[Task] = deque()
     for future in submitted:
         running.append(future)
-        if len(running) > 3 * workers:
+        if len(running) > 3 * workers:  # by judgement: enough that one slow tile seldom idles the rest
             yield running.popleft()
     while running:
         yield running.popleft()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 from qgis import core
@@ -10,9 +10,9 @@ from qgis import core
 
 def _member(newer: str, older: str) -> Any:
     try:
-        return reduce(getattr, newer.split("."), core.Qgis)
+        return attrgetter(newer)(core.Qgis)
     except AttributeError:
-        return reduce(getattr, older.split("."), core)
+        return attrgetter(older)(core)
 
 
 ADVANCED = _member("ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.FlagAdvanced")

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider, QgsProject
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import ALGORITHMS
-from .engine.interpreter import SETTING, plugin_version
+from .engine.interpreter import PLUGIN_FOLDER, SETTING, plugin_version
 from .results.saving import mend_source
 
 
@@ -24,7 +22,7 @@ class Provider(QgsProcessingProvider):
         return plugin_version()
 
     def svgIconPath(self) -> str:
-        return str(Path(__file__).with_name("icon.svg"))
+        return str(PLUGIN_FOLDER / "icon.svg")
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())
@@ -59,8 +57,7 @@ class Provider(QgsProcessingProvider):
 
 
 class Plugin:
-    def __init__(self) -> None:
-        self.provider: Provider | None = None
+    provider: Provider | None = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -68,8 +65,7 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
             QgsProject.instance().writeMapLayer.connect(mend_source)
 
-    def initGui(self) -> None:
-        self.initProcessing()
+    initGui = initProcessing
 
     def unload(self) -> None:
         if self.provider is not None:

@@ -1,8 +1,5 @@
 """What a command prints: progress, notes, warnings and errors on stderr, and the result on stdout."""
 
-from __future__ import annotations
-
-import functools
 import json
 import logging
 import os
@@ -12,7 +9,7 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,6 +20,7 @@ from ..options import flag
 
 ARGUMENTS = "geokrig.arguments"
 _LABELS = "GEOKRIG_LABELS"
+_SECONDS_BETWEEN_UPDATES = 0.05  # by judgement: smooth to the eye, and no flood for a log
 
 
 def as_typed(name: str, value: str | None) -> str:
@@ -30,9 +28,8 @@ def as_typed(name: str, value: str | None) -> str:
     labels, typed = json.loads(os.environ.get(_LABELS, "{}")), flag(name)
     if value is None:
         return labels.get(typed, typed)
-    return labels.get(
-        f"{typed}={value}", f"{labels[typed]} set to {value}" if typed in labels else f"{typed} {value}"
-    )
+    usual = f"{labels[typed]} set to {value}" if typed in labels else f"{typed} {value}"
+    return labels.get(f"{typed}={value}", usual)
 
 
 class Console(logging.Handler):
@@ -54,7 +51,7 @@ class Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.say("note", record.getMessage())
 
-    def show_warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in self.warnings:
             self.warnings.append(str(message))
             self.say("warning", str(message))
@@ -67,22 +64,26 @@ class Console(logging.Handler):
             self._bar.clear()
         click.echo(message if kind == "note" else f"{kind.capitalize()}: {message}", err=True)
 
+    def fail(self, message: str, status: int = 2) -> None:
+        self.say("error", message)
+        sys.exit(status)
+
     def stage(self, name: str, start: float = 0.0, stop: float = 1.0) -> Progress:
         """A callback for the step that takes the whole command from `start` to `stop`."""
         return lambda fraction: self._advance(name, start + (stop - start) * fraction)
 
     def _advance(self, stage: str, fraction: float) -> None:
-        if fraction <= self._reached or (fraction < 1 and time.monotonic() < self._told + 0.05):
+        now = time.monotonic()
+        if fraction <= self._reached or (fraction < 1 and now < self._told + _SECONDS_BETWEEN_UPDATES):
             return
-        self._reached, self._told = fraction, time.monotonic()
+        self._reached, self._told = fraction, now
         if self.style == "json":
             _json_line("progress", stage=stage, fraction=round(fraction, 4))
         elif self.style == "bar" and sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = self._bar or tqdm(
-                total=1.0, bar_format="{desc} {percentage:3.0f}% {bar} {elapsed}", leave=False
-            )
+            shape = "{desc} {percentage:3.0f}% {bar} {elapsed}"
+            self._bar = self._bar or tqdm(total=1.0, bar_format=shape, leave=False)
             self._bar.set_description_str(stage, refresh=False)
             self._bar.update(fraction - self._bar.n)
 
@@ -103,45 +104,40 @@ class Console(logging.Handler):
             self._bar = None
 
 
-def with_console(function: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a Console as its first argument, and end bad input in one message and exit status 2."""
-
-    @click.option("--json", "as_json", is_flag=True, help="Print the result to stdout as one JSON object.")
-    @click.option(
-        "--progress",
+CONSOLE_OPTIONS = (
+    click.Option(["--json", "as_json"], is_flag=True, help="Print the result to stdout as one JSON object."),
+    click.Option(
+        ["--progress"],
         type=click.Choice(["bar", "json", "none"]),
         default="bar",
         help="How progress reaches stderr. With json, notes, warnings and errors are JSON lines too.",
-    )
-    @functools.wraps(function)
-    def wrapper(progress: str, as_json: bool, **options: Any) -> None:
-        console, level = Console(progress, as_json), logger.level
-        logger.addHandler(console)
-        logger.setLevel(logging.INFO)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", GeokrigWarning)
-                warnings.showwarning = console.show_warning
-                function(console, **options)
-        except BrokenPipeError:
-            raise  # Click ends quietly when the reader has gone
-        except (GeokrigError, OSError) as error:
-            console.say("error", str(error))
-            sys.exit(2)
-        except MemoryError:
-            console.say(
-                "error", "There is not enough memory. Use larger cells or fewer points, or write a .tif."
-            )
-            sys.exit(2)
-        except KeyboardInterrupt:
-            console.say("error", "Stopped. No file is left half-written.")
-            sys.exit(130)
-        finally:
-            console.close_bar()
-            logger.removeHandler(console)
-            logger.setLevel(level)
+    ),
+)
 
-    return wrapper
+
+@contextmanager
+def reporting_to(console: Console) -> Iterator[None]:
+    """Show notes and warnings there, and end bad input in one message and exit status 2."""
+    level = logger.level
+    logger.addHandler(console)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GeokrigWarning)
+            warnings.showwarning = console.show_warning
+            yield
+    except BrokenPipeError:
+        raise  # Click ends quietly when the reader has gone
+    except (GeokrigError, OSError) as error:
+        console.fail(str(error))
+    except MemoryError:
+        console.fail("There is not enough memory. Use larger cells or fewer points, or write a .tif.")
+    except KeyboardInterrupt:
+        console.fail("Stopped. No file is left half-written.", 130)
+    finally:
+        console.close_bar()
+        logger.removeHandler(console)
+        logger.setLevel(level)
 
 
 @contextmanager

@@ -12,14 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.field import ConditionedField
 from ..io.geotiff import write_windows
-from ..io.results import (
-    GEOTIFF,
-    require_result_format,
-    require_space,
-    suffix_of,
-    write_csv,
-    write_result,
-)
+from ..io.results import GEOTIFF, require_result_format, require_space, suffix_of, write_csv, write_result
 from ..kriging.layers import Layers
 from ..messages import note
 from ..model.as_data import model_to_dict
@@ -34,8 +27,10 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
     from pandas import DataFrame
+    from xarray import Dataset
 
-_PREVIEW_SIDE = 1200
+_PREVIEW_SIDE = 1200  # cells; by judgement, about twice the pixels of a plot's panel
+NO_RANGE = math.nan, math.nan
 
 
 class Delivery:
@@ -43,8 +38,6 @@ class Delivery:
         self.console, self.output, self.plot = console, request["output"], request["plot"]
         require_result_format(self.output, gridded)
         self._scheduler = request["scheduler"]
-        self._result: Any = None
-        self._preview: _Preview | None = None
         self._ranges: dict[str, tuple[float, float]] = {}
 
     def require_room(self, target: Any, layers: Layers) -> None:
@@ -59,39 +52,28 @@ class Delivery:
         estimator: str,
     ) -> None:
         run = self.console.stage("Kriging", 0.3, 0.97), self._scheduler
-        if isinstance(target, GridSpec) and suffix_of(self.output) in GEOTIFF:
-            tiling, attributes = field.tiling(target, support), field.attributes(support, estimator=estimator)
-            self._preview = _Preview(tiling.grid, layers.names, attributes)
-            windows = self._watched(
-                self._preview, field.grid_job(tiling, layers, estimator).windows(tiling, *run)
-            )
-            write_windows(self.output, tiling.grid, layers.names, windows, attributes)
+        if not (isinstance(target, GridSpec) and suffix_of(self.output) in GEOTIFF):
+            self.picture = field.predict(target, layers, support, estimator, None, *run)
+            write_result(self.picture, self.output)
+            self._ranges = {name: widened(NO_RANGE, np.asarray(self.picture[name])) for name in layers.names}
             return
-        self._result = field.predict(target, layers, support, estimator, None, *run)
-        write_result(self._result, self.output)
-        for name in layers.names:
-            self._widen(name, np.asarray(self._result[name]))
+        tiling, attributes = field.tiling(target, support), field.attributes(support, estimator=estimator)
+        self._preview = preview = _Preview(tiling.grid, layers.names, attributes)
 
-    def _watched(
-        self, preview: _Preview, windows: Iterator[tuple[Window, Array]]
-    ) -> Iterator[tuple[Window, Array]]:
-        for window, values in windows:
-            preview.add(window, values)
-            for name, layer in zip(preview.names, values, strict=True):
-                self._widen(name, layer)
-            yield window, values
+        def watched() -> Iterator[tuple[Window, Array]]:
+            for window, values in windows:
+                preview.add(window, values)
+                for name, layer in zip(layers.names, values, strict=True):
+                    self._ranges[name] = widened(self._ranges.get(name, NO_RANGE), layer)
+                yield window, values
 
-    def _widen(self, name: str, values: Array) -> None:
-        low, high = self._ranges.get(name, (math.nan, math.nan))
-        self._ranges[name] = (
-            float(np.fmin.reduce(values, None, initial=low)),
-            float(np.fmax.reduce(values, None, initial=high)),
-        )
+        windows = field.grid_job(tiling, layers, estimator).windows(tiling, *run)
+        write_windows(self.output, tiling.grid, layers.names, watched(), attributes)
 
     @cached_property
     def picture(self) -> Any:
-        """The result, or for a large raster every so many of its cells."""
-        return self._result if self._preview is None else self._preview.dataset()
+        """The result, or for a raster that went straight to its file, every so many of its cells."""
+        return self._preview.dataset()
 
     def finish(self, field: ConditionedField, **more: Any) -> None:
         note(f"Wrote {self.output}: {', '.join(self._ranges)}.")
@@ -106,6 +88,11 @@ class Delivery:
             "observations": len(field.observations),
         }
         self.console.result(summary | closing(self.console, field.model) | more)
+
+
+def widened(limits: tuple[float, float], values: Array) -> tuple[float, float]:
+    low, high = limits
+    return float(np.fmin.reduce(values, None, initial=low)), float(np.fmax.reduce(values, None, initial=high))
 
 
 def closing(console: Console, model: ModelSpec) -> dict[str, Any]:
@@ -142,5 +129,5 @@ class _Preview:
             ..., -rows.start % self.step :: self.step, -columns.start % self.step :: self.step
         ]
 
-    def dataset(self) -> Any:
+    def dataset(self) -> Dataset:
         return as_dataset(self.grid, dict(zip(self.names, self.values, strict=True)), self.attributes)

@@ -1,7 +1,5 @@
 """Reading held-out points with the options of the observations, as far as those suit the file."""
 
-from __future__ import annotations
-
 from ..io.observations import read_observations
 from ..io.points import read_points
 from ..messages import GeokrigError, collecting

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +9,7 @@ import click
 
 from ..messages import GeokrigError, warn
 from ..options import OPTIONS, flag, names_of
-from .console import Console, with_console
+from .console import CONSOLE_OPTIONS, Console, reporting_to
 
 if TYPE_CHECKING:
     from ..request import Request
@@ -67,19 +65,16 @@ def command(
     parameters.sort(key=lambda each: each.name == source)  # it is the last argument
 
     def build(function: Callable[[Console, Request], None]) -> click.Command:
-        @with_console
-        @functools.wraps(function)
-        def run(console: Console, **typed: Any) -> None:
-            from ..request import Request
+        def run(progress: str, as_json: bool, **typed: Any) -> None:
+            with reporting_to(console := Console(progress, as_json)):
+                from ..request import Request
 
-            options = {name: _one(name, given) for name, given in typed.items()}
-            _require_safe_outputs(parameters, options, options[source])
-            function(
-                console,
-                Request(options[source], options["value"], options, console.stage("Fitting", 0, fitting)),
-            )
+                options = {name: _one(name, given) for name, given in typed.items()}
+                _require_safe_outputs(parameters, options, options[source])
+                stage = console.stage("Fitting", 0, fitting)
+                function(console, Request(options[source], options["value"], options, stage))
 
-        return click.command(name, params=parameters, help=inspect.getdoc(function))(run)
+        return click.command(name, params=[*parameters, *CONSOLE_OPTIONS], help=function.__doc__)(run)
 
     return build
 

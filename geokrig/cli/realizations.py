@@ -1,26 +1,16 @@
 """Drawing realizations straight into their file, and the summary, areas and plot that go with them."""
 
-from __future__ import annotations
-
-import math
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.field import ConditionedField
+from ..io.atomic import destination
 from ..io.realizations import STREAMED, realization_writer
-from ..io.results import (
-    require_result_format,
-    require_space,
-    suffix_of,
-    write_csv,
-    write_result,
-)
+from ..io.results import require_result_format, require_space, suffix_of, write_csv, write_result
 from ..messages import GeokrigError, counted, note, warn
 from ..request import Request
 from ..simulation.area import cell_sizes, polygon_sizes
@@ -30,9 +20,9 @@ from ..simulation.spool import Spool, require_disk
 from ..simulation.summary import Summary
 from ..targets.grid import GridSpec
 from .console import Console
-from .delivery import closing
+from .delivery import NO_RANGE, closing, widened
 
-_PLOTTED = 3
+_PLOTTED = 3  # realizations, which fill one row of the plot
 
 
 @dataclass(frozen=True)
@@ -46,9 +36,8 @@ class Products:
 
     def check(self, request: Request, n: int, support: str) -> None:
         """Refuse now what would fail after the fit and the drawing."""
-        require_result_format(self.output, request.gridded)
-        if self.summary_file:
-            require_result_format(self.summary_file, request.gridded)
+        for path in filter(None, (self.output, self.summary_file)):
+            require_result_format(path, request.gridded)
         if self.area_file:
             if not self.summary.exceed:
                 raise GeokrigError("`area` needs a threshold. Add `exceed`.")
@@ -69,9 +58,9 @@ class Products:
         sizes, unit = self._sizes(simulation)
         areas, shown = np.zeros((n, len(self.summary.exceed))), np.empty((min(n, _PLOTTED), count))
         precision = np.dtype(np.float32 if suffix_of(self.output) in STREAMED else float)
-        folder = os.path.dirname(os.path.realpath(os.path.expanduser(self.output)))
+        folder = str(destination(self.output).parent)
         require_disk(folder, n * count * precision.itemsize * (1 + summarized))
-        low = high = math.nan
+        extremes = NO_RANGE
         with ExitStack() as stack:
             spool = stack.enter_context(Spool(n, count, precision, folder)) if summarized else None
             batches = simulation.run(self.console.stage("Simulating", 0.2, 0.92), scheduler)
@@ -81,10 +70,7 @@ class Products:
                 if sizes is not None:
                     areas[drawn] = self.summary.areas(values, sizes)
                 shown[drawn[drawn < _PLOTTED]] = values[drawn < _PLOTTED]
-                low, high = (
-                    np.fmin.reduce(values, None, initial=low),
-                    np.fmax.reduce(values, None, initial=high),
-                )
+                extremes = widened(extremes, values)
             layers = self.summary.in_strips(n, count, spool.of_blocks) if spool else np.empty((0, count))
         note(f"Wrote {self.output}: {counted(n, 'realization')}, from the seed {simulation.seed}.")
         names, attributes = self.summary.names, {**simulation.attributes, "realizations": str(n)}
@@ -105,7 +91,7 @@ class Products:
             "output": self.output,
             "realizations": n,
             "seed": simulation.seed,
-            "range": [float(low), float(high)],
+            "range": extremes,
             "summary": self.summary_file,
             "summary_layers": list(names) if self.summary_file else [],
             "area": {t: {"unit": unit, "whole": whole, "above": area.tolist()} for t, area in above.items()},
@@ -135,9 +121,8 @@ class Products:
         """The batches, each once it is in the output. A table is gathered, and written after the last."""
         subject, names = simulation.subject, simulation.names
         if isinstance(subject, GridBlocks) and suffix_of(self.output) in STREAMED:
-            write = stack.enter_context(
-                realization_writer(self.output, subject.grid, names, simulation.attributes)
-            )
+            writer = realization_writer(self.output, subject.grid, names, simulation.attributes)
+            write = stack.enter_context(writer)
             for drawn, values in batches:
                 for number, row in zip(drawn, values, strict=True):
                     write(int(number), subject.spread(row[None])[0])
@@ -149,15 +134,11 @@ class Products:
             yield drawn, values
         write_result(subject.result(names, gathered, simulation.attributes), self.output)
 
-    def _write_areas(self, path: str, above: dict[str, Any], unit: str) -> None:
+    def _write_areas(self, path: str, above: dict[str, Array], unit: str) -> None:
         import pandas as pd
 
-        table = pd.DataFrame(
-            {
-                f"area_above_{threshold}": [float(f"{each:.12g}") for each in area]
-                for threshold, area in above.items()
-            }
-        )
+        table = pd.DataFrame({f"area_above_{threshold}": area for threshold, area in above.items()})
+        table = table.map(lambda area: float(f"{area:.12g}"))
         table.insert(0, "realization", table.index + 1)
         write_csv(table.assign(unit=unit.replace("²", "2").replace("×", "x")), path)
 

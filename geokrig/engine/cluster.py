@@ -12,8 +12,11 @@ from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..messages import GeokrigError, Task, repeated, with_warnings
+from ..targets.windows import Window
 from ..threads import Result, ahead, one_blas_thread
 
 _CONNECTING = 10  # seconds; a mistyped address should fail soon
@@ -120,12 +123,8 @@ def _run(work: Callable[[Any], Result], task: _Opaque) -> tuple[Result, list[str
         return with_warnings(work, task.value)
 
 
-def lazy_windows(
-    work: Callable[[tuple[slice, ...]], Array], windows: Iterable[tuple[slice, ...]], count: int
-) -> Any:
+def lazy_windows(work: Callable[[Window], Array], windows: Iterable[Window], count: int) -> Any:
     """A Dask array (count, ...) in which `work(window)` gives each window."""
-    import numpy as np
-
     dask, arrays = dask_module("dask"), dask_module("dask.array")
     held, windows = dask.delayed(_Opaque(work), traverse=False), list(windows)
     starts = [sorted({window[axis].start for window in windows}) for axis in range(len(windows[0]))]

@@ -72,10 +72,10 @@ class _Worker:
 
         context = get_context("fork")
         self._pipe, far_end = context.Pipe()
+        self._process = context.Process(
+            target=_serve, args=(work, far_end, os.getpid(), threads), daemon=True
+        )
         with far_end:
-            self._process = context.Process(
-                target=_serve, args=(work, far_end, os.getpid(), threads), daemon=True
-            )
             self._process.start()
 
     def run(self, task: Any) -> tuple[Any, list[str]]:
@@ -111,6 +111,7 @@ def _serve(work: Callable[[Any], Any], pipe: Connection, parent: int, threads: i
     if os.getppid() != parent:
         os._exit(1)
     if hasattr(library, "mallopt"):  # each tile then reuses the last one's pages
+        # 32 MiB is the most that glibc takes. Keeping four times that is by judgement.
         library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         library.mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
     while True:

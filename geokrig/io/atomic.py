@@ -1,7 +1,5 @@
 """Writing a file so that an earlier one is replaced only by a finished one."""
 
-from __future__ import annotations
-
 import errno
 import os
 import re
@@ -12,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..aliases import FilePath
 from ..messages import GeokrigError
 
 _REMEDIES = {
@@ -25,7 +24,7 @@ SIDE_FILES = (".aux.xml", ".ovr", ".msk", "-journal", "-wal", "-shm")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: FilePath) -> Iterator[Path]:
     """Yield a path, beside `path` and with its suffix, that takes its place when the block ends well.
 
     Nothing exists at the yielded path yet, because some GDAL drivers refuse an empty file.
@@ -34,8 +33,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with _explained(path):
             target = destination(path)
-            with open(temporary, "rb+") as written:
-                os.fsync(written.fileno())
+            _flush(temporary, os.O_RDWR)
             with suppress(OSError):  # there may be no earlier file, and some file systems have no modes
                 shutil.copymode(target, temporary)
             try:
@@ -45,11 +43,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             # GDAL looks beside the name that it was given, which may be a link.
             for name in (target, os.path.expanduser(path)):
                 _renew_side_files(temporary, name)
-            _flush_folder(target.parent)
+            # Make the renaming outlast a power cut. Windows cannot open a folder, and does not need to.
+            with suppress(OSError):
+                _flush(target.parent, os.O_RDONLY)
 
 
 @contextmanager
-def scratch_beside(path: str | os.PathLike[str]) -> Iterator[Path]:
+def scratch_beside(path: FilePath) -> Iterator[Path]:
     """A fresh name for what is to become `path`. Nothing is left under it afterwards."""
     with _explained(path):
         target = destination(path)
@@ -72,7 +72,7 @@ def scratch_beside(path: str | os.PathLike[str]) -> Iterator[Path]:
                 os.unlink(f"{temporary}{ending}")
 
 
-def kept_instead(finished: Path, path: str | os.PathLike[str], cause: object) -> GeokrigError:
+def kept_instead(finished: Path, path: FilePath, cause: object) -> GeokrigError:
     """Save the work under a visible name, and return the error that says so."""
     kept = finished.with_name(finished.name.removeprefix("."))
     with _explained(path):
@@ -84,7 +84,7 @@ def kept_instead(finished: Path, path: str | os.PathLike[str], cause: object) ->
     )
 
 
-def require_writable(path: str | os.PathLike[str]) -> None:
+def require_writable(path: FilePath) -> None:
     """Fail now, rather than after long work, if `path` cannot be replaced."""
     with scratch_beside(path), _explained(path):
         if sys.platform == "win32" and (target := destination(path)).exists():
@@ -92,7 +92,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+def _explained(path: FilePath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -100,7 +100,7 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise GeokrigError(f"{path} cannot be written ({error.strerror or error}). {remedy}") from error
 
 
-def destination(path: str | os.PathLike[str]) -> Path:
+def destination(path: FilePath) -> Path:
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.is_dir():
         raise GeokrigError(f"{os.fspath(path) or '.'} is a folder. Give the name of a file to write.")
@@ -121,11 +121,9 @@ def _renew_side_files(source: Path, name: str | Path) -> None:
             shutil.copyfile(f"{source}{ending}", f"{name}{ending}")
 
 
-def _flush_folder(folder: Path) -> None:
-    """Make the renaming outlast a power cut. Windows cannot open a folder, and does not need to."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def _flush(path: Path, access: int) -> None:
+    descriptor = os.open(path, access)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,7 +1,5 @@
 """Refusing a run that would write over one of its inputs, or write two results to one file."""
 
-from __future__ import annotations
-
 import html
 import os
 import re
@@ -10,14 +8,10 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..messages import GeokrigError
-from ..model.model import covariates_of
+from ..model.model import ModelSpec, covariates_of
 from .atomic import SIDE_FILES
-
-if TYPE_CHECKING:
-    from ..model.model import ModelSpec
 
 # What a Shapefile, a MapInfo table, a CSV file or a plain raster keeps under its own stem.
 _COMPANIONS = {
@@ -60,9 +54,9 @@ def require_separate(
 def _sources_of(model: str | ModelSpec | None) -> Iterator[str]:
     if model is None:
         return
-    from .model_file import read_model
-
     if isinstance(model, str):
+        from .model_file import read_model
+
         yield model
         if not os.path.isfile(os.path.expanduser(model)):  # a pipe can be read only once
             return
@@ -82,9 +76,8 @@ def _add_files(source: str, found: set[Path], folder: Path = Path()) -> None:
                 continue
             endings = f"{_COMPANIONS.get(path.suffix.lower(), '')} {_GEOREFERENCING}"
             beside = [path.with_suffix(ending) for ending in f"{endings} {endings.upper()}".split()]
-            found.update(
-                filter(os.path.exists, [*beside, *(Path(f"{path}{end}") for end in ("", *SIDE_FILES))])
-            )
+            beside += [Path(f"{path}{end}") for end in ("", *SIDE_FILES)]
+            found.update(filter(os.path.exists, beside))
             if path.suffix.lower() == ".vrt":
                 with suppress(OSError):  # the reader will say why
                     for inner in _VRT_SOURCE.findall(path.read_text("utf-8", "surrogateescape")):

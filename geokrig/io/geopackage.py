@@ -15,6 +15,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..aliases import FilePath
 from ..messages import GeokrigError, counted, note, warn
 from .atomic import destination, kept_instead, replacing, require_writable, scratch_beside
 
@@ -28,32 +29,30 @@ _SECONDS_TO_WAIT = 10.0  # for another program's write or read to end; twice the
 _REGISTERS = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_extensions", "gpkg_ogr_contents")
 
 
-def layer_name(path: str | os.PathLike[str]) -> str:
+def layer_name(path: FilePath) -> str:
     return re.sub(r"^(gpkg|sqlite_|\W)", r"layer_\1", Path(path).stem, flags=re.IGNORECASE)
 
 
-def require_geopackage(path: str | os.PathLike[str]) -> None:
+def require_geopackage(path: FilePath) -> None:
     """Fail now, rather than after long work, if a layer cannot be put there."""
     if not _is_changed_in_place(path):
         require_writable(path)
         return
-    with scratch_beside(path), _opened(path) as database:
+    with _opened(path) as database:
         database.execute("BEGIN IMMEDIATE")
         database.execute("SELECT * FROM gpkg_contents")
 
 
-def write_layer(
-    content: Callable[[str], bytes], columns: Collection[str], path: str | os.PathLike[str]
-) -> None:
+def write_layer(content: Callable[[str], bytes], columns: Collection[str], path: FilePath) -> None:
     """`content` makes a GeoPackage that holds the result alone, in a layer of the given name."""
+    name = wanted = layer_name(path)
     if not _is_changed_in_place(path):
         with replacing(path) as temporary:
-            temporary.write_bytes(content(layer_name(path)))
+            temporary.write_bytes(content(name))
         return
     import sqlite3
 
     with scratch_beside(path) as temporary, _opened(path) as database:
-        name = layer_name(path)
         try:
             name = _own_name(database, name, columns)
             temporary.write_bytes(content(name))
@@ -68,13 +67,13 @@ def write_layer(
             if not temporary.exists():
                 temporary.write_bytes(content(name))
             raise kept_instead(temporary, path, error) from error
-    if name != layer_name(path):
-        warn(f"The layer {layer_name(path)} of {path} is not geokrig's, so it is kept. The result is {name}.")
+    if name != wanted:
+        warn(f"The layer {wanted} of {path} is not geokrig's, so it is kept. The result is {name}.")
     elif others:
         note(f"The result is the layer {name} of {path}, which keeps its {counted(others, 'other layer')}.")
 
 
-def _is_changed_in_place(path: str | os.PathLike[str]) -> bool:
+def _is_changed_in_place(path: FilePath) -> bool:
     with scratch_beside(path):
         target = destination(path)
         if not target.exists():
@@ -108,7 +107,7 @@ def _holds_only_a_result(target: Path, name: str) -> bool:
 
 
 @contextmanager
-def _opened(path: str | os.PathLike[str]) -> Iterator[Connection]:
+def _opened(path: FilePath) -> Iterator[Connection]:
     """Closing it rolls back whatever was not committed."""
     import sqlite3
 
@@ -126,36 +125,27 @@ def _own_name(database: Connection, wanted: str, columns: Collection[str]) -> st
     """`wanted`, unless the user has a table of that name: QGIS too names a layer after its file."""
     for number in itertools.count(1):
         name = wanted if number == 1 else f"{wanted}_{number}"
-        held = set(_columns(database, "main", name)) - {"fid", "geom"}
+        held = set(_columns(database, name))
         query = "SELECT 1 FROM gpkg_contents WHERE table_name = ? COLLATE NOCASE AND description = ?"
         # The first release left no mark, but its columns tell.
-        unmarked = held == set(columns) - {"fid", "geom"} or {"estimate", "error_variance"} <= held
-        if (
-            not _columns(database, "main", name)
-            or unmarked
-            or database.execute(query, [name, MARK]).fetchone()
-        ):
+        unmarked = held ^ set(columns) <= {"fid", "geom"} or {"estimate", "error_variance"} <= held
+        if not held or unmarked or database.execute(query, [name, MARK]).fetchone():
             break
     return name
 
 
 def _remove(database: Connection, name: str) -> None:
     """The layer, its spatial index and its entries. A style saved for it stays, for the next layer."""
-    for (index,) in database.execute(
-        "SELECT name FROM main.sqlite_master WHERE name COLLATE NOCASE IN (?, ?)",
-        [f"rtree_{name}_geom", f"rtree_{name}_geokrig_geom"],
-    ).fetchall():
-        database.execute(f"DROP TABLE main.{_quoted(index)}")
-    database.execute(f"DROP TABLE IF EXISTS main.{_quoted(name)}")
+    for table in (f"rtree_{name}_geom", f"rtree_{name}_geokrig_geom", name):
+        database.execute(f"DROP TABLE IF EXISTS main.{_quoted(table)}")
     for table in (*_REGISTERS, "gpkg_data_columns", "gpkg_metadata_reference"):
-        if _columns(database, "main", table):
+        if _columns(database, table):
             database.execute(f"DELETE FROM main.{table} WHERE table_name = ? COLLATE NOCASE", [name])  # nosec B608
 
 
 def _copy(database: Connection, name: str) -> None:
-    geometry, made_id = database.execute(
-        "SELECT column_name, srs_id FROM made.gpkg_geometry_columns"
-    ).fetchone()
+    query = "SELECT column_name, srs_id FROM made.gpkg_geometry_columns"
+    geometry, made_id = database.execute(query).fetchone()
     srs_id, index = _registered(database, made_id), f"rtree_{name}_{geometry}"
 
     def renumbered(blob: bytes | None) -> bytes | None:
@@ -168,17 +158,11 @@ def _copy(database: Connection, name: str) -> None:
     schema = database.execute("SELECT type, name, tbl_name, sql FROM made.sqlite_master").fetchall()
     for kind, table, _, definition in schema:
         if kind == "table" and table in (name, index, *_REGISTERS):
-            if not _columns(database, "main", table):
+            if not _columns(database, table):
                 database.execute(definition)
-            changed = (
-                {geometry: f"renumbered({_quoted(geometry)})"} if table == name else {"srs_id": str(srs_id)}
-            )
-            _insert(
-                database,
-                table,
-                changed,
-                "table_name <> 'gpkg_spatial_ref_sys'" if table in _REGISTERS else "1",
-            )
+            rows = "table_name <> 'gpkg_spatial_ref_sys'" if table in _REGISTERS else "1"
+            moved = {geometry: f"renumbered({_quoted(geometry)})"}
+            _insert(database, table, moved if table == name else {"srs_id": str(srs_id)}, rows)
     for kind, _, table, definition in schema:  # last, as they call functions that only GDAL has
         if kind == "trigger" and table == name:
             database.execute(definition)
@@ -199,7 +183,7 @@ def _registered(database: Connection, made_id: int) -> int:
     taken = {number for (number,) in database.execute("SELECT srs_id FROM main.gpkg_spatial_ref_sys")}
     srs_id = max(100_000, *taken) + 1 if made_id in taken else made_id
     changed, wkt2 = {"srs_id": str(srs_id)}, "definition_12_063"
-    if wkt2 not in _columns(database, "made", table):
+    if wkt2 not in _columns(database, table, "made"):
         changed[wkt2] = "'undefined'"
     _insert(database, table, changed, f"srs_id = {made_id}")
     return srs_id
@@ -207,14 +191,14 @@ def _registered(database: Connection, made_id: int) -> int:
 
 def _insert(database: Connection, table: str, changed: dict[str, str], condition: str) -> None:
     """Copy rows. `changed` gives the SQL for the columns that are not copied as they are."""
-    known = {**{column: _quoted(column) for column in _columns(database, "made", table)}, **changed}
-    columns = [column for column in _columns(database, "main", table) if column in known]
+    known = {column: _quoted(column) for column in _columns(database, table, "made")} | changed
+    columns = [column for column in _columns(database, table) if column in known]
     names, values = ", ".join(map(_quoted, columns)), ", ".join(known[column] for column in columns)
     rows = f"SELECT {values} FROM made.{_quoted(table)} WHERE {condition}"  # nosec B608
     database.execute(f"INSERT INTO main.{_quoted(table)} ({names}) {rows}")
 
 
-def _columns(database: Connection, schema: str, table: str) -> list[str]:
+def _columns(database: Connection, table: str, schema: str = "main") -> list[str]:
     return [row[1] for row in database.execute(f"PRAGMA {schema}.table_info({_quoted(table)})")]
 
 

@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..targets.dataset import grid_of
 from ..targets.grid import GridSpec
+from ..targets.windows import Window
 from .atomic import replacing
 from .stored_crs import places_alike, write_sidecar
 
@@ -27,12 +28,13 @@ WriteBands = Callable[[int, int, int, Array], None]
 """Takes the first band (from 0), the top row, the left column, and values (bands, rows, columns)."""
 
 _FOR_NETCDF = ("Conventions", "title", "history")
-_BLOCK = 256
+_BLOCK = 256  # cells a side, as in GDAL's own tiled files
 # A block that leaves GDAL's cache half-filled is stored again each time that it grows. Tiling's windows come
 # in squares of 512 cells, a mebibyte a band, at most 32 levels deep. The spare room is for input rasters.
 _SQUARE_BYTES, _DEEPEST_WINDOW, _SPARE_CACHE_BYTES = 2**20, 32, 32 * 2**20
-_LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048
-_MOST_CELLS_WITHOUT_HOLES = 16_000_000
+_LONGEST_SIDE_WITHOUT_OVERVIEWS = 2048  # by judgement: about a screen, which is drawn quickly without them
+_MOST_CELLS_WITHOUT_HOLES = 16_000_000  # by judgement: holes save space, but some readers refuse them
+_STRIP_VALUES = 4_000_000  # by judgement: 32 MB of a lazy layer at a time
 
 
 def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
@@ -58,29 +60,19 @@ def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
             "A GeoTIFF holds a grid, and this result is a table. Save it with its to_file method."
         )
     grid = grid_of(result)
-    layers = {
-        str(name): layer.transpose(..., "y", "x")
-        for name, layer in result.data_vars.items()
-        if "x" in layer.dims
-    }
-    names: list[str] = []
-    for name, layer in layers.items():
-        numbered = (
-            [realization_name(name, number) for number in layer["realization"].values]
-            if "realization" in layer.dims
-            else [name]
-        )
-        names += band_names(numbered, grid)
+    layers = [layer.transpose(..., "y", "x") for layer in result.data_vars.values() if "x" in layer.dims]
+    names = band_names([name for layer in layers for name in flat_names(layer)], grid)
     with geotiff_writer(path, grid, names, result.attrs) as write:
         band = 0
-        for layer in layers.values():
+        for layer in layers:
             # A lazy layer is read a batch of realizations, or else a strip of rows, at a time.
             batch = layer.chunksizes.get("realization", (0,))[0]
-            for part in (
-                [layer[start : start + batch] for start in range(0, len(layer), batch)] if batch else [layer]
-            ):
+            for start in range(0, len(layer), batch or len(layer)):
+                part = layer[start : start + batch] if batch else layer
                 count = math.prod(part.shape[:-2])
-                step = grid.shape[0] if batch else 512 * max(1, 4_000_000 // (count * grid.shape[1] * 512))
+                step = (
+                    grid.shape[0] if batch else 512 * max(1, _STRIP_VALUES // (count * grid.shape[1] * 512))
+                )
                 for top in range(0, grid.shape[0], step):
                     strip = part.isel(y=slice(top, top + step)).values
                     write(band, top, 0, strip.reshape(count, *strip.shape[-2:]))
@@ -88,11 +80,11 @@ def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
 
 
 def write_windows(
-    path: str | os.PathLike[str],
+    path: FilePath,
     grid: GridSpec,
     layers: Sequence[str],
-    windows: Iterable[tuple[tuple[slice, ...], Array]],
-    tags: Mapping[str, Any],
+    windows: Iterable[tuple[Window, Array]],
+    tags: Mapping[str, object],
 ) -> None:
     """Write windows of (layers, [levels,] rows, columns) as they come, so that memory holds only a few."""
     bands = band_names(layers, grid)
@@ -105,8 +97,12 @@ def write_windows(
                     write(layer * grid.levels[2] + levels[0].start, rows.start, columns.start, stack)
 
 
-def realization_name(layer: str, number: int) -> str:
-    return f"{'realization' if layer == 'value' else layer}_{number}"
+def flat_names(layer: DataArray) -> list[str]:
+    """The layer's name, or a name for each of its realizations."""
+    if "realization" not in layer.dims:
+        return [str(layer.name)]
+    stem = "realization" if layer.name == "value" else layer.name
+    return [f"{stem}_{number}" for number in layer["realization"].values]
 
 
 def band_names(layers: Sequence[str], grid: GridSpec) -> list[str]:
@@ -119,11 +115,7 @@ def band_names(layers: Sequence[str], grid: GridSpec) -> list[str]:
 
 @contextmanager
 def geotiff_writer(
-    path: str | os.PathLike[str],
-    grid: GridSpec,
-    bands: Sequence[str],
-    tags: Mapping[str, Any],
-    unfinished: int = 0,
+    path: FilePath, grid: GridSpec, bands: Sequence[str], tags: Mapping[str, object], unfinished: int = 0
 ) -> Iterator[WriteBands]:
     """`unfinished` is the most bands that have half-filled blocks at one time."""
     import rasterio
@@ -133,13 +125,14 @@ def geotiff_writer(
     limits.require_at_most(len(bands), limits.REALIZATIONS, "bands", "Write a .nc file, or ask for fewer.")
     filled: set[tuple[int, int, int]] = set()
     cache = _SPARE_CACHE_BYTES + 2 * unfinished * _SQUARE_BYTES
+    kept_tags = {name: str(tag) for name, tag in tags.items() if name not in _FOR_NETCDF}
+    longest = max(grid.shape)
+    overviews = int(math.log2(longest / _BLOCK)) if longest > _LONGEST_SIDE_WITHOUT_OVERVIEWS else 0
     with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=cache):
         try:
             with rasterio.open(temporary, "w", **_profile(grid, len(bands))) as dataset:
                 dataset.descriptions = tuple(bands)
-                dataset.update_tags(
-                    **{name: str(tag) for name, tag in tags.items() if name not in _FOR_NETCDF}
-                )
+                dataset.update_tags(**kept_tags)
 
                 def write(band: int, top: int, left: int, values: Array) -> None:
                     with np.errstate(over="ignore"):
@@ -149,12 +142,12 @@ def geotiff_writer(
                     filled.update(_blocks_with_values(single, band + 1, top, left))
 
                 yield write
-                if factors := _overview_factors(grid):
+                if factors := [2 << level for level in range(overviews)]:
                     with rasterio.Env(
                         GDAL_NUM_THREADS="ALL_CPUS", ZLEVEL_OVERVIEW=1, GDAL_TIFF_OVR_BLOCKSIZE=_BLOCK
                     ):
                         dataset.build_overviews(factors, rasterio.enums.Resampling.average)
-            whole = _is_whole(temporary, filled, len(_overview_factors(grid)))
+            whole = _is_whole(temporary, filled, overviews)
         except (RasterioError, CPLE_BaseError):
             whole = False
         if not whole:
@@ -162,7 +155,9 @@ def geotiff_writer(
                 f"{os.fspath(path)} could not be written; the disk may be full. Free some space and try "
                 "again."
             )
-        if grid.crs is not None and not places_alike(grid.crs, _crs_in_keys(temporary), grid.bounds):
+        with rasterio.open(temporary, GEOREF_SOURCES="INTERNAL") as dataset:
+            stored = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
+        if grid.crs is not None and not places_alike(grid.crs, stored, grid.bounds):
             write_sidecar(temporary, grid.crs)
             warn(
                 f"A GeoTIFF cannot hold this CRS, so it is in {os.fspath(path)}.aux.xml. Keep the two files "
@@ -170,15 +165,8 @@ def geotiff_writer(
             )
 
 
-def _crs_in_keys(path: Path) -> str | None:
-    import rasterio
-
-    with rasterio.open(path, GEOREF_SOURCES="INTERNAL") as dataset:
-        return dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
-
-
 def _profile(grid: GridSpec, count: int) -> dict[str, Any]:
-    import rasterio
+    from rasterio import Affine
 
     block = min(_BLOCK, 16 * -(-max(grid.shape) // 16))
     return {
@@ -189,7 +177,7 @@ def _profile(grid: GridSpec, count: int) -> dict[str, Any]:
         "dtype": "float32",
         "nodata": math.nan,
         "crs": None if grid.crs is None else grid.crs.to_wkt(),
-        "transform": rasterio.Affine(*grid.transform),
+        "transform": Affine(*grid.transform),
         "tiled": True,
         "blockxsize": block,
         "blockysize": block,
@@ -202,15 +190,6 @@ def _profile(grid: GridSpec, count: int) -> dict[str, Any]:
         "bigtiff": "if_safer",
         "sparse_ok": math.prod(grid.shape) > _MOST_CELLS_WITHOUT_HOLES,
     }
-
-
-def _overview_factors(grid: GridSpec) -> list[int]:
-    longest = max(grid.shape)
-    return (
-        []
-        if longest <= _LONGEST_SIDE_WITHOUT_OVERVIEWS
-        else [2**k for k in range(1, int(math.log2(longest / _BLOCK)) + 1)]
-    )
 
 
 def _blocks_with_values(values: Array, band: int, top: int, left: int) -> Iterator[tuple[int, int, int]]:

@@ -1,7 +1,5 @@
 """A lock between processes, which the system frees when its holder dies."""
 
-from __future__ import annotations
-
 import os
 import sys
 import time
@@ -9,11 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..aliases import FilePath
 from ..messages import GeokrigError, note
 
 
 @contextmanager
-def locked(path: str | os.PathLike[str]) -> Iterator[None]:
+def locked(path: FilePath) -> Iterator[None]:
     """Wait for, and hold, the lock on `path`. It is a file beside it, as `path` itself gets replaced."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     marker, waiting = target.with_name(f".{target.name}.lock"), False
@@ -25,7 +24,7 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
                 f"{os.fspath(path)} cannot be locked ({error.strerror}). Keep it in a writable folder."
             ) from None
         if handle is not None:
-            try:
+            with open(handle, "rb"):  # closing it frees the lock
                 if _try_to_lock(handle, marker):
                     try:
                         yield
@@ -33,13 +32,11 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
                         with suppress(OSError):  # Windows keeps an open file, and /tmp another user's
                             marker.unlink()
                     return
-            finally:
-                os.close(handle)
         if not waiting:
             remedy = f" If none is running, delete {marker}." if handle is None else ""
             note(f"Waiting for another geokrig to finish with {os.fspath(path)}.{remedy}")
         waiting = True
-        time.sleep(0.05)
+        time.sleep(0.05)  # by judgement: too short to notice, too long to load a core
 
 
 def _opened(marker: Path) -> int | None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..aliases import CrsLike
 from ..arrays import Array
 from ..messages import GeokrigError, counted, note, warn
 from ..model.crs import as_crs, crs_name, wgs84
@@ -23,6 +24,7 @@ from .reading.vectors import geometry_name
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pyproj import CRS
 
 # A leading zero or plus, or more digits than a float holds, marks a code and not a quantity.
 _CODE = re.compile(r"\s*(0\d|\+\d+\s*$|\d{16,}\s*$|\d+E\d+\s*$)", re.IGNORECASE)
@@ -34,7 +36,7 @@ def read_points(
     x: str | None = None,
     y: str | None = None,
     z: str | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     layer: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -75,14 +77,13 @@ def read_points(
     return _joined(table, places, geometry)
 
 
-def _places(table: Table, x: str | None, y: str | None, fallback: Any) -> Places:
-    has_named = x is not None and y is not None and table.lookup(x) and table.lookup(y)
-    geometry = table.geometry if has_named else geometry_of(table)
+def _places(table: Table, x: str | None, y: str | None, fallback: CRS | None) -> Places:
+    if x is None or y is None or not (table.lookup(x) and table.lookup(y)):
+        x = y = None
+    geometry = geometry_of(table) if x is None else table.geometry
     if geometry is None:
         geographic = fallback is not None and fallback.is_geographic
-        columns = coordinate_columns(
-            table, *((x, y) if has_named else (None, None)), fallback, prefer_degrees=geographic
-        )
+        columns = coordinate_columns(table, x, y, fallback, prefer_degrees=geographic)
         return places_of_columns(table, *columns, geographic)
     places = places_of_geometry(table, geometry)
     several = np.bincount(places.index) > 1
@@ -126,18 +127,15 @@ def _typed(table: Table, column: str, small: bool) -> Any:
     shapes = set(shapes_of([cell for cell in cells if isinstance(cell, str)]))
     codes = any(_CODE.match(shape) for shape in shapes)
     # Sample 1.10 is not sample 1.1.
-    if is_identifier(column) and table.headed and any("." in shape or "," in shape for shape in shapes):
-        codes = True
+    codes |= is_identifier(column) and table.headed and any("." in shape or "," in shape for shape in shapes)
     if table.is_numeric(column) and (small or not codes):
         try:
             numbers = table.numbers(column, small=small)
         except GeokrigError as error:
             warn(f"{error} The column is kept as text.")
         else:
-            unread = np.isnan(numbers.values)
-            if not (numbers.below | numbers.above).any() and all(
-                map(is_missing, table.columns[column][unread])
-            ):
+            unread, limited = np.isnan(numbers.values), numbers.below | numbers.above
+            if not limited.any() and all(map(is_missing, table.columns[column][unread])):
                 values = numbers.announced().values
                 known = values[~unread]
                 marked = any(re.search(r"[.,]0+\s*$", shape) for shape in shapes)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import limits
+from ..aliases import CrsLike
 from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..model.crs import as_crs
@@ -23,7 +24,7 @@ _POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7  # shapely's type ids
 
 
 def read_polygons(
-    source: Any, *, crs: Any = None, layer: str | None = None, encoding: str | None = None
+    source: Any, *, crs: CrsLike | None = None, layer: str | None = None, encoding: str | None = None
 ) -> GeoDataFrame:
     """Valid, flat polygons with their attributes, a row for each feature. `crs` is only a fall-back."""
     import geopandas
@@ -31,17 +32,17 @@ def read_polygons(
 
     name, frame = _frame(source, layer, encoding)
     shapes = np.array(frame.geometry.array, object)
-    features = np.arange(1, len(shapes) + 1)
     vertices = int(shapely.get_num_coordinates(shapes).sum())
     limits.require_at_most(vertices, limits.POLYGON_VERTICES, f"vertices in {name}", "Simplify the polygons.")
     shapes[shapely.is_missing(shapes) | shapely.is_empty(shapes)] = shapely.Polygon()
-    shapes = _only_polygons(name, shapely.force_2d(shapes), features)
+    shapes = _only_polygons(name, shapely.force_2d(shapes))
 
     corners, owners = shapely.get_coordinates(shapes, return_index=True)
-    broken = np.unique(owners[~np.isfinite(corners).all(axis=1)])
-    if len(broken):
-        where = listed_rows(features[broken], "feature")
-        raise GeokrigError(f"A coordinate is missing or infinite in {where} of {name}. Mend or remove them.")
+    broken = np.bincount(owners, ~np.isfinite(corners).all(axis=1)) > 0
+    if broken.any():
+        raise GeokrigError(
+            f"A coordinate is missing or infinite in {_listed(broken)} of {name}. Mend or remove them."
+        )
     found = target_crs(name, corners[:, 0], corners[:, 1], declared_crs(frame), as_crs(crs))
 
     invalid = ~shapely.is_valid(shapes)
@@ -49,18 +50,20 @@ def read_polygons(
         reason = shapely.is_valid_reason(shapes[invalid][0])
         # "structure" joins overlapping parts, where the default would cut the overlap out.
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-        where = listed_rows(features[invalid], "feature")
-        warn(f"Invalid rings in {where} of {name} were repaired ({reason}).")
+        warn(f"Invalid rings in {_listed(invalid)} of {name} were repaired ({reason}).")
     empty = shapely.is_empty(shapes)
     if empty.all():
         raise GeokrigError(f"There is no polygon with an area in {name}. Give at least one.")
     if empty.any():
         shapes[empty] = shapely.Polygon()
-        where = listed_rows(features[empty], "feature")
-        warn(f"There is no area in {where} of {name}. Those rows are kept, with empty results.")
+        warn(f"There is no area in {_listed(empty)} of {name}. Those rows are kept, with empty results.")
     result = frame.copy()
     result[geometry_name(frame)] = geopandas.array.from_shapely(shapes)
     return result.set_crs(found, allow_override=True)
+
+
+def _listed(chosen: Array) -> str:
+    return listed_rows(np.flatnonzero(chosen) + 1, "feature")
 
 
 def _frame(source: Any, layer: str | None, encoding: str | None) -> tuple[str, Any]:
@@ -84,7 +87,7 @@ def _frame(source: Any, layer: str | None, encoding: str | None) -> tuple[str, A
     return name, source
 
 
-def _only_polygons(name: str, shapes: Array, features: Array) -> Array:
+def _only_polygons(name: str, shapes: Array) -> Array:
     import shapely
 
     # Clipping leaves collections of polygons with stray lines, which have no area to lose.
@@ -97,6 +100,6 @@ def _only_polygons(name: str, shapes: Array, features: Array) -> Array:
     if wrong.any():
         raise GeokrigError(
             f"Expected polygons in {name}, but found a {shapes[wrong][0].geom_type} "
-            f"({listed_rows(features[wrong], 'feature')}). Give polygons; points belong with `at`."
+            f"({_listed(wrong)}). Give polygons; points belong with `at`."
         )
     return shapes

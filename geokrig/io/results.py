@@ -7,23 +7,30 @@ import math
 import os
 import re
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
+from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, note, warn
 from ..targets.dataset import grid_of
 from ..targets.grid import GridSpec, full_shape
 from ..targets.windows import unmasked
-from .atomic import replacing, require_writable, scratch_beside
+from .atomic import destination, replacing, require_writable, scratch_beside
 from .geopackage import MARK, layer_name, require_geopackage, write_layer
-from .geotiff import realization_name, write_geotiff
+from .geotiff import flat_names, write_geotiff
 from .stored_crs import in_wgs84, places_alike
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+    from xarray import Dataset
 
 GEOTIFF = (".tif", ".tiff")
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
@@ -33,22 +40,22 @@ _FOR_GRIDS = (*GEOTIFF, ".nc", *_FOR_TABLES)
 _NUMBER_BYTES, _WRITTEN_BYTES = 24, {".csv": (60, 0), ".gpkg": (1600, 10), ".geojson": (1500, 80)}
 
 
-def suffix_of(path: str | os.PathLike[str]) -> str:
+def suffix_of(path: FilePath) -> str:
     return Path(path).suffix.lower()
 
 
-def require_format(path: str | os.PathLike[str], suffixes: tuple[str, ...], what: str) -> None:
+def require_format(path: FilePath, suffixes: tuple[str, ...], what: str) -> None:
     """A check before long work."""
     if suffix_of(path) not in suffixes:
         raise GeokrigError(
             f"{what} cannot be written to {os.fspath(path)}. End the name with one of: {', '.join(suffixes)}."
         )
     (require_geopackage if suffix_of(path) == ".gpkg" else require_writable)(path)
-    if suffix_of(path) == ".nc" and not os.path.realpath(os.path.expanduser(path)).isascii():
+    if suffix_of(path) == ".nc" and not str(destination(path)).isascii():
         _require_netcdf_folder(path)
 
 
-def _require_netcdf_folder(path: str | os.PathLike[str]) -> None:
+def _require_netcdf_folder(path: FilePath) -> None:
     """On Windows, NetCDF may misread a folder's name that is not ASCII (netcdf4-python issue 1482)."""
     import netCDF4
 
@@ -62,11 +69,11 @@ def _require_netcdf_folder(path: str | os.PathLike[str]) -> None:
             )
 
 
-def require_result_format(path: str | os.PathLike[str], gridded: bool) -> None:
+def require_result_format(path: FilePath, gridded: bool) -> None:
     require_format(path, *((_FOR_GRIDS, "A map") if gridded else (_FOR_TABLES, "Points and polygons")))
 
 
-def require_space(path: str | os.PathLike[str], target: Any, layers: int, streamed: bool = False) -> None:
+def require_space(path: FilePath, target: Any, layers: int, streamed: bool = False) -> None:
     """Refuse before the fit what is too large for the format or for memory. NetCDF may be `streamed`."""
     suffix, gridded = suffix_of(path), isinstance(target, GridSpec)
     rows = math.prod(full_shape(target)) if gridded else len(target)
@@ -92,34 +99,35 @@ def require_space(path: str | os.PathLike[str], target: Any, layers: int, stream
     limits.require_memory(size, f"A table of {rows:,} rows and {columns:,} columns", remedy)
 
 
-def write_result(result: Any, path: str | os.PathLike[str]) -> None:
+def write_result(result: Any, path: FilePath) -> None:
     """A Dataset or a GeoDataFrame, to a path that `require_result_format` has passed."""
     gridded, suffix = hasattr(result, "data_vars"), suffix_of(path)
     if suffix in GEOTIFF:
         write_geotiff(result, path)
     elif suffix == ".nc":
-        _write_netcdf(result, path)
+        packed = {name: layer.encoding | {"zlib": True, "complevel": 1} for name, layer in result.items()}
+        with replacing_netcdf(path) as temporary:
+            result.to_netcdf(temporary, engine="netcdf4", encoding=packed)
     elif suffix == ".csv":
         write_csv(_cell_table(result) if gridded else _with_coordinates(result), path)
     else:
         _write_vector(_cell_polygons(result) if gridded else result, path)
 
 
-def write_csv(table: Any, path: str | os.PathLike[str]) -> None:
+def write_csv(table: DataFrame, path: FilePath) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     table = table.rename(columns=_inert)
-    texts = [column for column in table.columns if table[column].dtype.kind not in "fiubM"]
-    for column in texts:
-        table[column] = table[column].astype(object).map(_inert)
     # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    plain = all(
-        str(text).isascii() for column in [table.columns, *(table[name] for name in texts)] for text in column
-    )
+    plain = all(str(name).isascii() for name in table)
+    for name, column in table.items():
+        if column.dtype.kind not in "fiubM":
+            table[name] = column.astype(object).map(_inert)
+            plain &= all(str(text).isascii() for text in column)
     with replacing(path) as temporary:
         table.to_csv(temporary, index=False, encoding="ascii" if plain else "utf-8-sig", lineterminator="\n")
 
 
-def write_matrix(matrix: Any, path: str | os.PathLike[str]) -> None:
+def write_matrix(matrix: Array, path: FilePath) -> None:
     """A square matrix, whose rows and columns are numbered from 1 like the targets."""
     import pandas as pd
 
@@ -127,61 +135,48 @@ def write_matrix(matrix: Any, path: str | os.PathLike[str]) -> None:
     write_csv(pd.DataFrame(np.asarray(matrix), numbers, numbers).rename_axis("target").reset_index(), path)
 
 
-def _inert(text: Any) -> Any:
-    risky = (
-        isinstance(text, str)
-        and re.match(r"\s*[=+\-@]|[\t\r]", text)
-        and not re.fullmatch(r"[-+][\d.,]*(e[-+]?\d+)?", text)
-    )
-    return f"'{text}" if risky else text
+def _inert(text: object) -> object:
+    if not isinstance(text, str) or re.fullmatch(r"[-+][\d.,]*(e[-+]?\d+)?", text):
+        return text
+    return f"'{text}" if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 
 
-def _with_coordinates(frame: Any) -> Any:
+def _with_coordinates(frame: GeoDataFrame) -> DataFrame:
     """The attributes, and the geometry as columns unless they hold it already."""
     import pandas as pd
     import shapely
 
-    geometries, table = (
-        np.asarray(frame.geometry.values),
-        pd.DataFrame(frame.drop(columns=frame.geometry.name)),
-    )
+    geometries = np.asarray(frame.geometry.values)
+    table = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     if (shapely.get_dimensions(geometries) > 0).any():
         added: dict[str, Array] = {"wkt": shapely.to_wkt(geometries, rounding_precision=-1)}
     else:
-        axes = {
-            "x": shapely.get_x(geometries),
-            "y": shapely.get_y(geometries),
-            "z": shapely.get_z(geometries),
-        }
-        numeric = [
-            table[column].to_numpy(float) for column in table.columns if table[column].dtype.kind in "fi"
-        ]
-        added = {
-            name: values
-            for name, values in axes.items()
-            if not any((np.isnan(values) | (values == column)).all() for column in [np.nan, *numeric])
-        }
+        axes = {"x": shapely.get_x, "y": shapely.get_y, "z": shapely.get_z}
+        numeric = [column.to_numpy(float) for _, column in table.items() if column.dtype.kind in "fi"]
+        added = {}
+        for name, coordinate in axes.items():
+            values = coordinate(geometries)
+            if not any((np.isnan(values) | (values == column)).all() for column in [np.nan, *numeric]):
+                added[name] = values
     for name, values in added.items():
         table[f"geometry_{name}" if name in table.columns else name] = values
     return table
 
 
-def _cell_table(dataset: Any) -> Any:
+def _cell_table(dataset: Dataset) -> DataFrame:
     """One row for each cell that has a value, at its centre."""
-    layers = {}
-    for name, layer in dataset.data_vars.items():
-        numbers = layer["realization"].values if "realization" in layer.dims else []
-        layers.update(
-            {realization_name(name, number): layer.sel(realization=number, drop=True) for number in numbers}
-            or {name: layer}
-        )
+    layers = {
+        name: layer.isel(realization=index, drop=True, missing_dims="ignore")
+        for layer in dataset.data_vars.values()
+        for index, name in enumerate(flat_names(layer))
+    }
     table = type(dataset)(layers).to_dataframe().reset_index().dropna(subset=list(layers), how="all")
     if "xc" in table:
         table["x"], table["y"] = table["xc"], table["yc"]
     return table[[*(axis for axis in "xyz" if axis in table), *layers]]
 
 
-def _cell_polygons(dataset: Any) -> Any:
+def _cell_polygons(dataset: Dataset) -> GeoDataFrame:
     import geopandas
     import shapely
 
@@ -192,7 +187,7 @@ def _cell_polygons(dataset: Any) -> Any:
     return geopandas.GeoDataFrame(table.reset_index(drop=True), geometry=cells, crs=grid.crs)
 
 
-def _write_vector(frame: Any, path: str | os.PathLike[str]) -> None:
+def _write_vector(frame: Any, path: FilePath) -> None:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     driver = _DRIVERS[suffix_of(path)]
@@ -229,7 +224,7 @@ def _is_stored(frame: Any, driver: str) -> bool:
     return places_alike(frame.crs, stored, frame.total_bounds)
 
 
-def _encoded(frame: Any, driver: str, layer: str) -> bytes:
+def _encoded(frame: GeoDataFrame, driver: str, layer: str) -> bytes:
     """Built in memory: GDAL would not report every failed write, and pyogrio cuts a path at "!"."""
     import pyogrio
 
@@ -248,15 +243,14 @@ def _encoded(frame: Any, driver: str, layer: str) -> bytes:
     return content.getvalue()
 
 
-def _write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:
+@contextmanager
+def replacing_netcdf(path: FilePath) -> Iterator[Path]:
     with replacing(path) as temporary:
-        encoding = {
-            name: {**layer.encoding, "zlib": True, "complevel": 1}
-            for name, layer in dataset.data_vars.items()
-        }
         try:
-            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+            yield temporary
         except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):  # the block may compute as it writes
+                raise
             raise GeokrigError(
                 f"{os.fspath(path)} could not be written ({error}); the disk may be full. Free some space."
             ) from None

@@ -29,6 +29,7 @@ def places_alike(crs: CRS, stored: str | None, bounds: Sequence[float]) -> bool:
     except ProjError:
         return False
     found = np.isfinite(moved)
+    # The tolerance is by judgement: 6 cm at the Earth's radius, far above rounding and below a datum's shift.
     return bool(found.any() and np.abs(moved - places)[found].max() <= 1e-8 * np.abs(places).max())
 
 
@@ -45,18 +46,16 @@ def in_wgs84(frame: GeoDataFrame) -> GeoDataFrame:
     moved = frame.to_crs(4326)
     shapes = np.array(moved.geometry.values)
     west, _, east, _ = shapely.bounds(shapes).T
-    # Straight edges curve in degrees, so wide shapes get more vertices.
+    # Straight edges curve in degrees, so wide shapes get more vertices: 64, by judgement.
     wide = (east - west > 1) & (shapely.area(shapes) > 0)
-    shapes[wide] = (
-        frame.geometry[wide].segmentize(shapely.length(frame.geometry.values[wide]) / 64).to_crs(4326)
-    )
+    originals = frame.geometry[wide]
+    shapes[wide] = originals.segmentize(shapely.length(originals.values) / 64).to_crs(4326)
     for row in np.flatnonzero(wide & (east - west > 180)):
-        parts = [
-            [_enclosed(ring) for ring in shapely.get_rings(part)] for part in shapely.get_parts(shapes[row])
-        ]
-        shapes[row] = shapely.union_all(
-            [shapely.difference(outer, shapely.union_all(holes)) for outer, *holes in parts]
-        )
+        parts = []
+        for part in shapely.get_parts(shapes[row]):
+            outer, *holes = map(_enclosed, shapely.get_rings(part))
+            parts.append(shapely.difference(outer, shapely.union_all(holes)))
+        shapes[row] = shapely.union_all(parts)
     moved[frame.geometry.name] = type(frame.geometry)(shapely.orient_polygons(shapes), frame.index, moved.crs)
     return moved
 

@@ -9,27 +9,15 @@ from ..blocksize import BlockSizes
 def block_size_figure(scan: BlockSizes) -> Figure:
     figure, table = Figure(figsize=(10, 4), layout="constrained"), scan.table
     variances, relative = figure.subplots(1, 2)
-    variances.plot(
-        table["size"],
-        table["block_variance"],
-        "--",
-        color="0.4",
-        label="block variance, with no observations",
-    )
+    words = "block variance, with no observations"
+    variances.plot(table["size"], table["block_variance"], "--", color="0.4", label=words)
     for axes, name, label in (
         (variances, "error_variance", "variance"),
         (relative, "relative_error", "error's standard deviation / mean estimate"),
     ):
-        words = name.replace("_", " ")
-        axes.plot(
-            table["size"],
-            table[f"worst_{name}"],
-            "o-",
-            markersize=3,
-            color="C1",
-            label=f"{words}, worst place",
-        )
-        axes.plot(table["size"], table[name], "o-", markersize=3, color="C0", label=f"{words}, mean")
+        for column, colour, place in ((f"worst_{name}", "C1", "worst place"), (name, "C0", "mean")):
+            words = f"{name.replace('_', ' ')}, {place}"
+            axes.plot(table["size"], table[column], "o-", markersize=3, color=colour, label=words)
         axes.set(xscale="log", ylabel=label, xlabel=f"cell size ({scan.unit})" if scan.unit else "cell size")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda size, _: f"{size:,g}"))
         if scan.tolerance is not None and (axes is relative) == scan.relative:

@@ -1,9 +1,6 @@
 """Drawing a result's layers as maps."""
 
-from __future__ import annotations
-
 import math
-import os
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -12,12 +9,15 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Affine2D
 
+from ..aliases import FilePath
 from ..arrays import Array
 from ..io.atomic import replacing
 from ..kriging.layers import meaning
@@ -27,7 +27,7 @@ from ..model.observations import Observations
 from ..targets.dataset import grid_of
 from ..targets.longitudes import densified, renumbered
 
-_MOST_POINTS_DRAWN = 3000
+_MOST_POINTS_DRAWN = 3000  # by judgement: more dots would hide the map
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Yu Gothic", "Meiryo", "Hiragino Sans", "IPAGothic")
 
 
@@ -47,45 +47,39 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         x = wrap_longitude(x, (left + right) / 2, crs)
         aspect = 1 / max(math.cos(math.radians(unit_size(crs) * (top + bottom) / 2)), 0.1)
     tallness = float(np.clip(aspect * (top - bottom) / (right - left), 0.4, 1.5))
-    columns = len(layers) if len(layers) <= 3 else 2 if len(layers) == 4 else 3
+    columns = 2 if len(layers) == 4 else min(len(layers), 3)
     rows = math.ceil(len(layers) / columns)
     figure = Figure(figsize=(4.9 * columns, (3.4 * tallness + 1.0) * rows + 0.3), layout="compressed")
+    realizations = [name for name in layers if name.startswith("realization")]
     for index, name in enumerate(layers):
         axes = figure.add_subplot(rows, columns, index + 1)
         # Realizations share one scale, so that they can be compared.
-        alike = (
-            [each for each in layers if each.startswith("realization")]
-            if name.startswith("realization")
-            else [name]
-        )
-        style = _style(name, np.array([np.asarray(result[each], dtype=float) for each in alike]))
-        drawn = (
-            _draw_grid(axes, result, name, style) if gridded else _draw_features(axes, result, name, style)
-        )
+        alike = realizations if name in realizations else [name]
+        style = _style(name, np.array([result[each] for each in alike], float))
+        drawn = (_draw_grid if gridded else _draw_features)(axes, result, name, style)
         if len(x) <= _MOST_POINTS_DRAWN:
             axes.scatter(x, y, s=7 if len(x) < 500 else 3, c="white", edgecolors="black", linewidths=0.35)
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
-        axes.set_title(
-            name
-            if meaning(name) == name.replace("_", " ")
-            else f"{name}\n{textwrap.fill(meaning(name), 44)}",
-            fontsize=9,
-        )
+        says_itself = meaning(name) == name.replace("_", " ")
+        axes.set_title(name if says_itself else f"{name}\n{textwrap.fill(meaning(name), 44)}", fontsize=9)
         axes.ticklabel_format(style="plain", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.tick_params(labelsize=8)
         _colour_bar(figure, axes, drawn)
     dots = "; dots are observations" if len(x) <= _MOST_POINTS_DRAWN else ""
-    title = textwrap.fill(f"{observations.name}{subtitle} ({crs_name(crs)}{dots})", 55 * columns)
-    figure.suptitle(title, fontsize=11, parse_math=False, fontfamily=font_families())
+    add_title(figure, textwrap.fill(f"{observations.name}{subtitle} ({crs_name(crs)}{dots})", 55 * columns))
     return figure
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save_figure(figure: Figure, path: FilePath) -> None:
     with replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(temporary, dpi=120, bbox_inches="tight")
+
+
+def add_title(figure: Figure, title: str) -> None:
+    figure.suptitle(title, fontsize=11, parse_math=False, fontfamily=font_families())
 
 
 def font_families() -> list[str]:
@@ -106,19 +100,16 @@ def _style(name: str, values: Array) -> dict[str, Any]:
     return {"cmap": "magma" if spread else "viridis", "norm": (LogNorm if skewed else Normalize)(low, high)}
 
 
-def _draw_grid(axes: Any, dataset: Any, name: str, style: dict[str, Any]) -> Any:
+def _draw_grid(axes: Axes, dataset: Any, name: str, style: dict[str, Any]) -> ScalarMappable:
     grid = grid_of(dataset)
     a, b, c, d, e, f = grid.transform
     placement = Affine2D.from_values(a, d, b, e, c, f) + axes.transData
     extent = (0, grid.shape[1], grid.shape[0], 0)
-    return axes.imshow(
-        dataset[name].values, extent=extent, transform=placement, interpolation="nearest", **style
-    )
+    values = dataset[name].values
+    return axes.imshow(values, extent=extent, transform=placement, interpolation="nearest", **style)
 
 
-def _draw_features(axes: Any, frame: Any, name: str, style: dict[str, Any]) -> Any:
-    from matplotlib.cm import ScalarMappable
-
+def _draw_features(axes: Axes, frame: Any, name: str, style: dict[str, Any]) -> ScalarMappable:
     shown = frame[frame[name].notna()]
     if len(shown):
         shown.plot(name, ax=axes, markersize=28, edgecolor="0.3", linewidth=0.15, aspect=None, **style)
@@ -126,7 +117,7 @@ def _draw_features(axes: Any, frame: Any, name: str, style: dict[str, Any]) -> A
     return ScalarMappable(**style)
 
 
-def _colour_bar(figure: Figure, axes: Any, drawn: Any) -> None:
+def _colour_bar(figure: Figure, axes: Axes, drawn: ScalarMappable) -> None:
     bar = figure.colorbar(drawn, ax=axes, shrink=0.9)
     if isinstance(drawn.norm, LogNorm):
         bar.locator = LogLocator(subs=(1, 2, 5) if np.divide(*drawn.get_clim()) > 1 / 300 else (1,))

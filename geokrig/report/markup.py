@@ -1,7 +1,5 @@
 """The pieces of a self-contained page. Every piece of text goes through `escape`."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings
@@ -32,7 +30,7 @@ img, tr, pre { break-inside: avoid }
 @media print { body { margin: 0; font-size: 13px } }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_WIDEST = 960
+_WIDEST = 960  # pixels: the max-width of the body
 
 
 def page(title: str, pieces: Iterable[str]) -> str:

@@ -1,17 +1,14 @@
 """Drawing each uncertain parameter's prior beside its posterior."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from ..bayes.posterior import Posterior
 from ..messages import GeokrigError
-from .maps import font_families
+from .maps import add_title
 from .plots import scale_of
 
 _POSTERIOR, _PRIOR = "#1f5f99", "#c8451d"
@@ -26,19 +23,13 @@ def posterior_figure(posterior: Posterior, name: str) -> Figure:
     for axes, parameter in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         _draw(axes, posterior, parameter)
     figure.axes[0].set_ylabel("density")
-    figure.legend(
-        *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-    )
-    figure.suptitle(
-        f"Parameters of {scale_of(posterior.likelihood.process.model, name)}",
-        fontsize=11,
-        parse_math=False,
-        fontfamily=font_families(),
-    )
+    legend = figure.axes[-1].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)
+    add_title(figure, f"Parameters of {scale_of(posterior.likelihood.process.model, name)}")
     return figure
 
 
-def _draw(axes: Any, posterior: Posterior, name: str) -> None:
+def _draw(axes: Axes, posterior: Posterior, name: str) -> None:
     first, low, high, last = posterior.quantiles(name, [0.001, 0.05, 0.95, 0.995])
     margin = 0.15 * (last - first)
     edges = np.linspace(first - margin if name == "mean" else max(first - margin, 0), last + margin, 301)
@@ -46,14 +37,14 @@ def _draw(axes: Any, posterior: Posterior, name: str) -> None:
     unit = posterior.likelihood.process.frame.unit * (name == "length")
     unit, size = ("km", 1000) if unit == "m" and last > 5000 else (unit, 1)
     prior, inside = _prior_density(posterior, name, middles), (middles >= low) & (middles <= high)
-    axes.plot(middles / size, prior * size, c=_PRIOR, ls="--", label="prior")
-    axes.plot(middles / size, density * size, c=_POSTERIOR, label="posterior")
-    axes.fill_between(
-        middles / size, density * size, where=inside, color=_POSTERIOR, alpha=0.2, lw=0, label="90% interval"
-    )
+    x, y = middles / size, density * size
+    axes.plot(x, prior * size, c=_PRIOR, ls="--", label="prior")
+    axes.plot(x, y, c=_POSTERIOR, label="posterior")
+    axes.fill_between(x, y, where=inside, color=_POSTERIOR, alpha=0.2, lw=0, label="90% interval")
     flat = name == "mean" and posterior.likelihood.priors.mean is None
     axes.set_xlabel(name.replace("_", " ") + f" ({unit})" * bool(unit) + " (flat prior)" * flat)
-    top = max(density[2:].max(), min(np.nan_to_num(prior).max(), 2 * density[2:].max()))
+    peak = density[2:].max()
+    top = np.clip(np.nan_to_num(prior).max(), peak, 2 * peak)
     axes.set(xlim=edges[[0, -1]] / size, ylim=(0, 1.08 * top * size), yticks=[])
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.spines[["top", "right"]].set_visible(False)

@@ -15,11 +15,17 @@ from ..parameters.exporting import is_table_file
 from ..parameters.job import Job
 from ..parameters.kinds import Parameter, Switch
 from ..parameters.spatial import Features
+from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections
 from ..results.geopackage import source_of
 from ..results.loading import present, withhold
 from ..results.viewer import page_for
 
 _NO_MEASUREMENT = re.compile(r"[xy]|lon(g|gitude)?|lat(itude)?|easting|northing|(ogc_)?f?id|objectid", re.I)
+
+
+def on_measured_points(*own: Parameter) -> tuple[Parameter, ...]:
+    """An algorithm's `own` settings, among those of every algorithm that fits a model."""
+    return in_sections(*OBSERVATIONS, *own, *MODEL_AND_READING)
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -30,6 +36,8 @@ class Algorithm(QgsProcessingAlgorithm):
     summary = ""
     guide: Sequence[str] = ()
     inputs: Sequence[Parameter] = ()
+    reported: Sequence[tuple[type, str, str]] = ()
+    """The type, name and label of each result that is not a file to choose."""
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -64,17 +72,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.inputs:
             self.addParameter(parameter.definition())
+        if plot := self.parameterDefinition("PLOT"):
+            self.addOutput(QgsProcessingOutputHtml("PLOT_PAGE", plot.description()))
+        for kind, name, label in self.reported:
+            self.addOutput(kind(name, label))
 
 
 class Command(Algorithm):
     command = ""
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        if self.parameterDefinition("PLOT"):
-            self.addOutput(
-                QgsProcessingOutputHtml("PLOT_PAGE", self.parameterDefinition("PLOT").description())
-            )
 
     def hasHtmlOutputs(self) -> bool:
         """The dialog announces a page whenever this is true, even if it was skipped."""
@@ -98,12 +103,12 @@ class Command(Algorithm):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Runs on the main thread, so this is where layers are looked up."""
-        self._job, self._refusal = Job(self, parameters, context), ""
+        self.job, self._refusal = Job(self, parameters, context), ""
         try:
-            self.gather(self._job)
+            self.gather(self.job)
         except QgsProcessingException as error:
             self._refusal = str(error)  # raised from here, it would reach a script without its message
-        self._to_load = withhold(context, self._job.outputs.values())
+        self._to_load = withhold(context, self.job.outputs.values())
         return True
 
     def gather(self, job: Job) -> None:
@@ -114,40 +119,39 @@ class Command(Algorithm):
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         if self._refusal:
             raise QgsProcessingException(self._refusal)
-        job, python = self._job, ready_python(feedback)
-        if _NO_MEASUREMENT.fullmatch(
-            self._subject
-        ):  # the dialog starts on the first field, often one of these
+        job, python = self.job, ready_python(feedback)
+        # The dialog starts on the first field, which is often one of these.
+        if _NO_MEASUREMENT.fullmatch(self._subject):
             feedback.pushWarning(
                 f"The field {self._subject} looks like a coordinate or an id. Check “Field with the values”."
             )
         require_separate(python, [*job.outputs.values()], job.sources, job.model, feedback)
         while job.exports:
             job.exports.pop(0)(feedback)
-        written = [*job.outputs.values(), *self.rewritten(job)]
-        self._summary = run_command(python, [self.command, *job.arguments], written, feedback, self._labels())
+        written = [*job.outputs.values(), *self.rewritten()]
+        self.printed = run_command(python, [self.command, *job.arguments], written, feedback, self._labels())
         sources = {name: source_of(path) for name, path in job.outputs.items()}
-        self._results = {**sources, **self.finish(job, self._summary, feedback)}
+        self._results = {**sources, **self.finish(feedback)}
         if job.outputs.get("PLOT", "").lower().endswith((".png", ".svg")):
             self._results["PLOT_PAGE"] = page_for(job.outputs["PLOT"], job.scratch_file("plot", ".html"))
         return self._results
 
-    def rewritten(self, job: Job) -> list[str]:
+    def rewritten(self) -> list[str]:
         """Inputs that the command also writes."""
         return []
 
-    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
-        """Anything more to do with the command's summary. Returns further results."""
+    def finish(self, feedback: Any) -> dict[str, Any]:
+        """Anything more to do once the command has `printed` its summary. Returns further results."""
         return {}
 
-    def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
+    def shown(self, output: str) -> list[str]:
         """The fields or NetCDF variables of an output that become layers."""
-        return summary.get("layers", [])
+        return self.printed.get("layers", [])
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        for name, path in self._job.outputs.items():
+        for name, path in self.job.outputs.items():
             if path in self._to_load:
-                present(context, path, self._to_load[path], self._subject, self.shown(name, self._summary))
+                present(context, path, self._to_load[path], self._subject, self.shown(name))
         return self._results
 
     def _labels(self) -> dict[str, str]:

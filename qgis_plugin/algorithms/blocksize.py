@@ -9,14 +9,14 @@ from qgis.core import QgsProcessingOutputNumber
 from ..parameters.job import Job
 from ..parameters.kinds import Numbers
 from ..parameters.outputs import picture, table
-from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
-from .base import Command
+from ..parameters.table import parameter
+from .base import Command, on_measured_points
 
 
 class _Sizes(Numbers):
     def add_to(self, job: Job) -> None:
         if self.typed(job):
-            job.give(self.flag, self.label, ",".join(self.typed(job)))
+            job.give(self, ",".join(self.typed(job)))
 
 
 class BlockSize(Command):
@@ -33,8 +33,7 @@ class BlockSize(Command):
         "Viewer panel.",
     )
     inputs = (
-        *in_sections(
-            *OBSERVATIONS,
+        *on_measured_points(
             *map(parameter, ("tolerance", "relative", "estimator")),
             parameter(
                 "sizes", _Sizes, help="Such as 100m 500m 1km. By default round sizes that suit the points."
@@ -44,15 +43,11 @@ class BlockSize(Command):
             ),
             parameter("mask", help="Try cells spread over these polygons."),
             parameter("at", label="Points to centre the cells on", help="Sites that matter most."),
-            *MODEL_AND_READING,
         ),
         picture("Plot of variance against size", "Both variances, and the tolerance.", by_default=True),
-        table("OUTPUT", "--output", "Table of variance against size", "A row for each size."),
+        table("OUTPUT", "Table of variance against size", "A row for each size."),
     )
+    reported = ((QgsProcessingOutputNumber, "SIZE", "The size that meets the tolerance"),)
 
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputNumber("SIZE", "The size that meets the tolerance"))
-
-    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
-        return {"SIZE": summary["size"]}
+    def finish(self, feedback: Any) -> dict[str, Any]:
+        return {"SIZE": self.printed["size"]}

@@ -1,8 +1,7 @@
 """`geokrig fit`."""
 
 from ..parameters.outputs import Output, picture
-from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections
-from .base import Command
+from .base import Command, on_measured_points
 
 
 class Fit(Command):
@@ -16,7 +15,7 @@ class Fit(Command):
         "What you set under Advanced Parameters is held fixed. What you leave empty is fitted.",
     )
     inputs = (
-        *in_sections(*OBSERVATIONS, *MODEL_AND_READING),
+        *on_measured_points(),
         Output(
             "OUTPUT",
             "--output",

@@ -10,9 +10,9 @@ from .. import enums
 from ..parameters.job import Job
 from ..parameters.layers import RESULT, SEPARATE
 from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
-from ..parameters.table import AT, BLOCKS, GRID, MODEL_AND_READING, OBSERVATIONS, SUPPORT, in_sections
-from ..results.bands import copy_bands
-from .base import Command
+from ..parameters.table import AT, BLOCKS, GRID, SUPPORT
+from ..results.bands import copy_bands, is_geotiff
+from .base import Command, on_measured_points
 
 _FIELDS = "The features with their attributes, and a field for each layer."
 _EXTRAS = (
@@ -28,7 +28,6 @@ _EXTRAS = (
 )
 _JOINT = table(
     "JOINT_COVARIANCE",
-    "--joint-covariance",
     "Covariances between the features",
     "A row and a column for each feature, for the uncertainty of a sum or a difference.",
 )
@@ -54,7 +53,7 @@ class Krige(_Kriging):
     title = "Krige to a raster"
     summary = "Makes a map from measured points. Each cell holds the estimated average over the cell."
     inputs = (
-        *in_sections(*OBSERVATIONS, *GRID, *RESULT, SUPPORT, *MODEL_AND_READING),
+        *on_measured_points(*GRID, *RESULT, SUPPORT),
         result(
             "OUTPUT", "Kriged map", "A GeoTIFF or NetCDF file. Each quantity loads as a layer of its own."
         ),
@@ -64,16 +63,13 @@ class Krige(_Kriging):
 
     def gather(self, job: Job) -> None:
         super().gather(job)
-        copies = [job.outputs[output.name] for output in SEPARATE if output.name in job.outputs]
-        if copies and not all(
-            path.lower().endswith((".tif", ".tiff")) for path in (job.outputs["OUTPUT"], *copies)
-        ):
+        self._copies = {each.name: job.outputs[each.name] for each in SEPARATE if each.name in job.outputs}
+        if self._copies and not all(map(is_geotiff, (job.outputs["OUTPUT"], *self._copies.values()))):
             raise QgsProcessingException("For files of their own, those and the kriged map must end in .tif.")
 
-    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
-        for output in SEPARATE:
-            if output.name in job.outputs:
-                copy_bands(job.outputs["OUTPUT"], output.name.lower(), job.outputs[output.name])
+    def finish(self, feedback: Any) -> dict[str, Any]:
+        for name, path in self._copies.items():
+            copy_bands(self.job.outputs["OUTPUT"], name.lower(), path)
         return {}
 
 
@@ -81,7 +77,7 @@ class KrigePolygons(_Kriging):
     title = "Krige to polygons"
     summary = "Estimates the average over each polygon, such as a ward or a catchment, from measured points."
     inputs = (
-        *in_sections(*OBSERVATIONS, BLOCKS, *RESULT, SUPPORT, *MODEL_AND_READING),
+        *on_measured_points(BLOCKS, *RESULT, SUPPORT),
         result("OUTPUT", "Kriged polygons", _FIELDS, enums.POLYGONS),
         *_EXTRAS,
         _JOINT,
@@ -92,9 +88,7 @@ class KrigePoints(_Kriging):
     title = "Krige to points"
     summary = "Estimates the value at each of a layer's points, from measured points."
     inputs = (
-        *in_sections(
-            *OBSERVATIONS, AT, *(each for each in RESULT if each.name != "ESTIMATOR"), *MODEL_AND_READING
-        ),
+        *on_measured_points(AT, *(each for each in RESULT if each.name != "ESTIMATOR")),
         result("OUTPUT", "Kriged points", _FIELDS, enums.POINTS),
         *_EXTRAS,
         _JOINT,

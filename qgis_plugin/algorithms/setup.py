@@ -31,17 +31,13 @@ class Setup(Algorithm):
             filter="Python (python*)",
         ),
     )
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputString("PYTHON", "The Python that has geokrig"))
+    reported = ((QgsProcessingOutputString, "PYTHON", "The Python that has geokrig"),)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         base = self.parameterAsFile(parameters, "BASE_PYTHON", context)
         python = install(base and os.path.abspath(base), feedback)
         feedback.setProgress(100)
         feedback.pushInfo("geokrig is ready. Start with “Krige to a raster”.")
-        chosen = chosen_by_user()
-        if chosen:
+        if chosen := chosen_by_user():
             feedback.pushWarning(f"{chosen[0]} is used instead for as long as it is named in {chosen[1]}.")
         return {"PYTHON": python}

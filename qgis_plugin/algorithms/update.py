@@ -8,7 +8,6 @@ from typing import Any
 from qgis.core import QgsProcessingOutputFile
 
 from .. import enums
-from ..parameters.job import Job
 from ..parameters.kinds import File, Switch
 from ..parameters.outputs import MAPS, STATE_FILES, result
 from ..parameters.table import POINTS, READING, VALUE, in_sections
@@ -47,16 +46,13 @@ class _Update(Command):
         "Points that the state already holds are not counted twice, so you may give the whole, grown layer "
         "each time.",
     )
+    reported = ((QgsProcessingOutputFile, "UPDATED_STATE", "Updated state"),)
 
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputFile("UPDATED_STATE", "Updated state"))
+    def rewritten(self) -> list[str]:
+        return self.job.positional[:1]
 
-    def rewritten(self, job: Job) -> list[str]:
-        return job.positional[:1]
-
-    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
-        return {"UPDATED_STATE": job.positional[0]}
+    def finish(self, feedback: Any) -> dict[str, Any]:
+        return {"UPDATED_STATE": self.job.positional[0]}
 
 
 class Update(_Update):

@@ -7,10 +7,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from .. import enums
-from ..parameters.job import Job
 from ..parameters.outputs import report, result
-from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
-from .base import Command
+from ..parameters.table import parameter
+from .base import Command, on_measured_points
 
 _SCORES = {
     "RMSE": "Root mean square error",
@@ -38,7 +37,7 @@ class Validate(Command):
         "The report opens from the Results Viewer panel.",
     )
     inputs = (
-        *in_sections(*OBSERVATIONS, parameter("test"), parameter("folds"), *MODEL_AND_READING),
+        *on_measured_points(parameter("test"), parameter("folds")),
         result(
             "OUTPUT",
             "Residuals",
@@ -49,17 +48,13 @@ class Validate(Command):
         ),
         report(by_default=True),
     )
+    reported = tuple((QgsProcessingOutputNumber, *score) for score in _SCORES.items())
 
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        for name, label in _SCORES.items():
-            self.addOutput(QgsProcessingOutputNumber(name, label))
-
-    def finish(self, job: Job, summary: dict[str, Any], feedback: Any) -> dict[str, Any]:
-        scores = {name: summary.get(name.lower()) for name in _SCORES}
+    def finish(self, feedback: Any) -> dict[str, Any]:
+        scores = {name: self.printed.get(name.lower()) for name in _SCORES}
         lines = [f"{_SCORES[name]}: {score:.4g}" for name, score in scores.items() if score is not None]
-        feedback.pushInfo("\n".join([f"Scores, {summary['method']}:", *lines]))
+        feedback.pushInfo("\n".join([f"Scores, {self.printed['method']}:", *lines]))
         return scores
 
-    def shown(self, output: str, summary: dict[str, Any]) -> list[str]:
+    def shown(self, output: str) -> list[str]:
         return ["standardised"]

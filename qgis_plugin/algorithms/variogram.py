@@ -1,8 +1,8 @@
 """`geokrig variogram`."""
 
 from ..parameters.outputs import picture, table
-from ..parameters.table import MODEL_AND_READING, OBSERVATIONS, in_sections, parameter
-from .base import Command
+from ..parameters.table import parameter
+from .base import Command, on_measured_points
 
 
 class Variogram(Command):
@@ -16,9 +16,7 @@ class Variogram(Command):
         "The plot opens from the Results Viewer panel.",
     )
     inputs = (
-        *in_sections(
-            *OBSERVATIONS, *map(parameter, ("directions", "bins", "max_distance")), *MODEL_AND_READING
-        ),
+        *on_measured_points(*map(parameter, ("directions", "bins", "max_distance"))),
         picture("Variogram plot", "The measured variogram with the model drawn over it.", by_default=True),
-        table("OUTPUT", "--output", "Variogram table", "A row for each distance class and direction."),
+        table("OUTPUT", "Variogram table", "A row for each distance class and direction."),
     )

@@ -10,14 +10,14 @@ import subprocess  # nosec B404
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from qgis.core import QgsProcessingException
 from qgis.PyQt.QtWidgets import QApplication
 
-_SECONDS_TO_UNWIND = 0.4
+_SECONDS_TO_UNWIND = 0.4  # by judgement: time to remove unfinished files, within the second that Cancel has
 _QGIS_VARIABLE = re.compile(r"PYTHON|__PYVENV|PROJ_(LIB|DATA)$|GDAL_(DATA|DRIVER_PATH)$|GEOTIFF_CSV$")
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
 _QGIS_FOLDER = re.compile(r"qgis|osgeo4w|grass\d*[/\\]", re.IGNORECASE)
@@ -41,11 +41,7 @@ def stop_if_cancelled(feedback: Any) -> None:
 
 
 def run(
-    command: Sequence[str],
-    feedback: Any,
-    on_line: Callable[[str], None],
-    merged: bool = False,
-    **variables: str,
+    command: list[str], feedback: Any, on_line: Callable[[str], None], merged: bool = False, **variables: str
 ) -> tuple[int, str]:
     """The exit status and stdout. `on_line` gets the lines of stderr, and with `merged` those of stdout."""
     # `python -m` imports from its working folder, so that must be an empty one.
@@ -72,7 +68,14 @@ def run(
 
 def _relay(stream: Any, feedback: Any, on_line: Callable[[str], None]) -> None:
     lines: queue.Queue[bytes] = queue.Queue()
-    threading.Thread(target=_read, args=(stream, lines), daemon=True).start()
+
+    def read() -> None:
+        with stream:
+            for line in stream:
+                lines.put(line)
+        lines.put(b"")
+
+    threading.Thread(target=read, daemon=True).start()
     while True:
         stop_if_cancelled(feedback)
         try:
@@ -83,13 +86,6 @@ def _relay(stream: Any, feedback: Any, on_line: Callable[[str], None]) -> None:
             return
         if line.strip():
             on_line(line.decode("utf-8", "replace").rstrip())
-
-
-def _read(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:
-    with stream:
-        for line in stream:
-            lines.put(line)
-    lines.put(b"")
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

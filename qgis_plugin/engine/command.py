@@ -105,7 +105,5 @@ class _Log:
             self.feedback.pushInfo(re.sub(r"(?m)^(\w+) {2,}", r"\1: ", text))
 
     def failure(self, status: int) -> str:
-        if self.error:
-            return self.error
         cause = self.last_stray or "It may have run out of memory: try larger cells or fewer points."
-        return f"geokrig stopped unexpectedly, with status {status}. {cause}"
+        return self.error or f"geokrig stopped unexpectedly, with status {status}. {cause}"

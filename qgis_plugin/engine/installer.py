@@ -87,8 +87,7 @@ def _candidates() -> list[str]:
 def _usable_python(candidates: list[str], feedback: Any) -> str:
     faults = ""
     for python in candidates:
-        fault = _fault_of([python, "-c", _PROBE], feedback)
-        if not fault:
+        if not (fault := _fault_of([python, "-c", _PROBE], feedback)):
             return python
         faults += f"\n{python}: {fault}"
     raise QgsProcessingException(f"No usable Python 3.10 or later was found. {_GET_PYTHON}{faults}")

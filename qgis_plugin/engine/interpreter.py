@@ -35,10 +35,10 @@ def private_python() -> str:
 
 def chosen_by_user() -> tuple[str, str] | None:
     """The interpreter that outranks the private one, and where it was named."""
-    if os.environ.get(SETTING):
-        return os.environ[SETTING], f"the environment variable {SETTING}"
-    if ProcessingConfig.getSetting(SETTING):
-        return ProcessingConfig.getSetting(SETTING), "Settings > Options > Processing > Providers > geokrig"
+    if named := os.environ.get(SETTING):
+        return named, f"the environment variable {SETTING}"
+    if named := ProcessingConfig.getSetting(SETTING):
+        return named, "Settings > Options > Processing > Providers > geokrig"
     return None
 
 

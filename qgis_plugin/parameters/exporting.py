@@ -6,18 +6,7 @@ import os
 from functools import partial
 from typing import Any
 
-from qgis.core import (
-    QgsFeatureRequest,
-    QgsField,
-    QgsFields,
-    QgsProcessingException,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProviderRegistry,
-    QgsRasterFileWriter,
-    QgsRasterNuller,
-    QgsRasterPipe,
-    QgsVectorFileWriter,
-)
+from qgis import core
 
 from .. import enums
 from ..engine.child import stop_if_cancelled
@@ -34,29 +23,28 @@ def is_table_file(value: Any) -> bool:
 def layer_of(job: Job, name: str) -> tuple[Any, bool]:
     """The layer behind a parameter, if there is one, and whether the parameter takes all of its features."""
     value, whole = job.parameters.get(name), True
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+    if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
         limited = value.selectedFeaturesOnly or value.featureLimit != -1
         value, whole = value.source, not (limited or getattr(value, "filterExpression", ""))
     return job.algorithm.parameterAsVectorLayer({name: value}, name, job.context), whole
 
 
-def file_of(layer: Any) -> tuple[str, str]:
+def file_of(layer: core.QgsMapLayer) -> tuple[str, str]:
     """A layer's path and its name in that file. Either may be empty."""
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     path = parts.get("path") or ""
     return path, parts.get("layerName") or "" if path.lower().endswith((".gpkg", *_WORKBOOKS)) else ""
 
 
-def is_as_saved(layer: Any, observed: bool) -> bool:
+def is_as_saved(layer: core.QgsMapLayer, observed: bool) -> bool:
     """Whether the library may read the layer's own file, in place of a copy.
 
     It knows encodings, title rows and decimal commas better than QGIS does, and a report can then name a
     file that lasts. Targets with geometry are always copied, so that they keep every field that QGIS shows.
     """
     provider, (path, name) = layer.dataProvider(), file_of(layer)
-    changed = (
-        layer.subsetString() or layer.isModified() or layer.fields().names() != provider.fields().names()
-    )
+    joined = layer.fields().names() != provider.fields().names()
+    changed = layer.subsetString() or layer.isModified() or joined
     if changed or layer.providerType() != "ogr" or (name and not observed):
         return False
     if not layer.isSpatial():
@@ -74,31 +62,32 @@ def feature_file(job: Job, source: Any) -> str:
 
 
 def _write_features(source: Any, path: str, transforms: Any, feedback: Any) -> None:
-    options = QgsVectorFileWriter.SaveVectorOptions()
+    options = core.QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerName, options.fileEncoding = "GPKG", "features", "UTF-8"
     # Under their usual names these two would clash with fields, such as a fid that repeats after a merge.
     options.layerOptions = ["FID=exported_fid", "GEOMETRY_NAME=exported_geometry", "SPATIAL_INDEX=NO"]
-    fields = QgsFields()
+    fields = core.QgsFields()
     for field in source.fields():  # the writer would round each value to its field's declared precision
-        fields.append(QgsField(field.name(), field.type(), subType=field.subType()))
-    writer = QgsVectorFileWriter.create(
+        fields.append(core.QgsField(field.name(), field.type(), subType=field.subType()))
+    writer = core.QgsVectorFileWriter.create(
         path, fields, source.wkbType(), source.sourceCrs(), transforms, options
     )
     try:
         # The library repairs invalid rings, and says so.
-        for count, feature in enumerate(source.getFeatures(QgsFeatureRequest(), enums.SKIP_VALIDITY_CHECKS)):
+        features = source.getFeatures(core.QgsFeatureRequest(), enums.SKIP_VALIDITY_CHECKS)
+        for count, feature in enumerate(features):
             if not writer.addFeature(feature):
                 break
-            if count % 1000 == 0:
+            if count % 1000 == 0:  # by judgement: often enough for Cancel, at no cost to the copy
                 stop_if_cancelled(feedback)
         fault = writer.errorMessage()
     finally:
         del writer  # which closes the file
     if fault:
-        raise QgsProcessingException(f"The layer {source.sourceName()} could not be copied: {fault}")
+        raise core.QgsProcessingException(f"The layer {source.sourceName()} could not be copied: {fault}")
 
 
-def raster_file(job: Job, layer: Any) -> str:
+def raster_file(job: Job, layer: core.QgsMapLayer) -> str:
     """The layer's own file, unless it has none or QGIS overrides its CRS or nodata."""
     provider = layer.dataProvider()
     job.sources.append(layer.source())
@@ -106,24 +95,26 @@ def raster_file(job: Job, layer: Any) -> str:
     if layer.providerType() == "gdal" and os.path.isfile(layer.source()) and as_saved:
         return os.path.abspath(layer.source())
     if not provider.xSize():
-        raise QgsProcessingException(
+        raise core.QgsProcessingException(
             f"The layer {layer.name()} has no fixed grid of values. Export the part you need as a GeoTIFF."
         )
-    path, pipe = job.scratch_file(layer.name(), ".tif"), QgsRasterPipe()
-    nuller = QgsRasterNuller()
+    path, pipe = job.scratch_file(layer.name(), ".tif"), core.QgsRasterPipe()
+    nuller = core.QgsRasterNuller()
     nuller.setNoData(1, provider.userNoDataValues(1))
     pipe.set(provider.clone())
     pipe.insert(1, nuller)
-    grid = (provider.xSize(), provider.ySize(), provider.extent(), layer.crs())
-    job.exports.append(partial(_write_raster, pipe, grid, path, job.context.transformContext()))
-    return path
-
-
-def _write_raster(pipe: Any, grid: tuple[Any, ...], path: str, transforms: Any, feedback: Any) -> None:
+    grid = provider.xSize(), provider.ySize(), provider.extent(), layer.crs(), job.context.transformContext()
     name = os.path.basename(path)
-    if QgsRasterFileWriter(path).writeRaster(pipe, *grid, transforms) != enums.RASTER_WRITTEN:
-        raise QgsProcessingException(f"The raster {name} could not be copied. Export it as a GeoTIFF.")
-    feedback.pushWarning(
-        f"{name} is a copy that lasts until QGIS closes. If a saved model or state is to use that raster "
-        "later, export it as a GeoTIFF and choose that."
-    )
+
+    def write(feedback: Any) -> None:
+        if core.QgsRasterFileWriter(path).writeRaster(pipe, *grid) != enums.RASTER_WRITTEN:
+            raise core.QgsProcessingException(
+                f"The raster {name} could not be copied. Export it as a GeoTIFF."
+            )
+        feedback.pushWarning(
+            f"{name} is a copy that lasts until QGIS closes. If a saved model or state is to use that raster "
+            "later, export it as a GeoTIFF and choose that."
+        )
+
+    job.exports.append(write)
+    return path

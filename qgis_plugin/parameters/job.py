@@ -6,14 +6,12 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingException,
-    QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
-)
+from qgis import core
+
+if TYPE_CHECKING:
+    from .kinds import Parameter
 
 
 class Job:
@@ -25,7 +23,7 @@ class Job:
         self.sources: list[str] = []
         self.model: str | None = None
         self.outputs: dict[str, str] = {}
-        self.points_crs = QgsCoordinateReferenceSystem()
+        self.points_crs = core.QgsCoordinateReferenceSystem()
         self.points_have_geometry = False
         self._givers: dict[str, str] = {}
 
@@ -35,16 +33,18 @@ class Job:
 
     def has(self, name: str) -> bool:
         value: Any = self.parameters.get(name)
-        if isinstance(value, QgsProcessingOutputLayerDefinition):  # the batch dialog wraps even an empty cell
+        # The batch dialog wraps even an empty cell.
+        if isinstance(value, core.QgsProcessingOutputLayerDefinition):
             value = value.sink.valueAsString(self.context.expressionContext())[0]
         if hasattr(value, "isNull"):  # Qt 5's NULL, or an empty rectangle
             return not value.isNull()
         return value is not None and not (isinstance(value, (str, list)) and not value)
 
-    def give(self, flag: str, label: str, *values: str) -> None:
-        """Joined by "=", a value such as --help stays a value."""
+    def give(self, giver: Parameter, *values: str, flag: str = "") -> None:
+        """Joined by "=", a value such as --help stays a value. `flag` replaces the giver's own."""
+        flag, label = flag or giver.flag, giver.label
         if self._givers.setdefault(flag, label) != label:
-            raise QgsProcessingException(f"Give “{self._givers[flag]}” or “{label}”, not both.")
+            raise core.QgsProcessingException(f"Give “{self._givers[flag]}” or “{label}”, not both.")
         if not flag.startswith("-"):
             self.positional += values
         else:
@@ -52,7 +52,7 @@ class Job:
 
     def scratch_file(self, name: str, suffix: str) -> str:
         """Named after the layer, because messages name the file. QGIS deletes it on closing."""
-        folder = tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())
+        folder = tempfile.mkdtemp(dir=core.QgsProcessingUtils.tempFolder())
         return os.path.join(folder, (re.sub(r"\W+", "_", name)[:50].strip("_") or "layer") + suffix)
 
     @property

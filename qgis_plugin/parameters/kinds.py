@@ -24,6 +24,8 @@ class Parameter:
     advanced: bool = True
     required: bool = False
 
+    qgis_type = core.QgsProcessingParameterString
+
     def definition(self) -> Any:
         definition = self._define()
         definition.setHelp(self.help)
@@ -32,12 +34,11 @@ class Parameter:
         return definition
 
     def _define(self) -> Any:
-        return core.QgsProcessingParameterString(self.name, self.label, optional=not self.required)
+        return self.qgis_type(self.name, self.label, optional=not self.required)
 
     def add_to(self, job: Job) -> None:
-        text = job.read("String", self.name).strip()
-        if text:
-            job.give(self.flag, self.label, text)
+        if text := job.read("String", self.name).strip():
+            job.give(self, text)
 
 
 class Text(Parameter):
@@ -58,7 +59,7 @@ class Field(Parameter):
     def add_to(self, job: Job) -> None:
         name = job.read("String", self.name)
         if name and not job.has(self.replaced_by):
-            job.give(self.flag, self.label, name)
+            job.give(self, name)
 
 
 @dataclass
@@ -77,9 +78,8 @@ class Number(Parameter):
         return definition
 
     def add_to(self, job: Job) -> None:
-        text = job.read("String", self.name)
-        if text:
-            job.give(self.flag, self.label, str(job.read("Int", self.name)) if self.whole else text)
+        if text := job.read("String", self.name):
+            job.give(self, str(job.read("Int", self.name)) if self.whole else text)
 
 
 @dataclass
@@ -103,9 +103,9 @@ class Numbers(Parameter):
         numbers = self.typed(job)
         if self.count is None:
             for number in numbers:
-                job.give(self.flag, self.label, number)
+                job.give(self, number)
         elif len(numbers) == self.count:
-            job.give(self.flag, self.label, *numbers)
+            job.give(self, *numbers)
         elif numbers:
             raise core.QgsProcessingException(
                 f"“{self.label}” takes {self.count} numbers, parted by a space."
@@ -123,9 +123,8 @@ class Choice(Parameter):
         return core.QgsProcessingParameterEnum(self.name, self.label, list(self.choices.values()), False, 0)
 
     def add_to(self, job: Job) -> None:
-        word = list(self.choices)[job.read("Enum", self.name)]
-        if word:
-            job.give(self.flag, self.label, word)
+        if word := list(self.choices)[job.read("Enum", self.name)]:
+            job.give(self, word)
 
 
 @dataclass
@@ -137,7 +136,7 @@ class Switch(Parameter):
 
     def add_to(self, job: Job) -> None:
         if job.read("Boolean", self.name):
-            job.give(self.flag, self.label, *([self.value] if self.value else []))
+            job.give(self, *([self.value] if self.value else []))
 
 
 @dataclass
@@ -150,8 +149,8 @@ class File(Parameter):
         )
 
     def add_to(self, job: Job) -> None:
-        if job.read("File", self.name):
-            path = os.path.abspath(os.path.expanduser(job.read("File", self.name)))
+        if typed := job.read("File", self.name):
+            path = os.path.abspath(os.path.expanduser(typed))
             job.sources.append(path)
             job.model = path if self.flag == "--model" else job.model
-            job.give(self.flag, self.label, path)
+            job.give(self, path)

@@ -45,11 +45,10 @@ class _Layers(Parameter):
             raise QgsProcessingException(f"A file of probabilities needs “{EXCEED.label}”. Give one.")
         chosen = job.read("Enums", self.name) or _DEFAULT
         names = [list(_LAYERS)[index] for index in chosen]
-        names += [
-            name for name in _LAYERS if name not in names and job.has(name.upper()) and "variance" in name
-        ]
+        copied = "error_variance", "conditional_variance"
+        names += [name for name in copied if name not in names and job.has(name.upper())]
         if chosen != _DEFAULT:
-            job.give(self.flag, self.label, ",".join(names))
+            job.give(self, ",".join(names))
 
 
 _HELP = "Each becomes a band or a field. The help panel says which variance answers which question."

@@ -21,10 +21,15 @@ class Output(Parameter):
     filter: str = ""
     by_default: bool = False
 
+    qgis_type = core.QgsProcessingParameterFileDestination
+
     def _define(self) -> Any:
-        return core.QgsProcessingParameterFileDestination(
-            self.name, self.label, self.filter, None, not self.required, self.required or self.by_default
-        )
+        created = self.required or self.by_default
+        return self.qgis_type(self.name, self.label, *self._holds(), None, not self.required, created)
+
+    def _holds(self) -> list[object]:
+        """What QGIS takes between the label and the default."""
+        return [self.filter]
 
     def _path(self, job: Job) -> str:
         return os.path.expanduser(job.read("FileOutput", self.name))
@@ -34,27 +39,24 @@ class Output(Parameter):
         if path:
             job.outputs[self.name] = path
             if self.flag:
-                job.give(self.flag, self.label, os.path.abspath(path))
+                job.give(self, os.path.abspath(path))
 
 
 class RasterOutput(Output):
-    def _define(self) -> Any:
-        return core.QgsProcessingParameterRasterDestination(
-            self.name, self.label, None, not self.required, self.required or self.by_default
-        )
+    qgis_type = core.QgsProcessingParameterRasterDestination
+
+    def _holds(self) -> list[object]:
+        return []
 
     def _path(self, job: Job) -> str:
-        given = job.parameters.get(self.name)
-        if isinstance(given, core.QgsProcessingOutputLayerDefinition):
-            sink, project = given.sink.staticValue(), given.destinationProject
-        else:
-            sink, project = given, None
-        if str(sink).startswith("memory:"):  # a habit of scripts, but a child process can write only files
-            temporary = core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
-            job.parameters = {**job.parameters, self.name: temporary}
-        elif str(sink).startswith("~"):
-            expanded = core.QgsProcessingOutputLayerDefinition(os.path.expanduser(sink), project)
-            job.parameters = {**job.parameters, self.name: expanded}
+        sink, project = job.parameters.get(self.name), None
+        if isinstance(sink, core.QgsProcessingOutputLayerDefinition):
+            sink, project = sink.sink.staticValue(), sink.destinationProject
+        # A layer in memory is a habit of scripts, but a child process can write only files.
+        if str(sink).startswith(("memory:", "~")):
+            path = os.path.expanduser(str(sink)) if str(sink).startswith("~") else "TEMPORARY_OUTPUT"
+            file = core.QgsProcessingOutputLayerDefinition(path, project)
+            job.parameters = {**job.parameters, self.name: file}
         return job.read("OutputLayer", self.name)
 
 
@@ -62,10 +64,10 @@ class RasterOutput(Output):
 class VectorOutput(RasterOutput):
     geometry: Any = enums.ANY_GEOMETRY
 
-    def _define(self) -> Any:
-        return core.QgsProcessingParameterVectorDestination(
-            self.name, self.label, self.geometry, None, not self.required, self.required or self.by_default
-        )
+    qgis_type = core.QgsProcessingParameterVectorDestination
+
+    def _holds(self) -> list[object]:
+        return [self.geometry]
 
 
 def result(name: str, label: str, help: str, geometry: Any = None, **more: Any) -> RasterOutput:
@@ -76,8 +78,8 @@ def result(name: str, label: str, help: str, geometry: Any = None, **more: Any) 
     return VectorOutput(name, f"--{name.lower()}", label, help, geometry=geometry, **more)
 
 
-def table(name: str, flag: str, label: str, help: str, by_default: bool = False) -> Output:
-    return Output(name, flag, label, help, filter="CSV files (*.csv)", by_default=by_default)
+def table(name: str, label: str, help: str) -> Output:
+    return Output(name, f"--{name.lower().replace('_', '-')}", label, help, filter="CSV files (*.csv)")
 
 
 def picture(label: str, help: str, by_default: bool = False) -> Output:
@@ -87,15 +89,9 @@ def picture(label: str, help: str, by_default: bool = False) -> Output:
 
 
 def report(by_default: bool) -> Output:
-    return Output(
-        "REPORT",
-        "--report",
-        "Report",
-        "One self-contained page with the model, its checks and any warnings. It appears in the Results "
-        "Viewer.",
-        filter="HTML files (*.html)",
-        by_default=by_default,
-    )
+    help = "One self-contained page with the model, its checks and any warnings."
+    help += " It appears in the Results Viewer."
+    return Output("REPORT", "--report", "Report", help, filter="HTML files (*.html)", by_default=by_default)
 
 
 MAPS = picture("Picture of the maps", "The layers side by side, for a quick look or a document.")

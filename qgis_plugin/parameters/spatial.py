@@ -31,7 +31,7 @@ class Features(Parameter):
         layer, whole = layer_of(job, self.name)
         if layer is None and is_table_file(given):
             job.sources.append(given)
-            job.give(self.flag, self.label, os.path.abspath(given))
+            job.give(self, os.path.abspath(given))
             return
         source = job.read("Source", self.name)
         if source is None or layer is None:
@@ -40,25 +40,24 @@ class Features(Parameter):
         joined = filter(None, (join.joinLayer() for join in layer.vectorJoins()))
         job.sources += [path, *(file_of(table)[0] for table in joined)]
         if whole and is_as_saved(layer, observed):
-            job.give(self.flag, self.label, os.path.abspath(path))
+            job.give(self, os.path.abspath(path))
             if name:
-                job.give("--layer", self.label, name)
+                job.give(self, name, flag="--layer")
         else:
-            job.give(self.flag, self.label, feature_file(job, source))
+            job.give(self, feature_file(job, source))
         if observed:
             job.points_crs, job.points_have_geometry = layer.crs(), layer.isSpatial()
 
 
 class Raster(Parameter):
-    def _define(self) -> Any:
-        return core.QgsProcessingParameterRasterLayer(self.name, self.label, optional=True)
+    qgis_type = core.QgsProcessingParameterRasterLayer
 
     def add_to(self, job: Job) -> None:
         if job.has(self.name):
             layer = job.read("RasterLayer", self.name)
             if layer is None:
                 raise core.QgsProcessingException(job.algorithm.invalidRasterError(job.parameters, self.name))
-            job.give(self.flag, self.label, raster_file(job, layer))
+            job.give(self, raster_file(job, layer))
 
 
 class Rasters(Parameter):
@@ -67,24 +66,22 @@ class Rasters(Parameter):
 
     def add_to(self, job: Job) -> None:
         for layer in job.read("LayerList", self.name) if job.has(self.name) else []:
-            job.give(self.flag, self.label, raster_file(job, layer))
+            job.give(self, raster_file(job, layer))
 
 
 class Crs(Parameter):
-    def _define(self) -> Any:
-        return core.QgsProcessingParameterCrs(self.name, self.label, optional=True)
+    qgis_type = core.QgsProcessingParameterCrs
 
     def add_to(self, job: Job) -> None:
         crs = job.read("Crs", self.name)
         if crs.isValid():
-            job.give(self.flag, self.label, _spelled(crs))
+            job.give(self, _spelled(crs))
 
 
 class Extent(Parameter):
     """QGIS gives it in any CRS, often the project's. The command wants the grid's or the points'."""
 
-    def _define(self) -> Any:
-        return core.QgsProcessingParameterExtent(self.name, self.label, optional=True)
+    qgis_type = core.QgsProcessingParameterExtent
 
     def add_to(self, job: Job) -> None:
         if not job.has(self.name):
@@ -102,9 +99,9 @@ class Extent(Parameter):
                     f"“{self.label}” needs the CRS of the table. Give it under Advanced Parameters."
                 )
             if own.isValid():
-                job.give("--grid-crs", self.label, _spelled(own))
+                job.give(self, _spelled(own), flag="--grid-crs")
         corners = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
-        job.give(self.flag, self.label, *map(repr, corners))
+        job.give(self, *map(repr, corners))
 
     def _is_bare(self, job: Job) -> bool:
         """Four numbers and no CRS, for which QGIS would answer with the project's."""
@@ -113,5 +110,5 @@ class Extent(Parameter):
         return bare_text or type(value) is core.QgsRectangle
 
 
-def _spelled(crs: Any) -> str:
+def _spelled(crs: core.QgsCoordinateReferenceSystem) -> str:
     return crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(enums.WKT2)

@@ -23,9 +23,11 @@ def band_names(path: str) -> list[str]:
 
 def variable_of(path: str) -> str:
     """The name of what was measured, if the file is a GeoTIFF."""
-    return (
-        gdal.Open(path).GetMetadataItem("variable") or "" if path.lower().endswith((".tif", ".tiff")) else ""
-    )
+    return (is_geotiff(path) and gdal.Open(path).GetMetadataItem("variable")) or ""
+
+
+def is_geotiff(path: str) -> bool:
+    return path.lower().endswith((".tif", ".tiff"))
 
 
 def copy_bands(source: str, prefix: str, destination: str) -> None:

@@ -20,15 +20,14 @@ _presenters: list[Presenter] = []  # QGIS does not keep the Python half of a pos
 class _View(NamedTuple):
     source: str
     name: str
-    band: int = 0
+    band: int
 
 
 def withhold(context: Any, paths: Collection[str]) -> dict[str, Any]:
     """Take back the requests to load these files, or after a failure QGIS would load an earlier run's."""
     requests = context.layersToLoadOnCompletion()
-    held = {
-        path: core.QgsProcessingContext.LayerDetails(requests[path]) for path in paths if path in requests
-    }
+    details = core.QgsProcessingContext.LayerDetails
+    held = {path: details(requests[path]) for path in paths if path in requests}
     if held:
         context.setLayersToLoadOnCompletion({path: requests[path] for path in requests if path not in held})
     return held
@@ -46,11 +45,11 @@ def present(context: Any, path: str, request: Any, subject: str, names: list[str
 
 
 class Presenter(core.QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, path: str, subject: str, names: list[str], project: Any) -> None:
+    def __init__(self, path: str, subject: str, names: list[str], project: core.QgsProject) -> None:
         super().__init__()
         self.path, self.subject, self.names, self.project = path, subject, names, project
 
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+    def postProcessLayer(self, layer: core.QgsMapLayer, context: Any, feedback: Any) -> None:
         is_raster = isinstance(layer, core.QgsRasterLayer)
         if not (is_raster or layer.isSpatial()):
             return
@@ -74,8 +73,7 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
                 _reopen(shown[quantity], view.source)
             above = shown.pop(quantity)
             self._show(above, quantity, view)
-        node = project.layerTreeRoot().findLayer(layer.id())
-        if node is not None:
+        if (node := project.layerTreeRoot().findLayer(layer.id())) is not None:
             node.setExpanded(True)  # QGIS folds a long legend away
         for stale in shown.values():  # its band is gone, or now holds something else
             project.removeMapLayer(stale.id())
@@ -85,31 +83,28 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             return {name: _View(_variable(self.path, name), name, 1) for name in self.names}
         views: dict[str, _View] = {}
         source = source_of(self.path)
-        for index, name in enumerate(band_names(self.path) if is_raster else self.names):
-            views.setdefault(quantity_of(name), _View(source, name, index + 1 if is_raster else 0))
+        for band, name in enumerate(band_names(self.path) if is_raster else self.names, 1):
+            views.setdefault(quantity_of(name), _View(source, name, band if is_raster else 0))
         return views
 
-    def _show(self, layer: Any, quantity: str, view: _View) -> None:
-        title = f"{self.subject}: {_in_words(view.name)}" if self.subject else _in_words(view.name)
-        layer.setName(title)
+    def _show(self, layer: core.QgsMapLayer, quantity: str, view: _View) -> None:
+        words = _TITLES.get(view.name, view.name).replace("exceedance_", "probability above ")
+        words = words.replace("_z", " at z = ").replace("_", " ")
+        layer.setName(f"{self.subject}: {words}" if self.subject else words)
         layer.setCustomProperty(FILE, self.path)
         layer.setCustomProperty(_QUANTITY, quantity)
         if view.band:
             style_band(layer, view.band, quantity)
         else:
             style_field(layer, view.name)
+        layer.triggerRepaint()
 
 
 def _variable(path: str, name: str) -> str:
     return f'NETCDF:"{path}":{name}'
 
 
-def _in_words(name: str) -> str:
-    spelled = _TITLES.get(name, name).replace("exceedance_", "probability above ").replace("_z", " at z = ")
-    return spelled.replace("_", " ")
-
-
-def _another(layer: Any, source: str) -> Any:
+def _another(layer: core.QgsMapLayer, source: str) -> Any:
     """Opening a raster afresh would scan three bands for a colour picture, so a copy is read from XML."""
     if not isinstance(layer, core.QgsRasterLayer) or source != layer.source():
         return type(layer)(source, layer.name())
@@ -121,12 +116,12 @@ def _another(layer: Any, source: str) -> Any:
     return copy
 
 
-def _reopen(layer: Any, source: str) -> None:
+def _reopen(layer: core.QgsMapLayer, source: str) -> None:
     layer.dataProvider().reloadData()
     layer.setDataSource(source, layer.name(), layer.providerType(), core.QgsDataProvider.ProviderOptions())
 
 
-def _add_below(project: Any, layer: Any, above: Any) -> None:
+def _add_below(project: core.QgsProject, layer: core.QgsMapLayer, above: core.QgsMapLayer) -> None:
     project.addMapLayer(layer, False)
     anchor = project.layerTreeRoot().findLayer(above.id())
     group = project.layerTreeRoot() if anchor is None else anchor.parent()

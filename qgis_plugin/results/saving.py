@@ -19,6 +19,5 @@ def mend_source(layer: Any, element: Any, document: Any) -> None:
         context = QgsReadWriteContext()
         context.setPathResolver(QgsProject.instance().pathResolver())
         source = element.firstChildElement("datasource")
-        source.replaceChild(
-            document.createTextNode(layer.encodedSource(layer.source(), context)), source.firstChild()
-        )
+        mended = document.createTextNode(layer.encodedSource(layer.source(), context))
+        source.replaceChild(mended, source.firstChild())

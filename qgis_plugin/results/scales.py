@@ -13,7 +13,7 @@ _VALUES = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
 _DOUBT = ("#fcfdbf", "#fe9f6d", "#de4968", "#8c2981", "#3b0f70")
 _PROBABILITY = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 _SIGNED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
-_MOST_STOPS = 10
+_MOST_STOPS = 10  # by judgement: a legend that fits the Layers panel
 _SLACK = 1.2  # a range that barely passes a round number is not worth another step of colour
 
 

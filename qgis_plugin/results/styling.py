@@ -3,35 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from qgis import core
 
 from .scales import label, scale_for
 
-_SAMPLES_ACROSS = 120
+_SAMPLES_ACROSS = 120  # by judgement: enough for the quantiles of a legend, and quick to read in Python
 
 
-def style_band(layer: Any, band: int, quantity: str) -> None:
+def style_band(layer: core.QgsRasterLayer, band: int, quantity: str) -> None:
     provider = layer.dataProvider()
     width, height = min(layer.width(), _SAMPLES_ACROSS), min(layer.height(), _SAMPLES_ACROSS)
     block = provider.block(band, layer.extent(), width, height)
     values = list(filter(math.isfinite, map(block.value, range(width * height))))  # nodata is NaN
     stops, positions, ramp = scale_for(quantity, values)
 
-    labels = [label(stop) for stop in stops]
+    labels = list(map(label, stops))
     if values and min(values) < stops[0]:
         labels[0] += " or less"
     if values and max(values) > stops[-1]:
         labels[-1] += " or more"
 
     colours = core.QgsColorRampShader(stops[0], stops[-1], ramp.clone())
-    colours.setColorRampItemList(
-        [
-            core.QgsColorRampShader.ColorRampItem(stop, ramp.color(positions[index]), labels[index])
-            for index, stop in enumerate(stops)
-        ]
-    )
+    items = map(core.QgsColorRampShader.ColorRampItem, stops, map(ramp.color, positions), labels)
+    colours.setColorRampItemList(list(items))
     legend = core.QgsColorRampLegendNodeSettings()
     legend.setUseContinuousLegend(False)  # the continuous one is linear, and labels only its ends
     colours.setLegendSettings(legend)
@@ -41,10 +36,9 @@ def style_band(layer: Any, band: int, quantity: str) -> None:
     renderer.setClassificationMin(stops[0])
     renderer.setClassificationMax(stops[-1])
     layer.setRenderer(renderer)
-    layer.triggerRepaint()
 
 
-def style_field(layer: Any, field: str) -> None:
+def style_field(layer: core.QgsVectorLayer, field: str) -> None:
     request = core.QgsFeatureRequest().setSubsetOfAttributes([field], layer.fields())
     # NULL is a QVariant in Qt 5 and None in Qt 6.
     values = [row[field] for row in layer.getFeatures(request) if isinstance(row[field], (int, float))]
@@ -55,13 +49,13 @@ def style_field(layer: Any, field: str) -> None:
     for index in range(last + 1):
         symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
         symbol.setColor(ramp.color(index / last if last else 0.5))
-        text = f"{label(stops[index])} to {label(stops[index + 1])}"
-        if edges[index] < stops[index]:
-            text = f"up to {label(stops[index + 1])}"
-        elif edges[index + 1] > stops[index + 1]:
-            text = f"above {label(stops[index])}"
+        low, high = stops[index : index + 2]
+        text = f"{label(low)} to {label(high)}"
+        if edges[index] < low:
+            text = f"up to {label(high)}"
+        elif edges[index + 1] > high:
+            text = f"above {label(low)}"
         classes.append(core.QgsRendererRange(edges[index], edges[index + 1], symbol, text))
     renderer = core.QgsGraduatedSymbolRenderer(field, classes)
     renderer.setSourceColorRamp(ramp.clone())
     layer.setRenderer(renderer)
-    layer.triggerRepaint()

@@ -1,7 +1,5 @@
 """Longitudes and latitudes written as degrees, minutes and seconds, or with a hemisphere."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Bytes to text."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from typing import NamedTuple
@@ -16,7 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp932", "gb18030", "cp949", "cp1251", "euc_jp", "cp950", "cp1250", "cp1252")
-_SAMPLE_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 16  # by judgement: enough words to tell an encoding, and quick to try in each
 
 
 class Decoded(NamedTuple):
@@ -40,7 +38,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     """A byte-order mark outranks `encoding`, which outranks a guess."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     if content.startswith(codecs.BOM_UTF8):
-        content, encoding = content[len(codecs.BOM_UTF8) :], None
+        content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     known = marked or encoding or _unmarked_utf16(content)
     try:
         return Decoded(content.decode(known or "utf-8"))
@@ -50,24 +48,21 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
                 f"{name} is not {known} text, or is cut short ({error}). "
                 + ("Save it again as UTF-8." if marked else "Give its encoding with `encoding`.")
             ) from None
-    lines = re.findall(rb"[^\r\n]+", content[max(_first_high_byte(content) - 2000, 0) :][:_SAMPLE_BYTES])
-    sample = b"\n".join(
-        line for line in lines[: -1 if len(content) > _SAMPLE_BYTES else None] if not line.isascii()
-    )
     if _mostly_utf8(content):
         escaped = content.decode("utf-8", "surrogateescape")
         return Decoded(re.sub("[\udc80-\udcff]", _as_western, escaped), "UTF-8 with some cp1252", sure=False)
+    ascii_start = re.split(rb"[\x80-\xff]", content, maxsplit=1)[0]
+    lines = re.findall(rb"[^\r\n]+", content[max(len(ascii_start) - 2000, 0) :][:_SAMPLE_BYTES])
+    whole_lines = lines[:-1] if len(content) > _SAMPLE_BYTES else lines
+    sample = b"\n".join(line for line in whole_lines if not line.isascii())
     guess = _by_headers(sample) or _by_letters(sample)
-    text = _tried(content, guess) if guess else None
-    if text is not None:
+    if guess and (text := _tried(content, guess)):
         return Decoded(text, guess)
-    guess = _by_statistics(sample)
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    guess = best.encoding if best else "cp1252"
     return Decoded(content.decode(guess, "replace"), guess, sure=False)
-
-
-def _first_high_byte(content: bytes) -> int:
-    found = re.search(rb"[\x80-\xff]", content)
-    return found.start() if found else 0
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -116,10 +111,3 @@ def _by_letters(sample: bytes) -> str | None:
     # Kana and the everyday kanji have these lead bytes; Chinese and Korean code pages seldom use them.
     everyday = sum(b"\x81" <= char.encode("cp932", "replace")[:1] <= b"\x98" for char in japanese)
     return "cp932" if everyday > len(japanese) / 2 else None
-
-
-def _by_statistics(sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best else "cp1252"

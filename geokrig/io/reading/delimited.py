@@ -1,7 +1,5 @@
 """Tables in text files: CSV with any separator, columns parted by spaces, and Geo-EAS."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -21,8 +19,8 @@ from .numerals import form_of
 from .separators import SEPARATORS, Record, is_wrapped, likeliest_separator, split, uncommented
 from .table import Table, listed_rows, unique_names
 
-_BLOCK_ROWS = 500
-_LAST_ROWS = 60  # held back, to look for totals among them
+_BLOCK_ROWS = 500  # by judgement: few Python strings alive at once, and few arrays to join
+_LAST_ROWS = 60  # held back, to look for totals: `count_summaries` reads 10 rows and the 50 before
 _MOST_COLUMNS = 16_384  # as in a spreadsheet
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#+$)")  # but not a spreadsheet's #DIV/0!
 
@@ -55,7 +53,7 @@ def read_delimited(path: Path, encoding: str | None, named: Collection[str], mos
 
 def _geo_eas(name: str, head: list[str], rest: Iterable[str]) -> Table | None:
     """A title, the number of columns, a line for each name, and then rows of numbers."""
-    declared = re.fullmatch(r"\s*(\d{1,3})(\s+[-+.\deE]+)*\s*", head[1]) if len(head) > 1 else None
+    declared = re.fullmatch(r"\s*(\d{1,3})(\s+[-+.\deE]+)*\s*", "".join(head[1:2]))
     width = int(declared[1]) if declared else 0
     names = head[2 : 2 + width]
     first = next((line.split() for line in head[2 + width :] if line.strip()), [])
@@ -86,16 +84,12 @@ def _separated(name: str, head: list[str], rest: Iterable[str], named: Collectio
     body = top[layout.first_data :]
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
     names = [""] * usual if layout.header is None else rows[layout.header]
-    if separator in " \t" and usual == len(names) + 1 and _has_row_names(head, body[0][0]):
+    # R's write.table starts each row with a quoted name that has no heading.
+    if separator in " \t" and usual == len(names) + 1 and "".join(head[body[0][0] - 1 :]).startswith('"'):
         names = ["", *names]
     table = _assembled(name, names, chain(body, records), separator, usual)
     table.headed = layout.header is not None
     return table
-
-
-def _has_row_names(head: list[str], line: int) -> bool:
-    """R's write.table starts each row with a quoted name that has no heading."""
-    return line <= len(head) and head[line - 1].startswith('"')
 
 
 def _records(name: str, lines: Iterable[str], separator: str) -> Iterator[Record]:
@@ -116,11 +110,10 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
     return any(is_data(fields) and len(fields) >= len(row) - 1 for fields in inner)
 
 
-def _assembled(name: str, names: list[str], records: Iterable[Record], separator: str, usual: int) -> Table:
+def _assembled(name: str, names: list[str], records: Iterator[Record], separator: str, usual: int) -> Table:
     """`usual` is how many fields most rows have."""
     width = len(names)
     limits.require_at_most(width, _MOST_COLUMNS, f"columns in {name}", "Give one row for each point.")
-    records = iter(records)
     top = list(islice(records, HEAD_ROWS))
     has_comments = not all(row[0].startswith("#") for _, row in top if is_data(row))
     may_shift = separator == "," and any(len(row) == width and not row[-1] for _, row in top)
@@ -143,10 +136,11 @@ def _assembled(name: str, names: list[str], records: Iterable[Record], separator
     kept = len(rows) - count_summaries(name, rows, numbers[len(numbers) - len(rows) :])
     blocks.append(np.array(rows[:kept], "T").reshape(kept, width))
     columns = [np.concatenate([block[:, index] for block in blocks]) for index in range(width)]
-    named = dict(zip(unique_names(names), columns, strict=True))
-    for (label, cells), given in zip(list(named.items()), names, strict=True):
-        if not given.strip() and not (np.strings.strip(cells) != "").any():
-            del named[label]
+    named = {
+        label: cells
+        for label, given, cells in zip(unique_names(names), names, columns, strict=True)
+        if given.strip() or (np.strings.strip(cells) != "").any()
+    }
     return Table(name, named, np.array(numbers[: len(columns[0])], int), separator=separator)
 
 

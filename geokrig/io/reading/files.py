@@ -1,16 +1,15 @@
 """Finding a local file, and refusing one that is too large before it is read."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 
 from ... import limits
+from ...aliases import FilePath
 from ...messages import GeokrigError, first_few
 from .headers import plain
 
 
-def existing_file(source: str | os.PathLike[str], most_bytes: int | None = None) -> Path:
+def existing_file(source: FilePath, most_bytes: int | None = None) -> Path:
     """The path of a file on this machine, or of a folder that is one data set (a file geodatabase)."""
     if not isinstance(source, str | os.PathLike):
         raise GeokrigError(f"Expected the path of a file, not a {type(source).__name__}. Give a path.")

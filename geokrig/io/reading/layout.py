@@ -1,9 +1,8 @@
 """Finding the table in a sheet of rows: its header, and the titles, units and totals that are not data."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 from ...messages import note, warn
@@ -12,7 +11,7 @@ from .angles import read_angle
 from .headers import plain
 from .numerals import form_of, is_missing
 
-HEAD_ROWS = 300
+HEAD_ROWS = 300  # by judgement: longer than a title or a block of metadata, and quick to try each way
 Row = Sequence[Any]
 WKT_POINT = re.compile(r"\s*(MULTI)?POINT ?Z?M? ?\([-+.,\dE ()]*\)\s*$", re.IGNORECASE)
 _FORMAT = re.compile(r"\s*\d+[sdn]\s*", re.IGNORECASE)
@@ -58,19 +57,15 @@ def _is_formats(row: Row) -> bool:
 def names_coordinates(row: Row, named: Collection[str] = ()) -> bool:
     """`named` are the coordinate columns that the user gave."""
     names = [cell for cell in row if isinstance(cell, str) and form_of(cell) is None]
-    if named and {plain(name) for name in named} <= {plain(name) for name in names}:
-        return True
-    return bool(coordinate_pairs(names))
+    return bool((named and set(map(plain, named)) <= set(map(plain, names))) or coordinate_pairs(names))
 
 
 def find_layout(rows: Sequence[Row], named: Collection[str] = ()) -> Layout:
     """`rows` are the first filled rows of the sheet."""
     data = [is_data(row) for row in rows]
     sizes = [sum(map(is_filled, row)) for row in rows]
-    start = next(
-        (i for i, row in enumerate(rows) if _may_be_header(row) and names_coordinates(row, named)), None
-    )
-    if start is not None:
+    starts = (i for i, row in enumerate(rows) if _may_be_header(row) and names_coordinates(row, named))
+    if (start := next(starts, None)) is not None:
         body = next((i for i in range(start + 1, len(rows)) if data[i]), len(rows))
         rivals = [i for i in range(start, body) if names_coordinates(rows[i], named)]
         fitting = [i for i in rivals if body < len(rows) and len(rows[i]) == len(rows[body])]
@@ -78,7 +73,7 @@ def find_layout(rows: Sequence[Row], named: Collection[str] = ()) -> Layout:
     elif not any(data):
         return Layout(0, 1)
     else:
-        typical = sorted(size for size, found in zip(sizes, data, strict=True) if found)[sum(data) // 2]
+        typical = sorted(compress(sizes, data))[sum(data) // 2]
         body = next(i for i, found in enumerate(data) if found and sizes[i] >= typical / 2)
         above = [i for i in range(max(body - 3, 0), body) if sizes[i] >= 2 and sizes[i] > typical / 2]
         above = [i for i in above if not any(map(is_numeral, rows[i]))] or above
@@ -109,7 +104,7 @@ def _is_units(row: Row, data: Row) -> bool:
 
 def report_layout(name: str, layout: Layout, numbers: Sequence[int]) -> None:
     """`numbers` are the row numbers of the filled rows."""
-    if layout.first_data > (layout.header is not None) and layout.first_data < len(numbers):
+    if (layout.header is not None) < layout.first_data < len(numbers):
         names = "" if layout.header is None else f" and the column names are in row {numbers[layout.header]}"
         note(f"In {name} the data start at row {numbers[layout.first_data]}{names}.")
 
@@ -124,7 +119,7 @@ def count_summaries(name: str, rows: Sequence[Row], numbers: Sequence[int]) -> i
         elif is_data(rows[index]):
             break
     # MIN and MAX are station codes too, so one of them alone is not enough.
-    if cut == len(rows) - 1 and {"min", "max"} & {plain(cell) for cell in rows[cut]}:
+    if cut == len(rows) - 1 and {"min", "max"} & set(map(plain, rows[cut])):
         return 0
     # A column that says "total" or "mean" in ordinary rows too is data.
     if cut == len(rows) or any(_SUMMARY.fullmatch(plain(cell)) for row in rows[:cut][-50:] for cell in row):

@@ -1,7 +1,5 @@
 """Tables with several rows for a place: one for each analyte, date or depth."""
 
-from __future__ import annotations
-
 import re
 from itertools import islice
 

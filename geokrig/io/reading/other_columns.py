@@ -1,7 +1,5 @@
 """The columns that came with the observations, read as numbers only when one is wanted."""
 
-from __future__ import annotations
-
 from collections.abc import ItemsView, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Array
-from ...messages import GeokrigError, note, warn
+from ...messages import GeokrigError, collecting, note, warn
 from ...model.axes import Pair, coordinate_pairs, degree_axis, words_of
 from ...model.crs import reproject, wgs84, wrap_longitude
-from .angles import read_angle
+from .angles import Angle, read_angle
 from .layout import WKT_POINT
 from .numerals import tidy
 from .table import Table, listed_rows
@@ -38,6 +38,10 @@ class Places:
     @property
     def usable(self) -> Array:
         return np.isfinite(self.x) & np.isfinite(self.y)
+
+    @property
+    def usable_xy(self) -> tuple[Array, Array]:
+        return self.x[self.usable], self.y[self.usable]
 
 
 def geometry_of(table: Table) -> Array | None:
@@ -79,7 +83,7 @@ def coordinate_columns(
     y = None if y is None else table.find(y, "`y`")
     if x is None or y is None:
         pairs = coordinate_pairs(table.columns)
-        if x is not None or y is not None:
+        if x or y:
             pairs = [pair for pair in pairs if x == pair.x or y == pair.y]
         x, y = _best(table, pairs, crs, prefer_degrees) if pairs else _unnamed(table, x, y)
     if x == y:
@@ -109,10 +113,10 @@ def _best(table: Table, pairs: list[Pair], crs: CRS | None, prefer_degrees: bool
 def _misfit(table: Table, pair: Pair, crs: CRS | None) -> int:
     """2 for degrees in place of projected numbers or the reverse, 1 for places outside the CRS's area."""
     try:
-        places = places_of_columns(table, pair.x, pair.y, quiet=True)
+        with collecting(notes=False):
+            x, y = places_of_columns(table, pair.x, pair.y).usable_xy
     except GeokrigError:
         return 0  # said again if this pair is chosen
-    x, y = places.x[places.usable], places.y[places.usable]
     small = 2 * np.count_nonzero(np.maximum(np.abs(x), np.abs(y)) <= 360) >= len(x)
     if crs is None or crs.is_geographic:
         return 0 if small or (crs is None and pair.kind != "degrees") else 2
@@ -132,15 +136,17 @@ def within_area(crs: CRS, longitude: Array, latitude: Array, margin: float = 0) 
 
 def _same_places(table: Table, first: Pair, second: Pair) -> bool:
     """Whether two pairs are one set of coordinates written twice, as in degrees and in DMS."""
-    one, two = (places_of_columns(table, pair.x, pair.y, quiet=True) for pair in (first, second))
+    with collecting(notes=False):
+        one, two = (places_of_columns(table, pair.x, pair.y) for pair in (first, second))
     east = wrap_longitude(two.x - one.x, 0) + one.x if one.in_degrees else two.x
     usable = np.array_equal(one.usable, two.usable)
+    # 3e-4 degrees is just over a second of arc, to which DMS is often rounded.
     return usable and np.allclose([one.x, one.y], [east, two.y], 0, 3e-4, equal_nan=True)
 
 
 def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
     numeric = [name for name in table.columns if table.is_numeric(name)]
-    if table.headed or x is not None or y is not None or len(numeric) < 2:
+    if table.headed or x or y or len(numeric) < 2:
         raise GeokrigError(
             f"The coordinate columns of {table.name} are not recognised. Give `x` and `y`, each "
             f"{table.choices()}"
@@ -152,13 +158,13 @@ def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
     return numeric[0], numeric[1]
 
 
-def places_of_columns(table: Table, x: str, y: str, geographic: bool = False, quiet: bool = False) -> Places:
+def places_of_columns(table: Table, x: str, y: str, geographic: bool = False) -> Places:
     """`geographic` says that the CRS is known to be in degrees."""
     in_degrees = (degree_axis(x), degree_axis(y)) == (0, 1)
     axes = []
     for axis, column in enumerate((x, y)):
         numbers = table.numbers(column, small=in_degrees or geographic)
-        values = (numbers if quiet else numbers.announced()).values
+        values = numbers.announced().values
         values[numbers.below | numbers.above] = np.nan
         unread = np.flatnonzero(np.isnan(values))
         angles = _angles(table.columns[column][unread])
@@ -168,11 +174,11 @@ def places_of_columns(table: Table, x: str, y: str, geographic: bool = False, qu
             values[unread[list(angles)]] = [degrees for degrees, _ in angles.values()]
             in_degrees = True
         is_angle = degree_axis(column) == axis
-        axes.append(_completed(table, column, axis, values, quiet) if is_angle else values)
+        axes.append(_completed(table, column, axis, values) if is_angle else values)
     return Places(axes[0], axes[1], np.arange(len(table.rows)), columns=(x, y), in_degrees=in_degrees)
 
 
-def _angles(cells: Array) -> dict[int, Any]:
+def _angles(cells: Array) -> dict[int, Angle]:
     texts = enumerate(cells.tolist())
     return {at: angle for at, cell in texts if isinstance(cell, str) and cell and (angle := read_angle(cell))}
 
@@ -185,32 +191,26 @@ def _require_hemispheres(table: Table, column: str, axis: int, found: set[str]) 
         )
 
 
-def _completed(table: Table, column: str, axis: int, degrees: Array, quiet: bool) -> Array:
+def _completed(table: Table, column: str, axis: int, degrees: Array) -> Array:
     """Add what other columns, or the header, hold of an angle: minutes, seconds and the hemisphere."""
     negative, sides = np.signbit(degrees), ("EW", "NS")[axis]
     size, whole = np.abs(degrees), not (degrees % 1 > 0).any()
     for name, cells in table.columns.items():
         words = set(words_of(name))
         related = name != column and degree_axis(name) == axis
-        for unit, parts in ((60, {"min", "minute", "minutes", "m"}), (3600, {"sec", "second", "seconds"})):
-            if (
-                related
-                and whole
-                and (words & parts or (unit == 3600 and "s" in words and table.is_numeric(name)))
-            ):
-                if not quiet:
-                    note(f"{name} is added to {column} as {'minutes' if unit == 60 else 'seconds'} of arc.")
-                size = size + table.numbers(name, small=True).values / unit
-        if cells.dtype.kind not in "iuf" and (
-            related or "".join(words_of(name)).upper() in (sides, sides[::-1])
-        ):
-            letters = np.array(
-                ["" if cell is None else tidy(str(cell)).upper() for cell in cells.tolist()], object
-            )
+        if related and whole:
+            if words & {"min", "minute", "minutes", "m"}:
+                note(f"{name} is added to {column} as minutes of arc.")
+                size = size + table.numbers(name, small=True).values / 60
+            if words & {"sec", "second", "seconds"} or ("s" in words and table.is_numeric(name)):
+                note(f"{name} is added to {column} as seconds of arc.")
+                size = size + table.numbers(name, small=True).values / 3600
+        names_sides = "".join(words_of(name)).upper() in (sides, sides[::-1])
+        if cells.dtype.kind not in "iuf" and (related or names_sides):
+            letters = ["" if cell is None else tidy(str(cell)).upper() for cell in cells.tolist()]
             if set(letters) <= {*sides, ""}:
-                negative |= letters == sides[1]
+                negative |= np.array(letters, object) == sides[1]
     if set(words_of(column)) & ({"w", "west"}, {"s", "south"})[axis] and not negative.any():
-        if not quiet:
-            warn(f"{column} counts degrees {('west', 'south')[axis]}, so its numbers are taken as negative.")
+        warn(f"{column} counts degrees {('west', 'south')[axis]}, so its numbers are taken as negative.")
         negative = ~negative
     return np.where(negative, -size, size)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from ...model.crs import crs_name, same_crs, wgs84
 from ...model.observations import require_valid_degrees
 from .places import Places, within_area
 
+if TYPE_CHECKING:
+    from pyproj import CRS
 
-def observed_crs(name: str, places: Places, own: Any, given: Any) -> Any:
+
+def observed_crs(name: str, places: Places, own: CRS | None, given: CRS | None) -> CRS | None:
     """`crs` outranks the file's own CRS, because that is how a wrong one is mended."""
-    x, y = places.x[places.usable], places.y[places.usable]
+    x, y = places.usable_xy
     if places.in_degrees and not (given is not None and given.is_geographic):
         if given is not None and _could_be_degrees(x, y):
             raise GeokrigError(
@@ -41,10 +44,10 @@ def observed_crs(name: str, places: Places, own: Any, given: Any) -> Any:
     return crs
 
 
-def target_crs(name: str, x: Array, y: Array, own: Any, fallback: Any) -> Any:
+def target_crs(name: str, x: Array, y: Array, own: CRS | None, fallback: CRS | None) -> CRS | None:
     """A target's own CRS, unless that claims degrees for numbers that cannot be, as GeoJSON often does."""
     crs = own or fallback
-    if crs is not None and crs.is_geographic and len(x) and max(np.abs(x).max(), np.abs(y).max()) > 400:
+    if crs is not None and crs.is_geographic and np.abs([x, y]).max(initial=0) > 400:
         if fallback is not None and fallback.is_geographic:
             raise GeokrigError(
                 f"The coordinates in {name} look like projected numbers, not degrees. Save it as a "
@@ -73,12 +76,12 @@ def _look_like_degrees(x: Array, y: Array) -> bool:
     """In range, and unlike a local grid: not round numbers, and not spreading out from near the origin."""
     if not _could_be_degrees(x, y) or min(np.abs(x).max(), np.abs(y).max()) > 90:
         return False
-    from_origin = all(-0.25 * np.ptp(axis) <= axis.min() <= 0.25 * np.ptp(axis) for axis in (x, y))
+    from_origin = all(abs(axis.min()) <= 0.25 * np.ptp(axis) for axis in (x, y))
     return not from_origin and bool((x % 1).any() or (y % 1).any())
 
 
-def _warn_of_axis_order(name: str, places: Places, crs: Any) -> None:
-    x, y = places.x[places.usable], places.y[places.usable]
+def _warn_of_axis_order(name: str, places: Places, crs: CRS) -> None:
+    x, y = places.usable_xy
     if crs.is_geographic:
         if not within_area(crs, x, y) and within_area(crs, y, x):
             warn(f"The points in {name} lie outside {crs.name}. Longitude and latitude look swapped.")

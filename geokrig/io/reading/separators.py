@@ -1,7 +1,5 @@
 """Cutting lines into fields, and telling from the first lines what parts them."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter
@@ -50,8 +48,7 @@ def _fitness(head: list[str], separator: str, named: Collection[str]) -> tuple[i
         rows = [uncommented(row, separator) for _, row in split(head, separator) if "".join(row).strip()]
     except csv.Error:  # a field too long to be one
         return (-1,)
-    flags = [is_data(row) for row in rows]
-    data = [row for row, flag in zip(rows, flags, strict=True) if flag]
+    data = list(filter(is_data, rows))
     if not data:
         # Where no number can be read, a header outweighs the numerals that spaces cut out of text.
         if separator != " " and any(names_coordinates(row, named) for row in rows[:50]):
@@ -59,7 +56,7 @@ def _fitness(head: list[str], separator: str, named: Collection[str]) -> tuple[i
         return 0, 0 if separator == " " else max(map(len, rows), default=0)
     widths = Counter(map(len, data))
     least = max(2, widths.most_common(1)[0][0] / 2)
-    headers = [row for row, flag in zip(rows, flags, strict=True) if not flag and len(row) >= least]
+    headers = [row for row in rows if len(row) >= least and row not in data]
     # Commas that cut through numbers such as `1,5 2,5` leave pieces like `5 2`.
     cuts = separator == "," and any(re.fullmatch(r"\d+ +-?\d+", cell) for row in data[:20] for cell in row)
     # Tabs that only line the columns up leave blank names, and rows of many lengths.

@@ -1,7 +1,5 @@
 """Any source of points as a Table. What a file holds counts for more than its extension."""
 
-from __future__ import annotations
-
 import os
 import re
 import zipfile
@@ -46,10 +44,21 @@ def read_table(
     if encoding is not None:
         require_encoding(encoding)
     if isinstance(source, str | os.PathLike):
-        named = [str(name) for name in (x, y) if name is not None]
-        table = _from_file(
-            existing_file(source), layer, encoding, named if len(named) == 2 else [], value, most_rows
-        )
+        named = [] if x is None or y is None else [str(x), str(y)]
+        path = existing_file(source)
+        start = read_bytes(path, 64) if path.is_file() else b""  # a pipe can be read only once
+        for magic, cause in _REFUSED_STARTS.items():
+            if start.startswith(magic):
+                raise GeokrigError(f"{path.name} is {cause}.")
+        suffix = path.suffix.lower() if path.is_file() else ""
+        if start.startswith(b"PK\x03\x04") and (suffix in (".xlsx", ".xlsm") or _is_workbook(path)):
+            from .workbook import read_workbook
+
+            table = read_workbook(path, layer, named, value)
+        elif path.is_dir() or suffix in _VECTOR_SUFFIXES or _VECTOR_STARTS.match(start):
+            table = frame_table(read_vector(path, layer, "Point", encoding, most_rows), path.name)
+        else:
+            table = read_delimited(path, encoding, named, most_rows)
     else:
         frame = _as_frame(source)
         require_rows("the table", len(frame), most_rows)
@@ -60,29 +69,6 @@ def read_table(
     return table
 
 
-def _from_file(
-    path: Path,
-    layer: str | None,
-    encoding: str | None,
-    named: list[str],
-    value: str | None,
-    most_rows: int | None,
-) -> Table:
-    if not path.is_dir() and not path.is_file():  # a pipe can be read only once
-        return read_delimited(path, encoding, named, most_rows)
-    start = b"" if path.is_dir() else read_bytes(path, 64)
-    for magic, cause in _REFUSED_STARTS.items():
-        if start.startswith(magic):
-            raise GeokrigError(f"{path.name} is {cause}.")
-    if start.startswith(b"PK\x03\x04") and (path.suffix.lower() in (".xlsx", ".xlsm") or _is_workbook(path)):
-        from .workbook import read_workbook
-
-        return read_workbook(path, layer, named, value)
-    if path.is_dir() or path.suffix.lower() in _VECTOR_SUFFIXES or _VECTOR_STARTS.match(start):
-        return frame_table(read_vector(path, layer, "Point", encoding, most_rows), path.name)
-    return read_delimited(path, encoding, named, most_rows)
-
-
 def _is_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -91,7 +77,7 @@ def _is_workbook(path: Path) -> bool:
         return False
 
 
-def _as_frame(source: Any) -> Any:
+def _as_frame(source: object) -> Any:
     import pandas
 
     if isinstance(source, pandas.DataFrame):

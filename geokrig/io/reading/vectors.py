@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,11 @@ from .decoding import decode
 from .files import chosen_layer, read_bytes, require_rows, require_size
 from .table import Table, unique_names
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import Series
+    from pyproj import CRS
+
 
 def read_vector(
     path: Path, layer: str | int | None, shape: str, encoding: str | None = None, most_rows: int | None = None
@@ -26,26 +31,26 @@ def read_vector(
     """A GeoDataFrame, or a DataFrame if the layer has no geometry. `shape` is "Point" or "Polygon"."""
     import pyogrio
 
-    recoded = None
-    if path.suffix.lower() == ".shp":
+    recoded, suffix = None, path.suffix.lower()
+    if suffix == ".shp":
         encoding = encoding or _undeclared_encoding(path)
-    elif path.suffix.lower() in (".geojson", ".json"):
+    elif suffix in (".geojson", ".json"):
         recoded, encoding = _as_utf8(path, encoding), None
     else:
         encoding = None  # the other formats fix their own
     with _explained(path), _plainly_named(path.absolute()) as linked:
         source = recoded or linked
         layers = {str(title): kind or "" for title, kind in pyogrio.list_layers(source)}
+        chosen: str | int = 0  # bytes get a new layer name each time that they are opened
         if layer is None:
             title = _only_layer(path.name, layers, shape)
-        else:
-            title = chosen_layer(path.name, layer, list(layers)) if isinstance(source, Path) else ""
-        # Bytes get a new layer name each time that they are opened.
-        chosen = title if isinstance(source, Path) else 0
+            chosen = 0 if recoded else title
+        elif not recoded:
+            chosen = chosen_layer(path.name, layer, list(layers))
         if most_rows is not None and path.stat().st_size > 10 * most_rows:
             require_rows(path.name, pyogrio.read_info(source, layer=chosen)["features"], most_rows)
         # A Shapefile's integers of 19 digits are otherwise read as floats.
-        options = {"ADJUST_TYPE": "YES"} if path.suffix.lower() in (".shp", ".dbf") else {}
+        options = {"ADJUST_TYPE": "YES"} if suffix in (".shp", ".dbf") else {}
         return _with_integers(source, layer=chosen, encoding=encoding, **options)
 
 
@@ -102,11 +107,8 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _only_layer(name: str, layers: dict[str, str], shape: str) -> str:
-    fitting = (
-        [title for title, kind in layers.items() if shape in kind]
-        or [title for title, kind in layers.items() if kind]
-        or list(layers)
-    )
+    spatial = [title for title, kind in layers.items() if kind]
+    fitting = [title for title in spatial if shape in layers[title]] or spatial or list(layers)
     if not fitting:
         raise GeokrigError(f"{name} has no vector layer. Give a file of {shape.lower()}s.")
     if len(fitting) > 1:
@@ -131,8 +133,8 @@ def _as_utf8(path: Path, encoding: str | None) -> bytes | None:
 
 def _undeclared_encoding(path: Path) -> str | None:
     """A guess for a Shapefile with no .cpg, which GDAL would take for ISO-8859-1."""
-    beside = {ending: path.with_suffix(ending) for ending in (".dbf", ".DBF", ".cpg", ".CPG")}
-    found = {ending.lower(): file for ending, file in beside.items() if file.is_file()}
+    beside = map(path.with_suffix, (".dbf", ".DBF", ".cpg", ".CPG"))
+    found = {file.suffix.lower(): file for file in beside if file.is_file()}
     if ".dbf" not in found:
         return None
     require_size(found[".dbf"], found[".dbf"].stat().st_size)
@@ -152,7 +154,7 @@ def _undeclared_encoding(path: Path) -> str | None:
     return guess.split()[0]
 
 
-def declared_crs(frame: Any) -> Any:
+def declared_crs(frame: GeoDataFrame) -> CRS | None:
     """A GeoPackage records the lack of a CRS as an "Undefined" one."""
     crs = frame.crs
     return None if crs is None or crs.name.lower().startswith("undefined") else as_crs(crs)
@@ -166,11 +168,8 @@ def geometry_name(frame: Any) -> Any:
 
 def frame_table(frame: Any, name: str) -> Table:
     active = geometry_name(frame)
-    columns = {
-        label: _cells(frame.iloc[:, index])
-        for index, label in enumerate(unique_names(frame.columns))
-        if active is None or frame.columns[index] != active
-    }
+    labelled = zip(unique_names(frame.columns), frame.items(), strict=True)
+    columns = {label: _cells(series) for label, (key, series) in labelled if active is None or key != active}
     table = Table(name, columns, np.arange(1, len(frame) + 1), frame=frame)
     table.headed = list(frame.columns) != list(range(frame.shape[1]))
     if active is not None:
@@ -178,7 +177,7 @@ def frame_table(frame: Any, name: str) -> Table:
     return table
 
 
-def _cells(series: Any) -> Array:
+def _cells(series: Series) -> Array:
     if series.dtype.kind in "iuf":
         return series.to_numpy(float, na_value=np.nan, copy=True)
     cells = series.astype(object).to_numpy(copy=True)

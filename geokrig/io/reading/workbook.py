@@ -1,13 +1,11 @@
 """Tables in Excel workbooks."""
 
-from __future__ import annotations
-
 import io
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -30,29 +28,6 @@ from .table import Table, unique_names
 
 
 def read_workbook(path: Path, layer: str | int | None, named: Collection[str], value: str | None) -> Table:
-    name, records = _sheet_records(path, layer, named, value)
-    if not records:
-        raise GeokrigError(f"{name} is empty. Give a sheet that holds the points with `layer`.")
-    numbers, rows = [number for number, _ in records], [row for _, row in records]
-    layout = find_layout(rows[:HEAD_ROWS], named)
-    report_layout(name, layout, numbers)
-    header = () if layout.header is None else rows[layout.header]
-    numbers, rows = numbers[layout.first_data :], rows[layout.first_data :]
-    kept = len(rows) - count_summaries(name, rows, numbers)
-    cells = np.full((kept + 1, max(map(len, [header, *rows]))), None, object)
-    for index, row in enumerate([header, *rows[:kept]]):
-        cells[index, : len(row)] = row
-    columns = {
-        label: column[1:]
-        for label, column in zip(unique_names(cells[0]), cells.T, strict=True)
-        if any(map(is_filled, column))
-    }
-    return Table(name, columns, np.array(numbers[:kept], int), headed=layout.header is not None)
-
-
-def _sheet_records(
-    path: Path, layer: str | int | None, named: Collection[str], value: str | None
-) -> tuple[str, list[tuple[int, Row]]]:
     import openpyxl
 
     content = io.BytesIO(read_bytes(path))
@@ -67,13 +42,28 @@ def _sheet_records(
                 else:
                     title = chosen_layer(path.name, layer, list(sheets), "sheet")
                 name = path.name if len(sheets) == 1 else f"{path.name} (sheet {title})"
-                return name, list(_records(sheets[title]))
+                records = dict(_records(sheets[title]))
     except (GeokrigError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets every error of its zip and XML parsers through
         raise GeokrigError(
             f"{path.name} cannot be read as a workbook ({error}). Save it again as xlsx or CSV."
         ) from None
+    if not records:
+        raise GeokrigError(f"{name} is empty. Give a sheet that holds the points with `layer`.")
+    return _table(name, list(records), list(records.values()), named)
+
+
+def _table(name: str, numbers: list[int], rows: list[Row], named: Collection[str]) -> Table:
+    layout = find_layout(rows[:HEAD_ROWS], named)
+    report_layout(name, layout, numbers)
+    header = () if layout.header is None else rows[layout.header]
+    numbers, rows = numbers[layout.first_data :], rows[layout.first_data :]
+    kept = len(rows) - count_summaries(name, rows, numbers)
+    cells = np.array(list(zip_longest(header, *rows[:kept])), object)
+    labelled = zip(unique_names([column[0] for column in cells]), cells, strict=True)
+    columns = {label: column[1:] for label, column in labelled if any(map(is_filled, column))}
+    return Table(name, columns, np.array(numbers[:kept], int), headed=layout.header is not None)
 
 
 def _records(sheet: Any) -> Iterator[tuple[int, Row]]:
