@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
+import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 class Job:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        # The algorithm holds its job. A cycle would keep the context's layers open until the collector ran.
+        self.algorithm, self.parameters, self.context = weakref.proxy(algorithm), parameters, context
         self.options: list[str] = []
         self.positional: list[str] = []
         self.exports: list[Callable[[Any], None]] = []
