@@ -7,6 +7,7 @@ wherever the density is still high follows a curved ridge, such as that of sill 
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from ..messages import GeokrigError, Progress
 LogDensity = Callable[[Array], tuple[float, ...]]
 """The log-density at a point, and then anything else that should be kept for that point."""
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 12  # by judgement: enough for a step that grows by half each round to grow 86-fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +54,11 @@ def explore(
         return Lattice(np.empty((1, 0)), np.ones(1), np.array([density(peak)[1:]]), np.empty((0, 0)))
     radius = math.sqrt(2 * depth) / step + 0.5
     expected = (math.pi * radius**2) ** (size / 2) / math.gamma(size / 2 + 1)
-    steps, reached = step * np.linalg.cholesky(covariance), 0
+    steps, reached = step * np.linalg.cholesky(covariance), itertools.count(1)
 
     def counted(point: Array) -> tuple[float, ...]:
-        nonlocal reached
-        reached += 1
         if progress:
-            progress(1 - math.exp(-2 * reached / expected))
+            progress(1 - math.exp(-2 * next(reached) / expected))
         return density(point)
 
     for _ in range(_MOST_ROUNDS):
@@ -85,13 +84,11 @@ def _flood(density: LogDensity, start: Array, steps: Array, depth: float, most: 
     top, frontier = seen[origin][0], [(-seen[origin][0], origin)]
     while frontier and -frontier[0][0] > top - depth and len(seen) < most:
         _, here = heapq.heappop(frontier)
-        for axis in range(len(here)):
-            for move in (-1, 1):
-                there = (*here[:axis], here[axis] + move, *here[axis + 1 :])
-                if there not in seen:
-                    seen[there] = density(start + steps @ there)
-                    top = max(top, seen[there][0])
-                    heapq.heappush(frontier, (-seen[there][0], there))
+        for axis, move in itertools.product(range(len(here)), (-1, 1)):
+            if (there := (*here[:axis], here[axis] + move, *here[axis + 1 :])) not in seen:
+                seen[there] = density(start + steps @ there)
+                top = max(top, seen[there][0])
+                heapq.heappush(frontier, (-seen[there][0], there))
     places = sorted(place for place, found in seen.items() if found[0] > top - 2 * depth)
     table = np.array([seen[place] for place in places])
     weights = np.exp(table[:, 0] - top)

@@ -18,21 +18,15 @@ from ..model.model import ModelSpec
 from ..model.priors import Priors, stated_priors
 
 MOST_SCORE = 36.0  # beyond it, a tail probability underflows
-_LEAST_SHARE = 1e-12  # of the prior mean: a very vague gamma has much of its mass at an exact zero
+# Of the prior mean, by judgement: a very vague gamma has much of its mass at an exact zero.
+_LEAST_SHARE = 1e-12
 
 
 @dataclass(frozen=True)
 class Gamma:
     mean: float
-    variance: float
-
-    @property
-    def shape(self) -> float:
-        return self.mean**2 / self.variance
-
-    @property
-    def scale(self) -> float:
-        return self.variance / self.mean
+    shape: float
+    scale: float
 
     def value(self, score: Array) -> Array:
         tail = ndtr(-np.minimum(np.abs(score), MOST_SCORE))
@@ -49,20 +43,18 @@ class Gamma:
 
 
 def gammas_of(model: ModelSpec) -> dict[str, Gamma]:
-    stated = stated_priors(model.priors or Priors())
-    return {name: Gamma(*pair) for name, pair in stated.items() if name != "mean"}
+    return {
+        name: Gamma(mean, mean**2 / variance, variance / mean)
+        for name, (mean, variance) in stated_priors(model.priors or Priors()).items()
+        if name != "mean"
+    }
 
 
 def with_parameters(model: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
     """The plain model that has these values."""
-    return replace(
-        model,
-        covariance=rescaled(model.covariance, values),
-        nugget=values.get("nugget", model.nugget),
-        error_sd=math.sqrt(values["error_variance"]) if "error_variance" in values else model.error_sd,
-        priors=None,
-        fit=None,
-    )
+    covariance, nugget = rescaled(model.covariance, values), values.get("nugget", model.nugget)
+    error_sd = math.sqrt(values["error_variance"]) if "error_variance" in values else model.error_sd
+    return replace(model, covariance=covariance, nugget=nugget, error_sd=error_sd, priors=None, fit=None)
 
 
 def at_prior_means(model: ModelSpec) -> ModelSpec:

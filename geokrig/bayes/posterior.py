@@ -20,32 +20,12 @@ from .lattice import Lattice, explore
 from .marginal_likelihood import MarginalLikelihood
 from .parameters import MOST_SCORE
 
-# By the number of uncertain parameters. With many observations each point is costly, and matters less.
+# In standard deviations, by the number of uncertain parameters. They are by judgement, and trade time against
+# accuracy. With many observations each point is costly, and matters less.
 _STEPS = (1.0, 0.25, 0.5, 0.85, 1.2, 1.5)
 _MANY, _STEP_FOR_MANY = 300, 1.3
-_DEPTH = 8.0
-_SURPRISE = 4.5  # prior standard deviations
-
-
-@dataclass(frozen=True, eq=False)
-class Marginal:
-    """A weighted list of normals."""
-
-    weights: Array
-    centres: Array
-    sds: Array
-
-    def quantiles(self, probabilities: list[float]) -> Array:
-        low = np.full(len(probabilities), (self.centres - 8 * self.sds).min())
-        high = np.full(len(probabilities), (self.centres + 8 * self.sds).max())
-        for _ in range(60):
-            middle = (low + high) / 2
-            under = self.below(middle) < probabilities
-            low, high = np.where(under, middle, low), np.where(under, high, middle)
-        return (low + high) / 2
-
-    def below(self, values: Array) -> Array:
-        return ndtr((values[:, None] - self.centres) / self.sds) @ self.weights
+_DEPTH = 8.0  # in log-density: four standard deviations from a normal's peak
+_SURPRISE = 4.5  # prior standard deviations. By judgement: a true prior gives that 7 times in a million
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +42,9 @@ class Posterior:
         step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
         with one_blas_thread():
             peak, covariance = likelihood.peak()
-            _require_reachable(likelihood, peak)
+            for name, score in zip(likelihood.gammas, peak, strict=True):
+                if abs(score) > MOST_SCORE - 5:
+                    raise GeokrigError(_conflict(likelihood, name, score))
             posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress))
         posterior._warn_of_conflict()
         return posterior
@@ -85,29 +67,35 @@ class Posterior:
         mean, variance = priors.mean
         return TrendPrior(mean * np.eye(len(terms))[0], terms[None] / np.sqrt(variance), priors.as_posterior)
 
-    def marginal(self, name: str) -> Marginal:
-        """Of the mean, or of another parameter's normal score.
+    def _marginal(self, name: str) -> tuple[Array, Array]:
+        """A normal's centre and standard deviation at each point: of the mean, or of a normal score.
 
         Each lattice point is blurred over its own cell, and drawn in so that the variance stays as it is.
         """
         lattice = self.lattice
         if name == "mean":
-            return Marginal(lattice.weights, lattice.extras[:, 0], np.sqrt(lattice.extras[:, 1]))
+            return lattice.extras[:, 0], np.sqrt(lattice.extras[:, 1])
         axis = list(self.values).index(name)
         centre, variance = lattice.mean[axis], lattice.covariance[axis, axis]
         blur = min(0.55**2 * np.square(lattice.steps[axis]).max(), variance)
-        centres = centre + np.sqrt(1 - blur / variance) * (lattice.points[:, axis] - centre)
-        return Marginal(lattice.weights, centres, np.full(len(centres), np.sqrt(blur)))
+        return centre + np.sqrt(1 - blur / variance) * (lattice.points[:, axis] - centre), np.sqrt(blur)
+
+    def _mixture_below(self, centres: Array, sds: Array, values: Array) -> Array:
+        return ndtr((values[:, None] - centres) / sds) @ self.lattice.weights
 
     def quantiles(self, name: str, probabilities: list[float]) -> Array:
-        found = self.marginal(name).quantiles(probabilities)
+        """By bisection, which unlike Brent's method copes with a mean that is known to its last digit."""
+        centres, sds = self._marginal(name)
+        low, high = (centres - 8 * sds).min(), (centres + 8 * sds).max()
+        found = np.full(len(probabilities), low)
+        for step in (high - low) / 2.0 ** np.arange(1, 61):
+            found += step * (self._mixture_below(centres, sds, found + step) < probabilities)
         return found if name == "mean" else self.likelihood.gammas[name].value(found)
 
     def below(self, name: str, values: Array) -> Array:
         """The posterior probability that the parameter is under each value."""
-        return self.marginal(name).below(
-            values if name == "mean" else self.likelihood.gammas[name].score(values)
-        )
+        scores = values if name == "mean" else self.likelihood.gammas[name].score(values)
+        return self._mixture_below(*self._marginal(name), scores)
 
     def summary(self) -> dict[str, dict[str, float]]:
         weights, table = self.lattice.weights, {}
@@ -127,20 +115,21 @@ class Posterior:
         return replace(model, fit=record)
 
     def _warn_of_conflict(self) -> None:
-        priors = self.likelihood.priors
+        likelihood = self.likelihood
+        priors, process, sample = likelihood.priors, likelihood.process, likelihood.sample
         moves = {  # a prior that peaks at zero is not contradicted by a tiny value
             name: score if gamma.shape > 1.001 else max(score, 0)
-            for (name, gamma), score in zip(self.likelihood.gammas.items(), self.lattice.mean, strict=True)
+            for (name, gamma), score in zip(likelihood.gammas.items(), self.lattice.mean, strict=True)
         }
         if priors.mean and not priors.as_posterior:
             # A mean that is far off does not move: the sill and length grow to cover the gap instead.
-            sample, (mean, variance) = self.likelihood.sample, priors.mean
-            own = float(np.mean(self.likelihood.process.variance(sample.sites.scale)))
-            spread = variance + max(sample.variance, own + self.likelihood.process.model.nugget)
+            mean, variance = priors.mean
+            own = float(np.mean(process.variance(sample.sites.scale))) + process.model.nugget
+            spread = variance + max(sample.variance, own)
             moves["mean"] = (np.mean(sample.values - sample.sites.offset) - mean) / np.sqrt(spread)
         for name, move in moves.items():
             if abs(move) > _SURPRISE:
-                warn(f"{_conflict(self.likelihood, name, move)} The map is a compromise between the two.")
+                warn(f"{_conflict(likelihood, name, move)} The map is a compromise between the two.")
 
 
 def require_few_enough(observations: Observations) -> None:
@@ -150,12 +139,6 @@ def require_few_enough(observations: Observations) -> None:
         "observations for Bayesian kriging",
         "So many settle the parameters, and a fitted model gives nearly the same map: drop `bayesian`.",
     )
-
-
-def _require_reachable(likelihood: MarginalLikelihood, peak: Array) -> None:
-    for name, score in zip(likelihood.gammas, peak, strict=True):
-        if abs(score) > MOST_SCORE - 5:
-            raise GeokrigError(_conflict(likelihood, name, score))
 
 
 def _conflict(likelihood: MarginalLikelihood, name: str, move: float) -> str:

@@ -5,8 +5,6 @@ The few are chosen so that their mixture predicts at the probes what the whole l
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -15,9 +13,10 @@ from ..messages import counted, note, warn
 from ..model.model import ModelSpec
 from ..threads import one_blas_thread
 from .posterior import Posterior
-from .probes import PROBES_IN_A_SET, Probes
+from .probes import PROBES_IN_A_SET, at_probes
 from .region import REGION, SMALLER_REGION, credible
 
+# These are by judgement. A map takes one kriging for each model that is kept, so accuracy costs time.
 _MOST_NODES = (22, 44)  # at the first try, and at a second if that is not close enough
 _CLOSE_ENOUGH, _ROUGH = 0.03, 0.05  # in `_relative_errors`
 _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
@@ -31,15 +30,15 @@ def reduced(posterior: Posterior) -> list[tuple[float, ModelSpec]]:
     likelihood, lattice = posterior.likelihood, posterior.lattice
     if len(lattice.weights) == 1:
         return [(1.0, likelihood.process_at(lattice.points[0]).model)]
+    curvature = likelihood.process.transform.curvature
     with one_blas_thread():
         scores, weights, smaller = credible(posterior)
     kept = np.flatnonzero(weights)
     weights, processes = weights[kept] / weights[kept].sum(), [*map(likelihood.process_at, scores[kept])]
-    probes = Probes.around(likelihood, posterior.trend_prior, likelihood.process_at(lattice.mean))
     room = max(1, int(_BYTES_FOR_NODES / (16 * len(likelihood.sample) ** 2)))
     with one_blas_thread(), np.errstate(all="ignore"):
-        points, blocks = (np.stack(rows) for rows in zip(*map(probes.predict, processes), strict=True))
-        errors = _relative_errors(points, weights, likelihood.process.transform.curvature)
+        points, blocks = at_probes(posterior, processes)
+        errors = _relative_errors(points, weights, curvature)
         mismatches = _mismatches(points[..., :PROBES_IN_A_SET], blocks, weights)
         for most in _MOST_NODES:
             chosen, shares = _matching(mismatches, weights, min(most, room))
@@ -49,7 +48,7 @@ def reduced(posterior: Posterior) -> list[tuple[float, ModelSpec]]:
             # The last set of probes is never matched, so that it tells the error at any other place.
             second = errors[..., PROBES_IN_A_SET : 2 * PROBES_IN_A_SET].reshape(len(weights), -1)
             mismatches = np.hstack([mismatches, second / _TOLERANCE]) / 4  # content with 0.8%
-        if likelihood.process.transform.curvature:
+        if curvature:
             _warn_of_region(points, weights, smaller[kept])
     outcome = (
         f"The posterior is reduced to {counted(len(chosen), 'weighted model')}, whose means and variances at "
@@ -69,9 +68,8 @@ def _warn_of_region(points: Array, weights: Array, smaller: Array) -> None:
 
     names = ("the estimate far from them", "error_variance", "conditional_variance")
     falls = np.nan_to_num(1 - layers(smaller) / layers(weights)).max(axis=1)
-    if found := [
-        f"{name} by up to {fall:.0%}" for name, fall in zip(names, falls, strict=True) if fall > 0.2
-    ]:
+    found = [f"{name} by up to {fall:.0%}" for name, fall in zip(names, falls, strict=True) if fall > 0.2]
+    if found:
         warn(
             "The observations leave room for a very large sill, so lognormal moments depend on where the "
             f"posterior is cut off. A cut at {SMALLER_REGION:.0%} instead of {REGION:.1%} would lower "
@@ -118,11 +116,12 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
     from scipy.optimize import nnls
 
     if not mismatches.size:
-        return np.array([np.argmax(weights)]), np.ones(1)
-    unity = 100 * np.sqrt(weights @ np.square(mismatches).sum(axis=1)) + 1  # makes the shares sum to 1
+        return np.array([weights.argmax()]), np.ones(1)
+    sizes = np.square(mismatches).sum(axis=1)
+    unity = 100 * np.sqrt(weights @ sizes) + 1  # makes the shares sum to 1
     table = np.vstack([mismatches.T, np.full(len(weights), unity)])
     goal = np.append(np.zeros(len(table) - 1), unity)
-    chosen, shares = np.array([np.square(mismatches).sum(axis=1).argmin()]), np.ones(1)
+    chosen, shares = np.array([sizes.argmin()]), np.ones(1)
 
     def balanced(rows: Array) -> tuple[float, Array, Array]:
         found, misfit = nnls(table[:, rows], goal, maxiter=1000)
@@ -136,7 +135,7 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
         losses = found / np.linalg.norm(np.linalg.pinv(table[:, rows]), axis=1)
         return balanced(np.delete(rows, losses.argmin()))
 
-    best = math.inf
+    best = np.inf
     for _ in range(4 * most):
         left = goal - table[:, chosen] @ shares
         if np.abs(left[:-1]).max() < 1:

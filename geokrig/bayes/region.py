@@ -8,7 +8,7 @@ then integrated afresh in slices of constant v, with Gauss's rule from slice to 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -18,9 +18,10 @@ from ..messages import GeokrigError
 from .lattice import explore
 from .posterior import Posterior
 
+# By judgement: the cut, and a nearer one that shows how much the cut matters.
 REGION, SMALLER_REGION = 0.999, 0.99
 _MOST_LOG_VARIANCE = 100.0  # beyond it a lognormal variance soon overflows
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # by judgement: a point of less weight is not worth trying at the probes
 # These were set against dense quadrature, as in tests/bayes/test_heavy_tails.py.
 _MOST_AT_THE_EDGE = 0.1  # of the mean of exp(2 v), between the two regions' ends, for the lattice to serve
 _SLICES_FOR_THE_END, _SLICES = 11, 14
@@ -44,7 +45,7 @@ def credible(posterior: Posterior) -> tuple[Array, Array, Array]:
     growth = np.exp(2 * np.minimum(variances, most))
     if smaller @ growth > (1 - _MOST_AT_THE_EDGE) * (inside @ growth):
         return points, inside * (inside > _NEGLIGIBLE), smaller
-    points, variances, weights = _Slices.of(posterior, parts).region()
+    points, variances, weights = _in_slices(posterior, parts)
     matters = weights * np.exp(2 * np.maximum(variances - weights @ variances, 0)) > 100 * _NEGLIGIBLE
     return points, weights * matters, _lowest(variances, weights, SMALLER_REGION / REGION)
 
@@ -55,69 +56,53 @@ def _lowest(variances: Array, weights: Array, share: float) -> Array:
     return inside / share
 
 
-@dataclass(frozen=True, eq=False)
-class _Slices:
-    """A place in a slice is the probit of the sill's share of v, if the nugget is uncertain too, and then the
-    other parameters' scores. `guide` holds ln v and the place for each point of the posterior's lattice."""
+def _in_slices(posterior: Posterior, parts: list[str]) -> tuple[Array, Array, Array]:
+    """The region's scores, v and weights.
 
-    posterior: Posterior
-    summed: Array
-    guide: Array
+    A slice's level is its ln v. A place in it is the probit of the sill's share of v, if the nugget is
+    uncertain too, and then the other parameters' scores.
+    """
+    from scipy.interpolate import CubicSpline
 
-    @classmethod
-    def of(cls, posterior: Posterior, parts: list[str]) -> _Slices:
-        summed = np.isin(list(posterior.values), parts)
-        values = np.array([posterior.values[name] for name in parts])
-        probits = ndtri(np.clip(values[:-1] / values.sum(axis=0), 1e-15, 1 - 1e-15))
-        others = posterior.lattice.points.T[~summed]
-        return cls(posterior, summed, np.vstack([np.log(values.sum(axis=0)), probits, others]))
+    likelihood, weights, shared = posterior.likelihood, posterior.lattice.weights, len(parts) - 1
+    summed, gammas = np.isin(list(posterior.values), parts), [likelihood.gammas[name] for name in parts]
+    values = np.array([posterior.values[name] for name in parts])
+    levels = np.log(values.sum(axis=0))
+    probits = ndtri(np.clip(values[:-1] / values.sum(axis=0), 1e-15, 1 - 1e-15))
+    # Where a slice's peak is, and how wide, is guessed by regression on ln v over the posterior's lattice.
+    guide = np.vstack([levels, probits, posterior.lattice.points.T[~summed]])
+    mean, spread = guide @ weights, np.atleast_2d(np.cov(guide, aweights=weights, ddof=0))
+    slope = spread[1:, 0] / spread[0, 0]
+    within = spread[1:, 1:] - np.outer(slope, spread[0, 1:])
 
-    def region(self) -> tuple[Array, Array, Array]:
-        """Scores, v and weights."""
-        from scipy.interpolate import CubicSpline
+    def density(level: float, place: Array) -> tuple[float, ...]:
+        logs = level + (log_ndtr([place[0], -place[0]]) if shared else np.zeros(1))
+        pairs, scores = list(zip(gammas, logs, strict=True)), np.empty(len(summed))
+        scores[summed], scores[~summed] = [gamma.score(math.exp(log)) for gamma, log in pairs], place[shared:]
+        # The priors of the scores give way to those of the values, times the Jacobian.
+        height = likelihood.at(scores)[0] + np.square(scores[summed]).sum() / 2
+        height += sum((gamma.shape - 1) * log - math.exp(log) / gamma.scale for gamma, log in pairs)
+        height += 2 * level / 3 + (level - place[0] ** 2 / 2 if shared else 0)
+        return height, height, *scores
 
-        weights, logs = self.posterior.lattice.weights, self.guide[0]
-        low, high = logs[_lowest(-logs, weights, 1 - 1e-4) > 0].min(), logs.max() + 0.2
-        # In the cube root of v, a gamma distribution is nearly normal.
-        roots = np.linspace(math.exp(low / 3), math.exp(high / 3), _SLICES_FOR_THE_END)
-        masses = [np.logaddexp.reduce(self._at(root, _DEPTH)[1]) for root in roots]
-        fine = np.linspace(roots[0], roots[-1], 4000)
-        below = np.cumsum(np.exp(CubicSpline(roots, masses)(fine) - max(masses)))
-        half = (np.interp(REGION * below[-1], below, fine) - roots[0]) / 2
-        nodes, widths = np.polynomial.legendre.leggauss(_SLICES)
-        roots = roots[0] + half * (nodes + 1)
-        scores, heights = zip(
-            *(self._at(root, min(_DEPTH + 2 * root**3, _MOST_DEPTH)) for root in roots), strict=True
-        )
-        counts, height = list(map(len, heights)), np.concatenate(heights)
-        weights = widths.repeat(counts) * np.exp(height - height.max())
-        return np.vstack(scores), roots.repeat(counts) ** 3, weights / weights.sum()
-
-    def _at(self, root: float, depth: float) -> tuple[Array, Array]:
+    def slice_at(root: float, depth: float) -> tuple[Array, Array]:
         """Scores in the slice where v is `root` cubed, and their log-masses for a unit of `root`."""
-        likelihood, level, shared = self.posterior.likelihood, 3 * math.log(root), self.summed.sum() - 1
-        gammas = [
-            gamma for gamma, summed in zip(likelihood.gammas.values(), self.summed, strict=True) if summed
-        ]
-
-        def density(place: Array) -> tuple[float, ...]:
-            logs = level + (log_ndtr([place[0], -place[0]]) if shared else np.zeros(1))
-            scores = np.empty(len(self.summed))
-            scores[self.summed] = [
-                gamma.score(math.exp(log)) for gamma, log in zip(gammas, logs, strict=True)
-            ]
-            scores[~self.summed] = place[shared:]
-            # The priors of the scores give way to those of the values, times the Jacobian.
-            height = likelihood.at(scores)[0] + np.square(scores[self.summed]).sum() / 2
-            height += sum(
-                (g.shape - 1) * x - math.exp(x) / g.scale for g, x in zip(gammas, logs, strict=True)
-            )
-            height += 2 * level / 3 + (level - place[0] ** 2 / 2 if shared else 0)
-            return height, height, *scores
-
-        weights = self.posterior.lattice.weights
-        mean, spread = self.guide @ weights, np.atleast_2d(np.cov(self.guide, aweights=weights, ddof=0))
-        slope = spread[1:, 0] / spread[0, 0]
-        start, within = mean[1:] + slope * (level - mean[0]), spread[1:, 1:] - np.outer(slope, spread[0, 1:])
-        lattice = explore(density, start, within, _STEP, depth, None)
+        level = 3 * math.log(root)
+        start = mean[1:] + slope * (level - mean[0])
+        lattice = explore(partial(density, level), start, within, _STEP, depth, None)
         return lattice.extras[:, 1:], lattice.extras[:, 0] + np.linalg.slogdet(lattice.steps)[1]
+
+    low, high = levels[_lowest(-levels, weights, 1 - 1e-4) > 0].min(), levels.max() + 0.2
+    # In the cube root of v, a gamma distribution is nearly normal.
+    roots = np.linspace(math.exp(low / 3), math.exp(high / 3), _SLICES_FOR_THE_END)
+    masses = [np.logaddexp.reduce(slice_at(root, _DEPTH)[1]) for root in roots]
+    fine = np.linspace(roots[0], roots[-1], 4000)
+    below = np.cumsum(np.exp(CubicSpline(roots, masses)(fine) - max(masses)))
+    half = (np.interp(REGION * below[-1], below, fine) - roots[0]) / 2
+    nodes, widths = np.polynomial.legendre.leggauss(_SLICES)
+    roots = roots[0] + half * (nodes + 1)
+    slices = [slice_at(root, min(_DEPTH + 2 * root**3, _MOST_DEPTH)) for root in roots]
+    scores, heights = zip(*slices, strict=True)
+    counts, height = list(map(len, heights)), np.concatenate(heights)
+    found = widths.repeat(counts) * np.exp(height - height.max())
+    return np.vstack(scores), roots.repeat(counts) ** 3, found / found.sum()

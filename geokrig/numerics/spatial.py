@@ -34,7 +34,8 @@ def extent(position: Array) -> float:
     if not np.ptp(position[:, central], axis=1).any():
         return 2 * float(rough.max())
     closer = distances(central)
-    kept = closer < 30.5 * closer[central].max()  # not a whole number, which points on a lattice could equal
+    # By judgement, and not a whole number, which points on a lattice could equal.
+    kept = closer < 30.5 * closer[central].max()
     return 2 * float(distances(kept)[kept].max())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,20 +13,23 @@ from ..quadrature.chart import Chart
 from ..targets.grid import GridSpec, chart_of
 from .discretisation import halved_polygons
 
-_CELLS_AT_ONCE = 250_000
-_HALVINGS = 6
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_CELLS_AT_ONCE = 250_000  # by judgement: it bounds the memory, and changes no area
+_HALVINGS = 6  # by judgement: 64 pieces to a polygon, which trades time against the error over a large one
 
 
 def cell_sizes(grid: GridSpec) -> tuple[Array, str]:
     """(rows, columns), and the unit. A voxel's size is its area times its height."""
-    chart = chart_of(grid).flat
-    sizes, unit = _in_chart(chart, np.indices(grid.shape).reshape(2, -1)[::-1] + 0.5, np.ones((2, 1)))
+    centres = np.indices(grid.shape).reshape(2, -1)[::-1] + 0.5
+    sizes, unit = _in_chart(chart_of(grid).flat, centres, np.broadcast_to(1.0, centres.shape))
     if grid.levels is not None:
         sizes, unit = sizes * grid.levels[1], f"{unit} × units of z"
     return sizes.reshape(grid.shape), unit
 
 
-def polygon_sizes(table: Any) -> tuple[Array, str] | None:
+def polygon_sizes(table: GeoDataFrame) -> tuple[Array, str] | None:
     """For each row of a GeoDataFrame, and the unit. None if it has no polygons."""
     import shapely
 
@@ -42,28 +45,23 @@ def polygon_sizes(table: Any) -> tuple[Array, str] | None:
     halvings = np.full(len(rows), _HALVINGS if len(rows) < 2000 else 0)
     pieces = halved_polygons(tile, halvings, tile.high - tile.low)
     low, high = pieces.bounds
-    boxes, unit = _in_chart(tile.chart, pieces.shapes.centroid, (high - low) / 8)
-    areas = pieces.shapes.area * boxes / ((high - low) / 8).prod(axis=0)
+    sides = (high - low) / 8
+    boxes, unit = _in_chart(tile.chart, pieces.shapes.centroid, sides)
+    areas = pieces.shapes.area * boxes / sides.prod(axis=0)
     return np.bincount(rows[pieces.block], areas, minlength=len(table)), unit
 
 
 def _in_chart(chart: Chart, centres: Array, sides: Array) -> tuple[Array, str]:
     """The area of boxes. A projection that is true to 1% is taken as it is, like everywhere else."""
     x, y = chart.world(centres)
-    frame, sides = Frame.around(x, y, chart.crs), np.broadcast_to(sides, centres.shape)
+    frame = Frame.around(x, y, chart.crs)
     if not frame.curved:
-        unit = 1.0 if chart.crs is None else unit_size(chart.crs) / 1000
+        size, unit = (1.0, "square units") if chart.crs is None else (unit_size(chart.crs) / 1000, "km²")
         (a, b), (d, e) = chart.matrix
-        areas = abs(a * e - b * d) * unit**2 * sides.prod(axis=0)
-        return areas, "square units" if chart.crs is None else "km²"
+        return abs(a * e - b * d) * size**2 * sides.prod(axis=0), unit
     areas = np.empty(len(x))
-    for start in range(0, len(x), _CELLS_AT_ONCE):
-        centre, half = (
-            centres[:, start : start + _CELLS_AT_ONCE],
-            sides[:, start : start + _CELLS_AT_ONCE] / 2,
-        )
+    for some in np.array_split(np.arange(len(x)), len(x) // _CELLS_AT_ONCE + 1):
+        centre, half = centres[:, some], sides[:, some] / 2
         edges = chart.box_geometry(frame, centre - half, centre + half)[1]
-        areas[start : start + _CELLS_AT_ONCE] = np.linalg.norm(
-            np.cross(edges[:, 0], edges[:, 1], axis=0), axis=0
-        )
+        areas[some] = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1], axis=0), axis=0)
     return np.nan_to_num(areas, posinf=0.0) / 1e6, "km²"

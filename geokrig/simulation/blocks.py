@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import limits
+from ..aliases import PlacesLike
 from ..arrays import Array
 from ..engine.field import ConditionedField
 from ..engine.prediction import spread_over
-from ..messages import require_choice
 from ..targets.dataset import as_dataset
-from ..targets.features import SUPPORTS, Features
+from ..targets.features import Features
 from ..targets.grid import GridSpec, full_shape
 from ..targets.tiles import Tile
 from .discretisation import SMALLER_JOB
 
-_MOST_CELLS = 100_000_000
+_MOST_CELLS = 100_000_000  # by judgement: at 300 bytes a node, that is 30 GB or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,13 @@ class ListedBlocks:
         return self.features.with_columns(tuple(names), values)
 
 
-def blocks_of(field: ConditionedField, target: Any, support: str) -> GridBlocks | ListedBlocks:
-    require_choice("The support", support, SUPPORTS)
+def blocks_of(
+    field: ConditionedField, target: GridSpec | PlacesLike, support: str
+) -> GridBlocks | ListedBlocks:
     if not isinstance(target, GridSpec):
         return ListedBlocks(Features.of(target, field.process, support))
-    require_room(target, support)
     tiling = field.tiling(target, support)
+    require_room(target, support)
     return GridBlocks(tiling.grid, *tiling.tile(tuple(slice(0, size) for size in full_shape(tiling.grid))))
 
 
@@ -64,9 +65,10 @@ def require_room(grid: GridSpec, support: str) -> None:
     cells = math.prod(shape)
     limits.require_at_most(cells, _MOST_CELLS, "cells to simulate", SMALLER_JOB)
     masked = grid.mask is not None or grid.template is not None
-    each = 50 if masked else bytes_needed(1 if support == "point" else 2 ** len(shape))
+    each = 50 if masked else bytes_a_block(support, len(shape))
     limits.require_memory(each * cells, f"Simulating {cells:,} cells", SMALLER_JOB)
 
 
-def bytes_needed(nodes: int) -> int:
-    return 300 * nodes
+def bytes_a_block(support: str, dimensions: int) -> int:
+    """The least: two nodes a side, at less than the 0.5 kB a node that the docs say to allow."""
+    return 300 * (1 if support == "point" else 2**dimensions)

@@ -16,8 +16,10 @@ from ..model.process import Process
 from ..threads import thread_count
 from .discretisation import SMALLER_JOB
 
-# Of the variance: what negative eigenvalues may add up to, and what counts as no covariance.
+# Of the variance: what negative eigenvalues may add up to, and what counts as no covariance. It is some 500
+# times the precision of a double.
 _ROUND_OFF = 1e-13
+# By judgement: a smaller step tries more tori, and a larger one overshoots the least that works.
 _ENLARGEMENT = 1.3
 
 
@@ -109,15 +111,14 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
     covariance = np.zeros(size)
     for way in itertools.product(*ways):
         places, offsets, shares = (np.ix_(*each) for each in zip(*way, strict=True))
-        covariance[places] += process.at_distances(lattice_distances(process, steps, offsets)) * math.prod(
-            shares
-        )
+        covariance[places] += lattice_covariance(process, steps, offsets, None) * math.prod(shares)
     return fft.rfftn(covariance).real
 
 
-def lattice_distances(process: Process, steps: Array, offsets: Sequence[Array]) -> list[Array]:
-    """Each component's r, for `offsets` along the lattice's axes that broadcast together."""
-    return [
-        np.sqrt(sum(np.square(sum(map(np.multiply, row, offsets))) for row in metric @ steps))
+def lattice_covariance(process: Process, steps: Array, lags: Sequence[Array], scales: Array | None) -> Array:
+    """At `lags` along the lattice's axes, which broadcast together."""
+    distances = [
+        np.sqrt(sum(np.square(sum(map(np.multiply, row, lags))) for row in metric @ steps))
         for _, metric in process.terms
     ]
+    return process.at_distances(distances, scales)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,12 +22,13 @@ from ..numerics.spatial import compact_groups
 from ..threads import in_threads
 from .components import with_sills
 from .discretisation import Discretisation
-from .neighbours import Neighbours
+from .neighbours import SupportCorrection
 
 Found = TypeVar("Found")
 
+# By judgement: enough to outweigh a task's set-up, and few enough to share among threads.
 _NODES_A_TASK = 32_768
-_LOOSER = 5  # than a map's tolerance, which has to leave variances accurate as well
+_LOOSER = 5  # by judgement, so many times a map's tolerance, which has to leave variances accurate as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,33 +43,27 @@ class Leaf:
 
 @dataclass(frozen=True, eq=False)
 class Conditioning:
-    """`usable` marks the nodes that have every covariate."""
+    """`usable` marks the nodes that have every covariate.
+
+    `among_nodes` has the damped covariance of two nodes, and `to_nodes` that of an observation and a node.
+    """
 
     solver: Solver
     layout: Discretisation
     sites: Sites
     usable: Array
-    neighbours: Neighbours
+    neighbours: SupportCorrection
+    patches: list[Patch]
+    process: Process
+    among_nodes: Process
+    to_nodes: Process
 
     @classmethod
     def of(cls, solver: Solver, layout: Discretisation) -> Conditioning:
-        return cls(solver, layout, *layout.sites(solver.process), Neighbours.of(solver.process, layout))
-
-    @property
-    def process(self) -> Process:
-        return self.solver.process
-
-    @cached_property
-    def among_nodes(self) -> Process:
-        return with_sills(self.process, self.neighbours.damping**2)
-
-    @cached_property
-    def _to_nodes(self) -> Process:
-        return with_sills(self.process, self.neighbours.damping)
-
-    @cached_property
-    def patches(self) -> list[Patch]:
-        return list(self.solver.patches(self.layout.tile))
+        process, patches = solver.process, list(solver.patches(layout.tile))
+        correction = SupportCorrection.of(process, layout)
+        damped = with_sills(process, correction.damping**2), with_sills(process, correction.damping)
+        return cls(solver, layout, *layout.sites(process), correction, patches, process, *damped)
 
     @cached_property
     def shared(self) -> tuple[Array, Array]:
@@ -89,35 +85,35 @@ class Conditioning:
         """For each patch, `prepare` gives the expansion to krige with and the work to do on each leaf."""
         layout, tile = self.layout, self.layout.tile
 
-        def tasks(patch: Patch) -> list[Callable[[], list[Found]]]:
-            count = int(layout.counts[patch.index].sum())
+        def in_patch(patch: Patch, mapping: Callable[..., Iterator[list[Found]]]) -> Iterator[Found]:
+            low, high, counts = (
+                tile.low[:, patch.index],
+                tile.high[:, patch.index],
+                layout.counts[patch.index],
+            )
+            count = int(counts.sum())
             expansion = Expanded.for_job(patch.system, -(-count // 4), False).expansion
-            expansion, work = prepare(patch, replace(expansion, to_nodes=self._to_nodes))
-            most = max(1, _NODES_A_TASK * len(patch.index) // count)
-            groups = compact_groups(tile.low[:, patch.index] + tile.high[:, patch.index], most)
-            return [partial(self._on_group, expansion, work, patch, group) for group in groups]
+            expansion, work = prepare(patch, replace(expansion, to_nodes=self.to_nodes))
+            # Without variances a node costs less, so larger leaves pay.
+            share = 0.25 if isinstance(expansion.inverse, _Carried) and expansion.allowance is not None else 1
 
-        patches = self.patches
-        results: Iterable[list[Found]]
-        if len(patches) == 1:
-            results = in_threads(lambda task: task(), tasks(patches[0]))
-        else:
-            results = in_threads(lambda patch: [found for task in tasks(patch) for found in task()], patches)
-        return (found for some in results for found in some)
+            def on_leaf(local: Expansion, index: Array) -> Found:
+                blocks = patch.index[index]
+                nodes = layout.nodes_of(blocks)[1]
+                kriged = local.krige(self.sites[nodes], partial(on_places, layout.places[:, nodes]))
+                return work(Leaf(blocks, patch.weight[index], nodes, kriged))
 
-    def _on_group(
-        self, expansion: Expansion, work: Callable[[Leaf], Found], patch: Patch, group: Array
-    ) -> list[Found]:
-        layout, tile, blocks, found = self.layout, self.layout.tile, patch.index[group], []
-        # Without variances a node costs less, so larger leaves pay.
-        share = 0.25 if isinstance(expansion.inverse, _Carried) and expansion.allowance is not None else 1
-        for local, index in expansion.leaves(
-            tile.locator(expansion), tile.low[:, blocks], tile.high[:, blocks], layout.counts[blocks] * share
-        ):
-            nodes = layout.nodes_of(blocks[index])[1]
-            kriged = local.krige(self.sites[nodes], partial(on_places, layout.places[:, nodes]))
-            found.append(work(Leaf(blocks[index], patch.weight[group[index]], nodes, kriged)))
-        return found
+            def on_group(group: Array) -> list[Found]:
+                locate = tile.locator(expansion)
+                leaves = expansion.leaves(locate, low[:, group], high[:, group], counts[group] * share)
+                return [on_leaf(local, group[index]) for local, index in leaves]
+
+            groups = compact_groups(low + high, max(1, _NODES_A_TASK * len(counts) // count))
+            return chain.from_iterable(mapping(on_group, groups))
+
+        if len(self.patches) == 1:
+            return in_patch(self.patches[0], in_threads)
+        return chain.from_iterable(in_threads(lambda patch: list(in_patch(patch, map)), self.patches))
 
     def add_kriged(self, total: Array, weights_in: Callable[[Patch, System], Array]) -> None:
         """Add to each row of `total` that row of a patch's weights times C(X, nodes)."""
@@ -153,7 +149,7 @@ class Conditioning:
 
         def whiten(patch: Patch) -> tuple[Array, Array, Array]:
             system, (block, nodes) = patch.system, self.layout.nodes_of(patch.index)
-            covariance = self._to_nodes.covariance(self.sites[nodes], system.data.sites)
+            covariance = self.to_nodes.covariance(self.sites[nodes], system.data.sites)
             covariance[self._shared_among(patch, nodes)] += self.process.model.nugget
             return nodes, np.sqrt(patch.weight[block]), lower_solve(system.factor, covariance.T).T
 
@@ -165,9 +161,7 @@ class Conditioning:
                 prior += self.process.model.nugget * (self.labels[first, None] == self.labels[second])
             total = np.zeros_like(prior)
             for nodes, root, rows in whitened:
-                one, other = (
-                    slice(*np.searchsorted(nodes, [run[0], run[-1] + 1])) for run in (first, second)
-                )
+                one, other = (slice(*nodes.searchsorted([run[0], run[-1] + 1])) for run in (first, second))
                 pairs = np.ix_(nodes[one] - first[0], nodes[other] - second[0]) if len(whitened) > 1 else ...
                 total[pairs] += np.outer(root[one], root[other]) * (prior[pairs] - rows[one] @ rows[other].T)
             return total

@@ -21,12 +21,13 @@ from ..targets.tiles import Tile
 if TYPE_CHECKING:
     from ..targets.polygons import PolygonTile
 
+# The counts are by judgement. More nodes give truer quantiles and correlations, and cost time and memory.
 _NODES_A_RANGE = 9  # three to an exponential length
 _MOST_IN_A_BLOCK = 1024
 _SPARE_NODES = 2_048  # so few cost nothing
 _AMPLE_NODES = 300_000  # up to here, a cell has four a side however small it is
 _MOST_NODES = 2_500_000  # unless two a side come to more
-_MOST_PAIRS = 4e7
+_MOST_PAIRS = 4e7  # of nodes within a block, over all blocks: matching their moments visits each
 _NODES_A_LARGE_SIDE = 3  # overlapping polygons that are shorter than a length can each keep their own nodes
 _EVEN = 2e-3  # a change of scale over a block, below which equal weights are right to 1e-4
 SMALLER_JOB = "Use larger cells, a smaller `extent` or `support=point`."
@@ -89,15 +90,15 @@ class Discretisation:
             return np.add.reduceat(values, self.starts[:-1])
         return np.einsum("bq->b", values.reshape(len(self.tile), -1))
 
-    def typical_block(self, process: Process, rank: float = 0.5) -> tuple[Array, Array]:
+    def typical_block(self, process: Process, rank: float) -> tuple[Array, Array]:
         """A parallelogram like the block of that rank in size: (axes, sides), and the nodes along each."""
         tile = self.tile
-        block = np.argsort((tile.high - tile.low).prod(axis=0), kind="stable")[int(rank * len(tile))]
-        low, high = tile.low[:, block, None], tile.high[:, block, None]
-        sides = np.nan_to_num(tile.chart.box_geometry(process.frame, low, high)[1][..., 0])
+        boxes = (tile.high - tile.low).prod(axis=0)
+        block = np.argsort(boxes, kind="stable")[int(rank * len(tile))]
+        sides = np.nan_to_num(_sides(tile.take(block[None]), process)[..., 0])
         if self.divisions is not None:
             return sides, self.divisions
-        filled = self.polygons[block].area / (high - low).prod()
+        filled = self.polygons[block].area / boxes[block]
         return sides * math.sqrt(filled), np.full(2, round(math.sqrt(self.counts[block])))
 
     def sites(self, process: Process) -> tuple[Sites, Array]:
@@ -107,34 +108,39 @@ class Discretisation:
         return sites if usable.all() else sites.map(lambda array: np.where(usable, array, 0.0)), usable
 
 
-def _in_ranges(process: Process, sides: Array) -> Array:
-    """The length of each side, in reaches of the component that is shortest along it."""
+def _sides(tile: Tile, process: Process) -> Array:
+    """Of each block's bounds, in the frame: (axes, sides, blocks)."""
+    return tile.chart.box_geometry(process.frame, tile.low, tile.high)[1]
+
+
+def _nodes_needed(tile: Tile, process: Process) -> Array:
+    """Along each side of each block, for the component that is shortest along it."""
+    sides = _sides(tile, process)
     lengths = [
         np.linalg.norm(stretch(metric, sides), axis=0) / practical_range(part)
         for part, metric in process.terms
     ]
-    return np.nan_to_num(np.max(lengths, axis=0), posinf=0.0)
+    return _NODES_A_RANGE * np.nan_to_num(np.max(lengths, axis=0), posinf=0.0)
 
 
 def _in_cells(tile: Tile, process: Process) -> Discretisation:
-    count, dimensions = len(tile), len(tile.low)
+    dimensions, count = tile.low.shape
     some = tile.take(np.linspace(0, count - 1, 50).astype(int))
-    sides = tile.chart.box_geometry(process.frame, some.low, some.high)[1]
-    needed = np.minimum(_NODES_A_RANGE * _in_ranges(process, sides).max(axis=1), _MOST_IN_A_BLOCK)
+    needed = np.minimum(_nodes_needed(some, process).max(axis=1), _MOST_IN_A_BLOCK)
     affordable = max(min(4**dimensions, _AMPLE_NODES / count), min(256, _SPARE_NODES / count))
     divisions = np.maximum(np.ceil(needed), max(2, int(affordable ** (1 / dimensions) + 1e-9))).astype(int)
     most = min(_MOST_IN_A_BLOCK, _MOST_NODES / count, math.sqrt(_MOST_PAIRS / count))
     while divisions.prod() > most and divisions.max() > 2:
         divisions[np.argmax(np.where(divisions > 2, divisions / (needed + 1e-9), 0))] -= 1
     inside = (np.indices(divisions).reshape(dimensions, -1) + 0.5) / divisions[:, None]
-    places = (tile.low[:, :, None] + inside[:, None]).reshape(dimensions, -1)
-    each = inside.shape[1]
+    places, each = tile.low[:, :, None] + inside[:, None], inside.shape[1]
     weights = np.full((count, each), 1 / each)
     if tile.chart.bend(process.frame, some.low[:, None] + inside[:, :, None]).max() > _EVEN:
         for rows in np.array_split(np.arange(count), count * each // _AMPLE_NODES + 1):
-            ground = _ground(tile, process, tile.low[:, rows, None] + inside[:, None])
+            ground = _ground(tile, process, places[:, rows])
             weights[rows] = ground / ground.sum(axis=1, keepdims=True)
-    return Discretisation(tile, places, weights.ravel(), each * np.arange(count + 1), divisions)
+    starts = each * np.arange(count + 1)
+    return Discretisation(tile, places.reshape(dimensions, -1), weights.ravel(), starts, divisions)
 
 
 def _ground(tile: Tile, process: Process, places: Array) -> Array:
@@ -146,10 +152,7 @@ def _in_polygons(tile: Tile, process: Process, most: int) -> Discretisation:
     from ..targets.polygons import PolygonTile
     from .overlay import overlaid, overlapping
 
-    geometries = cast(PolygonTile, tile).geometries
-    needed = _NODES_A_RANGE * _in_ranges(
-        process, tile.chart.box_geometry(process.frame, tile.low, tile.high)[1]
-    )
+    geometries, needed = cast(PolygonTile, tile).geometries, _nodes_needed(tile, process)
     pairs = overlapping(geometries, needed.max(axis=0) > _NODES_A_LARGE_SIDE)
     if not pairs.size or (overlay := overlaid(geometries, pairs)) is None:
         layout = _in_disjoint_polygons(tile, process, most)
@@ -159,22 +162,20 @@ def _in_polygons(tile: Tile, process: Process, most: int) -> Discretisation:
 
 
 def _in_disjoint_polygons(tile: Tile, process: Process, most: int) -> Discretisation:
-    sides = tile.chart.box_geometry(process.frame, tile.low, tile.high)[1]
-    needed = np.maximum(_NODES_A_RANGE * _in_ranges(process, sides), 2).prod(axis=0)
+    needed = np.maximum(_nodes_needed(tile, process), 2).prod(axis=0)
     affordable = max(16 if 16 * len(tile) <= _AMPLE_NODES else 4, min(256, _SPARE_NODES / len(tile)))
     wanted = np.maximum(np.ceil(np.log2(needed / 4)), int(math.log2(affordable / 4))).astype(int)
     halvings = np.minimum(wanted, int(math.log2(_MOST_IN_A_BLOCK / 4)))
     while halvings.max() > 2 and (4 * (2**halvings).sum() > most or 16 * (4**halvings).sum() > _MOST_PAIRS):
         halvings = np.minimum(halvings, halvings.max() - 1)
-    pieces = halved_polygons(tile, halvings, np.nan_to_num(np.linalg.norm(sides, axis=0)))
-    order, area = np.argsort(pieces.block, kind="stable"), pieces.shapes.area
+    pieces = halved_polygons(tile, halvings, np.nan_to_num(np.linalg.norm(_sides(tile, process), axis=0)))
+    order = np.argsort(pieces.block, kind="stable")
     places = pieces.shapes.nodes()[:, :, order].swapaxes(1, 2).reshape(2, -1)
     block, ground = pieces.block[order].repeat(4), _ground(tile, process, places)
     starts = np.searchsorted(block, np.arange(len(tile) + 1))
-    least, most_ground = (each.reduceat(ground, starts[:-1]) for each in (np.minimum, np.maximum))
-    ground = np.where((most_ground > (1 + _EVEN) * least)[block], ground, least[block]) * area[order].repeat(
-        4
-    )
+    least = np.minimum.reduceat(ground, starts[:-1])
+    uneven = np.maximum.reduceat(ground, starts[:-1]) > (1 + _EVEN) * least
+    ground = np.where(uneven[block], ground, least[block]) * pieces.shapes.area[order].repeat(4)
     areas = np.bincount(block, ground)
     return Discretisation(tile, places, ground / areas[block], starts, sizes=areas)
 

@@ -14,16 +14,28 @@ from ..kriging.system import System
 from ..numerics.lapack import lower_solve
 from .components import with_sills
 from .conditioning import Conditioning
-from .prior import CirculantSampler, SequentialSampler, plan_prior
+from .prior import CirculantSampler, plan_prior
 from .roots import NEGLIGIBLE, lower_root
+from .sequential import SequentialPath
 
-EXACT_NODES = 4096
-_ROUND_OFF = 1e-13  # of the prior variance
+EXACT_NODES = 4096  # by judgement: their covariance takes 134 MB, and its factoring grows as the cube
+_ROUND_OFF = 1e-13  # of the prior variance: some 500 times the precision of a double
 
 
 def plan_errors(conditioning: Conditioning) -> Exact | Residual:
-    exact = Exact.plan(conditioning) if len(conditioning.layout) <= EXACT_NODES else None
-    return exact or Residual.plan(conditioning)
+    process, layout, sites = conditioning.process, conditioning.layout, conditioning.sites
+    if len(layout) <= EXACT_NODES:
+        nodes, between = np.arange(len(layout)), conditioning.error_covariance()
+        covariance = np.vstack([between(strip, nodes) for strip in np.split(nodes, nodes[512::512])])
+        prior = np.max(process.variance(sites.scale)) + process.model.nugget
+        factor, added = lower_root(covariance, prior, _ROUND_OFF)
+        if added <= NEGLIGIBLE:  # else it is not positive definite, which the other methods can mend
+            return Exact(factor)
+    priors, dampings = {}, conditioning.neighbours.damping
+    for damping in np.unique(dampings).tolist():  # components that are damped alike are drawn together
+        alike = with_sills(process, dampings == damping)
+        priors[damping] = plan_prior(alike, layout, sites, conditioning.solver.data)
+    return Residual(conditioning, priors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +44,6 @@ class Exact:
 
     factor: Array
     method = "the exact sequential method"
-
-    @classmethod
-    def plan(cls, conditioning: Conditioning) -> Exact | None:
-        """None if the covariance is not positive definite, which the other methods can mend."""
-        nodes, process = np.arange(len(conditioning.layout)), conditioning.process
-        between = conditioning.error_covariance()
-        covariance = np.vstack([between(strip, nodes) for strip in np.split(nodes, nodes[512::512])])
-        prior = np.max(process.variance(conditioning.sites.scale)) + process.model.nugget
-        factor, added = lower_root(covariance, float(prior), _ROUND_OFF)
-        return cls(factor) if added <= NEGLIGIBLE else None
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(rows, nodes), of which the first rows are drawn. The shape alone then sets the round-off."""
@@ -56,37 +58,29 @@ class Residual:
     """An unconditional field, less what kriging makes of it from its own values at the observations."""
 
     conditioning: Conditioning
-    priors: list[tuple[float, CirculantSampler | SequentialSampler]]
-
-    @classmethod
-    def plan(cls, view: Conditioning) -> Residual:
-        """Components that are damped alike are drawn together."""
-        priors = []
-        for damping in np.unique(view.neighbours.damping):
-            process = with_sills(view.process, view.neighbours.damping == damping)
-            priors.append((float(damping), plan_prior(process, view.layout, view.sites, view.solver.data)))
-        return cls(view, priors)
+    priors: dict[float, CirculantSampler | SequentialPath]  # by damping
 
     @property
     def method(self) -> str:
-        return " and ".join(dict.fromkeys(prior.method for _, prior in self.priors))
+        return " and ".join(dict.fromkeys(prior.method for prior in self.priors.values()))
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
-        view = self.conditioning
-        data, nugget = view.solver.data, view.process.model.nugget
-        errors, observed = np.zeros((rows, len(view.layout)), np.float32), np.zeros((rows, len(data)))
-        for damping, prior in self.priors:
+        conditioning, layout = self.conditioning, self.conditioning.layout
+        process, data = conditioning.process, conditioning.solver.data
+        nugget, scale = process.model.nugget, conditioning.sites.scale
+        errors, observed = np.zeros((rows, len(layout)), np.float32), np.zeros((rows, len(data)))
+        for damping, prior in self.priors.items():
             prior.add(randoms, damping, errors, observed)
-        if view.process.separable and view.sites.scale is not None and data.sites.scale is not None:
-            errors *= view.sites.scale
+        if process.separable and scale is not None and data.sites.scale is not None:
+            errors *= scale
             observed *= data.sites.scale
-        point, observation = view.shared
+        point, observation = conditioning.shared
         spare = np.zeros_like(observed)
         for row, random in enumerate(randoms):
             micro, measurement, spare[row] = random.standard_normal((3, len(data)))
             observed[row] += np.sqrt(nugget) * micro + np.sqrt(data.noise - nugget) * measurement
-            if view.layout.points and nugget:
-                own = random.standard_normal(len(view.layout), np.float32)[view.labels]
+            if layout.points and nugget:
+                own = random.standard_normal(len(layout), np.float32)[conditioning.labels]
                 own[point] = micro[observation]
                 errors[row] += np.float32(np.sqrt(nugget)) * own
 
@@ -95,5 +89,5 @@ class Residual:
             values = observed[:, there] + np.sqrt(system.jitter) * spare[:, there]
             return -lower_solve(factor, lower_solve(factor, values.T), transposed=True).T
 
-        view.add_kriged(errors, weights)
+        conditioning.add_kriged(errors, weights)
         return errors

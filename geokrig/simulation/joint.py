@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .. import limits
@@ -19,6 +17,7 @@ from .discretisation import Discretisation
 from .matching import MomentMatching, kriged_moments
 from .neighbours import warn_of_correlations
 
+# The counts are by judgement: memory grows as the square of the targets, and time as that of the nodes.
 _MOST_POINTS = 10_000
 _MOST_POLYGONS = 2_000
 _MOST_NODES = 16_384
@@ -38,7 +37,7 @@ def require_few(count: int, points: bool) -> None:
     limits.require_at_most(count, most, f"{noun} for a joint covariance", "List fewer, or use simulate.")
 
 
-def joint_covariance(field: ConditionedField, target: Any) -> Array:
+def joint_covariance(field: ConditionedField, target: GridSpec | PlacesLike) -> Array:
     """In the data's units, for listed points or polygons. An empty target's row and column are NaN."""
     features = Features.of(require_listed(target), field.process)
     tile, count = features.tile, len(features.table)
@@ -46,17 +45,14 @@ def joint_covariance(field: ConditionedField, target: Any) -> Array:
     matrix = np.full((count, count), np.nan)
     if not len(tile):
         return matrix
-    members, weights, likeliest = field.members, np.array(field.weights), field.solvers[0]
+    weights, likeliest = np.array(field.weights), field.solvers[0]
     layout = Discretisation.of(tile, likeliest.process, False, _MOST_NODES)
     warn_of_correlations(likeliest, layout, adjoining_mended=True)
     observations = min(len(field.observations), limits.EXACT_OBSERVATIONS)
-    limits.require_memory(
-        32 * len(layout.tile) ** 2 + 24 * len(layout) * observations,
-        f"The covariance of {count:,} targets",
-        "List fewer.",
-    )
-    total, means = np.zeros((len(tile), len(tile))), np.empty((len(members), len(tile)))
-    for row, (weight, member) in enumerate(members):
+    needed = 32 * len(layout.tile) ** 2 + 24 * len(layout) * observations
+    limits.require_memory(needed, f"The covariance of {count:,} targets", "List fewer.")
+    total, means = np.zeros((len(tile), len(tile))), np.empty((len(weights), len(tile)))
+    for row, (weight, member) in enumerate(field.members):
         means[row], covariance = _moments(Conditioning.of(member, layout))
         total += weight * covariance
     spread = (means - weights @ means) * np.sqrt(weights)[:, None]
@@ -65,36 +61,36 @@ def joint_covariance(field: ConditionedField, target: Any) -> Array:
     return matrix
 
 
-def _moments(view: Conditioning) -> tuple[Array, Array]:
+def _moments(conditioning: Conditioning) -> tuple[Array, Array]:
     """A plain field's means and covariance at the targets."""
-    layout, matching = view.layout, MomentMatching.of(view)
-    means, covariance = _from_nodes(view, matching)
-    if view.neighbours.error > _TOLERANCE:
-        _krige_adjoining(view, covariance)
+    layout, matching = conditioning.layout, MomentMatching.of(conditioning)
+    means, covariance = _from_nodes(conditioning, matching)
+    if conditioning.neighbours.error > _TOLERANCE:
+        _krige_adjoining(conditioning, covariance)
     if layout.targets is None:
         return means, covariance
     covariance = matching.mixing @ (matching.mixing @ np.nan_to_num(covariance)).T
-    means, variances = kriged_moments(view, layout.targets)
+    means, variances = kriged_moments(conditioning, layout.targets)
     scale = np.sqrt(variances / np.maximum(covariance.diagonal(), 1e-300))
     return means, covariance * np.outer(scale, scale)
 
 
-def _krige_adjoining(view: Conditioning, covariance: Array) -> None:
+def _krige_adjoining(conditioning: Conditioning, covariance: Array) -> None:
     """Nodes miss the covariance along a boundary. The kriged variance of two polygons as one has it all."""
     import shapely
 
     from ..targets.polygons import PolygonTile
     from .overlay import adjoining
 
-    layout, polygons = view.layout, view.layout.polygons
+    layout, polygons = conditioning.layout, conditioning.layout.polygons
     pairs = adjoining(polygons, np.sqrt(shapely.area(polygons) / layout.counts) / 2)
-    covered = layout.sums(view.usable.astype(int)) == layout.counts
+    covered = layout.sums(conditioning.usable.astype(int)) == layout.counts
     pairs = pairs[:, covered[pairs].all(axis=0)]
-    unions = shapely.union(*polygons[pairs])
+    unions = np.asarray(shapely.union(*polygons[pairs]))
     apart = shapely.area(unions) > 0.999 * shapely.area(polygons)[pairs].sum(axis=0)
     pairs, variances = pairs[:, apart], covariance.diagonal()
     shares = layout.sizes[pairs] / layout.sizes[pairs].sum(axis=0)
-    whole = kriged_moments(view, PolygonTile.of(np.asarray(unions)[apart], layout.tile.chart.crs))[1]
+    whole = kriged_moments(conditioning, PolygonTile.of(unions[apart], layout.tile.chart.crs))[1]
     between = (whole - (shares**2 * variances[pairs]).sum(axis=0)) / (2 * shares.prod(axis=0))
     # Beside a far larger variance, the difference is lost in the quadrature's error.
     sound = whole < _MOST_MAGNIFIED * 2 * (shares * np.sqrt(variances[pairs])).prod(axis=0)

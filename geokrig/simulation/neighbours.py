@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -18,20 +17,24 @@ from ..engine.solver import Solver
 from ..messages import warn
 from ..model.process import Process
 from ..quadrature.cusp import parallelogram_mean
-from .circulant import Torus, lattice_distances, lattice_range
+from .circulant import Torus, lattice_covariance, lattice_range
 from .components import dampings, resolved_shares, with_sills
 from .discretisation import Discretisation
 
 TOLERANCE = 0.02  # in a correlation: two standard errors of one found from 10,000 realizations
 # Observations reshape the correlation of cells under half a length, so noise that ignores them helps less.
+# Both figures are by judgement.
 _SMALL, _TOLERANCE_IF_SMALL = 0.5, 0.05
 _RESOLVED = 0.995  # of `resolved_shares`, above which correlations were within 0.01
-_LAGS_AT_MOST = 2_000_000
+_LAGS_AT_MOST = 2_000_000  # by judgement: 16 MB an array, against a coarser sum over the lags
 _RANKS = (0.5, 0.05, 0.999)  # in size, or for cells in order: the typical block, and the extremes
+
+_Average = Callable[[float], Array]
+"""From a factor on the covariance to its average between two blocks, at each lag."""
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbours:
+class SupportCorrection:
     """`damping` is each component's factor at the nodes. `error` is the most that is left in a correlation.
 
     `noise` has a variance of 1 in each cell. A typical cell's nodes overstate its variance by the share
@@ -45,7 +48,7 @@ class Neighbours:
     given: float = 0.0
 
     @classmethod
-    def of(cls, process: Process, layout: Discretisation, observed: int = 0) -> Neighbours:
+    def of(cls, process: Process, layout: Discretisation, observed: int = 0) -> SupportCorrection:
         """`observed` is the number of observations among a grid's cells. It bears on `error` alone."""
         if layout.points:
             return cls(np.ones(len(process.terms)))
@@ -84,11 +87,11 @@ def warn_of_correlations(solver: Solver, layout: Discretisation, adjoining_mende
     if layout.divisions is not None:
         places = tile.chart.places(process.frame, solver.data.coordinates, tile.low.mean(axis=1)).T
         inside = ((places >= tile.low.min(axis=1)) & (places <= tile.high.max(axis=1))).all(axis=1)
-        error = Neighbours.of(process, layout, int(inside.sum())).error
+        error = SupportCorrection.of(process, layout, inside.sum()).error
     else:
         from .overlay import adjoining
 
-        found = Neighbours.of(process, layout)
+        found = SupportCorrection.of(process, layout)
         if found.error > TOLERANCE / 2 and not adjoining_mended and adjoining(layout.polygons).size:
             error = found.error
         for rank in _RANKS:
@@ -156,20 +159,20 @@ class _Lags:
         where = np.ix_(*(np.arange(-most, most + 1) for most in reach))
         forth, back = self.true.transform.inverse_kernel, self.true.transform.kernel
         trials = []
-        for given in np.arange(0.05, 0.7, 0.05):
+        for given in np.arange(0.05, 0.7, 0.05).tolist():
             nodes, lacking = forth(at_nodes(matched * (1 - given))), np.zeros(size)
             lacking[where] = forth(true) - nodes
             spectrum = np.maximum(fft.rfftn(lacking).real, 0)
             noise = fft.irfftn(spectrum, size)
             error = np.abs(back(nodes + noise[where] * lacking.flat[0] / noise.flat[0]) - true).max()
-            trials.append((float(error / true.max()), float(given), spectrum / noise.flat[0]))
+            trials.append((error / true.max(), given, spectrum / noise.flat[0]))
             trials = [min(trials, key=lambda trial: trial[0])]
             if trials[0][0] < TOLERANCE / 3:
                 break
         error, given, spectrum = trials[0]
         return error, Torus.with_spectrum(tuple(shape), size, spectrum, np.float64), matched, given
 
-    def _covariances(self, reach: Array) -> tuple[Array, Callable[[float], Array], float]:
+    def _covariances(self, reach: Array) -> tuple[Array, _Average, float]:
         """At lags from -`reach` to `reach`: the blocks', and the nodes' for any factor on their covariance.
 
         Also the factor that gives the nodes the blocks' variance.
@@ -181,29 +184,21 @@ class _Lags:
         true = self._averager(self.true, reach, np.ceil(fine).astype(int), 0.5)(1.0)
         if (fine < 4 * self.lengths).any():  # too coarse for the cusp at lag 0
             true[tuple(reach)] = parallelogram_mean(self.true, self.sides[:, :, None], self.scales)[0]
-        own = self._averager(self.damped, 0 * reach, self.divisions, 0)
-        excess = partial(lambda wanted, factor: own(factor).item() - wanted, true[tuple(reach)])
-        matched = brentq(excess, 0, 1) if excess(1) > 0 else 1.0
+        own, wanted = self._averager(self.damped, 0 * reach, self.divisions, 0), true[tuple(reach)]
+        matched = brentq(lambda factor: own(factor).item() - wanted, 0, 1) if own(1) > wanted else 1.0
         return true, self._averager(self.damped, reach, self.divisions, 0), matched
 
-    def _averager(
-        self, process: Process, reach: Array, steps: Array, start: float
-    ) -> Callable[[float], Array]:
+    def _averager(self, process: Process, reach: Array, steps: Array, start: float) -> _Average:
         """Places in two blocks lie a lag apart that has a triangular distribution along each side."""
-        offsets = [
-            (np.arange(-count * (most + 1), count * (most + 1)) + start) / count
-            for most, count in zip(reach, steps, strict=True)
-        ]
-        distances = lattice_distances(process, self.sides, np.ix_(*offsets))
-        covariance = process.at_distances(distances, self.scales)
+        spans = zip(steps * (reach + 1), steps, strict=True)
+        offsets = np.ix_(*((np.arange(-most, most) + start) / count for most, count in spans))
+        covariance = lattice_covariance(process, self.sides, offsets, self.scales)
 
         def average(factor: float) -> Array:
             kernel = process.transform.kernel(factor * covariance)
             for count in steps:  # each turn sums over the first axis, and puts the blocks' lag last
-                runs, rising = (
-                    kernel.reshape(-1, count, *kernel.shape[1:]),
-                    (np.arange(count) + start) / count,
-                )
+                runs = kernel.reshape(-1, count, *kernel.shape[1:])
+                rising = (np.arange(count) + start) / count
                 both = np.tensordot(rising, runs[:-1], (0, 1)) + np.tensordot(1 - rising, runs[1:], (0, 1))
                 kernel = np.moveaxis(both / count, 0, -1)
             return kernel

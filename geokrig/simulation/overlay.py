@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import shapely
@@ -11,6 +10,7 @@ from scipy import sparse
 
 from ..arrays import Array
 
+# These are by judgement.
 _SLIVER = 0.01  # of the smaller polygon: an overlap below it comes from digitising
 _CRUMB = 1e-5  # of the smallest polygon that a part is in: too little to change a digit that matters
 _MOST_NEW_PARTS = 2000  # each is kriged, and has at least 16 nodes in a joint covariance
@@ -25,19 +25,17 @@ def overlapping(geometries: Array, large: Array) -> Array:
     return pairs[:, shared > _SLIVER * shapely.area(geometries)[pairs].min(axis=0)]
 
 
-def overlaid(geometries: Array, pairs: Array) -> tuple[Array, Any] | None:
+def overlaid(geometries: Array, pairs: Array) -> tuple[Array, sparse.csr_array] | None:
     """The parts, and a sparse (polygons, parts) of ones that says which make up each. None if too many."""
     cut = np.unique(pairs)
     if pairs.shape[1] > 5 * (len(cut) + _MOST_NEW_PARTS):
         return None
     outlines = shapely.union_all(shapely.boundary(geometries[cut]))
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))
-    holders, areas = defaultdict(list), shapely.area(geometries)
-    for face, holder in shapely.STRtree(geometries[cut]).query(shapely.point_on_surface(faces), "within").T:
-        holders[face].append(cut[holder])
-    alike = defaultdict(list)
-    for face, owners in holders.items():
-        alike[tuple(sorted(owners))].append(faces[face])
+    tree, areas, alike = shapely.STRtree(geometries[cut]), shapely.area(geometries), defaultdict(list)
+    for face in faces:
+        if owners := sorted(cut[tree.query(face.point_on_surface(), "within")]):
+            alike[tuple(owners)].append(face)
     merged = {owners: shapely.union_all(some) for owners, some in alike.items()}
     parts = {owners: part for owners, part in merged.items() if part.area > _CRUMB * areas[[*owners]].min()}
     if len(parts) > len(cut) + _MOST_NEW_PARTS:

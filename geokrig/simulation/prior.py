@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,49 +21,25 @@ from .discretisation import SMALLER_JOB, Discretisation
 from .roots import Precision
 from .sequential import SequentialPath
 
-_MOST_DISTORTION = 0.005  # of any distance, where a lattice stands for a grid that is not quite regular
-_TORUS_NODES_A_NODE = 30  # beyond this, the sequential method is the quicker
-_TORUS_BOUNDS = 300_000, 2**28
-_SURROUNDINGS = 3  # lattice nodes on each side of an observation
+# By judgement, the error allowed in any distance where a lattice stands for a grid not quite regular.
+_MOST_DISTORTION = 0.005
+_TORUS_NODES_A_NODE = 30  # beyond about this, the sequential method is the quicker
+_TORUS_BOUNDS = 300_000, 2**28  # by judgement: so few nodes cost nothing, and so many take over 10 GB
+_SURROUNDINGS = 3  # lattice nodes on each side of an observation: 7 × 7 hold the 32 that it is drawn given
 
 
 def plan_prior(
     process: Process, layout: Discretisation, sites: Sites, data: Data
-) -> CirculantSampler | SequentialSampler:
+) -> CirculantSampler | SequentialPath:
     """Where the scale is a plain factor, the draws are those of a field whose scale is 1."""
-    observed = data.sites
     precision = Precision.of(process, data.noise)
-    if process.separable:
-        sites, observed = replace(sites, scale=None), replace(observed, scale=None)
-        on_lattice = CirculantSampler.plan(process, layout, observed, data.coordinates, precision)
-        if on_lattice is not None:
-            return on_lattice
-    count = len(sites) + len(observed)
+    if process.separable and (on_lattice := _on_lattice(process, layout, data, precision)):
+        return on_lattice
+    count = len(sites) + len(data)
     limits.require_memory(900 * count, f"Simulating {count:,} nodes and observations", SMALLER_JOB)
-    sequence = SequentialPath.plan(process, Sites.joined([sites, observed]), precision, leading=len(observed))
-    return SequentialSampler(sequence, len(sites), len(observed))
-
-
-@dataclass(frozen=True, eq=False)
-class SequentialSampler:
-    sequence: SequentialPath
-    nodes: int
-    observations: int
-    method = "sequential simulation"
-
-    def add(
-        self, randoms: Sequence[Generator], damping: float, at_nodes: Array, at_observations: Array
-    ) -> None:
-        """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
-        precision = self.sequence.steps[0].matrix.dtype
-        values = np.zeros((self.nodes + self.observations, len(at_nodes)), precision)
-        for column, random in enumerate(randoms):
-            values[:, column] = random.standard_normal(len(values), precision)
-        self.sequence.fill(values)
-        for start in range(0, self.nodes, 4096):  # transposed in strips that stay in the cache
-            strip = slice(start, min(start + 4096, self.nodes))
-            at_nodes[:, strip] += damping * values[strip].T
-        at_observations += values[self.nodes :].T
+    every = Sites.joined([sites, data.sites])
+    every = replace(every, scale=None) if process.separable else every
+    return SequentialPath.plan(process, every, precision, leading=len(data))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,57 +52,10 @@ class CirculantSampler:
     sequence: SequentialPath
     method = "circulant embedding"
 
-    @classmethod
-    def plan(
-        cls,
-        process: Process,
-        layout: Discretisation,
-        observed: Sites,
-        coordinates: Array,
-        precision: Precision,
-    ) -> CirculantSampler | None:
-        if layout.divisions is None:
-            return None
-        chart, frame, divisions = layout.tile.chart, process.frame, layout.divisions[:, None]
-
-        def position(index: Array) -> Array:
-            return chart.position(frame, (index + 0.5) / divisions)
-
-        index = np.rint(layout.places * divisions - 0.5).astype(int)
-        low, high = index.min(axis=1, keepdims=True), index.max(axis=1, keepdims=True)
-        middle = (low + high + 1) / 2 / divisions
-        steps = chart.box_geometry(frame, middle - 0.5 / divisions, middle + 0.5 / divisions)[1][..., 0]
-        if not np.isfinite(steps).all():
-            return None
-        # The lattice grows to take in every observation that is correlated with the target.
-        places = np.floor(chart.places(frame, coordinates, middle[:, 0]) * divisions)
-        margin = lattice_range(process, steps, 1e-3)[:, None] + _SURROUNDINGS
-        near = places[:, ((places >= low - margin) & (places <= high + margin)).all(axis=0)]
-        low = np.hstack([low, near - _SURROUNDINGS]).min(axis=1, keepdims=True)
-        high = np.hstack([high, near + _SURROUNDINGS]).max(axis=1, keepdims=True)
-        most, shape = np.clip(_TORUS_NODES_A_NODE * len(layout), *_TORUS_BOUNDS), (high - low + 1)[:, 0]
-        if shape.prod() > most or not _is_regular(process, position, steps, low, high):
-            return None
-        torus = Torus.embedding(process, steps, shape.astype(int), most, precision.dtype)
-        if torus is None:
-            return None
-        around = np.indices([2 * _SURROUNDINGS + 1] * len(low)).reshape(len(low), -1) - _SURROUNDINGS
-        wanted = np.zeros(torus.shape, bool)
-        wanted.flat[0] = True  # a constant component reaches the far observations through this node
-        for offset in around.T:
-            wanted[tuple((near - low + offset[:, None]).astype(int))] = True
-        given = Sites.bare(position(np.array(np.nonzero(wanted)) + low))
-        sequence = SequentialPath.plan(
-            process, Sites.joined([given, Sites.bare(observed.position)]), precision, len(given)
-        )
-        nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
-        return cls(torus, nodes, np.flatnonzero(wanted), sequence)
-
-    def add(
-        self, randoms: Sequence[Generator], damping: float, at_nodes: Array, at_observations: Array
-    ) -> None:
+    def add(self, randoms: Sequence[Generator], damping: float, at_nodes: Array, observed: Array) -> None:
+        """As `SequentialPath.add`."""
         given = len(self.surroundings)
-        values = np.zeros((given + at_observations.shape[1], len(at_nodes)))
+        values = np.zeros((given + observed.shape[1], len(at_nodes)))
 
         def one(row: int) -> None:
             lattice = self.torus.draw(randoms[row]).ravel()
@@ -135,7 +65,45 @@ class CirculantSampler:
 
         list(in_threads(one, range(len(randoms))))
         self.sequence.fill(values)
-        at_observations += values[given:].T
+        observed += values[given:].T
+
+
+def _on_lattice(
+    process: Process, layout: Discretisation, data: Data, precision: Precision
+) -> CirculantSampler | None:
+    if layout.divisions is None:
+        return None
+    chart, frame, divisions = layout.tile.chart, process.frame, layout.divisions[:, None]
+
+    def position(index: Array) -> Array:
+        return chart.position(frame, (index + 0.5) / divisions)
+
+    index = np.rint(layout.places * divisions - 0.5).astype(int)
+    low, high = index.min(axis=1, keepdims=True), index.max(axis=1, keepdims=True)
+    middle = (low + high + 1) / 2 / divisions
+    steps = chart.box_geometry(frame, middle - 0.5 / divisions, middle + 0.5 / divisions)[1][..., 0]
+    if not np.isfinite(steps).all():
+        return None
+    # The lattice grows to take in every observation that is correlated with the target.
+    places = np.floor(chart.places(frame, data.coordinates, middle[:, 0]) * divisions)
+    margin = lattice_range(process, steps, 1e-3)[:, None] + _SURROUNDINGS
+    near = places[:, ((places >= low - margin) & (places <= high + margin)).all(axis=0)]
+    low = np.hstack([low, near - _SURROUNDINGS]).min(axis=1, keepdims=True)
+    high = np.hstack([high, near + _SURROUNDINGS]).max(axis=1, keepdims=True)
+    most, shape = np.clip(_TORUS_NODES_A_NODE * len(layout), *_TORUS_BOUNDS), (high - low + 1)[:, 0]
+    if shape.prod() > most or not _is_regular(process, position, steps, low, high):
+        return None
+    if not (torus := Torus.embedding(process, steps, shape.astype(int), most, precision.dtype)):
+        return None
+    wanted, beside = np.zeros(torus.shape, bool), (near - low).T.astype(int)
+    wanted.flat[0] = True  # a constant component reaches the far observations through this node
+    for offset in itertools.product(range(-_SURROUNDINGS, _SURROUNDINGS + 1), repeat=len(low)):
+        wanted[tuple((beside + offset).T)] = True
+    given = position(np.argwhere(wanted).T + low)
+    every = Sites.bare(np.hstack([given, data.sites.position]))
+    sequence = SequentialPath.plan(process, every, precision, given.shape[1])
+    nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
+    return CirculantSampler(torus, nodes, np.flatnonzero(wanted), sequence)
 
 
 def _is_regular(process: Process, position: Locate, steps: Array, low: Array, high: Array) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -33,46 +34,39 @@ def simulate(
     progress: Progress | None,
 ) -> Dataset | GeoDataFrame:
     simulation = Simulation(field, target, n, seed, support)
-    subject = simulation.subject
     if chunks is not None:
         return _lazily(simulation, chunks)
-    size = subject.wanted.size if isinstance(subject, GridBlocks) else 3 * len(subject.tile)
+    blocks = simulation.subject
+    cells = blocks if isinstance(blocks, GridBlocks) else None
+    shape = cells.wanted.shape if cells else (len(blocks.tile),)
     limits.require_memory(
-        8 * n * size,
+        (8 if cells else 24) * n * math.prod(shape),  # a table is copied twice as it is built
         f"Holding {n:,} realizations",
         "Ask for fewer, pass chunks= for a lazy Dataset, or write a .tif or .nc with the geokrig command.",
     )
-    values = np.empty(
-        (n, *(subject.wanted.shape if isinstance(subject, GridBlocks) else [len(subject.tile)]))
-    )
+    values = np.empty((n, *shape))
     for drawn, batch in simulation.run(progress):
-        values[drawn] = subject.spread(batch) if isinstance(subject, GridBlocks) else batch
-    if isinstance(subject, GridBlocks):
-        return as_dataset(subject.grid, {"value": values}, simulation.attributes)
-    table = subject.result(simulation.names, values, {})
+        values[drawn] = cells.spread(batch) if cells else batch
+    if cells:
+        return as_dataset(cells.grid, {"value": values}, simulation.attributes)
+    table = blocks.result(simulation.names, values, {})
     table.attrs["seed"] = simulation.seed
     return table
 
 
-def _lazily(simulation: Simulation, chunks: Any) -> Any:
+def _lazily(simulation: Simulation, chunks: Chunks) -> Dataset:
     """`chunks` is a number of realizations, "auto" for those drawn together, or sizes by dimension."""
-    subject = simulation.subject
-    if not isinstance(subject, GridBlocks):
+    cells = simulation.subject
+    if not isinstance(cells, GridBlocks):
         raise GeokrigError("Only a grid can be lazy. Drop chunks= for points and polygons.")
     dask, arrays = dask_module("dask"), dask_module("dask.array")
     shared, batches = dask.delayed(simulation, traverse=False), simulation.batches()
-    drawn = arrays.concatenate(
-        [
-            arrays.from_delayed(
-                dask.delayed(_on_grid)(shared, batch), (len(batch[1]), *subject.wanted.shape), float
-            )
-            for batch in batches
-        ]
-    )
-    order = np.concatenate([numbers for _, numbers in batches])
+    on_grid, shape = dask.delayed(_on_grid), cells.wanted.shape
+    parts = [arrays.from_delayed(on_grid(shared, batch), (len(batch[1]), *shape), float) for batch in batches]
+    drawn, order = arrays.concatenate(parts), np.concatenate([numbers for _, numbers in batches])
     if (np.diff(order) < 0).any():
         drawn = drawn[np.argsort(order)]
-    dataset = as_dataset(subject.grid, {"value": drawn}, simulation.attributes)
+    dataset = as_dataset(cells.grid, {"value": drawn}, simulation.attributes)
     if chunks is True or chunks == "auto":
         return dataset
     try:

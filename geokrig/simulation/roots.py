@@ -5,15 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..messages import GeokrigError, warn
 from ..model.process import Process, Sites
 from ..numerics.cholesky import jittered
 
-NEGLIGIBLE = 1e-6
-_MOST_CHANGE = 0.1
+NEGLIGIBLE = 1e-6  # of the variance. By judgement: no feasible number of realizations could show it
+_MOST_CHANGE = 0.1  # of the variance. By judgement: past it, the realizations are of another model
 _REMEDY = "Give `sill` or `sd` on the log scale in place of `natural_variance`."
 
 
@@ -27,12 +26,10 @@ class Precision:
     @classmethod
     def of(cls, process: Process, noise: Array) -> Precision:
         """With a smooth covariance and no noise, kriging magnifies the least error at the observations."""
-        share = float(noise.min() / (process.variance(None) + 1e-300))
         if not smoothness(process):
             return cls(np.float32, 1e-10)
-        return cls(
-            np.float64 if share < 1e-5 else np.float32, float(np.clip(1e-4 * share, 1e-14, NEGLIGIBLE))
-        )
+        share = noise.min() / (process.variance(None) + 1e-300)
+        return cls(np.float64 if share < 1e-5 else np.float32, np.clip(1e-4 * share, 1e-14, NEGLIGIBLE))
 
 
 def smoothness(process: Process) -> float:
@@ -56,15 +53,6 @@ def lower_root(covariance: Array, variance: float, round_off: float) -> tuple[Ar
     return np.linalg.cholesky(mended), float((mended.diagonal() - covariance.diagonal()).max() / variance)
 
 
-def pivoted_root(covariance: Array) -> Array | None:
-    """A root of a singular matrix that needs no jitter. None if the matrix is not positive semidefinite."""
-    variance = covariance.diagonal().max()
-    triangle, pivots, rank, _ = lapack.dpstrf(covariance, lower=True, tol=2e-15 * variance)
-    triangle[:, rank:] = 0
-    root = np.tril(triangle)[np.argsort(pivots)]
-    return root if np.abs(root @ root.T - covariance).max() <= 1e-12 * variance else None
-
-
 def valid_covariance(process: Process, sites: Sites) -> tuple[Array, float]:
     """The sites' covariance, and the most that it is changed by, as a fraction of the variance.
 
@@ -74,10 +62,8 @@ def valid_covariance(process: Process, sites: Sites) -> tuple[Array, float]:
     covariance = process.covariance(sites, sites)
     if process.separable or sites.scale is None:
         return covariance, 0.0
-    sd, at_zero = (
-        np.sqrt(covariance.diagonal()),
-        process.variance(np.sqrt(np.outer(sites.scale, sites.scale))),
-    )
+    sd = np.sqrt(covariance.diagonal())
+    at_zero = process.variance(np.sqrt(np.outer(sites.scale, sites.scale)))
     scaled = covariance * np.outer(sd, sd) / (at_zero + 1e-300)
     return scaled, float(np.abs(scaled - covariance).max() / (sd.max() ** 2 + 1e-300))
 

@@ -17,12 +17,12 @@ from ..engine.diagnostics import Diagnostics
 from ..engine.field import ConditionedField
 from ..engine.loop import over_tiles
 from ..messages import GeokrigError, Progress, note, share_of, warn
-from .blocks import GridBlocks, blocks_of, bytes_needed
+from .blocks import GridBlocks, blocks_of, bytes_a_block
 from .discretisation import SMALLER_JOB, Discretisation
 from .neighbours import warn_of_correlations
 from .sampler import Sampler
 
-_MOST_VALUES = 50_000_000_000
+_MOST_VALUES = 50_000_000_000  # by judgement: 200 GB as float32, and hours at the speeds in the docs
 
 Batch = tuple[int, Array]
 """A member of the field, and the realizations (from 0) that it draws together."""
@@ -34,9 +34,8 @@ def require_count_and_seed(n: Any, seed: Any) -> None:
 
     if not whole(n, 1):
         raise GeokrigError(f"The number of realizations is {n!r}. Give a whole number, 1 or more.")
-    limits.require_at_most(
-        n, limits.REALIZATIONS, "realizations", "Ask for fewer, in several runs with different seeds."
-    )
+    remedy = "Ask for fewer, in several runs with different seeds."
+    limits.require_at_most(n, limits.REALIZATIONS, "realizations", remedy)
     if seed is not None and not whole(seed, 0):
         raise GeokrigError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
 
@@ -48,27 +47,24 @@ class Simulation:
         require_count_and_seed(n, seed)
         self.subject, self.n = blocks_of(field, target, support), int(n)
         tile = self.subject.tile
-        limits.require_at_most(
-            self.n * len(tile),
-            _MOST_VALUES,
-            "values to draw",
-            f"Ask for at most {_MOST_VALUES // max(len(tile), 1):,} realizations, or use larger cells.",
-        )
-        if not len(tile):
+        if not (count := len(tile)):
             raise GeokrigError("There is nothing to simulate. Check the mask, the extent and their CRS.")
+        remedy = f"Ask for at most {_MOST_VALUES // count:,} realizations, or use larger cells."
+        limits.require_at_most(self.n * count, _MOST_VALUES, "values to draw", remedy)
         if seed is None:
             seed = secrets.randbelow(2**31)
             note(f"The seed is {seed}. Give it again to repeat these realizations.")
         self.seed = int(seed)
         self.attributes = field.attributes(support, seed=str(self.seed))
         self._members, self._weights = field.solvers, np.array(field.weights) / math.fsum(field.weights)
-        least = len(tile) * (1 if support == "point" else 2 ** len(tile.low))
-        limits.require_memory(bytes_needed(least), f"Simulating {len(tile):,} targets", SMALLER_JOB)
+        least = count * bytes_a_block(support, len(tile.low))
+        limits.require_memory(least, f"Simulating {count:,} targets", SMALLER_JOB)
         likeliest = field.solvers[0]
         self.layout = Discretisation.of(tile, likeliest.process, isinstance(self.subject, GridBlocks))
         warn_of_correlations(likeliest, self.layout)
         nodes = len(self.layout) + len(field.observations)
         # Each batch sets up its kriging afresh, and local kriging solves its systems again too.
+        # By judgement it holds 2**23 values, or up to 2**26 if it would else have too few realizations.
         fewest = 100 if likeliest.system is None else 34
         self._rows = int(np.clip(2**23 // nodes, min(fewest, max(1, 2**26 // nodes)), 256))
         self._lock = threading.Lock()
@@ -114,9 +110,8 @@ class Simulation:
             self.sampler(batches[0][0])
         if progress:
             progress(ready)
-        results = over_tiles(
-            self.draw, batches, len(batches), share_of(progress, ready, 1), scheduler, True, forks=False
-        )
+        rest = share_of(progress, ready, 1)
+        results = over_tiles(self.draw, batches, len(batches), rest, scheduler, has_threads=True, forks=False)
         for done, ((_, drawn), (values, remarks)) in enumerate(zip(batches, results, strict=True), 1):
             for remark in remarks:
                 if remark not in said:

@@ -6,27 +6,29 @@ earlier places, and on those of its group (Vecchia's approximation). The order r
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from ..arrays import Array
 from ..model.covariance import practical_range
 from ..model.process import Process, Sites
-from ..numerics.lapack import lower_solve
-from ..threads import in_threads
-from .roots import Precision, lower_root, pivoted_root, report_change, smoothness, valid_covariance
+from ..numerics.lapack import lower_solve, truncated_root
+from ..threads import in_threads, one_blas_thread
+from .roots import Precision, lower_root, report_change, smoothness, valid_covariance
 
+# These are by judgement. They trade time against the error in a covariance, which the tests hold to 3%.
 _DRAWN_JOINTLY = 1500
 _GROWTH = 3  # of the number of places, from one level to the next
 _NEIGHBOURS = ((6_000, 96), (50_000, 32), (np.inf, 16))  # by places drawn: the first carry the long range
 _NEIGHBOURS_GIVEN_A_LATTICE = 32
 _NEIGHBOURS_WHEN_UNSTABLE = 64
-_MOST_SPREAD_OUT = 300_000
-_GROUP = 48
+_MOST_SPREAD_OUT = 300_000  # later places come in a random order
+_GROUP = 48  # places that share one factoring
 _PLACES_A_TASK = 1024
 
 
@@ -41,31 +43,25 @@ class Conditional(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class SequentialPath:
     steps: list[Conditional]
+    method = "sequential simulation"
 
     @classmethod
     def plan(
         cls, process: Process, sites: Sites, precision: Precision, given: int = 0, leading: int = 0
     ) -> SequentialPath:
         """For all the sites after the first `given`. The last `leading` are drawn first, if they are few."""
-        from scipy.spatial import KDTree
-
         stretched, every = (_search_metric(process) @ sites.position).T, np.arange(len(sites))
         end = len(sites) - (leading if leading <= _DRAWN_JOINTLY else 0)
         order = np.concatenate([every[:given], every[end:], given + _coarse_to_fine(stretched[given:end])])
         done = given or min(len(sites), len(sites) - end + _DRAWN_JOINTLY)
-        steps = (
-            [] if given else list(in_threads(partial(_first_step, process, sites, precision), [order[:done]]))
-        )
+        step, smooth = partial(_step, process, sites, precision), smoothness(process) > 2
+        with one_blas_thread():
+            steps = [] if given else [_first_step(process, sites, precision, order[:done])]
         while done < len(sites):
-            earlier, level = order[:done], order[done : max(_GROWTH * done, done + _GROUP)]
-            level = level[KDTree(stretched[level], _GROUP // 4).indices]
-            trees = KDTree(stretched[earlier]), KDTree(stretched[level])
-            nearest = _NEIGHBOURS_GIVEN_A_LATTICE if given else _neighbour_count(process, *trees)
-            search = _Level(process, sites, precision, earlier, level, trees, nearest)
-            for some in in_threads(search.steps, _halves(0, len(level), _PLACES_A_TASK)):
-                steps += some
+            level = order[done : max(_GROWTH * done, done + _GROUP)]
+            steps += _level_steps(step, stretched, order[:done], level, given, smooth)
             done += len(level)
-        report_change(max((step.change for step in steps), default=0.0))
+        report_change(max((each.change for each in steps), default=0.0))
         return cls(steps)
 
     def fill(self, values: Array) -> None:
@@ -73,48 +69,67 @@ class SequentialPath:
         for places, matrix, _ in self.steps:
             values[places[-len(matrix) :]] = matrix @ values.take(places, axis=0)
 
+    def add(self, randoms: Sequence[Generator], damping: float, at_nodes: Array, observed: Array) -> None:
+        """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
+        (rows, nodes), precision = at_nodes.shape, self.steps[0].matrix.dtype
+        values = np.zeros((nodes + observed.shape[1], rows), precision)
+        for column, random in enumerate(randoms):
+            values[:, column] = random.standard_normal(len(values), precision)
+        self.fill(values)
+        for start, stop in _halves(0, nodes, 4096):  # transposed in strips that stay in the cache
+            at_nodes[:, start:stop] += damping * values[start:stop].T
+        observed += values[nodes:].T
 
-@dataclass(frozen=True, eq=False)
-class _Level:
-    """`places` are ordered so that each run of them is compact. `trees` index `earlier` and `places`."""
 
-    process: Process
-    sites: Sites
-    precision: Precision
-    earlier: Array
-    places: Array
-    trees: tuple[Any, Any]
-    nearest: int
+def _level_steps(
+    step: Callable[..., Conditional], stretched: Array, earlier: Array, level: Array, given: int, smooth: bool
+) -> Iterator[Conditional]:
+    """Those that draw the places of `level`, group by group."""
+    from scipy.spatial import KDTree
 
-    def steps(self, span: tuple[int, int]) -> list[Conditional]:
+    level = level[KDTree(stretched[level], _GROUP // 4).indices]  # so that each run of them is compact
+    trees = KDTree(stretched[earlier]), KDTree(stretched[level])
+    nearest = next(count for most, count in _NEIGHBOURS if len(earlier) < most)
+    if given:
+        nearest = _NEIGHBOURS_GIVEN_A_LATTICE
+    elif smooth:
+        # A Gaussian covariance screens poorly, and magnifies errors, at spacings just under its length.
+        gap = np.median(trees[0].query(stretched[level[:: len(level) // 200 + 1]])[0])
+        nearest = max(nearest, _NEIGHBOURS_WHEN_UNSTABLE) if 0.1 < gap < 0.8 else nearest
+
+    def in_span(span: tuple[int, int]) -> list[Conditional]:
         first, last = span
-        here = self.trees[1].data[first:last]
-        coarse, alike = (
-            tree.query(here, list(range(1, min(self.nearest, tree.n) + 1)))[1] for tree in self.trees
-        )
-        steps, pending = [], list(_halves(first, last, max(_GROUP, self.nearest)))[::-1]
+        here = stretched[level[first:last]]
+        coarse, alike = (tree.query(here, range(1, min(nearest, tree.n) + 1))[1] for tree in trees)
+        steps, pending = [], list(_halves(first, last, max(_GROUP, nearest)))[::-1]
         while pending:
             start, stop = pending.pop()
             rows = slice(start - first, stop - first)
             before = np.unique(alike[rows][alike[rows] < start])
-            neighbours = np.concatenate([self.earlier[np.unique(coarse[rows])], self.places[before]])
-            if len(neighbours) > 8 * self.nearest:
+            neighbours = np.concatenate([earlier[np.unique(coarse[rows])], level[before]])
+            if len(neighbours) > 8 * nearest:
                 pending += [((start + stop) // 2, stop), (start, (start + stop) // 2)]
             else:
-                own = self.places[start:stop]
-                steps.append(_step(self.process, self.sites, neighbours, own, self.precision))
+                steps.append(step(neighbours, level[start:stop]))
         return steps
+
+    for some in in_threads(in_span, _halves(0, len(level), _PLACES_A_TASK)):
+        yield from some
 
 
 def _first_step(process: Process, sites: Sites, precision: Precision, places: Array) -> Conditional:
+    """With pivoting, a singular covariance needs no jitter, so long as it is positive semidefinite."""
     if precision.dtype is np.float64:
         covariance, scaled = valid_covariance(process, sites[places])
-        if (root := pivoted_root(covariance)) is not None:
+        variance, root = covariance.diagonal().max(), np.zeros(covariance.shape)
+        rows = truncated_root(covariance.T, 2e-15 * variance)
+        root[:, : len(rows)] = rows.T
+        if np.abs(root @ root.T - covariance).max() <= 1e-12 * variance:
             return Conditional(places, root, scaled)
-    return _step(process, sites, places[:0], places, precision)
+    return _step(process, sites, precision, places[:0], places)
 
 
-def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precision: Precision) -> Conditional:
+def _step(process: Process, sites: Sites, precision: Precision, neighbours: Array, own: Array) -> Conditional:
     places, count = np.concatenate([neighbours, own]), len(neighbours)
     covariance, scaled = valid_covariance(process, sites[places])
     factor, added = lower_root(covariance, covariance.diagonal().max(), precision.jitter)
@@ -122,13 +137,6 @@ def _step(process: Process, sites: Sites, neighbours: Array, own: Array, precisi
     if count:
         matrix[:, :count] = lower_solve(factor[:count, :count], factor[count:, :count].T, transposed=True).T
     return Conditional(places.astype(np.int32), matrix, scaled + added)
-
-
-def _neighbour_count(process: Process, earlier: Any, level: Any) -> int:
-    count = next(count for most, count in _NEIGHBOURS if earlier.n < most)
-    # A Gaussian covariance screens poorly, and magnifies errors, at spacings just under its length.
-    gap = np.median(earlier.query(level.data[:: level.n // 200 + 1])[0])
-    return max(count, _NEIGHBOURS_WHEN_UNSTABLE) if smoothness(process) > 2 and 0.1 < gap < 0.8 else count
 
 
 def _coarse_to_fine(places: Array) -> Array:
@@ -161,7 +169,6 @@ def _halves(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
 
 def _search_metric(process: Process) -> Array:
     """That of the component which varies most over short steps."""
-    metric = max(
-        process.terms, key=lambda term: term[0].sill * np.abs(term[1]).max() / practical_range(term[0])
-    )[1]
+    rates = [part.sill * np.abs(metric).max() / practical_range(part) for part, metric in process.terms]
+    metric = process.terms[np.argmax(rates)][1]
     return metric if metric.any() else np.eye(len(metric))

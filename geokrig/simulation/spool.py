@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..messages import GeokrigError
@@ -20,7 +19,7 @@ _REMEDY = "Free some space, or ask for fewer realizations or larger cells."
 class Spool:
     """A nameless file of (realizations, blocks), which vanishes even if the process is killed."""
 
-    def __init__(self, n: int, blocks: int, dtype: Any, folder: str | None = None) -> None:
+    def __init__(self, n: int, blocks: int, dtype: DTypeLike, folder: str | None = None) -> None:
         self.n, self.blocks, self.dtype = n, blocks, np.dtype(dtype)
         self.folder = folder or tempfile.gettempdir()
         require_disk(self.folder, n * blocks * self.dtype.itemsize)
@@ -58,10 +57,10 @@ class Spool:
             ) from error
 
 
-def require_disk(folder: str | os.PathLike[str], size: float) -> None:
+def require_disk(folder: str, size: float) -> None:
     free = shutil.disk_usage(folder).free
     if size > free:
         raise GeokrigError(
-            f"The realizations need about {size / 1e9:,.1f} GB in {os.fspath(folder)}, and "
+            f"The realizations need about {size / 1e9:,.1f} GB in {folder}, and "
             f"{free / 1e9:,.1f} GB is free. {_REMEDY}"
         )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from xarray import Dataset
 
-_VALUES_AT_ONCE = 4_000_000
+_VALUES_AT_ONCE = 4_000_000  # by judgement: 32 MB of doubles, against more and shorter reads of a spool
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Summary:
     quantile: tuple[str, ...]
 
     @classmethod
-    def parse(cls, exceed: Any, quantile: Any) -> Summary:
+    def parse(cls, exceed: NumbersLike, quantile: NumbersLike) -> Summary:
         layers = Layers.parse(None, exceed, quantile)
         return cls(layers.exceed, layers.quantile)
 
@@ -49,17 +49,14 @@ class Summary:
             rows = [mean, np.square(values - mean).sum(axis=0) / (len(values) - 1)]
             rows += [np.where(np.isnan(mean), np.nan, (values > float(t)).mean(axis=0)) for t in self.exceed]
             if self.quantile:  # this rule's quantiles are median-unbiased, which matters in the tails
-                rows += list(
-                    np.quantile(values, [float(p) for p in self.quantile], 0, method="median_unbiased")
-                )
+                rows.extend(np.quantile(values, [*map(float, self.quantile)], 0, method="median_unbiased"))
         return np.stack(rows)
 
     def in_strips(self, n: int, blocks: int, read: Callable[[slice], Array]) -> Array:
         """`layers`, in memory that does not grow with n. `read` gives all realizations of some blocks."""
         step = max(1, _VALUES_AT_ONCE // n)
-        return np.hstack(
-            [self.layers(read(slice(at, min(at + step, blocks)))) for at in range(0, blocks, step)]
-        )
+        strips = (slice(at, min(at + step, blocks)) for at in range(0, blocks, step))
+        return np.hstack([self.layers(read(strip)) for strip in strips])
 
     def areas(self, values: Array, sizes: Array) -> Array:
         """(realizations, thresholds): the total size of the blocks above each threshold."""
@@ -99,21 +96,15 @@ def summarize(
     ['mean', 'variance', 'exceedance_500', 'area_above_500']
     """
     summary = Summary.parse(exceed, quantile)
-    if "realization" in getattr(realizations, "dims", ()) and "value" in getattr(
-        realizations, "data_vars", ()
-    ):
+    dims, layers, names = (getattr(realizations, part, ()) for part in ("dims", "data_vars", "columns"))
+    if "realization" in dims and "value" in layers:
         return _of_grid(realizations, summary)
-    columns = [
-        name for name in getattr(realizations, "columns", ()) if re.fullmatch(r"realization_\d+", str(name))
-    ]
-    if not columns:
-        raise GeokrigError(
-            "This holds no realizations. Give the Dataset or GeoDataFrame that simulate returned."
-        )
-    return _of_table(realizations, columns, summary)
+    if columns := [name for name in names if re.fullmatch(r"realization_\d+", str(name))]:
+        return _of_table(realizations, columns, summary)
+    raise GeokrigError("This holds no realizations. Give the Dataset or GeoDataFrame that simulate returned.")
 
 
-def _of_grid(realizations: Any, summary: Summary) -> Any:
+def _of_grid(realizations: Any, summary: Summary) -> Dataset:
     grid = grid_of(realizations)
     layer = realizations["value"].transpose("realization", ..., "y", "x")
     n, shape, data = len(layer), layer.shape[1:], layer.data
@@ -141,7 +132,7 @@ def _of_grid(realizations: Any, summary: Summary) -> Any:
     return result
 
 
-def _of_table(realizations: Any, columns: list[str], summary: Summary) -> Any:
+def _of_table(realizations: Any, columns: list[str], summary: Summary) -> GeoDataFrame:
     values, table = realizations[columns].to_numpy(float).T, realizations.drop(columns=columns)
     layers = summary.in_strips(len(columns), len(table), lambda blocks: values[:, blocks])
     result = with_columns(table, summary.names, layers.T)
