@@ -15,7 +15,7 @@ from ..numerics.spatial import distance
 from ..transforms.base import Row
 from .chart import Chart
 from .evaluation import WholeMean, evaluate
-from .mesh import MOST_NODES, Mesh
+from .mesh import MOST_NODES, Mesh, trend_errors
 from .pieces import Pieces
 from .pixels import Parts, cut_at_pixels, lumped, pixel_counts
 
@@ -37,6 +37,12 @@ def average_blocks(
         bent := chart.bend(process.frame, mesh.pieces.shapes.nodes()) * np.sqrt(mesh.share) > _MOST_BEND
     ).any():
         mesh = mesh.halved(bent)
+    while True:
+        errors = trend_errors(system, chart, *mesh.pieces.bounds)
+        curved = (errors.sum(axis=0) > 1) & mesh.has_room()[mesh.pieces.block]
+        if not curved.any():
+            break
+        mesh = mesh.halved(curved, errors[:, curved])
     pixels = pixel_counts(process, chart, *blocks.bounds)
     low, high = (chart.position(process.frame, corner) for corner in blocks.bounds)
     long = (

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, ranges
 from ..kriging.farfield import Accuracy, Expansion
 from ..kriging.system import System
+from ..numerics.nodes import squares
 from ..numerics.spatial import distance, stretch
 from .chart import Chart
 from .cusp import grams_of
@@ -124,16 +125,16 @@ class Mesh:
         piece = (np.cumsum(chosen) - 1)[self.piece[links]]
         return replace(self, pieces=self.pieces.where(chosen), piece=piece, pair=self.pair[links])
 
-    def halved(self, chosen: Array) -> Mesh:
-        """Cut the chosen pieces across their longest side."""
+    def halved(self, chosen: Array, lengths: Array | None = None) -> Mesh:
+        """Cut the chosen pieces across their longest side, by the covariance's measure or by `lengths`."""
         if not chosen.any():
             return self
         cut, process = self.where(chosen), self.neighbours.system.process
-        sides = self.chart.box_geometry(process.frame, *cut.pieces.bounds)[1]
-        lengths = sum(np.linalg.norm(stretch(metric, sides), axis=0) for _, metric in process.terms)
-        lengths = (lengths + 1e-12 * np.linalg.norm(sides, axis=0)) * (1 - 1e-6 * np.arange(len(sides[0])))[
-            :, None
-        ]
+        if lengths is None:
+            sides = self.chart.box_geometry(process.frame, *cut.pieces.bounds)[1]
+            lengths = sum(np.linalg.norm(stretch(metric, sides), axis=0) for _, metric in process.terms)
+            tie_break = 1 - 1e-6 * np.arange(len(sides[0]))[:, None]
+            lengths = (lengths + 1e-12 * np.linalg.norm(sides, axis=0)) * tie_break
         halves, parent = cut.pieces.halved(np.argmax(lengths, axis=0))
         order = np.argsort(parent, kind="stable")
         link, child = ranges(
@@ -179,10 +180,29 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
     """Whether each box needs more than one piece."""
     system = expansion.system
     near = Neighbours.find(system, chart, low, high)
-    errors = _roughness(system, chart, low, high, near.block, near.observation) * near.importance(
-        variance_left, expansion.accuracy
-    )
-    return np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1
+    importance = near.importance(variance_left, expansion.accuracy)
+    errors = _roughness(system, chart, low, high, near.block, near.observation) * importance
+    few = slice(None, None, max(1, low.shape[1] // 16))  # a tile's cells are much alike on the ground
+    curved = (trend_errors(system, chart, low[:, few], high[:, few]).sum(axis=0) > 1).any()
+    return curved | (np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1)
+
+
+def trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Array:
+    """Along each axis of each box, the error in tolerances from the bend of a polynomial trend.
+
+    Two nodes see a slope but no bend. On (-1, 1) they miss 4/45 of t⁴, which comes from the square of the
+    bend in the exponential, and from the variance of the bend's estimate.
+    """
+    process, trend = system.process, system.trend
+    if not process.transform.curvature or len(trend.coefficients) - len(process.model.drift) < 2:
+        return np.zeros(low.shape)
+    sides = np.nan_to_num(chart.box_geometry(process.frame, low, high)[1])
+    position = process.centre[:, None, None, None] + sides[..., None] * [-0.5, 0, 0.5]
+    terms = process.sites(position, dict.fromkeys(process.covariates, np.ones(position.shape[1:]))).trend
+    slope, bend = terms @ [-0.5, 0, 0.5], terms @ [0.5, -1, 0.5]
+    slope_variance, bend_variance = (squares(stretch(trend.basis, each)) for each in (slope, bend))
+    size = np.abs(np.tensordot(trend.coefficients, bend, axes=1)) + slope_variance / 2
+    return 2 / 45 * (size**2 + bend_variance) / ESTIMATE_TOLERANCE
 
 
 def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:

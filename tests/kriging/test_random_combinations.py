@@ -17,7 +17,7 @@ from scipy.stats import qmc
 import geokrig as gk
 
 SEEDS = range(*map(int, os.environ.get("GEOKRIG_RANDOM_CASES", "15:45").split(":")))
-ONCE_MISSED = {41, 408, 556}
+ONCE_MISSED = {41, 408, 556, 576}
 
 
 def on_points(case, options):
