@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,11 @@ from .model.crs import reproject
 from .quadrature.chart import Chart
 from .targets.cells import BoxTile
 from .targets.features import Features
-from .targets.grid import GridSpec, chart_of, placed
+from .targets.grid import GridSpec, chart_of, full_shape, placed
 from .targets.layout import lay_out, projection_for, round_size, size_in
 from .targets.windows import unmasked
 
-_PLACES = 40
+_PLACES = 40  # by judgement: time, against the chance of missing the worst place
 _LAYERS = Layers(("estimate", "error_variance", "block_variance"))
 
 
@@ -48,12 +49,8 @@ class BlockSizes:
         return f"BlockSizes({len(self.table)} sizes, size={self.size})"
 
     def __str__(self) -> str:
-        lines = [
-            self.table.to_string(index=False, float_format=lambda number: f"{number:.4g}"),
-            "",
-            self._verdict(),
-        ]
-        return "\n".join(lines).rstrip()
+        table = self.table.to_string(index=False, float_format="{:.4g}".format)
+        return f"{table}\n\n{self._verdict()}".rstrip()
 
     def _verdict(self) -> str:
         if self.tolerance is None:
@@ -93,9 +90,8 @@ def scan_sizes(
     observations = field.observations
     crs = projection_for(observations) if field.process.frame.curved else observations.crs
     x, y = reproject(observations.x, observations.y, observations.crs, crs)
-    places, height = _places(
-        field, target, crs, shapely.convex_hull(shapely.multipoints(np.column_stack([x, y])))
-    )
+    hull = shapely.convex_hull(shapely.multipoints(np.column_stack([x, y])))
+    places, height = _places(field, target, crs, hull)
     if sizes is None:
         span = max(np.ptp(x), np.ptp(y)) or 10 * field.model.covariance.components[0].length
         scanned = sorted({round_size(size) for size in np.geomspace(span / 1000, span / 4, 40)})
@@ -136,11 +132,11 @@ def _summary(estimate: Array, error: Array, prior: Array) -> dict[str, float]:
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = np.sqrt(error) / np.abs(np.nanmean(estimate))
     return {
-        "error_variance": float(np.nanmean(error)),
-        "block_variance": float(np.nanmean(prior)),
-        "relative_error": float(np.nanmean(relative)),
-        "worst_error_variance": float(np.nanmax(error)),
-        "worst_relative_error": float(np.nanmax(relative)),
+        "error_variance": np.nanmean(error),
+        "block_variance": np.nanmean(prior),
+        "relative_error": np.nanmean(relative),
+        "worst_error_variance": np.nanmax(error),
+        "worst_relative_error": np.nanmax(relative),
     }
 
 
@@ -153,18 +149,17 @@ def _smallest(table: list[dict[str, float]], limit: float | None, relative: bool
     return size
 
 
-def _places(field: ConditionedField, target: Any, crs: Any, hull: Any) -> tuple[Array, float]:
+def _places(field: ConditionedField, target: Any, crs: Any, hull: shapely.Geometry) -> tuple[Array, float]:
     """The blocks' centres in `crs`, and in three dimensions their height."""
-    grid = placed(target, field.observations) if isinstance(target, GridSpec) else None
-    if target is None:
-        grid = lay_out(field.observations)
-    if grid is None:
+    observations, grid = field.observations, None
+    if target is None or isinstance(target, GridSpec):
+        grid = lay_out(observations) if target is None else placed(target, observations)
+        places, source, levels = _spread_over(grid), grid.crs, grid.levels
+    else:
         tile = Features.of(target, field.process, "point").tile
         places, source = tile.low, tile.chart.crs
-        levels = None if field.observations.z is None else lay_out(field.observations).levels
-    else:
-        places, source, levels = _spread_over(grid), grid.crs, grid.levels
-    places = np.vstack([*reproject(places[0], places[1], source or field.observations.crs, crs), places[2:]])
+        levels = None if observations.z is None else lay_out(observations).levels
+    places = np.vstack([*reproject(places[0], places[1], source or observations.crs, crs), places[2:]])
     if target is None:
         inside = shapely.intersects_xy(hull, *places[:2])
         places = places[:, inside] if inside.any() else places
@@ -177,14 +172,7 @@ def _spread_over(grid: GridSpec) -> Array:
     """Centres of unmasked cells, in an order in which any first few are evenly spread."""
     from scipy.stats.qmc import Halton
 
-    chart = chart_of(grid)
-    shape = np.array([grid.shape[1], grid.shape[0], *(grid.levels or ())[2:]])
+    shape = full_shape(grid)[::-1]
     cells = (Halton(len(shape), scramble=False).random(50 * _PLACES)[1:] * shape).astype(int)
-    wanted: list[Array] = []
-    for cell in cells:
-        if (
-            len(wanted) < 10 * _PLACES
-            and unmasked(grid, slice(cell[1], cell[1] + 1), slice(cell[0], cell[0] + 1)).item()
-        ):
-            wanted.append(cell)
-    return chart.world(np.reshape(wanted, (-1, len(shape))).T + 0.5)
+    wanted = (cell for cell in cells if unmasked(grid, *(slice(at, at + 1) for at in cell[1::-1])).item())
+    return chart_of(grid).world(np.reshape(list(islice(wanted, 10 * _PLACES)), (-1, len(shape))).T + 0.5)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,9 +25,6 @@ from .targets.lattice import kernel_sums
 from .targets.windows import Window
 from .threads import in_threads
 from .transforms.base import Row
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _MOST_IN_A_STEP = 16  # observations; so many steps cost about as much as a fresh map
 _LONGEST_CELL = 0.5  # in correlation lengths; on longer ones a step is not smooth from cell to cell
@@ -89,14 +85,13 @@ class LiveLayers:
             return False
         if self._estimator == "loglinear" and len(field.data.sites.trend):
             return False  # its weights are then no kriging weights, so no low-rank step moves them
-        chart, frame = chart_of(self._tiling.grid), field.process.frame
+        chart, process = chart_of(self._tiling.grid), field.process
         last = np.array(full_shape(self._tiling.grid)[::-1], dtype=float)[:, None] - 1
         cells = np.hstack([box_corners(0 * last, last)[..., 0], last / 2])
-        sides = np.nan_to_num(chart.box_geometry(frame, cells, cells + 1)[1])
-        return chart.bend(frame, box_corners(cells, cells + 1)).max() <= _MOST_BEND and all(
-            np.square(stretch(metric, sides)).sum(axis=(0, 1)).max() <= _LONGEST_CELL**2
-            for _, metric in field.process.terms
-        )
+        sides = np.nan_to_num(chart.box_geometry(process.frame, cells, cells + 1)[1])
+        longest = max(np.square(stretch(metric, sides)).sum(axis=(0, 1)).max() for _, metric in process.terms)
+        bend = chart.bend(process.frame, box_corners(cells, cells + 1)).max()
+        return bend <= _MOST_BEND and longest <= _LONGEST_CELL**2
 
     def _step(self, moments: Array, old: System, new: System, field: ConditionedField) -> None:
         drift, tiling = self._drift, self._tiling
@@ -108,9 +103,8 @@ class LiveLayers:
         def advance(window: Window) -> None:
             every = (slice(None), *window)
             here = moments[every].copy()
-            drift[window] += step.apply(
-                here, kernel_sums(step.expansion, chart, window), self._leaning[window] if blocks else None
-            )
+            sums = kernel_sums(step.expansion, chart, window)
+            drift[window] += step.apply(here, sums, self._leaning[window] if blocks else None)
             moments[every], layers[every] = here, self._compute(field, here)
 
         for _ in in_threads(advance, tiling):
@@ -140,7 +134,5 @@ class LiveLayers:
 
     def _show(self, field: ConditionedField, layers: Array) -> None:
         attributes = field.attributes(self._tiling.support, estimator=self._estimator)
-        self.field = field
-        self.result: Dataset = as_dataset(
-            self._tiling.grid, dict(zip(self._layers.names, layers, strict=True)), attributes
-        )
+        named = dict(zip(self._layers.names, layers, strict=True))
+        self.field, self.result = field, as_dataset(self._tiling.grid, named, attributes)

@@ -25,8 +25,9 @@ from ..targets.tiles import Tile
 from ..transforms.base import Row
 from .solver import Expanded, Patch, Solver
 
+# All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
 _MOST_IN_A_PATCH = 300
-_MOST_IN_A_SYSTEM = 8000
+_MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
 _SPREAD_OUT = 500  # observations that give the trend its first estimate
 _RING = 3.0  # local spacings outside a patch within which every observation counts
 _REACH = 2.0  # how many of its own spacings each thinned set of observations extends
@@ -45,9 +46,8 @@ class LocalKriging(Solver):
         widening = np.clip(np.cbrt(data.noise / (4 * variation + 1e-300)), 1, 2)
         scales = _thinning_scales(self.places, data.values)
         self.reach = np.maximum(_RING * spacing * widening, _REACH * scales)
-        self.trend_prior = settled_trend(
-            process, data, np.lexsort((self.places[:, 0] * 1e6 % 1, -scales))[:_SPREAD_OUT]
-        )
+        spread_out = np.lexsort((self.places[:, 0] * 1e6 % 1, -scales))[:_SPREAD_OUT]
+        self.trend_prior = settled_trend(process, data, spread_out)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / self.reach.max() + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
@@ -61,14 +61,10 @@ class LocalKriging(Solver):
         low, high = np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes)
         centre, radius = (low + high) / 2, np.abs(high - low).max() / 2
         found = np.concatenate(
-            [
-                group[tree.query_ball_point(centre, radius + reach, p=np.inf)]
-                for group, tree, reach in self.octaves
-            ]
+            [group[tree.query_ball_point(centre, radius + far, np.inf)] for group, tree, far in self.octaves]
         )
-        outside = np.linalg.norm(
-            np.maximum(np.maximum(low - self.places[found], self.places[found] - high), 0), axis=1
-        )
+        places = self.places[found]
+        outside = np.linalg.norm(np.maximum(np.maximum(low - places, places - high), 0), axis=1)
         found = found[outside <= self.reach[found]]
         if len(found) > _MOST_IN_A_SYSTEM:
             warn(

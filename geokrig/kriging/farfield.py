@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.nodes import squares
-from ..numerics.spatial import distance, stretch
+from ..numerics.spatial import distance
 from .inverse import Factor, Gram, Root
 from .system import System
 
@@ -38,13 +38,14 @@ class Accuracy:
     precision: type = np.float64
 
 
+# The degrees are by judgement: higher ones leave fewer observations near, but cost more at every node.
 EXACT = Accuracy(1e-5, (10, 6), 1)
 ROUGH = Accuracy(5e-4, (6, 4), 5, np.float32)
 """For a system that is itself an approximation."""
 
-_WORST_CONDITION_FOR_GRAM = 1e5
-_MOST_NODES_AT_ONCE = 16_384
-_WORK_WORTH_SPLITTING = 1e8
+_WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
+_MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
+_WORK_WORTH_SPLITTING = 1e8  # multiplications; by judgement, about what narrowing the parts costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,20 +110,19 @@ class Expansion:
         if keep.any() and (unseen <= allowance).all() and self._errors_cancel(missed):
             keep[:] = False
         if self.basis is None and (np.abs(sampled[~keep]).max(axis=1) < allowance[~keep] / 10).all():
-            kept, nothing = np.flatnonzero(keep), np.empty((len(keep), 0))
-            return self if keep.all() else self._with(kept, None, nothing)
+            return self if keep.all() else self._with(keep, None, mix[:, :0])
         if self.basis is None and (~keep).sum() <= basis.size:
             return self
         mix[keep] = 0
         if self.basis is not None:
             mix = np.vstack([mix, basis.fit(self.basis.at(samples))[0]])
-        return self._with(np.flatnonzero(keep), basis, mix)
+        return self._with(keep, basis, mix)
 
-    def _with(self, keep: Array, basis: Basis | None, mix: Array) -> Expansion:
+    def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
+        keep = np.flatnonzero(stays_near)
         linear = np.hstack([self.linear[:, keep], self.linear @ mix])
-        return replace(
-            self, near=self.near[keep], basis=basis, inverse=self.inverse.narrowed(keep, mix), linear=linear
-        )
+        inverse = self.inverse.narrowed(keep, mix)
+        return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
     def _near_covariance(self, position: Array, precision: type = np.float64) -> Array:
         """To positions in a box, whose own scale is 1.
@@ -154,15 +154,10 @@ class Expansion:
         process, sites = self.process, self.system.data.sites
         distances = []
         for _, metric in process.terms:
-            stretched = stretch(metric, samples)
+            stretched, near = metric @ samples, metric @ sites.position[:, self.near]
             centre = stretched.mean(axis=1, keepdims=True)
             radius = distance(stretched, centre).max()
-            gap = (
-                distance(stretch(metric, sites.position[:, self.near]), centre) - radius
-                if radius > 3
-                else 1e3
-            )
-            distances.append(np.maximum(gap, 0.0))
+            distances.append(np.maximum(distance(near, centre) - radius if radius > 3 else 1e3, 0.0))
         constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
         peaks = np.broadcast_to(process.at_distances(distances) - constant, self.near.shape)
         return peaks if sites.scale is None else peaks * sites.scale[self.near]
@@ -173,9 +168,8 @@ class Expansion:
         if isinstance(self.inverse, Gram) or np.abs(missed).max() > 1e-4 * sill:
             return False
         missed = np.pad(missed, ((0, self.linear.shape[1] - len(missed)), (0, 0)))
-        worst = max(
-            np.linalg.norm(self.inverse.whiten(missed), axis=0).max(), np.abs(self.linear @ missed).max()
-        )
+        whitened = np.linalg.norm(self.inverse.whiten(missed), axis=0)
+        worst = max(whitened.max(), np.abs(self.linear @ missed).max())
         return bool(worst < self.accuracy.tolerance * np.sqrt(sill))
 
     def krige(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
@@ -219,22 +213,19 @@ class Expansion:
             near = len(local.near)
             work = 0 if local.allowance is None else count * near * (near + 150)
             worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * local.least_to_narrow)
-            if len(index) == 1 or not (
-                worth_it or count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
-            ):
+            too_many = count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
+            if len(index) == 1 or not (worth_it or too_many):
                 yield local, index
                 continue
-            for part in _quarters(self, locate, low + high, *box):
+            for part in _quarters(self.process, locate, low + high, *box):
                 pending.append((local, index[part], low.take(part, axis=1), high.take(part, axis=1)))
 
 
-def _quarters(
-    expansion: Expansion, locate: Locate, twice_centres: Array, low: Array, high: Array
-) -> list[Array]:
+def _quarters(process: Process, locate: Locate, twice_centres: Array, low: Array, high: Array) -> list[Array]:
     """Halve a box along each axis that is long, as the covariance measures length."""
     ends = locate(np.column_stack([low, low[:, None] + np.diag(high - low)]))
     steps = ends[:, 1:] - ends[:, :1]
-    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in expansion.process.terms)
+    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in process.terms)
     first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
     lengths = np.where(last > first, np.nan_to_num(lengths) + 1e-300, 0.0)
     side = np.zeros(twice_centres.shape[1], np.int8)

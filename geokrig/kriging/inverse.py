@@ -38,8 +38,7 @@ class Factor:
         return lower_solve(self.factor, features)
 
     def narrowed(self, keep: Array, mix: Array) -> Root:
-        selection = np.zeros((len(mix), len(keep)))
-        selection[keep, np.arange(len(keep))] = 1
+        selection = np.arange(len(mix))[:, None] == keep
         return _compact(self.whiten(np.hstack([selection, mix])))
 
 
@@ -58,18 +57,11 @@ class Gram:
         return self.root @ features
 
     def narrowed(self, keep: Array, mix: Array) -> Gram:
-        mixed, kept = self.matrix @ mix, len(keep)
-        matrix = np.empty((kept + mix.shape[1],) * 2)
-        matrix[:kept, :kept] = (
-            self.matrix.take(keep, axis=0).take(keep, axis=1)
-            if kept < 1500
-            else self.matrix[keep[:, None], keep]
-        )
-        matrix[:kept, kept:] = mixed[keep]
-        matrix[kept:, :kept] = matrix[:kept, kept:].T
-        matrix[kept:, kept:] = mix.T @ mixed
-        return Gram(matrix, self.negligible)
+        whole, mixed = self.matrix, self.matrix @ mix
+        # Taking rows first is quicker, until their copy is large.
+        kept = whole.take(keep, axis=0).take(keep, axis=1) if len(keep) < 1500 else whole[keep[:, None], keep]
+        return Gram(np.block([[kept, mixed[keep]], [mixed[keep].T, mix.T @ mixed]]), self.negligible)
 
 
 def _compact(root: Array) -> Root:
-    return Root(np.asarray(np.linalg.qr(root, mode="r")) if root.shape[0] > root.shape[1] else root)
+    return Root(np.asarray(np.linalg.qr(root, mode="r")) if len(root) > root.shape[1] else root)

@@ -7,7 +7,7 @@ prior mean, and enters A and B. A cell takes the step with κ's mean over it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,8 +20,8 @@ from .farfield import Expansion
 from .inverse import Root
 from .system import System
 
-_SUM_TOLERANCE = 1e-6
-_ESTIMATE_DRIFT, _VARIANCE_DRIFT = 3e-4, 3e-3  # what a cell may gather before it is kriged again
+_SUM_TOLERANCE = 1e-6  # a tenth of the exact expansion's, by judgement, as the errors of steps add up
+_ESTIMATE_DRIFT, _VARIANCE_DRIFT = 3e-4, 3e-3  # what a cell may gather: 0.3 of the stated accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +48,7 @@ class LowRankStep:
         innovations = lower_solve(root, added.values - old.trend.coefficients @ added.sites.trend - kriged[0])
         influence = np.maximum(np.abs(innovations), 1) @ np.abs(weights) + 1e-300
         allowance = _SUM_TOLERANCE * np.sqrt(new.sill) / influence
-        sums = Expansion(
-            new, np.arange(len(new.data)), None, Root(np.empty((0, len(new.data)))), weights, allowance
-        )
+        sums = replace(Expansion.direct(new), inverse=Root(weights[:0]), linear=weights, allowance=allowance)
         return cls(sums, lower_solve(root, d.T @ old.trend.basis), innovations, squares(inverse_rows))
 
     def apply(self, moments: Array, sums: Array, leaning: Array | None) -> Array | float:
@@ -59,9 +57,8 @@ class LowRankStep:
         `leaning` is how far rasters move each cell's centre of mass, and None for points.
         Returns a bound on each cell's error, as a fraction of what it may gather.
         """
-        inner = (slice(None), *[slice(1, -1)] * (sums.ndim - 1))
         eta = np.tensordot(self.trend_weights, moments[Row.TERMS :], axes=1)
-        kappa, drift = sums[inner] + eta, np.zeros(())
+        kappa, drift = sums[_inner(sums)] + eta, np.zeros(())
         with np.errstate(all="ignore"):
             if leaning is not None:
                 bend, slope = _differences(sums)
@@ -69,9 +66,8 @@ class LowRankStep:
                 drift = self._drift(moments, kappa, np.abs(bend) / 48, slope, leaning)
             move, trend_move = (np.tensordot(self.innovations, each, axes=1) for each in (kappa, eta))
             through_trend = np.einsum("k...,k...->...", kappa, eta)
-            self.expansion.system.process.transform.update(
-                moments, move, trend_move, squares(kappa), through_trend
-            )
+            transform = self.expansion.system.process.transform
+            transform.update(moments, move, trend_move, squares(kappa), through_trend)
         return drift
 
     @cached_property
@@ -86,35 +82,31 @@ class LowRankStep:
         """`bend` bounds the error in κ's mean, and `slope` is twelve times its variance in the cell."""
         system, size = self.expansion.system, np.abs(self.innovations)
         mean, variance = moments[Row.CONDITIONAL_MEAN], moments[Row.CONDITIONAL_VARIANCE]
-        in_mean = np.tensordot(size, bend, axes=1)
+        varying = np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
+        in_mean = np.tensordot(size, bend, axes=1) + leaning * varying
         in_variance = 2 * np.einsum("k...,k...->...", np.abs(kappa), bend)
-        in_mean += leaning * np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
         transform = system.process.transform
         if transform.curvature:
-            own_slope = np.sqrt(np.fmax(_differences(_padded(transform.centre(mean, 0.0)[None]))[1][0], 0))
-            varying = np.tensordot(size + 0.5, np.sqrt(slope), axes=1)
+            surface = np.pad(transform.centre(mean, 0.0), 1, mode="reflect", reflect_type="odd")
+            own_slope = np.sqrt(np.fmax(_differences(surface[None])[1][0], 0))
             within = varying * (own_slope + varying) / 12
             in_mean += within + self._drift_in_trend
             in_variance += within * np.sqrt(squares(kappa))
         in_mean /= transform.unit(system.sill)
-        variance = transform.matched(mean, variance)[1] - squares(kappa)
-        return np.maximum(
-            in_mean / _ESTIMATE_DRIFT, in_variance / (_VARIANCE_DRIFT * np.maximum(variance, 1e-300))
-        )
+        variance = np.maximum(transform.matched(mean, variance)[1] - squares(kappa), 1e-300)
+        return np.maximum(in_mean / _ESTIMATE_DRIFT, in_variance / (_VARIANCE_DRIFT * variance))
 
 
-def _padded(values: Array) -> Array:
-    return np.pad(values, [(0, 0), *[(1, 1)] * (values.ndim - 1)], mode="reflect", reflect_type="odd")
+def _inner(values: Array) -> tuple[slice, ...]:
+    return slice(None), *[slice(1, -1)] * (values.ndim - 1)
 
 
 def _differences(values: Array) -> tuple[Array, Array]:
     """The Laplacian and the squared gradient, by cell, of each row inside its border."""
-    inner = [slice(None), *[slice(1, -1)] * (values.ndim - 1)]
-    bend, slope = -2.0 * (values.ndim - 1) * values[tuple(inner)], np.zeros(())
+    inner = _inner(values)
+    bend, slope = -2.0 * (values.ndim - 1) * values[inner], np.zeros(())
     for axis in range(1, values.ndim):
-        behind, ahead = (
-            values[(*inner[:axis], part, *inner[axis + 1 :])] for part in (slice(-2), slice(2, None))
-        )
+        behind, ahead = (values[(*inner[:axis], part, *inner[axis + 1 :])] for part in np.s_[:-2, 2:])
         bend += behind
         bend += ahead
         slope = slope + np.square(ahead - behind)

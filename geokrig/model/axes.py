@@ -66,9 +66,9 @@ def degree_axis(name: str) -> int | None:
     return role.axis if role and role.kind == "degrees" else None
 
 
-def coordinate_pairs(names: Iterable[str]) -> list[Pair]:
+def coordinate_pairs(names: Iterable[object]) -> list[Pair]:
     """Every pair of columns that could be the coordinates, the most plainly named first."""
-    roles = [(name, role) for name in names if (role := _role(name))][:200]
+    roles = [(name, role) for name in names if isinstance(name, str) and (role := _role(name))][:200]
     pairs = [
         Pair(x, y, east.kind, east.rank + north.rank + 10 * (east.kind == "initials"))
         for x, east in roles
@@ -82,9 +82,9 @@ def _role(name: str) -> _Role | None:
     words = words_of(name)
     axes = [(kind, axis, core) for kind, cores in _KINDS.items() for axis, core in enumerate(cores)]
     for kind, axis, core in axes:
-        kept = [word for word in words if kind != "degrees" or word not in _COMPASS_WORDS]
-        if re.fullmatch(f"{_FILLER}{{0,8}}(?:{core}){_FILLER}{{0,8}}", "".join(kept)):
-            return _Role(kind, axis, 0 if re.fullmatch(core, "".join(kept)) else 1, ())
+        kept = "".join(word for word in words if kind != "degrees" or word not in _COMPASS_WORDS)
+        if re.fullmatch(f"{_FILLER}{{0,8}}(?:{core}){_FILLER}{{0,8}}", kept):
+            return _Role(kind, axis, 0 if re.fullmatch(core, kept) else 1, ())
     # Beside other words, as in station_lon, a name counts only if its partner has the same ones.
     for kind, axis, core in axes:
         others = [word for word in words if not re.fullmatch(core, word)]

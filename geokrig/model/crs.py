@@ -51,8 +51,13 @@ def crs_name(crs: CRS | None) -> str:
     return f"{crs.name} ({':'.join(code)})" if code else crs.name
 
 
+def _transformer(source: CRS | None, target: CRS | None) -> Transformer | None:
+    """None where coordinates need no change."""
+    return None if source is None or target is None else _between(source.srs, target.srs)
+
+
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Transformer | None:
+def _between(source: str, target: str) -> Transformer | None:
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
 
@@ -68,11 +73,11 @@ def _transformer(source: str, target: str) -> Transformer | None:
 
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
     """Coordinates with no CRS are taken to be in the other's."""
-    return first is None or second is None or _transformer(first.srs, second.srs) is None
+    return _transformer(first, second) is None
 
 
 def reproject(x: Array, y: Array, source: CRS | None, target: CRS | None) -> tuple[Array, Array]:
-    transformer = None if source is None or target is None else _transformer(source.srs, target.srs)
+    transformer = _transformer(source, target)
     if transformer is None:
         return x, y
     # pyproj takes an array of one element for a scalar, so those go as lists.
@@ -83,7 +88,7 @@ def reproject(x: Array, y: Array, source: CRS | None, target: CRS | None) -> tup
 
 def warn_of_ballpark(x: Array, y: Array, source: CRS | None, target: CRS | None) -> None:
     """Where PROJ knows no shift between two datums it applies none. `x` and `y` are places in `source`."""
-    transformer = None if source is None or target is None else _transformer(source.srs, target.srs)
+    transformer = _transformer(source, target)
     if transformer is None or _datums_agree(source, target):
         return
     from pyproj.exceptions import ProjError

@@ -25,8 +25,9 @@ from .crs import (
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_EQUATORIAL_RADIUS = 6378137.0
+_EQUATORIAL_RADIUS = 6378137.0  # metres. This and the next are WGS 84's
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
+# By judgement: UTM zones stay planes, and Web Mercator away from the equator does not.
 _MOST_SCALE_ERROR = 0.01
 
 
@@ -67,9 +68,8 @@ class Frame:
         if crs is None or not self.first_check(crs.srs):
             return
         # One datum comes in many spellings and projections.
-        if self.first_check(
-            " ".join(getattr(part, "name", "") for part in (crs.geodetic_crs, crs.ellipsoid))
-        ):
+        datum = " ".join(getattr(part, "name", "") for part in (crs.geodetic_crs, crs.ellipsoid))
+        if self.first_check(datum):
             warn_of_ballpark(self.outermost[0], self.outermost[1], self.crs, crs)
 
     @property
@@ -83,8 +83,7 @@ class Frame:
         """Place coordinates, which are in `crs` or else the frame's own. The result is (axes, ...)."""
         self.meet(crs)
         if self.curved:
-            source = crs or self.crs
-            axes = _east_north_up(*reproject(x, y, source, _lonlat(self.crs)), *self.origin)
+            axes = _east_north_up(*reproject(x, y, crs or self.crs, _lonlat(self.crs)), *self.origin)
         else:
             x, y = reproject(x, y, crs, self.crs)
             axes = [x - self.origin[0], y - self.origin[1]]

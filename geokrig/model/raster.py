@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import warnings
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,8 +25,9 @@ from .nodata import HIGH_CODES, may_be_code
 
 if TYPE_CHECKING:
     from pyproj import CRS
+    from rasterio import DatasetReader
 
-_MOST_PIXELS_HELD = 16_000_000
+_MOST_PIXELS_HELD = 16_000_000  # 128 MB as doubles; by judgement, memory against reading again
 _SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
 _SETTINGS = {
     # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
@@ -40,7 +42,7 @@ _LONGITUDE_TAG = re.compile(r"lon(gitude)?#.*|.*#(units=degrees?_?e(ast)?|(stand
 
 
 @contextmanager
-def open_raster(path: str) -> Iterator[Any]:
+def open_raster(path: str) -> Iterator[DatasetReader]:
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
@@ -61,7 +63,7 @@ def open_raster(path: str) -> Iterator[Any]:
         raise GeokrigError(f"{path} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None
 
 
-def _crs_of(dataset: Any) -> Any:
+def _crs_of(dataset: DatasetReader) -> CRS | None:
     if dataset.crs:
         return as_crs(dataset.crs.to_wkt())
     named = any(_LONGITUDE_TAG.fullmatch(f"{key}={text}".lower()) for key, text in dataset.tags().items())
@@ -71,6 +73,8 @@ def _crs_of(dataset: Any) -> Any:
 
 @dataclass(frozen=True)
 class Pixels(Edges):
+    """`transform` is (a, b, c, d, e, f), with x = a column + b row + c and y = d column + e row + f."""
+
     shape: tuple[int, int]
     transform: tuple[float, ...]
     crs: CRS | None
@@ -109,31 +113,19 @@ class Raster(Covariate):
         return os.path.basename(self.path)
 
     @cached_property
-    def _header(self) -> tuple[tuple[int, int], tuple[float, ...], Any, tuple[float, float], float | None]:
+    def _header(self) -> tuple[Pixels, float, float, float | None]:
+        """The pixels, and the band's scale, offset and nodata."""
         with open_raster(self.path) as dataset:
-            packing = dataset.scales[0], dataset.offsets[0]
-            return dataset.shape, tuple(dataset.transform)[:6], _crs_of(dataset), packing, dataset.nodata
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._header[0]
-
-    @property
-    def transform(self) -> tuple[float, ...]:
-        """(a, b, c, d, e, f), with x = a column + b row + c and y = d column + e row + f."""
-        return self._header[1]
-
-    @property
-    def crs(self) -> Any:
-        return self._header[2]
+            pixels = Pixels(dataset.shape, dataset.transform[:6], _crs_of(dataset))
+            return pixels, dataset.scales[0], dataset.offsets[0], dataset.nodata
 
     @property
     def edges(self) -> Pixels:
-        return Pixels(self.shape, self.transform, self.crs)
+        return self._header[0]
 
     @property
     def caveat(self) -> str:
-        return "" if self.crs else " A raster with no CRS is taken to be in the points'."
+        return "" if self.edges.crs else " A raster with no CRS is taken to be in the points'."
 
     def as_data(self, folder: FilePath | None) -> dict[str, str]:
         path = Path(self.path)
@@ -147,27 +139,26 @@ class Raster(Covariate):
 
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
         """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
-        frame.meet(self.crs)
+        pixels, scale, offset, _ = self._header
+        frame.meet(pixels.crs)
         with np.errstate(invalid="ignore"):
-            column, row = self.edges.pixel_coordinates(x, y, crs, frame.crs)
-        (height, width), own = self.shape, self.crs or frame.crs
-        if is_lonlat(own) and (width + 0.01) * abs(self.transform[0]) > full_turn(own):
+            column, row = pixels.pixel_coordinates(x, y, crs, frame.crs)
+        (height, width), own = pixels.shape, pixels.crs or frame.crs
+        if is_lonlat(own) and (width + 0.01) * abs(pixels.transform[0]) > full_turn(own):
             column = np.clip(column, 0, width)  # a rounded pixel size leaves a crack at the seam
         slack = 1e-9
-        inside = (np.abs(column - width / 2) <= width / 2 + slack) & (
-            np.abs(row - height / 2) <= height / 2 + slack
-        )
+        inside = (column >= -slack) & (column <= width + slack) & (row >= -slack) & (row <= height + slack)
         values = np.full(np.shape(x), np.nan)
         if inside.any():
             rows = np.minimum((row[inside] + slack).astype(int), height - 1)
             across = np.minimum((column[inside] + slack).astype(int), width - 1)
-            stored, (scale, offset) = self._pixels(rows, across), self._header[3]
+            stored = self._pixels(rows, across)
             self._name_codes(stored, rows, across, refuse=True)
             values[inside] = stored * scale + offset
         return values
 
     def _pixels(self, rows: Array, columns: Array) -> Array:
-        if self.shape[0] * self.shape[1] <= _MOST_PIXELS_HELD:
+        if math.prod(self.edges.shape) <= _MOST_PIXELS_HELD:
             return self._whole[rows, columns]
         top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
         if (bottom - top) * (right - left) <= _MOST_PIXELS_HELD:
@@ -180,7 +171,8 @@ class Raster(Covariate):
 
     @cached_property
     def _whole(self) -> Array:
-        return self._read(0, self.shape[0], 0, self.shape[1])
+        height, width = self.edges.shape
+        return self._read(0, height, 0, width)
 
     def has_value(self, rows: slice, columns: slice) -> Array:
         stored = self._read(rows.start, rows.stop, columns.start, columns.stop)
@@ -198,7 +190,7 @@ class Raster(Covariate):
 
     @cached_property
     def _accepted_codes(self) -> set[float]:
-        (scale, _), nodata = self._header[3:]
+        _, scale, _, nodata = self._header
         # Packing puts the least and greatest real values at the limits of the integers.
         return {-32768, -32767, 32767, 65535} if scale != 1 and nodata is not None else set()
 
@@ -209,9 +201,8 @@ class Raster(Covariate):
         for code, *place in zip(codes.tolist(), rows[coded][first], columns[coded][first], strict=True):
             if code in self._accepted_codes:
                 continue
-            (top, left), (bottom, right) = np.clip(
-                place + np.array([[-_SURROUNDINGS], [_SURROUNDINGS]]), 0, self.shape
-            )
+            top, left = np.maximum(np.subtract(place, _SURROUNDINGS), 0)
+            bottom, right = np.minimum(np.add(place, _SURROUNDINGS), self.edges.shape)
             around = self._read(top, bottom, left, right)
             others = around[np.isfinite(around) & ~may_be_code(around)]
             if abs(code) > 2 * (np.sign(code) * others).max(initial=0):
@@ -221,7 +212,7 @@ class Raster(Covariate):
             self._accepted_codes.add(code)
 
     def _undeclared(self, code: float) -> str:
-        number, nodata = repr(code).removesuffix(".0"), self._header[4]
+        number, nodata = repr(code).removesuffix(".0"), self._header[3]
         remedy = (
             f"Declare it with `gdal_translate -a_nodata {number} IN OUT.tif`, or in a GeoTIFF with `rio "
             f"edit-info --nodata {number} FILE`."

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..arrays import Array
 
@@ -19,19 +20,17 @@ class Basis:
 
     @property
     def size(self) -> int:
-        return _layout(len(self.low), self.degree)[0].shape[1]
+        return _orders(len(self.low), self.degree).shape[1]
 
     @property
     def samples(self) -> Array:
         """Places in the box, its edges included, and more of them than there are polynomials."""
-        return (
-            self.low[:, None]
-            + (self.high - self.low)[:, None] * (_layout(len(self.low), self.degree)[1] + 1) / 2
-        )
+        unit = _layout(len(self.low), self.degree)[0]
+        return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2
 
     def fit(self, sampled: Array) -> tuple[Array, Array]:
         """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
-        _, _, at_samples, projection = _layout(len(self.low), self.degree)
+        _, at_samples, projection = _layout(len(self.low), self.degree)
         coefficients = sampled @ projection
         return coefficients, sampled - coefficients @ at_samples
 
@@ -43,28 +42,18 @@ class Basis:
         """Each row's polynomial on the product of `axes`, the last axis first: (rows, [z,] y, x)."""
         dimensions = len(axes)
         values = np.zeros((len(coefficients), *[self.degree + 1] * dimensions), coefficients.dtype)
-        values[(slice(None), *_layout(dimensions, self.degree)[0][::-1])] = coefficients
+        values[(..., *_orders(dimensions, self.degree)[::-1])] = coefficients
         for axis in reversed(range(dimensions)):
             values = np.tensordot(values, self._along(axis, axes[axis]).astype(values.dtype), axes=(1, 0))
         return values
 
     def _along(self, axis: int, values: Array) -> Array:
-        width = self.high[axis] - self.low[axis]
-        unit = (2 * values - self.low[axis] - self.high[axis]) / (width or 1.0)
-        return _chebyshev(unit, self.degree)
+        low, high = self.low[axis], self.high[axis]
+        return chebvander((2 * values - low - high) / (high - low or 1.0), self.degree).T
 
 
 def on_places(places: Array, basis: Basis, coefficients: Array) -> Array:
     return coefficients @ basis.at(places)
-
-
-def _chebyshev(unit: Array, degree: int) -> Array:
-    values = np.empty((degree + 1, len(unit)))
-    values[0], values[1] = 1, unit
-    twice = 2 * unit
-    for order in range(2, degree + 1):
-        np.subtract(twice * values[order - 1], values[order - 2], out=values[order])
-    return values
 
 
 def _products(factors: Sequence[Array]) -> Array:
@@ -82,8 +71,9 @@ def _orders(dimensions: int, degree: int) -> Array:
 
 
 @cache
-def _layout(dimensions: int, degree: int) -> tuple[Array, Array, Array, Array]:
+def _layout(dimensions: int, degree: int) -> tuple[Array, Array, Array]:
+    """Samples in the cube from -1 to 1, the polynomials there, and the projection onto those."""
     count = degree + 2
     samples = np.cos(np.linspace(0, np.pi, count))[np.indices([count] * dimensions).reshape(dimensions, -1)]
-    at_samples = _products([_chebyshev(axis, degree) for axis in samples])
-    return _orders(dimensions, degree), samples, at_samples, np.linalg.pinv(at_samples)
+    at_samples = _products([chebvander(axis, degree).T for axis in samples])
+    return samples, at_samples, np.linalg.pinv(at_samples)

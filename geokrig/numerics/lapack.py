@@ -6,40 +6,34 @@ C functions. Matrices here are in Fortran order, and triangles are lower ones.
 
 from __future__ import annotations
 
-import ctypes
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, PYFUNCTYPE, c_char_p, c_void_p, py_object, pythonapi
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.linalg import cython_lapack
 
 from ..arrays import Array
 
+_STRIP = 128  # columns; by judgement, few enough that a strip's temporary copy is small
+
 
 @cache
-def _routine(name: str) -> tuple[Any, Any]:
+def _routine(name: str) -> tuple[Callable, type]:
     """The function, and the type of its integers."""
     capsule = cython_lapack.__pyx_capi__[name]
-    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))(
-        capsule
-    )
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )
-    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b"*"))(
-        pointer_of(capsule, signature)
-    )
+    name_of = PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", pythonapi))
+    pointer_of = PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", pythonapi))
+    signature = name_of(capsule)
+    function = CFUNCTYPE(None, *[c_void_p] * signature.count(b"*"))(pointer_of(capsule, signature))
     return function, np.int32 if signature.endswith(b" int *)") else np.int64
 
 
-def _call(name: str, *arguments: Any) -> int:
+def _call(name: str, *arguments: Array | bytes | float) -> int:
     """Returns the routine's status."""
     function, integer = _routine(name)
     status = np.zeros(1, integer)
-    held = [
-        np.array(each, integer) if isinstance(each, int) else np.asarray(each)
-        for each in (*arguments, status)
-    ]
+    held = [np.asarray(each, integer if isinstance(each, int) else None) for each in (*arguments, status)]
     function(*(each.ctypes.data for each in held))
     return int(status[0])
 
@@ -54,8 +48,8 @@ def factor_in_place(matrix: Array) -> bool:
     """Replace the matrix by its Cholesky factor. False if it is not positive definite."""
     size = _require_square(matrix)
     succeeded = _call("dpotrf", b"L", size, matrix, size) == 0
-    for start in range(0, size, 128):
-        strip = slice(start, start + 128)
+    for start in range(0, size, _STRIP):
+        strip = slice(start, start + _STRIP)
         matrix[:start, strip], matrix[strip, strip] = 0, np.tril(matrix[strip, strip])
     return succeeded
 
@@ -65,10 +59,10 @@ def inverse_from(factor: Array) -> Array:
     inverse = factor.copy(order="F")
     size = _require_square(inverse)
     _call("dpotri", b"L", size, inverse, size)
-    for start in range(0, size, 128):  # mirrored in strips, to need no second copy
-        strip = slice(start, start + 128)
+    for start in range(0, size, _STRIP):  # mirrored in strips, to need no second copy
+        strip = slice(start, start + _STRIP)
         inverse[strip, strip] += np.tril(inverse[strip, strip], -1).T
-        inverse[strip, start + 128 :] = inverse[start + 128 :, strip].T
+        inverse[strip, strip.stop :] = inverse[strip.stop :, strip].T
     return inverse.T
 
 
@@ -89,17 +83,7 @@ def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
     size = _require_square(factor)
     if len(solution) != size:
         raise TypeError(f"A factor of size {size} cannot solve {len(solution)} rows.")
-    if solution.size and _call(
-        "dtrtrs",
-        b"L",
-        b"T" if transposed else b"N",
-        b"N",
-        size,
-        solution.size // size,
-        factor,
-        size,
-        solution,
-        size,
-    ):
+    mode, columns = b"T" if transposed else b"N", solution.size // max(size, 1)
+    if columns and _call("dtrtrs", b"L", mode, b"N", size, columns, factor, size, solution, size):
         raise np.linalg.LinAlgError("The factor is singular.")
     return solution

@@ -16,8 +16,8 @@ from ..arrays import Array
 Objective = Callable[[Array], tuple[float, Array, Array]]
 """The value, gradient and information at a vector. The value is -inf where there is none."""
 
-_MOST_STEPS = 60
-_LONGEST_STEP = 2.0
+_MOST_STEPS = 60  # by judgement: a dozen times what a fair start needs
+_LONGEST_STEP = 2.0  # by judgement: a factor of 7 in a parameter that is searched by its logarithm
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,8 @@ def _step(
         while free.any():
             direction = np.zeros(len(step))
             direction[free] = np.linalg.solve(damped[np.ix_(free, free)], (gradient - damped @ step)[free])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                room = np.where(
-                    direction == 0, np.inf, (np.where(direction > 0, upper, lower) - step) / direction
-                )
+            gap = np.where(direction > 0, upper, lower) - step
+            room = np.divide(gap, direction, out=np.full(len(step), np.inf), where=direction != 0)
             step += min(room.min(), 1.0) * direction
             if room.min() >= 1:
                 break

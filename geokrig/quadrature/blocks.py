@@ -15,13 +15,13 @@ from ..numerics.spatial import distance
 from ..transforms.base import Row
 from .chart import Chart
 from .evaluation import WholeMean, evaluate
-from .mesh import MOST_NODES, Mesh, trend_errors
+from .mesh import MOST_NODES, Mesh
 from .pieces import Pieces
 from .pixels import Parts, cut_at_pixels, lumped, pixel_counts
 
-_MOST_PASSES = 7
-_MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole never straightens
+_MOST_PASSES = 7  # by judgement: seven passes can quarter a piece into more than `MOST_NODES`
 _LONGEST_TO_LUMP = 0.15  # in correlation lengths: the pixels of a smaller block act as one
+# These two are by judgement: time, against the error of lumping pixels in a long block.
 _PIXELS_CHEAP_TO_KEEP_APART = 256
 _PIECES_FOR_MORE_PIXELS = 128
 
@@ -32,48 +32,32 @@ def average_blocks(
     """Refine by the bound that the observations give, then again wherever the result shows the need."""
     system, process = expansion.system, expansion.system.process
     moments = blank_moments(system, len(blocks))
-    mesh = Mesh.whole(system, chart, blocks)
-    while (
-        bent := chart.bend(process.frame, mesh.pieces.shapes.nodes()) * np.sqrt(mesh.share) > _MOST_BEND
-    ).any():
-        mesh = mesh.halved(bent)
-    while True:
-        errors = trend_errors(system, chart, *mesh.pieces.bounds)
-        curved = (errors.sum(axis=0) > 1) & mesh.has_room()[mesh.pieces.block]
-        if not curved.any():
-            break
-        mesh = mesh.halved(curved, errors[:, curved])
+    mesh = Mesh.whole(system, chart, blocks).unbent()
     pixels = pixel_counts(process, chart, *blocks.bounds)
     low, high = (chart.position(process.frame, corner) for corner in blocks.bounds)
-    long = (
-        np.max([distance(metric @ low, metric @ high) for _, metric in process.terms], axis=0)
-        > _LONGEST_TO_LUMP
-    )
+    diagonals = [distance(metric @ low, metric @ high) for _, metric in process.terms]
+    long = np.max(diagonals, axis=0) > _LONGEST_TO_LUMP
     apart = long & (pixels <= _PIXELS_CHEAP_TO_KEEP_APART)
     while (wanted := long & ~apart & (mesh.by_block() < _PIECES_FOR_MORE_PIXELS)).any():
         mesh = mesh.halved(wanted[mesh.pieces.block])
-    importance, errors = (
-        mesh.neighbours.importance(np.full(len(blocks), np.inf), expansion.accuracy),
-        np.zeros(len(blocks)),
-    )
+    importance = mesh.neighbours.importance(np.full(len(blocks), np.inf), expansion.accuracy)
+    errors = np.zeros(len(blocks))
     for _ in range(_MOST_PASSES):
         mesh = mesh.refined(importance)
         block, counts = mesh.pieces.block, mesh.by_block()
-        found = evaluate(
-            expansion, mesh, _parts(system, chart, mesh.pieces, apart[block]), whole_mean, estimator, moments
-        )
+        parts = _parts(system, chart, mesh.pieces, apart[block])
+        found = evaluate(expansion, mesh, parts, whole_mean, estimator, moments)
         importance = mesh.neighbours.importance(variance_left(moments), expansion.accuracy)
-        rough, shortfall = (
-            np.sqrt(mesh.by_block(mesh.squared_errors(importance)[0])),
-            found.steep + found.uneven,
-        )
-        errors = np.where(counts > 0, np.maximum(rough, mesh.by_block(shortfall)), errors)
-        again = ((mesh.by_block(shortfall) > 1) | (rough > 1.5)) & mesh.has_room()
+        rough = np.sqrt(mesh.by_block(mesh.squared_errors(importance)[0]))
+        shortfall = found.steep + found.uneven
+        total = mesh.by_block(shortfall)
+        errors = np.where(counts > 0, np.maximum(rough, total), errors)
+        again = ((total > 1) | (rough > 1.5)) & mesh.has_room()
         if not again.any():
             break
         # Halving lessens the unevenness of a smooth raster. Where it has not, each pixel gets its own nodes.
         apart |= (mesh.by_block(found.uneven) > 1) & (pixels <= np.minimum(64 * counts, MOST_NODES / 4))
-        chosen = ((mesh.by_block(shortfall) > 1) & (mesh.by_block(found.uneven * apart[block]) == 0))[block]
+        chosen = ((total > 1) & (mesh.by_block(found.uneven * apart[block]) == 0))[block]
         chosen &= shortfall * counts[block] > 0.5
         cut = mesh.where(again[block] & chosen)
         for _ in chart.origin:
@@ -97,9 +81,7 @@ def _parts(system: System, chart: Chart, pieces: Pieces, apart: Array) -> Parts:
         return Parts.plain(np.arange(len(pieces)), pieces.shapes, pieces.slack, {})
     groups = []
     if not apart.all():
-        part = lumped(system, chart, pieces.where(~apart))
-        groups.append(replace(part, piece=np.flatnonzero(~apart)[part.piece]))
+        groups.append((~apart, lumped(system, chart, pieces.where(~apart))))
     if apart.any():
-        part = Parts.joined(list(cut_at_pixels(system.process, chart, pieces.where(apart))))
-        groups.append(replace(part, piece=np.flatnonzero(apart)[part.piece]))
-    return Parts.joined(groups)
+        groups += [(apart, part) for part in cut_at_pixels(system.process, chart, pieces.where(apart))]
+    return Parts.joined([replace(part, piece=np.flatnonzero(among)[part.piece]) for among, part in groups])

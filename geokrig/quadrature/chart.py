@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.crs import reproject, same_crs, wrap_longitude
+from ..model.crs import is_lonlat, reproject, same_crs, wrap_longitude
 from ..model.frame import Frame
 from ..model.process import Process, Sites
 from ..numerics.spatial import stretch
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 STRAIGHT = 1e-3
 """Up to this `Chart.bend` between its nodes, weighting a block by ground area moves no mean by 0.01%."""
@@ -24,10 +27,10 @@ class Chart:
 
     matrix: Array
     origin: Array
-    crs: Any
+    crs: CRS | None
 
     @classmethod
-    def identity(cls, dimensions: int, crs: Any) -> Chart:
+    def identity(cls, dimensions: int, crs: CRS | None) -> Chart:
         return cls(np.eye(dimensions), np.zeros(dimensions), crs)
 
     @property
@@ -58,8 +61,7 @@ class Chart:
 
     def jacobian(self, frame: Frame, places: Array) -> Array:
         """The step in the frame for a unit step along each axis of the chart: (axes, chart's axes, ...)."""
-        crs, world = self.crs or frame.crs, self.world(places)
-        size = 1e-4 if crs and crs.is_geographic else 10.0
+        world, size = self.world(places), 1e-4 if is_lonlat(self.crs or frame.crs) else 10.0
         steps = -np.copysign(size, world)  # about ten metres, and away from the poles and the map's edge
         moved = world[:, None] + np.einsum("ij,j...->ij...", np.eye(len(world)), steps)
         slopes = (self._located(frame, *moved) - self._located(frame, *world)[:, None]) / steps
@@ -85,15 +87,13 @@ class Chart:
         x, y = reproject(coordinates[0], coordinates[1], frame.crs, self.crs)
         crs = self.crs or frame.crs
         with np.errstate(invalid="ignore"):
-            if crs is not None and crs.is_geographic:
+            if is_lonlat(crs):
                 x = wrap_longitude(x, float(self.world(near[:, None])[0, 0]), crs)
             world = np.vstack([x, y, coordinates[2:]])
             return stretch(np.linalg.inv(self.matrix), world - self.origin[:, None])
 
     def box_geometry(self, frame: Frame, low: Array, high: Array) -> tuple[Array, Array]:
         """Each box's centre in the frame, (axes, boxes), and its sides there, (axes, sides, boxes)."""
-        centre, dimensions = (low + high) / 2, len(low)
-        quarter = np.eye(dimensions)[:, :, None] * (high - low) / 4
-        ahead = self.position(frame, centre[:, None] + quarter)
-        behind = self.position(frame, centre[:, None] - quarter)
+        centre, quarter = (low + high)[:, None] / 2, np.eye(len(low))[:, :, None] * (high - low) / 4
+        ahead, behind = self.position(frame, centre + quarter), self.position(frame, centre - quarter)
         return (ahead + behind).mean(axis=1) / 2, 2 * (ahead - behind)

@@ -40,9 +40,8 @@ class Contacts:
 
     def _by_part(self, values: Array) -> Array:
         """From (..., nodes, blocks) to (..., parts, their nodes, blocks)."""
-        return values.reshape(
-            *values.shape[:-2], len(self.part), 2 ** len(self.chart.origin), values.shape[-1]
-        )
+        *leading, _, blocks = values.shape
+        return values.reshape(*leading, len(self.part), 2 ** len(self.chart.origin), blocks)
 
     def _masses(self, log_mean: Array) -> Array:
         """What the kernel at each node is multiplied by."""
@@ -86,15 +85,10 @@ class Contacts:
             scales = None if scale is None else scale[:, 0][pair].prod(axis=0)
             lag, signs = centres[:, 1] - centres[:, 0], corner_signs(len(centres)) / np.sqrt(3)
             nodes = signs[:, :, None, None] * halves[:, None]
-            steps = (lag[:, None, None] + nodes[:, :, None, 1] - nodes[:, None, :, 0]).reshape(
-                len(lag), -1, len(lag[0])
-            )
-            summed = process.at_positions(
-                np.einsum("asp,sqp->aqp", jacobian, steps), 0 * jacobian[:, :1], scales
-            )
-            missed = between_boxes(process, jacobian, lag, halves, scales) - process.transform.kernel(
-                summed
-            ).mean(axis=0)
+            steps = lag[:, None, None] + nodes[:, :, None, 1] - nodes[:, None, :, 0]
+            steps = np.einsum("asp,sqrp->aqrp", jacobian, steps)
+            kernel = process.transform.kernel(process.at_positions(steps, np.zeros((len(steps), 1)), scales))
+            missed = between_boxes(process, jacobian, lag, halves, scales) - kernel.mean(axis=(0, 1))
             np.add.at(lacking, pair, np.tile(missed * mass[pair].prod(axis=0), (2, 1)))
         return (lacking / (np.square(masses).sum(axis=1) + 1e-300)).repeat(masses.shape[1], axis=0)
 
@@ -102,16 +96,13 @@ class Contacts:
         """Each part's relative error in the variances, from being no box and from lumping unlike pixels."""
         nodes, parts, part, (mean, lost) = self.nodes, self.parts, self.part, self._own
         given = nodes.log_conditional_mean + (squares(nodes.d) - nodes.explained) / 2
+        masses = np.array([self._masses(each).sum(axis=1) for each in (nodes.log_prior_mean, given)])
+        variances = np.abs(moments[[Row.ERROR_VARIANCE, Row.CONDITIONAL_VARIANCE], None])
         with np.errstate(divide="ignore", invalid="ignore"):
-            exposure = mean * np.maximum(
-                self._masses(nodes.log_prior_mean).sum(axis=1) ** 2 / np.abs(moments[Row.ERROR_VARIANCE]),
-                self._masses(given).sum(axis=1) ** 2 / np.abs(moments[Row.CONDITIONAL_VARIANCE]),
-            )
+            exposure = mean * (masses**2 / variances).max(axis=0)
         # A long triangle is 13% off its parallelogram, and a sector of 45° is 4% off, or more across a ridge.
         bend = self.chart.bend(self.process.frame, parts.shapes.nodes()[..., part])
-        bend *= (
-            max(np.linalg.cond(metric[:2, :2]) if metric.any() else 1 for _, metric in self.process.terms)
-            ** 0.5
-        )
+        ratios = [np.linalg.cond(metric[:2, :2]) for _, metric in self.process.terms if metric.any()]
+        bend *= max(ratios, default=1) ** 0.5
         odd = (parts.slack[part] ** 2 / 2 + bend**2 / 5) * lost**4
         return exposure * odd, exposure * (parts.patchiness + parts.unevenness)[part] * lost**2

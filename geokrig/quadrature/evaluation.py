@@ -161,10 +161,8 @@ def _add_shortfalls(shortfalls: Shortfalls, system: System, nodes: Nodes, parts:
 
 def _coarseness(process: Process, sites: Sites) -> Array:
     """Zero for a part that is short beside every correlation length, and more for longer ones."""
-    extents = [
-        np.linalg.norm(np.ptp(stretch(metric, sites.position), axis=1), axis=0) for _, metric in process.terms
-    ]
-    return np.clip(np.max(extents, axis=0) - 0.5, 0, 2) ** 2
+    extents = [np.ptp(stretch(metric, sites.position), axis=1) for _, metric in process.terms]
+    return np.clip(np.linalg.norm(extents, axis=1).max(axis=0) - 0.5, 0, 2) ** 2
 
 
 def _part_by_part(parts: Array, array: Array) -> Array:
@@ -185,9 +183,8 @@ def _batches(first: Array, counts: Array, per_part: int) -> Iterator[tuple[Array
     padded = np.where(counts > 128, counts, -(-counts // step) * step)
     for size in np.unique(padded):
         alike, slots = np.flatnonzero(padded == size), np.arange(size * per_part)
-        for batch in np.array_split(
-            alike, min(len(alike), -(-len(alike) * len(slots) ** 2 // PAIRS_AT_ONCE))
-        ):
+        batches = -(-len(alike) * len(slots) ** 2 // PAIRS_AT_ONCE)
+        for batch in np.array_split(alike, min(len(alike), batches)):
             limit = counts[batch, None] * per_part
             node, real = (first[batch, None] * per_part + slots % limit).T, (slots < limit).T
             yield (batch, node.copy(), real.copy()) if len(slots) <= FEW_NODES else (batch, node, real)

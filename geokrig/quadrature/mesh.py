@@ -21,9 +21,10 @@ from .cusp import grams_of
 from .pieces import Pieces
 from .roughness import REACH, quadrature_error
 
-ESTIMATE_TOLERANCE = 4e-4
-VARIANCE_TOLERANCE = 2.5e-3
-MOST_NODES = 8192
+ESTIMATE_TOLERANCE = 4e-4  # 0.4 of the stated 0.1%: by judgement, as errors are estimated and not bounded
+VARIANCE_TOLERANCE = 2.5e-3  # likewise, a quarter of the stated 1%
+MOST_NODES = 8192  # in a block; by judgement, as its time grows with the square
+_MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole never straightens
 _RIDGE = 0.85  # the cosine between two sides at 3.5:1 anisotropy; under it, they count as square
 _FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
 
@@ -50,10 +51,7 @@ class Neighbours:
         crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
         sizes, distances = _geometry(system, chart, low, high, block, observation)
         variance = _variogram(system, sizes, observation)
-        gaps = [
-            size / crowd ** (1 / len(low)) + np.maximum(far - size / 2, 0)
-            for size, far in zip(sizes, distances, strict=True)
-        ]
+        gaps = sizes / crowd ** (1 / len(low)) + np.maximum(distances - sizes / 2, 0)
         # Large weights of opposite signs cancel, so no weight counts for more than the data's own spread.
         residuals = system.residuals
         spread = 4 * max(float(residuals.std()), np.sqrt(system.sill))
@@ -67,12 +65,11 @@ class Neighbours:
 
     def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
-        left = np.maximum(variance_left[self.block], 1e-10) * self.system.sill * self.crowd
+        system = self.system
+        left = np.maximum(variance_left[self.block], 1e-10) * system.sill * self.crowd
         # Under a smooth covariance the error field is smooth too, so a still smaller variance is no harder.
-        left = np.maximum(left, 4 * self.gap_variance**2 / self.system.sill)
-        variance = (
-            self.system.data.noise[self.observation] + self.system.jitter + np.fmin(self.gap_variance, left)
-        )
+        left = np.maximum(left, 4 * self.gap_variance**2 / system.sill)
+        variance = system.data.noise[self.observation] + system.jitter + np.fmin(self.gap_variance, left)
         cost = np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
         return cost / accuracy.looseness
 
@@ -93,25 +90,16 @@ class Mesh:
 
     @classmethod
     def whole(cls, system: System, chart: Chart, blocks: Pieces) -> Mesh:
-        neighbours = Neighbours.find(system, chart, *blocks.bounds)
-        return cls(
-            chart,
-            neighbours,
-            blocks.shapes.volume,
-            blocks,
-            neighbours.block,
-            np.arange(len(neighbours.block)),
-        )
+        near = Neighbours.find(system, chart, *blocks.bounds)
+        return cls(chart, near, blocks.shapes.volume, blocks, near.block, np.arange(len(near.block)))
 
     @staticmethod
     def joined(meshes: list[Mesh]) -> Mesh:
         starts = np.cumsum([0, *(len(mesh.pieces) for mesh in meshes)])
-        return replace(
-            meshes[0],
-            pieces=Pieces.joined([mesh.pieces for mesh in meshes]),
-            piece=np.concatenate([mesh.piece + start for mesh, start in zip(meshes, starts, strict=False)]),
-            pair=np.concatenate([mesh.pair for mesh in meshes]),
-        )
+        piece = np.concatenate([mesh.piece + start for mesh, start in zip(meshes, starts, strict=False)])
+        pair = np.concatenate([mesh.pair for mesh in meshes])
+        pieces = Pieces.joined([mesh.pieces for mesh in meshes])
+        return replace(meshes[0], pieces=pieces, piece=piece, pair=pair)
 
     @property
     def share(self) -> Array:
@@ -137,12 +125,19 @@ class Mesh:
             lengths = (lengths + 1e-12 * np.linalg.norm(sides, axis=0)) * tie_break
         halves, parent = cut.pieces.halved(np.argmax(lengths, axis=0))
         order = np.argsort(parent, kind="stable")
-        link, child = ranges(
-            np.searchsorted(parent[order], cut.piece), np.searchsorted(parent[order], cut.piece, "right")
-        )
-        return Mesh.joined(
-            [self.where(~chosen), replace(cut, pieces=halves, piece=order[child], pair=cut.pair[link])]
-        )
+        link, child = ranges(*np.searchsorted(parent[order], [cut.piece, cut.piece + 1]))
+        cut = replace(cut, pieces=halves, piece=order[child], pair=cut.pair[link])
+        return Mesh.joined([self.where(~chosen), cut])
+
+    def unbent(self) -> Mesh:
+        """The mesh over whose pieces neither the chart nor the trend bends much."""
+        system, chart = self.neighbours.system, self.chart
+        bend = chart.bend(system.process.frame, self.pieces.shapes.nodes()) * np.sqrt(self.share)
+        if (bend > _MOST_BEND).any():
+            return self.halved(bend > _MOST_BEND).unbent()
+        errors = _trend_errors(system, chart, *self.pieces.bounds)
+        curved = (errors.sum(axis=0) > 1) & self.has_room()[self.pieces.block]
+        return self.halved(curved, errors[:, curved]).unbent() if curved.any() else self
 
     def squared_errors(self, importance: Array) -> tuple[Array, Mesh]:
         """Each piece's, and the mesh without the links that no longer matter."""
@@ -183,11 +178,11 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
     importance = near.importance(variance_left, expansion.accuracy)
     errors = _roughness(system, chart, low, high, near.block, near.observation) * importance
     few = slice(None, None, max(1, low.shape[1] // 16))  # a tile's cells are much alike on the ground
-    curved = (trend_errors(system, chart, low[:, few], high[:, few]).sum(axis=0) > 1).any()
+    curved = (_trend_errors(system, chart, low[:, few], high[:, few]).sum(axis=0) > 1).any()
     return curved | (np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1)
 
 
-def trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Array:
+def _trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Array:
     """Along each axis of each box, the error in tolerances from the bend of a polynomial trend.
 
     Two nodes see a slope but no bend. On (-1, 1) they miss 4/45 of t⁴, which comes from the square of the
@@ -217,32 +212,24 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     first, last = centre - reach, centre + reach
     within = ((places >= first.min(axis=1)[:, None]) & (places <= last.max(axis=1)[:, None])).all(axis=0)
     candidates = np.flatnonzero(within)[np.argsort(places[0, within])]
-    starts, stops = (
-        np.searchsorted(places[0, candidates], first[0]),
-        np.searchsorted(places[0, candidates], last[0]),
-    )
-    block, index = ranges(starts, stops)
+    block, index = ranges(*np.searchsorted(places[0, candidates], [first[0], last[0]]))
     observation = candidates[index]
     for axis in range(1, len(low)):
         close = np.abs(places[axis, observation] - centre[axis, block]) <= reach[axis, block]
         block, observation = block[close], observation[close]
-    inside = ((places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])).all(
-        axis=0
-    )
-    return block, source[observation], np.asarray(inside)
+    inside = (places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])
+    return block, source[observation], np.asarray(inside.all(axis=0))
 
 
 def _practical_range(system: System, chart: Chart, low: Array, high: Array) -> Array:
     """Along each axis of the chart, how far from each box's centre an observation can be rough over it."""
     size, first, last = high - low, low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
     typical = size.mean(axis=1, keepdims=True)
-    samples = first + (last - typical - first) * (
-        [0] if chart.is_affine_in(system.process.frame) else [0, 0.5, 1]
-    )
-    sides = chart.box_geometry(system.process.frame, samples, samples + typical)[1]
-    sides = np.where(
-        np.isnan(sides).any(axis=(0, 1)), np.eye(*sides.shape[:2])[..., None], sides
-    )  # off the Earth
+    frame = system.process.frame
+    samples = first + (last - typical - first) * ([0] if chart.is_affine_in(frame) else [0, 0.5, 1])
+    sides = chart.box_geometry(frame, samples, samples + typical)[1]
+    off_earth = np.isnan(sides).any(axis=(0, 1))
+    sides = np.where(off_earth, np.eye(*sides.shape[:2])[..., None], sides)
     reach, relative = np.zeros_like(size), size / typical
     for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):
         gram = gram * (gram**2 > _RIDGE**2 * np.outer(np.diagonal(gram), np.diagonal(gram)))
@@ -251,21 +238,21 @@ def _practical_range(system: System, chart: Chart, low: Array, high: Array) -> A
     return np.minimum(REACH * reach * typical, _FARTHEST * (size + typical))
 
 
-def _diagonals(system: System, sides: Array) -> list[Array]:
+def _diagonals(system: System, sides: Array) -> Array:
     """The longest diagonal of each box, in each component's lengths."""
-    return list(np.sqrt(np.abs(grams_of(system.process, sides)).sum(axis=(2, 3))))
+    return np.sqrt(np.abs(grams_of(system.process, sides)).sum(axis=(2, 3)))
 
 
 def _geometry(
     system: System, chart: Chart, low: Array, high: Array, box: Array, observation: Array
-) -> tuple[list[Array], list[Array]]:
+) -> tuple[Array, Array]:
     """For each pair and in each component's lengths: the box's diagonal, and the distance from its centre."""
     used = np.bincount(box, minlength=low.shape[1]) > 0
     box = (np.cumsum(used) - 1)[box]
     centre, sides = chart.box_geometry(system.process.frame, low[:, used], high[:, used])
     observed = system.data.sites.position[:, observation]
     distances = [distance(metric @ centre[:, box], metric @ observed) for _, metric in system.process.terms]
-    return [np.nan_to_num(size[box]) for size in _diagonals(system, sides)], distances
+    return np.nan_to_num(_diagonals(system, sides)[:, box]), np.array(distances)
 
 
 def _roughness(
@@ -273,18 +260,14 @@ def _roughness(
 ) -> Array:
     process, scale = system.process, system.data.sites.scale
     sizes, distances = _geometry(system, chart, low, high, box, observation)
-    errors = sum(
-        part.sill * quadrature_error(part, *pair)
-        for (part, _), *pair in zip(process.terms, sizes, distances, strict=True)
-    )
-    sills = sum(part.sill for part, _ in process.terms) or 1.0
-    return errors * process.variance(None if scale is None else scale[observation]) / sills
+    parts = process.model.covariance.components
+    sills = np.array([part.sill for part in parts])
+    errors = sills @ np.array(list(map(quadrature_error, parts, sizes, distances))) / (sills.sum() or 1.0)
+    return errors * process.variance(None if scale is None else scale[observation])
 
 
-def _variogram(system: System, distances: list[Array], observation: Array | None) -> Array:
-    scale = system.data.sites.scale
+def _variogram(system: System, distances: Array, observation: Array | None) -> Array:
+    process, scale = system.process, system.data.sites.scale
     if scale is not None:
         scale = np.sqrt(np.mean(scale**2)) if observation is None else scale[observation]
-    return system.process.variance(scale) - system.process.at_distances(
-        distances, None if scale is None else scale**2
-    )
+    return process.variance(scale) - process.at_distances([*distances], None if scale is None else scale**2)

@@ -20,32 +20,29 @@ class Pieces:
     """`block` says which block each piece is part of, and `owner`, ascending, which piece has each edge.
 
     `edges` is (coordinates, 2 ends, edges). Coordinates after the first two are carried along by cuts.
-    In three dimensions a piece is a prism from `heights[0]` to `heights[1]`.
+    In three dimensions a piece is a prism from `heights[0]` to `heights[1]`. In two, `heights` has no rows.
     """
 
     block: Array
     owner: Array
     edges: Array
-    heights: Array | None = None
+    heights: Array
 
     @classmethod
     def boxes(cls, low: Array, high: Array) -> Pieces:
-        count = low.shape[1]
-        x = np.stack([low[0], high[0], high[0], low[0], low[0]], axis=1)
-        y = np.stack([low[1], low[1], high[1], high[1], low[1]], axis=1)
-        edges = np.array([[axis[:, :-1].ravel(), axis[:, 1:].ravel()] for axis in (x, y)], dtype=float)
-        heights = np.array([low[2], high[2]], dtype=float) if len(low) == 3 else None
-        return cls(np.arange(count), np.arange(count).repeat(4), edges, heights)
+        index = np.arange(low.shape[1])
+        ring = box_corners(low[:2], high[:2])[:, [[0, 1, 3, 2], [1, 3, 2, 0]]]  # each edge's start and end
+        edges = ring.swapaxes(2, 3).reshape(2, 2, -1).astype(float)
+        return cls(index, index.repeat(4), edges, np.vstack([low[2:], high[2:]], dtype=float))
 
     @staticmethod
     def joined(parts: Sequence[Pieces]) -> Pieces:
         starts = np.cumsum([0, *map(len, parts)])
-        heights = [part.heights for part in parts if part.heights is not None]
         return Pieces(
             np.concatenate([part.block for part in parts]),
             np.concatenate([part.owner + start for part, start in zip(parts, starts, strict=False)]),
             np.concatenate([part.edges for part in parts], axis=2),
-            np.concatenate(heights, axis=1) if heights else None,
+            np.hstack([part.heights for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -56,9 +53,8 @@ class Pieces:
         if chosen.all():
             return self
         kept = np.flatnonzero(chosen[self.owner])
-        heights = None if self.heights is None else self.heights[:, chosen]
         owner = (np.cumsum(chosen) - 1)[self.owner[kept]]
-        return Pieces(self.block[chosen], owner, self.edges.take(kept, axis=2), heights)
+        return Pieces(self.block[chosen], owner, self.edges.take(kept, axis=2), self.heights[:, chosen])
 
     @cached_property
     def _starts(self) -> Array:
@@ -67,17 +63,13 @@ class Pieces:
     @cached_property
     def ranges(self) -> tuple[Array, Array]:
         """The least and greatest of every coordinate of the edges."""
-        corners = self.edges[:, 0]
-        return np.minimum.reduceat(corners, self._starts, axis=1), np.maximum.reduceat(
-            corners, self._starts, axis=1
-        )
+        corners, starts = self.edges[:, 0], self._starts
+        return np.minimum.reduceat(corners, starts, axis=1), np.maximum.reduceat(corners, starts, axis=1)
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        low, high = self.ranges[0][:2], self.ranges[1][:2]
-        if self.heights is None:
-            return low, high
-        return np.vstack([low, self.heights[0]]), np.vstack([high, self.heights[1]])
+        low, high = self.ranges
+        return np.vstack([low[:2], self.heights[:1]]), np.vstack([high[:2], self.heights[1:]])
 
     @property
     def slack(self) -> Array:
@@ -110,16 +102,14 @@ class Pieces:
         shortened = self.edges.copy()
         shortened[:, 1, crossing] = middle
         closing = np.stack([middle[:, joins], hub[:, joins]], axis=1)
-        edges = np.concatenate(
-            [shortened, np.stack([middle, end], axis=1), closing, closing[:, ::-1]], axis=2
-        )
+        rest = np.stack([middle, end], axis=1)
+        edges = np.concatenate([shortened, rest, closing, closing[:, ::-1]], axis=2)
         labels = np.concatenate([2 * self.owner + above[0], after, before[joins], after[joins]])
         order = np.argsort(labels, kind="stable")
         present = np.bincount(labels, minlength=2 * len(self)) > 0
         parents = np.flatnonzero(present) // 2
-        heights = None if self.heights is None else self.heights[:, parents]
-        owners = (np.cumsum(present) - 1)[labels[order]]
-        return Pieces(self.block[parents], owners, edges.take(order, axis=2), heights), parents
+        owners, edges = (np.cumsum(present) - 1)[labels[order]], edges.take(order, axis=2)
+        return Pieces(self.block[parents], owners, edges, self.heights[:, parents]), parents
 
     def halved(self, axis: Array) -> tuple[Pieces, Array]:
         """Cut each piece across that axis of the chart. Returns the parts, and the parent of each."""
@@ -132,12 +122,10 @@ class Pieces:
             solid = halves.shapes.area > 1e-12 * flat.shapes.area[parent]
             parts.append(halves.where(solid))
             parents.append(np.flatnonzero(~level)[parent[solid]])
-        if self.heights is not None and level.any():
+        if level.any():
             tall, (bottom, top) = self.where(level), self.heights[:, level]
-            parts += [
-                replace(tall, heights=np.stack(pair))
-                for pair in ([bottom, (bottom + top) / 2], [(bottom + top) / 2, top])
-            ]
+            middle = (bottom + top) / 2
+            parts += [replace(tall, heights=np.stack(pair)) for pair in ([bottom, middle], [middle, top])]
             parents += [np.flatnonzero(level)] * 2
         return parts[0] if len(parts) == 1 else Pieces.joined(parts), np.concatenate(parents)
 
@@ -149,11 +137,11 @@ class Shapes:
     area: Array
     centroid: Array
     spread: Array
-    heights: Array | None
+    heights: Array
 
     @property
     def volume(self) -> Array:
-        return self.area if self.heights is None else self.area * (self.heights[1] - self.heights[0])
+        return self.area * (self.heights[1] - self.heights[0]) if len(self.heights) else self.area
 
     @property
     def fill(self) -> Array:
@@ -174,12 +162,11 @@ class Shapes:
         along = np.sqrt(np.maximum(xx, 1e-300))
         lean = xy / along
         across = np.sqrt(np.maximum(yy - lean**2, 0))
-        signs = corner_signs(2 if self.heights is None else 3)[:, :, None]
+        signs = corner_signs(3 if len(self.heights) else 2)[:, :, None]
         axes = [self.centroid[0] + signs[0] * along, self.centroid[1] + signs[0] * lean + signs[1] * across]
-        if self.heights is not None:
-            axes.append(
-                self.heights.mean(axis=0) + signs[2] * (self.heights[1] - self.heights[0]) / np.sqrt(12)
-            )
+        if len(self.heights):
+            bottom, top = self.heights
+            axes.append((bottom + top) / 2 + signs[2] * (top - bottom) / np.sqrt(12))
         return np.stack(axes)
 
 

@@ -15,7 +15,7 @@ from .chart import Chart
 from .pieces import Pieces, Shapes, box_corners
 
 _SLACK = 1e-6  # of a pixel, so that grids which agree up to round-off are not cut into slivers
-_MOST_EDGES_AT_ONCE = 200_000
+_MOST_EDGES_AT_ONCE = 200_000  # by judgement: memory against the overhead of each call
 _MOST_BEND = 0.02  # of a pixel. It held cells round a pole within 0.1% on a raster of white noise
 _MOST_HALVINGS = 4  # a piece that holds a pole never straightens
 
@@ -66,19 +66,16 @@ def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Arr
     counts = np.ones(low.shape[1])
     if process.edges:
         for pixel in _pixel_coordinates(process, chart, box_corners(low[:2], high[:2]), (low + high) / 2):
-            counts *= np.maximum(
-                np.ceil(pixel.max(axis=0) - _SLACK) - np.floor(pixel.min(axis=0) + _SLACK), 1
-            )
+            first, last = np.floor(pixel.min(axis=0) + _SLACK), np.ceil(pixel.max(axis=0) - _SLACK)
+            counts *= np.maximum(last - first, 1)
     return np.nan_to_num(counts, nan=1.0, posinf=1.0)
 
 
 def _pixel_coordinates(process: Process, chart: Chart, places: Array, centres: Array) -> Array:
     """Column and row in each distinct pixel grid, one after the other, of the corners of shapes."""
-    (x, y), centres = chart.flat.world(places[:2]), chart.flat.world(centres[:2])
+    (x, y), centres, home = chart.flat.world(places[:2]), chart.flat.world(centres[:2]), process.frame.crs
     with np.errstate(invalid="ignore"):
-        return np.concatenate(
-            [each.pixel_coordinates(x, y, chart.crs, process.frame.crs, centres) for each in process.edges]
-        )
+        return np.vstack([each.pixel_coordinates(x, y, chart.crs, home, centres) for each in process.edges])
 
 
 def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
@@ -90,11 +87,7 @@ def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
         low, high = (end[:, None, None] for end in pieces.ranges)
         pixels = _pixel_coordinates(process, chart, low + (high - low) * lattice, (low + high) / 2)
         with np.errstate(invalid="ignore"):
-            second = [
-                np.diff(pixels, 2, axis=1),
-                np.diff(pixels, 2, axis=2),
-                np.diff(np.diff(pixels, axis=1), axis=2),
-            ]
+            second = [np.diff(np.diff(pixels, axis=a), axis=b) for a, b in ((1, 1), (2, 2), (1, 2))]
             bent = np.max([np.abs(each).max(axis=(0, 1, 2)) for each in second], axis=0) / 2 > _MOST_BEND
         if not bent.any():
             break
@@ -133,14 +126,10 @@ def _valued(process: Process, chart: Chart, pieces: Pieces) -> Parts:
     # A cut along an edge leaves a part with no width, whose moments are all round-off.
     solid = shapes.area > 1e-9 * np.square((pieces.ranges[1] - pieces.ranges[0])[:2].max(axis=0))
     good = process.sites(_origins(process, len(x)), covariates).complete & solid
-    heights = None if shapes.heights is None else shapes.heights[:, good]
+    heights = shapes.heights[:, good]
     kept = Shapes(shapes.area[good], shapes.centroid[:, good], shapes.spread[:, good], heights)
-    return Parts.plain(
-        pieces.block[good],
-        kept,
-        pieces.slack[good],
-        {source: values[good] for source, values in covariates.items()},
-    )
+    covariates = {source: values[good] for source, values in covariates.items()}
+    return Parts.plain(pieces.block[good], kept, pieces.slack[good], covariates)
 
 
 def _origins(process: Process, count: int) -> Array:
@@ -203,10 +192,8 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
 
 def leaning(system: System, chart: Chart, low: Array, high: Array) -> Array:
     """How far rasters move each box's centre of mass from its middle, in the chart."""
-    distances, split = (
-        np.zeros(low.shape[1]),
-        np.flatnonzero(pixel_counts(system.process, chart, low, high) > 1),
-    )
+    distances = np.zeros(low.shape[1])
+    split = np.flatnonzero(pixel_counts(system.process, chart, low, high) > 1)
     if len(split):
         parts = lumped(system, chart, Pieces.boxes(low[:, split], high[:, split]))
         box = split[parts.piece]

@@ -10,6 +10,7 @@ from ..model.covariance import Component
 REACH = 1.5
 """An observation more than this many diagonals from a piece's centre is smooth over it."""
 
+# The table's rows, in lengths, and its columns, in diagonals. Both by judgement.
 _SIZES = 2.0 ** np.arange(-14, 12.1, 0.5)
 _RINGS = np.array([0, 0.32, 0.42, 0.55, 0.75, 1.0, 1.25])
 

@@ -24,9 +24,9 @@ from ..quadrature.pieces import Pieces, box_corners, corner_signs
 from ..quadrature.pixels import pixel_counts
 from .tiles import Tile
 
-_GAUSS = 1 / np.sqrt(12)
+_GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
-_CELLS_REFINED_AT_ONCE = 16_384
+_CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +105,8 @@ def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
     """(rows, nodes, cells), in a shape that those three are a reshaping of."""
     first, dimensions = cells.min(axis=1), len(cells)
     shape = (cells.max(axis=1) - first + 1).astype(int)
-    axes = [
-        (start + np.arange(size) + [[0.5 - _GAUSS], [0.5 + _GAUSS]]).ravel()
-        for start, size in zip(first, shape, strict=True)
-    ]
+    offsets = [[0.5 - _GAUSS], [0.5 + _GAUSS]]
+    axes = [(start + np.arange(size) + offsets).ravel() for start, size in zip(first, shape, strict=True)]
     values = basis.on_lattice(coefficients, axes).reshape(-1, *(n for size in shape[::-1] for n in (2, size)))
     values = values.transpose(0, *range(1, 2 * dimensions, 2), *range(2, 2 * dimensions + 1, 2))
     if shape.prod() == cells.shape[1]:

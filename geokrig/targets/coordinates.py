@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, first_few, warn
 from ..model.axes import coordinate_pairs
-from ..model.crs import wgs84
+from ..model.crs import is_lonlat, wgs84
 from ..model.frame import Frame
 from ..model.observations import floats
 
@@ -35,8 +35,8 @@ def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
         if isinstance(table, geopandas.GeoDataFrame):
             return table if table.crs or frame.crs is None else table.set_crs(frame.crs)
         return geopandas.GeoDataFrame(geometry=_points(floats(table), frame), crs=frame.crs)
-    geographic = frame.crs is not None and frame.crs.is_geographic
-    pairs = coordinate_pairs(name for name in table.columns if isinstance(name, str))
+    geographic = is_lonlat(frame.crs)
+    pairs = coordinate_pairs(table.columns)
     pairs = [pair for pair in pairs if (pair.kind == "degrees") == geographic] or pairs
     if len(pairs) > 1:
         raise GeokrigError(
@@ -82,9 +82,7 @@ def named_frame(source: Any) -> DataFrame | None:
         source = {name: source[name] for name in source.dtype.names or ()}
     elif hasattr(source, "columns") and not isinstance(source, pd.DataFrame):
         source = {name: source[name] for name in source.columns if isinstance(name, str)}
-    if not isinstance(source, dict | pd.DataFrame):
-        return None
-    if not coordinate_pairs(name for name in source if isinstance(name, str)):
+    if not isinstance(source, dict | pd.DataFrame) or not coordinate_pairs(source):
         return None
     try:
         if isinstance(source, dict):
@@ -104,9 +102,8 @@ def unnamed_frame(source: Any, vertical: bool) -> DataFrame:
         items = np.atleast_1d(np.asarray(source))
         if items.dtype == object and items.ndim == 1 and shapely.is_valid_input(items).all():
             return geopandas.GeoDataFrame(geometry=list(items), crs=getattr(source, "crs", None))
-        numbers = np.atleast_2d(
-            floats(pd.DataFrame(np.atleast_2d(items)) if items.dtype == object else source)
-        )
+        rows = pd.DataFrame(np.atleast_2d(items)) if items.dtype == object else source
+        numbers = np.atleast_2d(floats(rows))
     except (TypeError, ValueError):
         raise GeokrigError(
             f"A {type(source).__name__} cannot be a target. Give a row (x, y) of numbers for each point, a "

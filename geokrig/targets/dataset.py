@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._version import __version__
+from ..arrays import Array
 from ..kriging.layers import meaning
 from ..messages import GeokrigError
 from ..model.crs import as_crs
-from .grid import GridSpec
+from .grid import GridSpec, to_world
 
 if TYPE_CHECKING:
     import xarray
+    from pyproj import CRS
 
 
 def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
@@ -35,10 +37,8 @@ def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[st
         coordinates = {"y": ("y", e * rows + f, y_attributes), "x": ("x", a * columns + c, x_attributes)}
     else:
         del x_attributes["axis"], y_attributes["axis"]  # no dimension runs along either
-        coordinates = {
-            "yc": (("y", "x"), d * columns + e * rows[:, None] + f, y_attributes),
-            "xc": (("y", "x"), a * columns + b * rows[:, None] + c, x_attributes),
-        }
+        x, y = to_world(grid, columns, rows[:, None])
+        coordinates = {"yc": (("y", "x"), y, y_attributes), "xc": (("y", "x"), x, x_attributes)}
     reference = {"long_name": "coordinate reference system", **_grid_mapping(grid.crs)}
     reference["GeoTransform"] = " ".join(repr(float(number)) for number in (c, a, b, f, d, e))
     coordinates["spatial_ref"] = ((), np.int32(0), reference)
@@ -68,9 +68,8 @@ def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[st
 
 def grid_of(dataset: xarray.Dataset) -> GridSpec:
     """The grid of a Dataset, which may have been sliced since it was made."""
-    if ("spatial_ref" not in dataset.coords and "spatial_ref" not in dataset) or not {"x", "y"} <= set(
-        dataset.dims
-    ):
+    referenced = "spatial_ref" in dataset.coords or "spatial_ref" in dataset
+    if not referenced or not {"x", "y"} <= set(dataset.dims):
         raise GeokrigError("This is no georeferenced raster. Give a Dataset that geokrig made on a grid.")
     reference = dataset["spatial_ref"].attrs
     c, a, b, f, d, e = (float(word) for word in reference.get("GeoTransform", "0 1 0 0 0 -1").split())
@@ -82,23 +81,20 @@ def grid_of(dataset: xarray.Dataset) -> GridSpec:
         (c, a), (f, e) = _edge_and_step(dataset["x"].values, c, a), _edge_and_step(dataset["y"].values, f, e)
     levels = None
     if "z" in dataset.dims:
-        levels = (
-            *_edge_and_step(dataset["z"].values, np.nan, dataset["z"].attrs.get("cell_height", 1.0)),
-            dataset.sizes["z"],
-        )
-    return GridSpec(
-        (a, b, c, d, e, f), (dataset.sizes["y"], dataset.sizes["x"]), as_crs(reference.get("crs_wkt")), levels
-    )
+        z = dataset["z"]
+        levels = (*_edge_and_step(z.values, np.nan, z.attrs.get("cell_height", 1.0)), z.size)
+    shape = dataset.sizes["y"], dataset.sizes["x"]
+    return GridSpec((a, b, c, d, e, f), shape, as_crs(reference.get("crs_wkt")), levels)
 
 
-def _edge_and_step(centres: Any, edge: float, step: float) -> tuple[float, float]:
+def _edge_and_step(centres: Array, edge: float, step: float) -> tuple[float, float]:
     """The recorded edge and step where the centres still agree with them, as those carry no round-off."""
     step = _step(centres, step)
     found = float(centres[0]) - step / 2
     return edge if abs(found - edge) < 1e-6 * abs(step) else found, step
 
 
-def _step(centres: Any, step: float) -> float:
+def _step(centres: Array, step: float) -> float:
     noise = 4 * np.spacing(np.abs(centres).max())  # all that a barely rotated grid's small step may be
     if len(centres) > 1 and not np.allclose(np.diff(centres), step, rtol=1e-6, atol=noise):
         step = float(centres[-1] - centres[0]) / (len(centres) - 1)
@@ -109,7 +105,7 @@ def _step(centres: Any, step: float) -> float:
     return step
 
 
-def _axis_attributes(crs: Any) -> list[dict[str, str]]:
+def _axis_attributes(crs: CRS | None) -> list[dict[str, str]]:
     by_axis = {} if crs is None else {axis.get("axis"): axis for axis in crs.cs_to_cf()}
     return [by_axis.get(axis, {"axis": axis, "long_name": f"{axis.lower()} coordinate"}) for axis in "XY"]
 

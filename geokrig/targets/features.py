@@ -20,6 +20,7 @@ from .tiles import Tile
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pyproj import CRS
 
 SUPPORTS = ("block", "point")
 _FAR = 5  # root-mean-square radii of the observations; by Chebyshev, at most 4% of those lie farther out
@@ -29,7 +30,7 @@ _FAR = 5  # root-mean-square radii of the observations; by Chebyshev, at most 4%
 class Features:
     """`tile` holds the rows of `table` that are listed in `rows`: those that have a geometry."""
 
-    table: Any
+    table: GeoDataFrame
     rows: Array
     tile: Tile
 
@@ -59,19 +60,22 @@ class Features:
                 "lack a location or an area, and are left empty."
             )
         rows = np.flatnonzero(usable)
-        bounds = shapely.bounds(geometries[rows])
+        geometries = geometries[rows]
+        bounds = shapely.bounds(geometries)
         require_valid_degrees(bounds[:, ::2], bounds[:, 1::2], crs or process.frame.crs)
         _warn_if_far(bounds.T, process, crs)
-        if not is_polygon.any():
-            return cls(table, rows, _points(geometries[rows], table.iloc[rows], process, crs))
-        from .longitudes import rejoined
+        if is_polygon.any():
+            from .longitudes import rejoined
+            from .polygons import PolygonTile
 
-        geometries = rejoined(geometries, crs or process.frame.crs)
-        if support == "point":
-            return cls(
-                table, rows, _points(shapely.centroid(geometries[rows]), table.iloc[rows], process, crs)
-            )
-        return cls(table, rows, _polygons(geometries[rows], process, crs))
+            geometries = rejoined(geometries, crs or process.frame.crs)
+            if support == "point":
+                geometries = shapely.centroid(geometries)
+            elif process.frame.vertical:
+                raise GeokrigError("Polygons have no depth. With `z`, use a grid of voxels or listed points.")
+            else:
+                return cls(table, rows, PolygonTile.of(geometries, crs))
+        return cls(table, rows, _points(geometries, table.iloc[rows], process, crs))
 
     def with_columns(self, names: tuple[str, ...], values: Array) -> GeoDataFrame:
         """The table with a new column for each row of `values`, which has one column for each of `rows`."""
@@ -95,7 +99,7 @@ def with_columns(table: GeoDataFrame, names: tuple[str, ...], filled: Array) -> 
     return cast("GeoDataFrame", pd.concat([table.rename(columns=renamed), added], axis=1))
 
 
-def _warn_if_far(bounds: Array, process: Process, crs: Any) -> None:
+def _warn_if_far(bounds: Array, process: Process, crs: CRS | None) -> None:
     """Targets that are all far from the data are most often in another order of axes, or another CRS."""
     frame = replace(process.frame, vertical=False)
     reach = _FAR * np.hypot(*process.spread[:2]) + max(part.length for part, _ in process.terms)
@@ -114,7 +118,7 @@ def _warn_if_far(bounds: Array, process: Process, crs: Any) -> None:
     )
 
 
-def _points(geometries: Array, table: Any, process: Process, crs: Any) -> PointTile:
+def _points(geometries: Array, table: GeoDataFrame, process: Process, crs: CRS | None) -> PointTile:
     import pandas as pd
     import shapely
 
@@ -134,18 +138,8 @@ def _repaired(geometries: Array, polygons: Array) -> Array:
     invalid = polygons & ~shapely.is_valid(geometries)
     if not invalid.any():
         return geometries
-    warn(
-        f"The polygons in rows {first_few(np.flatnonzero(invalid) + 1)} have invalid rings, and were "
-        "repaired."
-    )
+    rows = first_few(np.flatnonzero(invalid) + 1)
+    warn(f"The polygons in rows {rows} have invalid rings, and were repaired.")
     geometries = geometries.copy()
     geometries[invalid] = shapely.make_valid(geometries[invalid], method="structure", keep_collapsed=False)
     return geometries
-
-
-def _polygons(geometries: Array, process: Process, crs: Any) -> Tile:
-    from .polygons import PolygonTile
-
-    if process.frame.vertical:
-        raise GeokrigError("Polygons have no depth. With `z`, use a grid of voxels or listed points.")
-    return PolygonTile.of(geometries, crs)

@@ -51,15 +51,19 @@ class GridSpec:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """(xmin, ymin, xmax, ymax)"""
-        a, b, c, d, e, f = self.transform
-        columns, rows = np.meshgrid([0, self.shape[1]], [0, self.shape[0]])
-        x, y = a * columns + b * rows + c, d * columns + e * rows + f
+        x, y = to_world(self, *np.meshgrid([0, self.shape[1]], [0, self.shape[0]]))
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def to_world(grid: GridSpec, columns: Array, rows: Array) -> tuple[Array, Array]:
+    a, b, c, d, e, f = grid.transform
+    return a * columns + b * rows + c, d * columns + e * rows + f
 
 
 def grid_like(path: FilePath, z_extent: Sequence[float] | None, cell_height: float | None) -> GridSpec:
     raster = Raster(os.fspath(path))
-    return GridSpec(raster.transform, raster.shape, raster.crs, stacked(z_extent, cell_height), raster)
+    pixels = raster.edges
+    return GridSpec(pixels.transform, pixels.shape, pixels.crs, stacked(z_extent, cell_height), raster)
 
 
 def masked(grid: GridSpec, polygons: ShapesLike) -> GridSpec:
@@ -90,14 +94,10 @@ def placed(grid: GridSpec, observations: Observations) -> GridSpec:
     if observations.z is not None and grid.levels is None:
         raise GeokrigError("The observations have a z, so the grid needs levels. Give it `z_extent`.")
     grid = located(grid, observations.crs)
-    frame_of(observations).meet(grid.crs)
-    half = np.array(grid.shape[::-1]) / 2
-    places = chart_of(grid).flat.places(
-        frame_of(observations), np.stack([observations.x, observations.y]), half
-    )
-    if not (
-        (np.fmin.reduce(places, axis=1) <= 2 * half + 1e-6) & (np.fmax.reduce(places, axis=1) >= -1e-6)
-    ).all():
+    frame, size = frame_of(observations), np.array(grid.shape[::-1])
+    frame.meet(grid.crs)
+    places = chart_of(grid).flat.places(frame, np.stack([observations.x, observations.y]), size / 2)
+    if not ((size + 1e-6 >= places.T).any(axis=0) & (places.T >= -1e-6).any(axis=0)).all():
         warn(
             "The grid lies outside the points' area, so the whole map is extrapolated. Check the extent "
             "and each CRS."
@@ -119,7 +119,7 @@ def chart_of(grid: GridSpec) -> Chart:
     return Chart(matrix[:size, :size], np.array([c, f, bottom])[:size], grid.crs)
 
 
-def united(polygons: Any, crs: Any) -> Any:
+def united(polygons: Any, crs: Any) -> BaseGeometry:
     """One valid geometry in `crs`."""
     import shapely
 
@@ -142,7 +142,7 @@ def united(polygons: Any, crs: Any) -> Any:
     return area
 
 
-def checked_extent(extent: Any, crs: Any) -> tuple[float, float, float, float]:
+def checked_extent(extent: Sequence[float], crs: CRS | None) -> tuple[float, float, float, float]:
     if np.shape(extent) != (4,):
         raise GeokrigError(f"The extent is {extent!r}. Give four numbers: XMIN YMIN XMAX YMAX.")
     left, bottom, right, top = (finite("The extent", number) for number in extent)
@@ -178,7 +178,7 @@ def stacked(z_extent: Sequence[float] | None, cell_height: float | None) -> tupl
     return float(z_extent[0]), height, cells_in(span / height)
 
 
-def require_size(cells: float, size: float, crs: Any) -> None:
+def require_size(cells: float, size: float, crs: CRS | None) -> None:
     unit = "" if crs is None else f" {crs.axis_info[0].unit_name}"
     remedy = f"Each is {size:g}{unit} wide: check the unit of `cell_size`, or give a smaller `extent`."
     limits.require_at_most(cells, limits.CELLS, "cells", remedy)

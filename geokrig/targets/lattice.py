@@ -13,7 +13,7 @@ from ..numerics.chebyshev import Basis
 from ..quadrature.chart import Chart
 from .windows import Window
 
-_WORK_WORTH_SPLITTING = 200_000
+_WORK_WORTH_SPLITTING = 200_000  # covariances; by judgement, about what narrowing two halves costs
 
 
 def kernel_sums(expansion: Expansion, chart: Chart, window: Window) -> Array:
@@ -23,20 +23,13 @@ def kernel_sums(expansion: Expansion, chart: Chart, window: Window) -> Array:
 
 
 def _sums(expansion: Expansion, chart: Chart, axes: list[Array]) -> Array:
-    locate, shape = (
-        partial(chart.position, expansion.system.process.frame),
-        [len(axis) for axis in axes[::-1]],
-    )
-    local = expansion.narrowed(
-        locate, np.array([axis[0] for axis in axes]), np.array([axis[-1] for axis in axes])
-    )
+    locate = partial(chart.position, expansion.system.process.frame)
+    shape = [len(axis) for axis in axes[::-1]]
+    local = expansion.narrowed(locate, *np.transpose([axis[[0, -1]] for axis in axes]))
     if len(local.near) * np.prod(shape) > _WORK_WORTH_SPLITTING and max(shape) > 8:
         longest = int(np.argmax(shape[::-1]))
-        halves = [
-            _sums(local, chart, [*axes[:longest], half, *axes[longest + 1 :]])
-            for half in np.array_split(axes[longest], 2)
-        ]
-        return np.concatenate(halves, axis=-1 - longest)
+        halves = ([*axes[:longest], half, *axes[longest + 1 :]] for half in np.array_split(axes[longest], 2))
+        return np.concatenate([_sums(local, chart, half) for half in halves], axis=-1 - longest)
 
     def polynomials(basis: Basis, coefficients: Array) -> Array:
         return basis.on_lattice(coefficients, axes)

@@ -28,13 +28,13 @@ from ..model.frame import central_longitude, side_by_side
 from ..model.observations import Observations
 from .grid import GridSpec, cells_in, checked_extent, masked, require_size, stacked, united
 
-_MARGIN = 0.03
+_MARGIN = 0.03  # of the points' span; by judgement, so that the outermost are not on the map's edge
 
 
 def size_in(cell_size: float | str, crs: Any) -> float:
     """A cell size in the units of the CRS. With no CRS, those are taken to be what the size is given in."""
     number, unit = split_length("The cell size", cell_size)
-    geographic = crs is not None and crs.is_geographic
+    geographic = is_lonlat(crs)
     if unit and crs is not None and (unit in DEGREES) != geographic:
         fitting = "degrees, such as 30arcsec" if geographic else "metres, such as 500m"
         raise GeokrigError(
@@ -49,7 +49,7 @@ def size_in(cell_size: float | str, crs: Any) -> float:
 
 
 def covering(
-    extent: Any, cell_size: Any, crs: Any, z_extent: Sequence[float] | None, cell_height: float | None
+    extent: Any, cell_size: float | str, crs: Any, z_extent: Sequence[float] | None, cell_height: float | None
 ) -> GridSpec:
     """Square cells from the extent's top left corner."""
     crs = as_crs(crs)
@@ -83,11 +83,10 @@ def lay_out(
 
         mask = geopandas.GeoSeries([united(mask, None)], crs=source)
     # An extent is in the grid's CRS. When geokrig chose that one, the user most likely typed the points'.
-    typed = extent is not None and (
-        crs is not None or grid_crs is source or _in_degrees(extent) == grid_crs.is_geographic
-    )
+    given = crs is not None or grid_crs is source
+    typed = extent is not None and (given or _in_degrees(extent) == grid_crs.is_geographic)
     margin = 0.0
-    if extent is not None and typed:
+    if typed:
         bounds = np.array(checked_extent(extent, grid_crs))
     elif extent is not None:
         left, bottom, right, top = checked_extent(extent, source)
@@ -111,15 +110,10 @@ def lay_out(
         margin = _MARGIN * span if span > 0 else 50 * size_in(cell_size or 1, grid_crs)
     cells = 500 if observations.z is None else 100
     padded = bounds + margin * np.array([-1, -1, 1, 1])
-    size = (
-        round_size(max(padded[2:] - padded[:2]) / cells)
-        if cell_size is None
-        else size_in(cell_size, grid_crs)
-    )
+    default = max(padded[2:] - padded[:2]) / cells
+    size = round_size(default) if cell_size is None else size_in(cell_size, grid_crs)
     if not typed:
-        snapped = size * np.concatenate(
-            [np.floor(padded[:2] / size + 1e-9), np.ceil(padded[2:] / size - 1e-9)]
-        )
+        snapped = size * np.append(np.floor(padded[:2] / size + 1e-9), np.ceil(padded[2:] / size - 1e-9))
         bounds = _on_earth(snapped, bounds, size, full_turn(grid_crs)) if is_lonlat(grid_crs) else snapped
     grid = covering(tuple(bounds), size, grid_crs, *levels_for(observations, z_extent, cell_height))
     return grid if mask is None else masked(grid, mask)
@@ -151,15 +145,13 @@ def levels_for(
     if observations.z is None:
         return z_extent, cell_height
     if z_extent is not None:
-        return z_extent, cell_height if cell_height is not None or np.shape(z_extent) != (2,) else (
-            z_extent[1] - z_extent[0]
-        ) / 10
+        if cell_height is None and np.shape(z_extent) == (2,):
+            cell_height = (z_extent[1] - z_extent[0]) / 10
+        return z_extent, cell_height
     low, high = float(observations.z.min()), float(observations.z.max())
-    height = (
-        round_size((high - low or 10.0) / 10)
-        if cell_height is None
-        else positive("The cell height", cell_height)
-    )
+    if cell_height is None:
+        cell_height = round_size((high - low or 10.0) / 10)
+    height = positive("The cell height", cell_height)
     first = math.floor(low / height + 1e-9)
     return (height * first, height * max(math.ceil(high / height - 1e-9), first + 1)), height
 
@@ -167,9 +159,8 @@ def levels_for(
 def round_size(size: float) -> float:
     """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
     power = math.floor(math.log10(size))
-    return min(
-        (float(f"{step}e{power}") for step in (1, 2, 2.5, 5, 10)), key=lambda nice: abs(math.log(nice / size))
-    )
+    sizes = [float(f"{step}e{power}") for step in (1, 2, 2.5, 5, 10)]
+    return min(sizes, key=lambda nice: abs(math.log(nice / size)))
 
 
 def _in_degrees(extent: Sequence[float]) -> bool:
@@ -201,10 +192,8 @@ def _crs_for(observations: Observations, cell_size: float | str | None) -> Any:
     if not unit or (unit in DEGREES) == crs.is_geographic:
         return crs
     chosen = wgs84() if unit in DEGREES else projection_for(observations)
-    note(
-        f"A cell size of {cell_size} needs another CRS than the points', so the grid is in "
-        f"{crs_name(chosen)}."
-    )
+    name = crs_name(chosen)
+    note(f"A cell size of {cell_size} needs another CRS than the points', so the grid is in {name}.")
     return chosen
 
 
@@ -216,6 +205,5 @@ def projection_for(observations: Observations) -> Any:
     if np.abs(wrap_longitude(longitude - (6 * zone - 183), 0.0)).max() <= 7 and np.abs(latitude).max() <= 80:
         return as_crs((32600 if north >= 0 else 32700) + zone)
     centred: Any = as_crs(f"+proj=laea +lon_0={east:.0f} +lat_0={north:.0f} +datum=WGS84 +units=m")
-    return as_crs(
-        {**centred.to_json_dict(), "name": f"Lambert azimuthal equal-area at {east:.0f}°, {north:.0f}°"}
-    )
+    name = f"Lambert azimuthal equal-area at {east:.0f}°, {north:.0f}°"
+    return as_crs({**centred.to_json_dict(), "name": name})

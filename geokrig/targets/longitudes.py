@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
+from shapely import Geometry
 from shapely.affinity import translate
 
 from ..arrays import Array
@@ -13,10 +14,13 @@ from ..messages import warn
 from ..model.crs import full_turn, is_lonlat, reproject, wrap_longitude
 from ..model.frame import central_longitude
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 _STEPS = 200  # across an area: short enough to follow the bend of a straight edge in another CRS
 
 
-def rejoined(geometries: Array, crs: Any) -> Array:
+def rejoined(geometries: Array, crs: CRS | None) -> Array:
     """The same ground, with the parts that were split at the seam of the longitudes put side by side."""
     if not is_lonlat(crs):
         return geometries
@@ -31,7 +35,7 @@ def rejoined(geometries: Array, crs: Any) -> Array:
     return geometries
 
 
-def renumbered(area: Any, centre: float, crs: Any) -> Any:
+def renumbered(area: Geometry, centre: float, crs: CRS | None) -> Geometry:
     """The same ground, numbered within half a turn of `centre`, and cut if it crosses the far side."""
     turn = full_turn(crs)
     first, last = np.round((np.array(area.bounds[::2]) - centre) / turn + [1e-12, -1e-12])
@@ -40,7 +44,7 @@ def renumbered(area: Any, centre: float, crs: Any) -> Any:
     return copies[0] if first == last else valid_union(shapely.intersection(_valid(copies), band))
 
 
-def reprojected(area: Any, source: Any, crs: Any) -> Any:
+def reprojected(area: Geometry, source: CRS | None, crs: CRS | None) -> Geometry | None:
     """The area in another CRS, or None if that cannot map it."""
     area = densified(area)
     if is_lonlat(source):  # a world map tears at the antimeridian, so nothing may run across it
@@ -57,21 +61,21 @@ def reprojected(area: Any, source: Any, crs: Any) -> Any:
     return valid_union(parts)
 
 
-def densified(area: Any) -> Any:
+def densified(area: Geometry) -> Geometry:
     return shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / _STEPS)
 
 
-def valid_union(parts: Any) -> Any:
+def valid_union(parts: Geometry | Array) -> Geometry:
     """One geometry, without the lines and points that have no area."""
     parts = shapely.get_parts(_valid(parts))
     return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
-def _valid(parts: Any) -> Array:
+def _valid(parts: Geometry | Array) -> Array:
     return shapely.make_valid(parts, method="structure", keep_collapsed=False)
 
 
-def _enclosed(ring: Any, crs: Any) -> Any:
+def _enclosed(ring: Geometry, crs: CRS | None) -> Geometry:
     """What a ring of short edges encloses, though its longitudes jump at the seam or go round a pole."""
     (x, y), turn = shapely.get_coordinates(ring).T, full_turn(crs)
     x = np.unwrap(x, period=turn)
@@ -80,7 +84,7 @@ def _enclosed(ring: Any, crs: Any) -> Any:
     return renumbered(_valid(shapely.polygons(np.column_stack([x, y]))), 0.0, crs)
 
 
-def _warn_of_long_edges(area: Any, turn: float) -> None:
+def _warn_of_long_edges(area: Geometry, turn: float) -> None:
     """An edge of a whole turn is a parallel. One of nearly that was most likely meant to cross the seam."""
     corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(area)), return_index=True)
     steps = np.abs(np.diff(corners[:, 0])) * (np.diff(ring) == 0) / turn

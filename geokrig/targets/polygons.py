@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from itertools import repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -18,7 +18,10 @@ from ..quadrature.cusp import outline_mean
 from ..quadrature.pieces import Pieces
 from .tiles import Tile
 
-_MOST_OUTLINE_EDGES = 400
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_MOST_OUTLINE_EDGES = 400  # by judgement: the double sum grows with the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class PolygonTile(Tile):
     geometries: Array
 
     @classmethod
-    def of(cls, geometries: Array, crs: Any) -> PolygonTile:
+    def of(cls, geometries: Array, crs: CRS | None) -> PolygonTile:
         bounds = shapely.bounds(geometries).T
         return cls(Chart.identity(2, crs), bounds[:2], bounds[2:], shapely.orient_polygons(geometries))
 
@@ -34,28 +37,23 @@ class PolygonTile(Tile):
         return replace(super().take(index), geometries=self.geometries[index])
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        whole_mean = partial(self._whole_mean, expansion.system.process)
-        return average_blocks(
-            self.narrow(expansion), self.chart, as_pieces(self.geometries), whole_mean, estimator
-        )
+        process = expansion.system.process
 
-    def _whole_mean(self, process: Process, polygons: Array, scales: Array | None) -> Array:
-        means = np.empty(len(polygons))
-        for index, polygon in enumerate(polygons):
-            points, normals = self._outline(process, polygon)
-            means[index] = outline_mean(
-                process, points, normals, None if scales is None else np.sqrt(scales[index])
-            )
-        return means
+        def whole_mean(polygons: Array, scales: Array | None) -> Array:
+            outlines = (self._outline(process, polygon) for polygon in polygons)
+            pairs = zip(outlines, repeat(None) if scales is None else scales, strict=False)
+            return np.array([outline_mean(process, *outline, scale) for outline, scale in pairs])
+
+        pieces = as_pieces(self.geometries)
+        return average_blocks(self.narrow(expansion), self.chart, pieces, whole_mean, estimator)
 
     def _outline(self, process: Process, polygon: int) -> tuple[Array, Array]:
         """Gauss points on the outline and their weighted normals, in the plane that touches its centre."""
         low, high = self.low[:, polygon, None], self.high[:, polygon, None]
         jacobian = self.chart.box_geometry(process.frame, low, high)[1][..., 0] / (high - low).T
         plane, flatten = np.linalg.qr(jacobian)
-        start, end = np.einsum(
-            "ij,jek->eik", flatten, as_pieces(_simplified(self.geometries[polygon])).edges - low[:, None]
-        )
+        edges = as_pieces(_simplified(self.geometries[polygon])).edges
+        start, end = np.einsum("ij,jek->eik", flatten, edges - low[:, None])
         along = end - start
         lengths = np.linalg.norm(along, axis=0)
         width = abs((start[0] * end[1] - start[1] * end[0]).sum()) / lengths.sum()
@@ -72,7 +70,7 @@ class PolygonTile(Tile):
         return plane @ points, plane @ normals
 
 
-def _simplified(geometry: Any) -> Array:
+def _simplified(geometry: shapely.Geometry) -> Array:
     """With few enough edges for a double sum, unless that would change the area."""
     tolerance = geometry.area / geometry.length / 256
     for _ in range(8):
@@ -92,4 +90,5 @@ def as_pieces(geometries: Array) -> Pieces:
     vertices, ring = shapely.get_coordinates(rings, return_index=True)
     start = np.flatnonzero(ring[1:] == ring[:-1])
     edges = np.stack([vertices[start].T, vertices[start + 1].T], axis=1)
-    return Pieces(np.arange(len(geometries)), geometry[part[ring[start]]], edges)
+    count = len(geometries)
+    return Pieces(np.arange(count), geometry[part[ring[start]]], edges, np.empty((0, count)))

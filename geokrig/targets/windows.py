@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import CellTile
-from .grid import GridSpec, Template, chart_of, full_shape
+from .grid import GridSpec, Template, chart_of, full_shape, to_world
 from .points import PointTile
 from .tiles import Tile
 
@@ -29,7 +29,7 @@ class Tiling:
 
     grid: GridSpec
     support: str
-    least_windows: int = 12
+    least_windows: int = 12  # by judgement: a few for each thread of a usual machine
 
     @property
     def window_shape(self) -> tuple[int, ...]:
@@ -42,23 +42,20 @@ class Tiling:
 
     def __iter__(self) -> Iterator[Window]:
         """Whole blocks of 512 cells one after another, so that a GeoTIFF can write each and forget it."""
-        shape, steps = full_shape(self.grid), self.window_shape
-        corners = itertools.product(*(range(0, size, step) for size, step in zip(shape, steps, strict=True)))
-        for corner in sorted(corners, key=lambda corner: (corner[-2] // 512, corner[-1] // 512)):
-            yield tuple(
-                slice(at, min(at + step, size)) for at, step, size in zip(corner, steps, shape, strict=True)
-            )
+        windows = itertools.product(*self._along_axes)
+        return iter(sorted(windows, key=lambda window: (window[-2].start // 512, window[-1].start // 512)))
 
     def __len__(self) -> int:
-        return math.prod(
-            -(-size // step) for size, step in zip(full_shape(self.grid), self.window_shape, strict=True)
-        )
+        return math.prod(map(len, self._along_axes))
+
+    @property
+    def _along_axes(self) -> Iterator[list[slice]]:
+        return map(_strips, full_shape(self.grid), self.window_shape)
 
     def tile(self, window: Window) -> tuple[Array, Tile]:
         """Which of the window's cells are wanted, and the tile that holds them."""
-        wanted = np.broadcast_to(
-            unmasked(self.grid, *window[-2:]), [part.stop - part.start for part in window]
-        )
+        shape = [part.stop - part.start for part in window]
+        wanted = np.broadcast_to(unmasked(self.grid, *window[-2:]), shape)
         corner = np.array([[part.start] for part in window[::-1]])
         return wanted, self.cells(np.array(np.nonzero(wanted)[::-1]) + corner)
 
@@ -77,22 +74,20 @@ class PackedMask:
 
     @classmethod
     def of(cls, template: Template, shape: tuple[int, int]) -> PackedMask:
-        strips = [slice(top, min(top + 256, shape[0])) for top in range(0, shape[0], 256)]
-        return cls(
-            np.concatenate(
-                [np.packbits(template.has_value(rows, slice(0, shape[1])), axis=1) for rows in strips]
-            )
-        )
+        strips = (template.has_value(rows, slice(0, shape[1])) for rows in _strips(shape[0], 256))
+        return cls(np.concatenate([np.packbits(strip, axis=1) for strip in strips]))
 
     def has_value(self, rows: slice, columns: slice) -> Array:
         return np.unpackbits(self.bits[rows], axis=1)[:, columns].astype(bool)
 
 
+def _strips(size: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
 def unmasked(grid: GridSpec, rows: slice, columns: slice) -> Array:
     shape = rows.stop - rows.start, columns.stop - columns.start
-    wanted = np.ones(shape, bool)
-    if grid.mask is not None:
-        wanted = _inside(grid.mask, grid, rows, columns)
+    wanted = np.ones(shape, bool) if grid.mask is None else _inside(grid.mask, grid, rows, columns)
     if grid.template is not None and wanted.any():
         wanted &= grid.template.has_value(rows, columns)
     return wanted
@@ -101,16 +96,12 @@ def unmasked(grid: GridSpec, rows: slice, columns: slice) -> Array:
 def _inside(mask: BaseGeometry, grid: GridSpec, rows: slice, columns: slice) -> Array:
     import shapely
 
-    a, b, c, d, e, f = grid.transform
     row, column = np.ogrid[rows, columns]
-    ends = np.array([[columns.start - 1], [columns.stop + 1]]), np.array([rows.start - 1, rows.stop + 1])
-    x, y = a * ends[0] + b * ends[1] + c, d * ends[0] + e * ends[1] + f
+    x, y = to_world(grid, column[:, [0, -1]] + [-1, 2], row[[0, -1]] + [[-1], [2]])
     box = x.min(), y.min(), x.max(), y.max()
     local = shapely.clip_by_rect(mask, *box)
     covered = local.area / ((box[2] - box[0]) * (box[3] - box[1]))
     if not 0 < covered < 1 - 1e-12:
         return np.full((row.size, column.size), covered > 0)
     shapely.prepare(local)
-    return shapely.intersects_xy(
-        local, a * (column + 0.5) + b * (row + 0.5) + c, d * (column + 0.5) + e * (row + 0.5) + f
-    )
+    return shapely.intersects_xy(local, *to_world(grid, column + 0.5, row + 0.5))
