@@ -90,7 +90,7 @@ def scan_sizes(
     observations = field.observations
     crs = projection_for(observations) if field.process.frame.curved else observations.crs
     x, y = reproject(observations.x, observations.y, observations.crs, crs)
-    hull = shapely.convex_hull(shapely.multipoints(np.column_stack([x, y])))
+    hull = shapely.MultiPoint(np.column_stack([x, y])).convex_hull
     places, height = _places(field, target, crs, hull)
     if sizes is None:
         span = max(np.ptp(x), np.ptp(y)) or 10 * field.model.covariance.components[0].length

@@ -32,7 +32,7 @@ def _routine(name: str) -> tuple[Callable, type]:
 def _call(name: str, *arguments: Array | bytes | float) -> int:
     """Returns the routine's status."""
     function, integer = _routine(name)
-    status = np.zeros(1, integer)
+    status: Array = np.zeros(1, integer)
     held = [np.asarray(each, integer if isinstance(each, int) else None) for each in (*arguments, status)]
     function(*(each.ctypes.data for each in held))
     return int(status[0])
@@ -72,7 +72,8 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
         return symmetric
     triangle = symmetric.T.copy(order="F")
     size, integer = _require_square(triangle), _routine("dpstrf")[1]
-    pivots, rank = np.empty(size, integer), np.zeros(1, integer)
+    pivots: Array = np.empty(size, integer)
+    rank: Array = np.zeros(1, integer)
     _call("dpstrf", b"L", size, triangle, size, pivots, rank, float(negligible), np.empty(2 * size))
     return np.triu(triangle.T[: rank[0]]).take(np.argsort(pivots), axis=1)
 

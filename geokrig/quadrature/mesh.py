@@ -120,9 +120,9 @@ class Mesh:
         cut, process = self.where(chosen), self.neighbours.system.process
         if lengths is None:
             sides = self.chart.box_geometry(process.frame, *cut.pieces.bounds)[1]
-            lengths = sum(np.linalg.norm(stretch(metric, sides), axis=0) for _, metric in process.terms)
+            reach = sum(np.linalg.norm(stretch(metric, sides), axis=0) for _, metric in process.terms)
             tie_break = 1 - 1e-6 * np.arange(len(sides[0]))[:, None]
-            lengths = (lengths + 1e-12 * np.linalg.norm(sides, axis=0)) * tie_break
+            lengths = (reach + 1e-12 * np.linalg.norm(sides, axis=0)) * tie_break
         halves, parent = cut.pieces.halved(np.argmax(lengths, axis=0))
         order = np.argsort(parent, kind="stable")
         link, child = ranges(*np.searchsorted(parent[order], [cut.piece, cut.piece + 1]))

@@ -132,7 +132,7 @@ def _across_the_seam(frame: Any, crs: Any) -> Any:
     drawn = np.flatnonzero(np.isfinite(shapely.bounds(shapes)).all(axis=1))
     if not np.ptp(frame.total_bounds[::2]) > full_turn(crs) / 2:
         return frame
-    x = shapely.get_coordinates(densified(shapely.geometrycollections(shapes[drawn])))[:, 0]
+    x = shapely.get_coordinates(densified(shapely.GeometryCollection(list(shapes[drawn]))))[:, 0]
     if (together := side_by_side(x, crs)) is x:
         return frame
     centre = (together.min() + together.max()) / 2

@@ -73,7 +73,7 @@ def masked(grid: GridSpec, polygons: ShapesLike) -> GridSpec:
     if is_lonlat(grid.crs):
         left, _, right, _ = grid.bounds
         ends = [(left + right) / 2] if right - left <= full_turn(grid.crs) else [left, right]
-        area = valid_union([renumbered(area, end, grid.crs) for end in ends])
+        area = valid_union(np.array([renumbered(area, end, grid.crs) for end in ends]))
     mask = area if grid.mask is None else area.intersection(grid.mask)
     given = (*grid.given_masks, polygons) if grid.crs is None else ()
     return GridSpec(grid.transform, grid.shape, grid.crs, grid.levels, grid.template, mask, given)
@@ -137,9 +137,9 @@ def united(polygons: Any, crs: Any) -> BaseGeometry:
         return area
     inside = shapely.get_coordinates(area.representative_point())
     warn_of_ballpark(inside[:, 0], inside[:, 1], source, crs)
-    if (area := reprojected(together, source, crs)) is None:
+    if (moved := reprojected(together, source, crs)) is None:
         raise GeokrigError(f"The mask lies outside the area that {crs.name} can map. Check its CRS.")
-    return area
+    return moved
 
 
 def checked_extent(extent: Sequence[float], crs: CRS | None) -> tuple[float, float, float, float]:

@@ -49,7 +49,7 @@ def size_in(cell_size: float | str, crs: Any) -> float:
 
 
 def covering(
-    extent: Any, cell_size: float | str, crs: Any, z_extent: Sequence[float] | None, cell_height: float | None
+    extent: Any, cell_size: Any, crs: Any, z_extent: Sequence[float] | None, cell_height: float | None
 ) -> GridSpec:
     """Square cells from the extent's top left corner."""
     crs = as_crs(crs)

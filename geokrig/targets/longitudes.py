@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
-from shapely import Geometry
 from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
 
 from ..arrays import Array
 from ..messages import warn
@@ -35,16 +35,16 @@ def rejoined(geometries: Array, crs: CRS | None) -> Array:
     return geometries
 
 
-def renumbered(area: Geometry, centre: float, crs: CRS | None) -> Geometry:
+def renumbered(area: BaseGeometry, centre: float, crs: CRS | None) -> BaseGeometry:
     """The same ground, numbered within half a turn of `centre`, and cut if it crosses the far side."""
     turn = full_turn(crs)
     first, last = np.round((np.array(area.bounds[::2]) - centre) / turn + [1e-12, -1e-12])
     band = shapely.box(centre - turn / 2, -turn, centre + turn / 2, turn)
     copies = [translate(area, -turns * turn) for turns in np.arange(first, last + 1)]
-    return copies[0] if first == last else valid_union(shapely.intersection(_valid(copies), band))
+    return copies[0] if first == last else valid_union(shapely.intersection(_valid(np.array(copies)), band))
 
 
-def reprojected(area: Geometry, source: CRS | None, crs: CRS | None) -> Geometry | None:
+def reprojected(area: BaseGeometry, source: CRS | None, crs: CRS | None) -> BaseGeometry | None:
     """The area in another CRS, or None if that cannot map it."""
     area = densified(area)
     if is_lonlat(source):  # a world map tears at the antimeridian, so nothing may run across it
@@ -61,30 +61,30 @@ def reprojected(area: Geometry, source: CRS | None, crs: CRS | None) -> Geometry
     return valid_union(parts)
 
 
-def densified(area: Geometry) -> Geometry:
+def densified(area: BaseGeometry) -> BaseGeometry:
     return shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / _STEPS)
 
 
-def valid_union(parts: Geometry | Array) -> Geometry:
+def valid_union(parts: BaseGeometry | Array) -> BaseGeometry:
     """One geometry, without the lines and points that have no area."""
     parts = shapely.get_parts(_valid(parts))
     return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
-def _valid(parts: Geometry | Array) -> Array:
-    return shapely.make_valid(parts, method="structure", keep_collapsed=False)
+def _valid(parts: BaseGeometry | Array) -> Array:
+    return shapely.make_valid(np.atleast_1d(np.asarray(parts)), method="structure", keep_collapsed=False)
 
 
-def _enclosed(ring: Geometry, crs: CRS | None) -> Geometry:
+def _enclosed(ring: BaseGeometry, crs: CRS | None) -> BaseGeometry:
     """What a ring of short edges encloses, though its longitudes jump at the seam or go round a pole."""
     (x, y), turn = shapely.get_coordinates(ring).T, full_turn(crs)
     x = np.unwrap(x, period=turn)
     if abs(x[-1] - x[0]) > turn / 2:
         x, y = np.append(x, x[[-1, 0]]), np.append(y, [np.copysign(turn / 4, y.mean())] * 2)
-    return renumbered(_valid(shapely.polygons(np.column_stack([x, y]))), 0.0, crs)
+    return renumbered(_valid(shapely.Polygon(np.column_stack([x, y])))[0], 0.0, crs)
 
 
-def _warn_of_long_edges(area: Geometry, turn: float) -> None:
+def _warn_of_long_edges(area: BaseGeometry, turn: float) -> None:
     """An edge of a whole turn is a parallel. One of nearly that was most likely meant to cross the seam."""
     corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(area)), return_index=True)
     steps = np.abs(np.diff(corners[:, 0])) * (np.diff(ring) == 0) / turn

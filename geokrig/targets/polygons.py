@@ -70,7 +70,7 @@ class PolygonTile(Tile):
         return plane @ points, plane @ normals
 
 
-def _simplified(geometry: shapely.Geometry) -> Array:
+def _simplified(geometry: shapely.Polygon | shapely.MultiPolygon) -> Array:
     """With few enough edges for a double sum, unless that would change the area."""
     tolerance = geometry.area / geometry.length / 256
     for _ in range(8):
