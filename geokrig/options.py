@@ -66,8 +66,10 @@ class ReadingOptions(TypedDict, total=False):
         "Reading: codes for a missing value", "Such as -999. Points with that value are left out.",
         "CODE", float, repeatable=True)]
     below_limit: Annotated["str | None", Option(
-        "Reading: values such as <0.1", "What a value below the detection limit stands for. By default half.",
-        choices={"half": "Half the limit", "limit": "The limit", "drop": "Leave the point out"})]
+        "Reading: values such as <0.1", "What a value below the detection limit stands for. By default "
+        "censored if the transform is automatic, and half otherwise.",
+        choices={"half": "Half the limit", "limit": "The limit", "drop": "Leave the point out",
+                 "censored": "Some value under the limit (censored)"})]
     decimal: Annotated["str | None", Option(
         "Reading: decimal mark", "The decimal mark, where 1,234 could be read in two ways.",
         choices={"point": "Point", "comma": "Comma"})]
@@ -81,9 +83,21 @@ class ModelOptions(TypedDict, total=False):
         "FILE")]
     transform: Annotated["str | None", Option(
         "Model: kind of values",
-        "The logarithm suits positive, skewed values such as shaking, rainfall or concentrations. Values "
-        "that can be negative need none.", default="log",
-        choices={"log": "Lognormal (positive, skewed)", "none": "Untransformed (Gaussian)"})]
+        "What is modelled as Gaussian. By default the one that predicts left-out points best, or the "
+        "logarithm if a number on its scale is given.", default="auto",
+        choices={"log": "Lognormal (positive, skewed)", "none": "Untransformed (Gaussian)",
+                 "auto": "Automatic", "power": "A power, with a floor at zero", "scores": "Normal scores"})]
+    power: Annotated["float | None", Option(
+        "Model: power", "Models the values to this power, such as 0.5, with a floor at zero.",
+        "P", float, least=0)]
+    bounds: Annotated["Sequence[float] | None", Option(
+        "Model: lowest and highest possible value",
+        "Such as 0 100 for a percentage, or 0 inf. No result leaves them, and a value at one is censored.",
+        "LOW HIGH", float)]
+    outliers: Annotated["str | None", Option(
+        "Model: values that their neighbours contradict",
+        "They are reported by row. A high value is often the hazard itself, so look before you downweight.",
+        default="report", choices={"report": "Report them", "downweight": "Give them less weight"})]
     shift: Annotated["float | None", Option(
         "Model: shift", "Added to the values before the logarithm is taken, for data with zeros.",
         "C", float)]

@@ -11,7 +11,7 @@ from ..model.observations import Observations
 from ..model.wording import describe, model_rows
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
+    from collections.abc import Iterable, Mapping, Sequence
 
     from ..model.covariance import Covariance
     from ..model.covariates import Source
@@ -30,10 +30,20 @@ class Model(ModelSpec):
         Or several added with ``+``.
     nugget : float, default 0
         Real variation at a tiny scale, as a variance on the transformed scale.
-    transform : {'log', 'none'}, default 'log'
-        With 'none', W itself is Gaussian.
+    transform : {'log', 'none', 'power', 'scores'}, default 'log'
+        What is Gaussian: the logarithm of W, W itself, a power of W with a floor at zero, or its normal score.
     shift : float, default 0
         Added to the values before the logarithm, in the data's units.
+    power : float, optional
+        The exponent of the power transform, such as 0.5.
+    scores : sequence of (score, value), optional
+        The table of the normal-score transform, which `fit` makes. It runs straight on beyond its ends.
+    bounds : (float, float), optional
+        No result leaves them, and an observation at one is censored there. An end may be infinite.
+    censored : bool, default False
+        Whether non-detects that were read without `below_limit` are censored, or stand for half their limit.
+    outliers : {'report', 'downweight'}, default 'report'
+        With 'downweight', an observation that its neighbours contradict counts for less.
     mean, median : float, path or str, optional
         One of them, if known, in the data's units: a number, a raster or the name of a column.
     trend : {'none', 'constant', 'linear', 'quadratic'}, optional
@@ -67,6 +77,11 @@ class Model(ModelSpec):
             *,
             transform: str = "log",
             shift: float = 0.0,
+            power: float | None = None,
+            scores: Sequence[Sequence[float]] | None = None,
+            bounds: Sequence[float | None] | None = None,
+            censored: bool = False,
+            outliers: str = "report",
             mean: float | Source | None = None,
             median: float | Source | None = None,
             trend: str | None = None,

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..kriging.farfield import ROUGH
+from ..kriging.moments import moment_rows
 from ..kriging.system import Data, System
 from ..likelihood.trend import settled_trend
 from ..messages import warn
@@ -22,7 +23,6 @@ from ..model.process import Process
 from ..numerics.spatial import along_widest
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
-from ..transforms.base import Row
 from .solver import Expanded, Patch, Solver
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
@@ -126,7 +126,7 @@ class LocalKriging(Solver):
             solver = Expanded.for_job(patch.system, len(patch.index), isinstance(tile, PointTile), ROUGH)
             return solver.moments(tile.take(patch.index), estimator)
 
-        return self.blended(tile, Row.TERMS + len(self.data.sites.trend), solved)
+        return self.blended(tile, moment_rows(self.process, self.data), solved)
 
 
 def _patches(places: Array) -> tuple[Array, Array, Array]:

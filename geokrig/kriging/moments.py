@@ -6,15 +6,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError
+from ..model.process import Process
 from ..numerics.nodes import Nodes
 from ..transforms.base import Row
-from .system import System
+from .system import Data, System
 
 _ROUND_OFF = 1e-4  # of a point's prior variance; the far field's own error is inside this
 
 
+def moment_rows(process: Process, data: Data) -> int:
+    return Row.TERMS + len(data.sites.trend) + process.transform.extra_rows
+
+
 def blank_moments(system: System, count: int) -> Array:
-    return np.full((Row.TERMS + len(system.data.sites.trend), count), np.nan)
+    return np.full((moment_rows(system.process, system.data), count), np.nan)
 
 
 def block_moments(system: System, nodes: Nodes, estimator: str) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, require_choice
 from ..transforms import TRANSFORMS, Transform
-from .checks import finite, non_negative
+from ..transforms.monotone import Monotone
+from .checks import finite, non_negative, positive
 from .covariance import Constant, Covariance
 from .covariates import Column, Covariate
 from .observations import Observations
@@ -21,6 +22,7 @@ from .raster import Raster
 from .record import FitRecord
 
 TREND_DEGREES = {"none": -1, "constant": 0, "linear": 1, "quadratic": 2}
+OUTLIERS = ("report", "downweight")
 _RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".vrt", ".asc", ".img", ".grd", ".sdat")
 
 
@@ -33,6 +35,11 @@ class ModelSpec:
     _: KW_ONLY
     transform: str = "log"
     shift: float = 0.0
+    power: float | None = None
+    scores: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
+    bounds: tuple[float, float] | None = None
+    censored: bool = False
+    outliers: str = "report"
     error_sd: float = 0.0
     natural_units: bool = False
     mean: float | Covariate | None = None
@@ -52,6 +59,9 @@ class ModelSpec:
             "nugget": non_negative("The nugget", self.nugget),
             "error_sd": non_negative("The measurement error", self.error_sd),
             "shift": finite("The shift", self.shift),
+            "power": None if self.power is None else positive("The power", self.power),
+            "scores": None if self.scores is None else _score_table(self.scores),
+            "bounds": None if self.bounds is None else as_bounds(self.bounds),
             "mean": _known_level("The mean", self.mean),
             "median": _known_level("The median", self.median),
             "trend": self.trend or ("constant" if known_level(self) is None else "none"),
@@ -63,13 +73,51 @@ class ModelSpec:
             object.__setattr__(self, name, value)
         require_choice("The transform", self.transform, TRANSFORMS)
         require_choice("The trend", self.trend, TREND_DEGREES)
+        require_choice("outliers", self.outliers, OUTLIERS)
         _require_consistent(self)
         if self.priors is not None:
             _require_suitable(self.priors, self)
 
 
 def transform_of(model: ModelSpec) -> Transform:
-    return TRANSFORMS[model.transform](model.shift)
+    make, parameter = TRANSFORMS[model.transform]
+    curve = make(getattr(model, parameter))
+    if isinstance(curve, Transform) and model.bounds is None:
+        return curve
+    return Monotone(model.shift, curve=curve, bounds=model.bounds or Transform.limits)
+
+
+def as_bounds(given: Any) -> tuple[float, float]:
+    """None stands for an open end, as it does in a file."""
+    try:
+        low, high = (
+            endless if end is None else float(end)
+            for end, endless in zip(given, Transform.limits, strict=True)
+        )
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise GeokrigError(
+            f"`bounds` is {given}. Give the lowest and the highest value, such as 0 100 or 0 inf."
+        )
+    return low, high
+
+
+def _score_table(given: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        table = np.array(given, float)
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if (
+        table.shape[1:] != (2,)
+        or len(table) < 2
+        or not (np.diff(table, axis=0) > 0).all()
+        or np.isinf(table).any()
+    ):
+        raise GeokrigError(
+            "`scores` must be two or more (score, value) pairs, both rising. Let `fit` make them."
+        )
+    return tuple(map(tuple, table.tolist()))
 
 
 def known_level(model: ModelSpec) -> float | Covariate | None:
@@ -88,20 +136,46 @@ def columns_among(model: ModelSpec, names: Iterable[str]) -> list[str]:
 
 
 def transformed_values(model: ModelSpec, observations: Observations) -> Array:
-    transformed = transform_of(model).forward(observations.values)
-    if (bad := np.isnan(transformed)).any():
-        least = observations.values.min()
+    values, (low, high) = observations.values, model.bounds or Transform.limits
+    if (bad := (values < low) | (values > high)).any():
+        raise GeokrigError(
+            f"{observations.name} has {counted(int(bad.sum()), 'value')} outside the bounds {low:g} to "
+            f"{high:g} (rows {first_few(observations.rows[bad])}). Mend them, or widen `bounds`."
+        )
+    transformed, least = transform_of(model).forward(values), values.min()
+    if (bad := np.isnan(transformed)).any() and model.transform != "log":
+        raise GeokrigError(
+            f"{observations.name} has {counted(int(bad.sum()), 'negative value')} (rows "
+            f"{first_few(observations.rows[bad])}), and this model has a floor at zero. If {least:g} is a "
+            "code for a missing value, give it as `nodata`; if it is real, use `transform=none`."
+        )
+    if bad.any():
         raise GeokrigError(
             f"{observations.name} has {counted(int(bad.sum()), 'value')} that "
             f"{'the shift leaves ' if model.shift else 'are '}zero or negative "
             f"(rows {first_few(observations.rows[bad])}; the least is {least:g}), and these have no "
-            f"logarithm. Use `shift` with a number above {abs(least):g}, or `transform=none`."
+            f"logarithm. Use `transform=auto`, `transform=none`, or `shift` with a number above {abs(least):g}."
         )
     return transformed
 
 
 def _require_consistent(model: ModelSpec) -> None:
+    wanted = TRANSFORMS[model.transform][1]
+    if getattr(model, wanted) is None:
+        raise GeokrigError(f"`transform={model.transform}` needs `{wanted}`. Give it, or let it be fitted.")
+    for name, (_, parameter) in TRANSFORMS.items():
+        if parameter != wanted and getattr(model, parameter):
+            raise GeokrigError(
+                f"`{parameter}` belongs to `transform={name}`, not to {model.transform}. Drop one."
+            )
     transform, level = transform_of(model), known_level(model)
+    if model.natural_units and not transform.closed_form:
+        raise GeokrigError(
+            "A variance in the data's units needs `transform=log` or `transform=none`, and no `bounds`. "
+            "Give `sill` on the transformed scale."
+        )
+    if np.isnan(transform.kinks[1]) or transform.limits[0] >= transform.limits[1]:
+        raise GeokrigError("The `bounds` leave no value that this transform can give. Raise the upper one.")
     if model.mean is not None and model.median is not None:
         raise GeokrigError("Both a mean and a median are given. Give one of `mean` and `median`.")
     if model.natural_units and model.sd is not None:
@@ -110,7 +184,7 @@ def _require_consistent(model: ModelSpec) -> None:
         raise GeokrigError("A variance in the data's units needs a known level. Add `mean` or `median`.")
     if isinstance(level, float) and np.isnan(transform.forward(level)):
         raise GeokrigError(
-            f"The known mean or median is {level:g}, which has no logarithm. Give it in the data's own "
+            f"The known mean or median is {level:g}, which this transform cannot give. Give it in the data's own "
             "units, or use `transform=none`."
         )
 

@@ -46,6 +46,10 @@ class Observations:
         Other numbers for each point, such as a known mean.
     rows : array_like of int, optional
         The row numbers that messages quote.
+    below, above : array_like of bool, optional
+        True where the value is a limit that the real one lies under, or over. These are censored.
+    halved : array_like of bool, optional
+        True where the value is half the limit of a non-detect, which a model with `censored` restores.
     records : array_like of int, optional
         Tells repeats from copies: rows at one place share a number if the rest of their source is the same.
 
@@ -64,6 +68,9 @@ class Observations:
     name: str = field(default="value", kw_only=True)
     columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
     rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True)
+    below: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
+    above: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
+    halved: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
     records: Array | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # it takes more than it holds
@@ -80,6 +87,9 @@ class Observations:
             name: str = "value",
             columns: Mapping[str, ArrayLike] = ...,
             rows: ArrayLike = ...,
+            below: ArrayLike | None = None,
+            above: ArrayLike | None = None,
+            halved: ArrayLike | None = None,
             records: ArrayLike | None = None,
         ) -> None: ...
 
@@ -100,6 +110,10 @@ class Observations:
         for name in ("x", "y", "values", "z", "error_sd"):
             if getattr(self, name) is not None or name in ("x", "y"):
                 object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
+        for name in ("below", "above", "halved"):
+            flags = getattr(self, name)
+            flags = flags if flags is not None and np.any(flags) else np.zeros(count)
+            object.__setattr__(self, name, self._numbers(name, flags) != 0)
         if self.error_sd is not None and (self.error_sd < 0).any():
             where = first_few(self.rows[self.error_sd < 0])
             raise GeokrigError(f"The measurement error is negative in rows {where}. Give 0 or more.")

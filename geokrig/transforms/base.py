@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
@@ -30,18 +31,19 @@ class Row(IntEnum):
     TERMS = 7  # from here on, the block's mean of each trend term
 
 
-@dataclass(frozen=True)
-class Transform(ABC):
-    """W + shift = h(Z). Every `mean` below is one of W + shift, and `centre` one of Z."""
+class Curve(ABC):
+    """A rising function h from Z to W + shift."""
 
     distribution: ClassVar[str]
     """What the values are called, such as "lognormal"."""
-    curvature: ClassVar[float]
-    """h″/h′. Where it is 0, an average of W follows from that of Z, and no variance moves a mean."""
-    logarithmic: ClassVar[bool] = False
-    """Whether Z is ln(W + shift), which the log layers, scores and estimator need."""
+    floor: ClassVar[float] = -math.inf
+    """The value of every Z under some level, if there is one."""
+    nodes: ClassVar[int] = 24
+    """Gauss nodes that hold its mean over a normal to 1e-6."""
 
-    shift: float = 0.0
+    def growth(self, sd: Array) -> Array | float:
+        """How far up, in standard deviations, h² moves the weight of a normal."""
+        return 2**0.5
 
     @abstractmethod
     def formula(self, name: str) -> str:
@@ -54,6 +56,26 @@ class Transform(ABC):
     @abstractmethod
     def shifted(self, z: Array, /) -> Array:
         """h(Z)"""
+
+
+@dataclass(frozen=True)
+class Transform(Curve):
+    """W + shift = h(Z). Every `mean` below is one of W + shift, and `centre` one of Z."""
+
+    curvature: ClassVar[float]
+    """h″/h′ of a closed form. Where it is 0, nodes need only resolve Z."""
+    logarithmic: ClassVar[bool] = False
+    """Whether Z is ln(W + shift), which the log-linear estimator needs."""
+    closed_form: ClassVar[bool] = True
+    """Whether two moments fix a block's distribution, and `update` can alter them."""
+    extra_rows: ClassVar[int] = 0
+    """Rows of its own, at the end of a moments array."""
+    limits: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    """The floor and the ceiling of W. A value at one says only that Z lies beyond its kink."""
+    kinks: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    """The same two on Z's scale."""
+
+    shift: float = 0.0
 
     def inverse(self, z: Array) -> Array:
         return self.unshifted(self.shifted(z))

@@ -22,6 +22,9 @@ class Logarithm(Transform):
     def shifted(self, z: Array) -> Array:
         return np.exp(z)
 
+    def growth(self, sd: Array) -> Array:
+        return 2 * sd
+
     def kernel(self, covariance: Array) -> Array:
         return np.expm1(covariance)
 
