@@ -13,8 +13,11 @@ from .parameters import MOST_RATIO, Candidate
 _FAMILY_PENALTIES = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
 
 
-def penalties(candidate: Candidate, vector: Array, priors: bool) -> Array:
-    """Terms whose sum of squares, halved, is taken off the log-likelihood."""
+def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = False) -> Array:
+    """Terms whose sum of squares, halved, is taken off the log-likelihood.
+
+    When `held`, the sill meets a wall at the data's variance.
+    """
     point = candidate.point(vector)
     ellipse = np.array([point.get("plus", 0.0), point.get("cross", 0.0)])
     log_ratio = math.hypot(*ellipse)
@@ -32,7 +35,7 @@ def penalties(candidate: Candidate, vector: Array, priors: bool) -> Array:
         [
             wall,
             above("range", 0.5) / 0.7,
-            above("sill", 1.0) / 0.5,
+            above("sill", 1.0) * (30 if held else 1 / 0.5),
             _heavy_tailed(below("range", 0.3), 1.0, 1),
             _heavy_tailed(below("noise", 0.2), 1.0, 1) * (not candidate.scales.known_noise),
             *ellipse * (_heavy_tailed(log_ratio, 0.9, 6) / log_ratio if log_ratio else 0.0),

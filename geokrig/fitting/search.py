@@ -43,6 +43,7 @@ class Search:
     restricted: bool
     priors: bool
     tick: Callable[[], object]
+    held: bool = False
 
     def objective(
         self, candidate: Candidate, vector: Array, slopes: bool = True
@@ -54,8 +55,8 @@ class Search:
             found = evaluate(self.sample, self.plan, candidate.process(vector), self.restricted, processes)
         except GeokrigError:  # not positive definite here, which the final evaluation reports if it stays so
             return -np.inf, np.zeros(len(vector)), np.eye(len(vector))
-        penalty = penalties(candidate, vector, self.priors)
-        changes = [(penalties(candidate, other, self.priors) - penalty) / STEP for other in nudged]
+        penalty = penalties(candidate, vector, self.priors, self.held)
+        changes = [(penalties(candidate, other, self.priors, self.held) - penalty) / STEP for other in nudged]
         jacobian = np.reshape(changes, (len(nudged), len(penalty)))
         value = found.value - float(penalty @ penalty) / 2
         return value, found.gradient - jacobian @ penalty, found.information + jacobian @ jacobian.T

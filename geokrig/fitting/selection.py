@@ -6,9 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ..likelihood.evaluation import Plan, exact_plan
+import numpy as np
+
+from ..likelihood.evaluation import Plan, exact_plan, noise_of
 from ..likelihood.sample import Sample
 from ..likelihood.vecchia import thinned, vecchia_plan
+from ..messages import note
 from ..model.process import Process
 from .parameters import Candidate
 from .penalty import model_penalty
@@ -22,6 +25,9 @@ _POLISHING_GROUPS = 300
 _FINALISTS = 3  # by judgement: the screening seldom misplaces the winner further
 _NO_GAIN = 0.05  # in log-likelihood: just above the screening's own tolerance
 _RUNAWAY = math.log(2.0)  # a range of twice the data's width, which they cannot show
+_TOO_MUCH = 2.0  # times the data's variance: a model within this is never worth a second search
+_REFUTED = 0.01  # the chance of so small a variance, under which the values refute a model
+_SPREAD_SAMPLE = 400  # observations, enough for the mean of a covariance matrix
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,13 @@ def select(
     if restrained:
         search = replace(search, priors=True)
         scores = _screened(search, candidates)
+    if priors and _overstates_spread(sample, scores[0][0]):
+        search = replace(search, held=True)
+        scores = _screened(search, candidates)
+        note(
+            "The likeliest model has far more variance than the values show, as happens along tracks, and "
+            "would swing between them. The sill is held near the values' own variance."
+        )
     best, top = scores[0]
 
     noise = search.optimise(first.pure_noise(), {}, 1e-4)
@@ -106,3 +119,26 @@ def _screened(search: Search, candidates: Sequence[Candidate]) -> list[tuple[Res
 def _runs_away(result: Result) -> bool:
     point = result.point
     return "sill" in point and point.get("range", 0.0) > _RUNAWAY and point["sill"] > 0
+
+
+def _overstates_spread(sample: Sample, result: Result) -> bool:
+    """Whether values drawn from this model would hardly ever vary as little as the real ones.
+
+    Close pairs rule the likelihood, so along tracks it can buy smoothness with a sill that nothing else shows.
+    The variance about the trend is nearly a scaled chi-squared, with Satterthwaite's degrees of freedom.
+    """
+    if result.point.get("sill", 0.0) < math.log(_TOO_MUCH):
+        return False
+    from scipy.linalg import orth
+    from scipy.special import chdtr
+
+    index = np.argsort(sample.values, kind="stable")[:: -(-len(sample) // _SPREAD_SAMPLE)]
+    process = result.candidate.process(result.peak.vector)
+    sites = sample.sites_under(process)[index]
+    spread = process.covariance(sites, sites) + np.diag(sample.errors[index] + noise_of(process))
+    basis = orth(sample.basis[index])
+    for _ in range(2):
+        spread = (spread - basis @ (basis.T @ spread)).T
+    share = sample.variance * (len(index) - basis.shape[1]) / np.trace(spread)
+    freedom = np.trace(spread) ** 2 / np.sum(spread**2)
+    return bool(share < 1 / _TOO_MUCH and chdtr(freedom, freedom * share) < _REFUTED)
