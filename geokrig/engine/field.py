@@ -15,6 +15,7 @@ from .._version import __version__
 from ..aliases import Chunks, PlacesLike
 from ..kriging.layers import Layers
 from ..kriging.system import Data, System
+from ..likelihood.stand_ins import needs_stand_ins
 from ..messages import GeokrigError, Progress, note, require_choice
 from ..model.as_data import model_to_dict
 from ..model.model import ModelSpec
@@ -155,6 +156,8 @@ class ConditionedField:
         if not self.process.holds_in(frame_of(observations)):
             return None
         data = Data.of(self.process, merge_repeats(self.process, observations))
+        if needs_stand_ins(self.process, data.sides) or self.data.original is not None:
+            return None  # every stand-in depends on all the other observations
         if len(data) == old or not np.array_equal(data.values[:old], self.data.values):
             return None  # an old observation was merged with a new one
         return system.extended(data[old:])

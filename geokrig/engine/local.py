@@ -43,8 +43,8 @@ class LocalKriging(Solver):
         spacing = self.tree.query(self.places, [9], workers=-1)[0][:, 0] / 1.6
         # Noise is averaged over more neighbours, so the ring is wider where there is more of it.
         variation = process.variance(None) - process.at_distances([spacing] * len(process.terms))
-        widening = np.clip(np.cbrt(data.noise / (4 * variation + 1e-300)), 1, 2)
-        scales = _thinning_scales(self.places, data.values)
+        widening = np.clip(np.cbrt(data.recorded.noise / (4 * variation + 1e-300)), 1, 2)
+        scales = _thinning_scales(self.places, data.recorded.values)
         self.reach = np.maximum(_RING * spacing * widening, _REACH * scales)
         spread_out = np.lexsort((self.places[:, 0] * 1e6 % 1, -scales))[:_SPREAD_OUT]
         self.trend_prior = settled_trend(process, data, spread_out)

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.farfield import EXACT, Accuracy, Expansion
 from ..kriging.moments import clip_round_off
-from ..kriging.system import Data, System
+from ..kriging.system import Data, System, TrendPrior
+from ..likelihood.stand_ins import with_stand_ins
 from ..messages import Progress
 from ..model.model import ModelSpec
 from ..model.observations import Observations, require_observations
@@ -34,10 +35,13 @@ class Observed:
     data: Data
 
     @staticmethod
-    def under(model: ModelSpec, observations: Observations) -> Observed:
+    def under(
+        model: ModelSpec, observations: Observations, trend_prior: TrendPrior | None = None
+    ) -> Observed:
         require_observations(observations)
         process = Process.around(model, observations)
-        return Observed(process, Data.of(process, merge_repeats(process, observations)))
+        merged = merge_repeats(process, observations)
+        return Observed(process, with_stand_ins(process, Data.of(process, merged), merged.rows, trend_prior))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,11 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import warn
+from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Process, Sites
-from ..numerics.cholesky import cholesky, is_sound
+from ..numerics.cholesky import cholesky, is_sound, jittered
 from ..numerics.lapack import factor_in_place, inverse_from, lower_solve
 from ..numerics.least_squares import Trend, least_squares
 
@@ -23,30 +24,50 @@ class Data:
     """Observations as a system takes them.
 
     `coordinates` are (x, y[, z]) in the frame's CRS. `values` are transformed, less the known offset.
-    `noise` is the nugget plus the variance of the measurement error.
+    `noise` is the nugget plus the variance of the measurement error. `sides` is -1 or +1 where the value is a
+    limit, and None if none is. Once limits and outliers have stand-ins, `original` has them as recorded.
     """
 
     coordinates: Array
     sites: Sites
     values: Array
     noise: Array
+    sides: Array | None = None
+    original: Data | None = None
 
     @classmethod
     def of(cls, process: Process, observations: Observations) -> Data:
-        sites = process.observed_sites(observations)
+        observations = with_limits(process.model, observations)
+        sites, sides = process.observed_sites(observations), sides_of(process.model, observations)
         axes = [observations.x, observations.y, *([] if observations.z is None else [observations.z])]
         values = transformed_values(process.model, observations) - sites.offset
+        noise = process.error_variances(observations) + process.model.nugget
         return cls(
-            np.stack(axes), sites, values, process.error_variances(observations) + process.model.nugget
+            np.stack(axes), sites, values, noise, sides if sides.any() and not process.constant else None
         )
 
+    @property
+    def recorded(self) -> Data:
+        return self if self.original is None else self.original
+
+    def standing_in(self, shift: Array, extra: Array) -> Data:
+        return replace(self, values=self.values + shift, noise=self.noise + extra, original=self)
+
     def __getitem__(self, index: Array | slice) -> Data:
-        return Data(self.coordinates[:, index], self.sites[index], self.values[index], self.noise[index])
+        return Data(
+            self.coordinates[:, index],
+            self.sites[index],
+            self.values[index],
+            self.noise[index],
+            None if self.sides is None else self.sides[index],
+            None if self.original is None else self.original[index],
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def joined(self, other: Data) -> Data:
+        """For data without stand-ins, which would all change."""
         return Data(
             np.concatenate([self.coordinates, other.coordinates], axis=1),
             Sites.joined([self.sites, other.sites]),
@@ -97,7 +118,12 @@ class System:
             covariance[np.diag_indices(count)] += data.noise
             return covariance
 
-        factor, jitter = cholesky(matrix)
+        found = None
+        if data.original is not None:  # a stand-in's variance may be vast, and is no measure of round-off
+            found = jittered(
+                matrix, variance=np.mean(process.variance(data.sites.scale) + data.original.noise)
+            )
+        factor, jitter = found or cholesky(matrix)
         if jitter:
             warn(
                 "The points are too close together for so smooth a covariance with no nugget. A jitter of "
@@ -160,4 +186,6 @@ class System:
     @cached_property
     def sill(self) -> float:
         """The typical variance of the correlated field, which tolerances are relative to."""
-        return float(np.mean(self.process.variance(self.data.sites.scale))) or float(self.data.noise.mean())
+        return float(np.mean(self.process.variance(self.data.sites.scale))) or float(
+            self.data.recorded.noise.mean()
+        )

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, ranges
-from ..messages import counted, first_few, warn
+from ..messages import GeokrigError, counted, first_few, warn
 from ..numerics.spatial import distance, stretch
+from .censoring import with_limits
 from .model import transformed_values
 from .observations import Observations, subset
 from .process import Process
@@ -75,17 +76,39 @@ def repeat_labels(process: Process, observations: Observations) -> Array:
 
 
 def merge_repeats(process: Process, observations: Observations) -> Observations:
-    """Replace exact observations at one place by their mean on the transformed scale."""
+    """Replace exact observations at one place by their mean on the transformed scale.
+
+    A limit is no part of a mean. Where a place has only limits, the tightest stands for them all.
+    """
     model, labels = process.model, repeat_labels(process, observations)
+    observations = with_limits(model, observations)
     kept, group, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if len(kept) == len(observations):
         return observations
-    repeated = counts[group] > 1
+    repeated, measured = counts[group] > 1, ~(observations.below | observations.above)
+    numbers = np.bincount(group, measured)
+    below, above = (
+        (np.bincount(group, side) > 0) & (numbers == 0) for side in (observations.below, observations.above)
+    )
+    if (both := (below & above)[group]).any():
+        raise GeokrigError(
+            f"Rows {first_few(observations.rows[both])} put one place both under a limit and over one. "
+            "With no nugget or measurement error they cannot be merged: give `nugget` or `error_sd`."
+        )
+    limits = " A limit counts only where nothing was measured, and then the tightest." * bool(
+        (repeated & ~measured).any()
+    )
     warn(
         f"{counted(int(repeated.sum()), 'observation')} (rows {first_few(observations.rows[repeated])}) "
         f"share {counted(int((counts > 1).sum()), 'location')}. With no nugget or measurement error they "
-        "are merged into their mean; give `nugget` or `error_sd` to keep them as replicates."
+        f"are merged into their mean; give `nugget` or `error_sd` to keep them as replicates.{limits}"
     )
-    means = np.bincount(group, transformed_values(model, observations)) / counts
-    merged = process.transform.inverse(means)
-    return replace(subset(observations, kept), values=np.where(counts > 1, merged, observations.values[kept]))
+    means = np.bincount(group, measured * transformed_values(model, observations)) / np.maximum(numbers, 1)
+    least, most = np.full(len(kept), np.inf), np.full(len(kept), -np.inf)
+    np.minimum.at(least, group, observations.values)
+    np.maximum.at(most, group, observations.values)
+    on_a_bound = (least == most) & np.isin(least, process.transform.limits)  # round-off must not move it off
+    values = np.select(
+        [(counts == 1) | below | on_a_bound, above], [least, most], process.transform.inverse(means)
+    )
+    return replace(subset(observations, kept), values=values, below=below, above=above)
