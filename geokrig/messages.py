@@ -31,7 +31,7 @@ def as_keyword(name: str, value: str | None) -> str:
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-_notes_wanted = ContextVar("notes_wanted", default=True)
+_kept_notes: ContextVar[list[str] | None] = ContextVar("kept_notes", default=None)
 
 
 def spelt(message: str) -> str:
@@ -82,8 +82,10 @@ def warn(message: str) -> None:
 
 def note(message: str) -> None:
     """Report a choice made on the user's behalf."""
-    if _notes_wanted.get():
+    if (kept := _kept_notes.get()) is None:
         logger.info(spelt(message))
+    else:
+        kept.append(message)
 
 
 @contextmanager
@@ -103,8 +105,26 @@ def spelling(spell: Spelling) -> AbstractContextManager[Spelling]:
 def collecting(notes: bool = True) -> Iterator[list[str]]:
     """Gather this thread's warnings in a list instead of giving them. Without `notes`, drop those."""
     collected: list[str] = []
-    with _setting(_collected, collected), _setting(_notes_wanted, notes and _notes_wanted.get()):
+    with _setting(_collected, collected), _setting(_kept_notes, _kept_notes.get() if notes else []):
         yield collected
+
+
+class Withheld:
+    """This thread's warnings and notes, kept back until `release`, or for good."""
+
+    def __init__(self) -> None:
+        self._warnings: list[str] = []
+        self._notes: list[str] = []
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        with _setting(_collected, self._warnings), _setting(_kept_notes, self._notes):
+            yield
+
+    def release(self) -> None:
+        for kept, say in ((self._notes, note), (self._warnings, warn)):
+            while kept:
+                say(kept.pop(0))
 
 
 def with_warnings(work: Callable[[Task], Value], task: Task) -> tuple[Value, list[str]]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,14 +12,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from .aliases import FilePath
 from .engine.field import ConditionedField
 from .fitting.fit import fit
+from .fitting.scales import asked_transform, is_open
+from .fitting.self_check import check
 from .io.model_file import read_model
 from .io.observations import read_observations
 from .io.points import read_points
 from .io.polygons import read_polygons
 from .kriging.layers import Layers
-from .messages import GeokrigError, Progress, note
+from .messages import GeokrigError, Progress, Withheld, collecting, note, share_of
 from .model.model import ModelSpec
 from .model.observations import Observations
+from .model.record import FitRecord
 from .model.wording import describe
 from .options import OPTIONS, GridOptions, ModelOptions, ReadingOptions, names_of
 from .targets.grid import GridSpec, grid_like, located, masked
@@ -35,6 +39,7 @@ FORM = ("x", "y", "crs", "layer", "encoding", "decimal")
 INPUT = tuple(name for name in names_of(ReadingOptions) if name != "error_sd")
 TARGET = (*names_of(GridOptions), "blocks", "at")
 _STATED = tuple(name for name in names_of(ModelOptions) if name != "model")
+_CHOICE = ("transform_asked", "transform_choice", "transforms")
 
 
 class Given:
@@ -70,6 +75,7 @@ class Request(Given):
         self.points, self.value, self.progress = points, value, progress
         self.error_column = error_column(self["error_sd"])
         self.posterior: Posterior | None = None
+        self._said, self._checked = Withheld(), False
 
     @property
     def gridded(self) -> bool:
@@ -132,15 +138,39 @@ class Request(Given):
 
     @cached_property
     def model(self) -> ModelSpec:
+        model = self._unchecked
+        if not self._checked and (self.posterior or model.priors is None):
+            with self._checking():
+                check(replace(model, priors=None), self.observations)
+        return model
+
+    @cached_property
+    def field(self) -> ConditionedField:
+        model, checked = self._unchecked, self._checked
+        with self._checking():
+            with self._said.listening():
+                note(describe(model))
+                field = _solved(model, self.observations, self.posterior)
+            if not checked:
+                _check(field)
+        return field
+
+    @contextmanager
+    def _checking(self) -> Iterator[None]:
+        """What the fit had to say follows the check, whose failures matter more."""
+        try:
+            yield
+        finally:
+            self._checked = True
+            self._said.release()
+
+    @cached_property
+    def _unchecked(self) -> ModelSpec:
         error_sd, stated = None if self.error_column else self["error_sd"], self.given(*_STATED)
         if not self.given("model"):
-            settings = {"error_sd": error_sd, "progress": self.progress, **stated}
-            if not (settings.pop("bayesian", False) or any(name.startswith("prior_") for name in stated)):
-                return fit(self.observations, **settings)
-            from .bayes.setup import bayesian_model
-
-            model, self.posterior = bayesian_model(self.observations, **settings)
-            return model
+            observations = self.observations
+            with self._said.listening():
+                return self._fitted(observations, {"error_sd": error_sd, **stated})
         if others := [*stated, *["error_sd=fit"] * (error_sd == "fit")]:
             raise GeokrigError(
                 f"`model` gives the whole model, so `{others[0]}` cannot go with it. Drop one, or edit "
@@ -149,15 +179,43 @@ class Request(Given):
         model = self["model"] if isinstance(self["model"], ModelSpec) else read_model(self["model"])
         return model if error_sd is None else replace(model, error_sd=error_sd)
 
-    @cached_property
-    def field(self) -> ConditionedField:
-        note(describe(self.model))
-        return condition(self.model, self.observations, self.posterior)
+    def _fitted(self, observations: Observations, options: dict[str, Any]) -> ModelSpec:
+        needs_log = self["estimator"] == "loglinear" or bool(
+            self.given("layers") and {"log_mean", "log_sd"} & set(self.layers.plain)
+        )
+        options["transform"] = asked = asked_transform(options, observations, needs_log)
+        priors = {name: options.pop(name) for name in list(options) if name.startswith("prior_")}
+        if not (options.pop("bayesian", False) or priors):
+            return fit(observations, progress=self.progress, **options)
+        from .bayes.posterior import require_few_enough
+        from .bayes.setup import bayesian_model
+
+        require_few_enough(observations)
+        progress, choice = self.progress, {}
+        if is_open(asked, options):
+            with collecting(notes=False):  # its cautions are about parameters that are not used
+                plain = fit(observations, progress=share_of(progress, 0, 0.3), **options)
+            options |= {name: getattr(plain, name) for name in ("transform", "power", "censored")}
+            choice = {name: getattr(plain.fit, name) for name in _CHOICE}
+            note(choice["transform_choice"])
+            progress = share_of(progress, 0.3, 1)
+        model, self.posterior = bayesian_model(observations, progress=progress, **options, **priors)
+        return replace(model, fit=replace(model.fit or FitRecord(), **choice))
 
 
-def condition(
-    model: ModelSpec, observations: Observations, posterior: Posterior | None = None
-) -> ConditionedField:
+def condition(model: ModelSpec, observations: Observations) -> ConditionedField:
+    """The field, and a warning if it fails its check."""
+    field = _solved(model, observations, None)
+    _check(field)
+    return field
+
+
+def _check(field: ConditionedField) -> None:
+    """A Bayesian field is judged by its heaviest member."""
+    check(replace(field.process.model, fit=field.model.fit), field.observations, field.solvers[0].system)
+
+
+def _solved(model: ModelSpec, observations: Observations, posterior: Posterior | None) -> ConditionedField:
     if model.priors is None:
         return ConditionedField.of(model, observations)
     from .bayes.field import BayesianField

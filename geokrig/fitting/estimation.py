@@ -41,8 +41,12 @@ def estimate(
     method: str,
     settings: Settings | None,
     progress: Progress | None,
+    rough: bool = False,
 ) -> ModelSpec:
-    """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole."""
+    """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole.
+
+    A `rough` fit is good enough to compare transforms by, and has no record.
+    """
     model, free = choices[0]
     unit = frame_of(observations).unit
     record = FitRecord(
@@ -53,7 +57,7 @@ def estimate(
         result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
     else:
         with one_blas_thread():  # the matrices are small, and NumPy's and SciPy's threads would compete
-            result = _fitted(observations, choices, record, _ticker(progress, len(choices)))
+            result = _fitted(observations, choices, record, _ticker(progress, len(choices)), rough)
     if progress:
         progress(1.0)
     return result
@@ -71,7 +75,11 @@ def with_likelihood(model: ModelSpec, observations: Observations) -> ModelSpec:
 
 
 def _fitted(
-    observations: Observations, choices: Sequence[Choice], record: FitRecord, tick: Callable[[], object]
+    observations: Observations,
+    choices: Sequence[Choice],
+    record: FitRecord,
+    tick: Callable[[], object],
+    rough: bool,
 ) -> ModelSpec:
     model, free = choices[0]
     process = Process.around(model, observations)
@@ -97,7 +105,9 @@ def _fitted(
     candidates = [
         Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
     ]
-    selection = select(sample, candidates, record.method == "reml", priors, tick)
+    selection = select(sample, candidates, record.method == "reml", priors, tick, rough)
+    if rough:
+        return selection.best.candidate.process(selection.best.peak.vector).model
     process, found = _settled(selection)
     caution(selection, process, found)
     record = with_search(with_evaluation(record, process, len(sample), found), selection, process)

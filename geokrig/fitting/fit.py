@@ -7,19 +7,44 @@ from typing import Any
 
 from ..messages import GeokrigError, Progress, require_choice
 from ..model.checks import positive
-from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component
+from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component, lead_of
 from ..model.model import ModelSpec
 from ..model.observations import Observations, frame_of, require_observations
 from ..model.record import FitRecord, Settings
+from .choice import choose
 from .estimation import estimate
+from .scales import Scale, asked_transform, is_open, on_the_scale, possible_scales, table_for
 
 _SHAPE = ("sill", "length", "minor_length", "azimuth", "vertical_length")
+_CURVE = ("transform", "power", "scores")
 
 
-def fit(
+def fit(observations: Observations, *, progress: Progress | None = None, **options: Any) -> ModelSpec:
+    """What is given is fixed, and the rest is fitted. geokrig/options.py describes the options."""
+    require_observations(observations)
+    asked = asked_transform(options, observations)
+
+    def fitter(scale: Scale, some: Observations, like: ModelSpec | None, step: Progress | None) -> ModelSpec:
+        settings = options | {"transform": scale.transform, "power": scale.power}
+        settings.setdefault("censored", asked == "auto")
+        if scale.transform == "scores" and options.get("scores") is None:
+            settings["scores"] = table_for(some, settings["censored"], options.get("bounds"))
+        return _fit(some, like=like, progress=step, **settings)
+
+    if is_open(asked, options):
+        model = choose(observations, possible_scales(asked, observations), fitter, progress)
+    else:
+        model = fitter(Scale(asked, options.get("power")), observations, None, progress)
+        if asked != "scores" or options.get("scores") is not None:
+            return model
+    return replace(model, fit=replace(model.fit or FitRecord(), transform_asked=asked))
+
+
+def _fit(
     observations: Observations,
     *,
-    transform: str = "log",
+    like: ModelSpec | None,
+    transform: str,
     shift: float = 0.0,
     power: float | None = None,
     scores: Any = None,
@@ -44,8 +69,7 @@ def fit(
     error_sd: float | str | None = None,
     progress: Progress | None = None,
 ) -> ModelSpec:
-    """What is given is fixed, and the rest is fitted. geokrig/options.py describes the options."""
-    require_observations(observations)
+    """Under one transform. With `like`, roughly, and only in that model's family and with its anisotropy."""
     require_choice("The covariance", covariance, ["auto", *FITTED_FAMILIES])
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])
@@ -69,7 +93,12 @@ def fit(
     free = [name for name in ("sill", "length") if name not in given]
     free += ["vertical_length"] * (frame.vertical and "vertical_length" not in given)
     free += ["error_sd"] if fits_error else ["nugget"] * (nugget is None)
-    families = FITTED_FAMILIES if covariance == "auto" else [covariance]
+    families = list(FITTED_FAMILIES) if covariance == "auto" else [covariance]
+    directions = _directions(anisotropy, given)
+    if like is not None and covariance == "auto":
+        families = [lead_of(like.covariance).family]
+    if like is not None and not lead_of(like.covariance).anisotropic:
+        directions = directions[:1]
     shapes: list[Component] = [
         FITTED_FAMILIES[name](**{"sill": NIL_SILL, "length": 1.0, **given}) for name in families
     ]
@@ -92,16 +121,14 @@ def fit(
         error_sd=0.0 if fits_error or error_sd is None else error_sd,  # type: ignore[arg-type]
     )
     choices = [
-        (replace(base, covariance=shape), (*free, *direction))
-        for direction in _directions(anisotropy, given)
-        for shape in shapes
+        (replace(base, covariance=shape), (*free, *direction)) for direction in directions for shape in shapes
     ]
     settings: Settings = {
         "covariance": covariance,
         "anisotropy": anisotropy,
         "given": [*given, *["nugget"] * (nugget is not None)],
     }
-    return estimate(observations, choices, method, settings, progress)
+    return estimate(observations, choices, method, settings, progress, rough=like is not None)
 
 
 def refit(model: ModelSpec, observations: Observations, progress: Progress | None = None) -> ModelSpec:
@@ -123,15 +150,31 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
         options["sill"] = None
     options |= {
         name: getattr(model, name)
-        for name in ("transform", "shift", "mean", "median", "sd", "trend", "drift")
+        for name in (
+            *_CURVE,
+            "bounds",
+            "censored",
+            "outliers",
+            "shift",
+            "mean",
+            "median",
+            "sd",
+            "trend",
+            "drift",
+        )
     }
+    options["nugget"] = model.nugget if "nugget" in settings["given"] else None
+    options["error_sd"] = "fit" if "error_sd" in (record.fitted or ()) else model.error_sd
+    # An error that came with later observations is a number on the chosen scale, which then has to stay.
+    if record.transform_asked in ("auto", "power", "scores") and not on_the_scale(
+        options, observations, False
+    ):
+        options |= dict.fromkeys(_CURVE) | {"transform": record.transform_asked}
     return fit(
         observations,
         covariance="auto" if settings["covariance"] == "auto" else parts[0].family,
         anisotropy=settings["anisotropy"],
         method=method,
-        nugget=model.nugget if "nugget" in settings["given"] else None,
-        error_sd="fit" if "error_sd" in (record.fitted or ()) else model.error_sd,
         progress=progress,
         **options,
     )

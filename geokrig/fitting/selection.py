@@ -59,21 +59,23 @@ def select(
     restricted: bool,
     priors: bool,
     tick: Callable[[], object],
+    rough: bool = False,
 ) -> Selection:
+    """A `rough` search has fewer starts, and ends with the screening."""
     count, first = len(sample), candidates[0]
     position = sample.sites.position.copy()
     if first.scales.height:
         position[-1] *= first.scales.width / first.scales.height
     plan = exact_plan(count) if count <= _EXACT_SCREENING else vecchia_plan(position, sample.values)
     search = Search(sample, thinned(plan, _SCREENING_GROUPS, _SCREENING_NEIGHBOURS), restricted, priors, tick)
-    scores = _screened(search, candidates)
+    scores = _screened(search, candidates, rough)
     restrained = not priors and _runs_away(scores[0][0])
     if restrained:
         search = replace(search, priors=True)
-        scores = _screened(search, candidates)
+        scores = _screened(search, candidates, rough)
     if priors and _overstates_spread(sample, scores[0][0]):
         search = replace(search, held=True)
-        scores = _screened(search, candidates)
+        scores = _screened(search, candidates, rough)
         note(
             "The likeliest model has far more variance than the values show, as happens along tracks, and "
             "would swing between them. The sill is held near the values' own variance."
@@ -84,6 +86,8 @@ def select(
     gain = best.peak.value - noise.peak.value
     if gain < _NO_GAIN and "sill" in first.names and "noise" in first.names:
         best, scores = noise, [(noise, noise.peak.value), *scores]
+    if rough:
+        return Selection(best, search, search.plan, scores, {}, gain, restrained)
 
     if count <= EXACT_LIKELIHOOD or first.scales.height:
         plan = full_plan(sample, best.candidate.process(best.peak.vector))
@@ -106,11 +110,11 @@ def select(
     return Selection(Result(best.candidate, peak), search, plan, scores, finals, gain, restrained)
 
 
-def _screened(search: Search, candidates: Sequence[Candidate]) -> list[tuple[Result, float]]:
+def _screened(search: Search, candidates: Sequence[Candidate], rough: bool) -> list[tuple[Result, float]]:
     """Each candidate at its peak with its score, the best first."""
     results: list[Result] = []
     for candidate in candidates:
-        results.append(search.explore(candidate, results, thorough=len(candidates) <= 2))
+        results.append(search.explore(candidate, results, thorough=len(candidates) <= 2 and not rough))
     scores = [result.peak.value - model_penalty(result.candidate, len(search.sample)) for result in results]
     # Rounded as differences, so that the earlier candidate wins a tie whatever the data's units.
     return sorted(zip(results, scores, strict=True), key=lambda pair: round(max(scores) - pair[1], 6))
@@ -124,7 +128,7 @@ def _runs_away(result: Result) -> bool:
 def _overstates_spread(sample: Sample, result: Result) -> bool:
     """Whether values drawn from this model would hardly ever vary as little as the real ones.
 
-    Close pairs rule the likelihood, so along tracks it can buy smoothness with a sill that nothing else shows.
+    Close pairs rule the likelihood, so along tracks it can buy smoothness with an outsize sill.
     The variance about the trend is nearly a scaled chi-squared, with Satterthwaite's degrees of freedom.
     """
     if result.point.get("sill", 0.0) < math.log(_TOO_MUCH):

@@ -30,7 +30,7 @@ _SOME_NUMBER = (int, float, type(None))
 
 # A shape is a type, [the shape of each item], or {key: shape} with `str` for any key.
 _SHAPES = {
-    **dict.fromkeys(("method", "length_unit", "likelihood"), str),
+    **dict.fromkeys(("method", "length_unit", "likelihood", "transform_choice"), str),
     **dict.fromkeys(("observations", "posterior_observations"), int),
     **dict.fromkeys(("priors", "converged"), bool),
     "fitted": [str],
@@ -41,6 +41,8 @@ _SHAPES = {
     "standard_errors": {str: _NUMBER},
     "candidates": [dict],
     "trace": [dict],
+    "transforms": [dict],
+    "transform_asked": str,
     "posterior": {str: dict.fromkeys(SUMMARY, _NUMBER)},
 }
 
@@ -66,6 +68,9 @@ class FitRecord(dict[str, Any]):
     converged: bool | None = None
     candidates: list[dict[str, str | bool | float | None]] | None = None
     trace: list[dict[str, float | None]] | None = None
+    transform_asked: str | None = None
+    transform_choice: str | None = None
+    transforms: list[dict[str, str | bool | float | None]] | None = None
     posterior: dict[str, dict[str, float]] | None = None
     posterior_observations: int | None = None
     other: Mapping[str, object] = field(default_factory=dict)

@@ -34,6 +34,8 @@ class Advice:
 
 def better_transform(process: Process, data: Data) -> Advice | None:
     """The best of no transform, the log and shifted logs, if it is clearly better than the model's."""
+    if not process.transform.closed_form or data.original is not None:
+        return None  # a likelihood with limits or a table in it cannot be set against these
     from scipy.linalg import orth
 
     values = process.transform.inverse(data.values + data.sites.offset)

@@ -1,0 +1,132 @@
+"""Leave-one-out predictions in the data's units, where transforms can be compared and a model checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.solver import Observed
+from ..kriging.system import System
+from ..likelihood.stand_ins import left_out
+from ..model.model import ModelSpec
+from ..model.observations import Observations, subset
+from ..transforms import Transform
+
+LEVELS = np.arange(1, 20) / 20
+"""The quantiles that are scored."""
+_MIDDLES = (np.arange(20) + 0.5) / 20
+_DRAWS = 2_000  # enough to see a chance of 1 in 1,000
+_LEVEL_SLACK = 1.15  # a level this far off is within what clustering alone does to a survey's mean
+RARE = 0.002
+"""The chance at which each test gives up on a model. All of them together should err once in a hundred."""
+
+
+def normal_quantiles(levels: Array) -> Array:
+    return np.array([NormalDist().inv_cdf(level) for level in levels])[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Each observation's normal on Z's scale, given the others.
+
+    Where `side` is -1 or 1, the real value lies under or over the one in `values`.
+    """
+
+    system: System
+    centre: Array
+    variance: Array
+    values: Array
+    side: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, model: ModelSpec, observations: Observations, system: System | None = None) -> Predictions:
+        """Without any observation that the trend cannot do without."""
+        if system is None:
+            observed = Observed.under(model, observations)
+            system = System.solve(observed.process, observed.data)
+        each = left_out(model, observations, system)
+        return cls(system, each.centre, each.variance, each.values, each.sides, each.rows)[each.variance > 0]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Array) -> Predictions:
+        arrays = self.centre, self.variance, self.values, self.side, self.rows
+        return Predictions(self.system, *(each[index] for each in arrays))
+
+    @property
+    def transform(self) -> Transform:
+        return self.system.process.transform
+
+    @cached_property
+    def standardised(self) -> Array:
+        return (self.transform.forward(self.values) - self.centre) / np.sqrt(self.variance)
+
+    @cached_property
+    def _reportable(self) -> tuple[Array, Array]:
+        """The nearest limit on each side of each value.
+
+        A laboratory would report any result beyond it as the limit, so the predictions are cut there too.
+        Those of measured values as well: a score that cut only the non-detects' would reward a low bias.
+        """
+        lower = np.append(-np.inf, np.unique(self.values[self.side < 0]))
+        upper = np.append(np.unique(self.values[self.side > 0]), np.inf)
+        return (
+            lower[np.searchsorted(lower, self.values, "right") - 1],
+            upper[np.searchsorted(upper, self.values)],
+        )
+
+    def _values_at(self, scores: Array) -> Array:
+        return self.transform.inverse(self.centre + np.sqrt(self.variance) * scores)
+
+    @cached_property
+    def means(self) -> Array:
+        means = self.transform.unshifted(self.transform.mean(self.centre, self.variance))
+        if not self.side.any():
+            return means
+        slices = self._values_at(normal_quantiles(_MIDDLES))
+        return np.clip(means + (np.clip(slices, *self._reportable) - slices).mean(axis=0), *self._reportable)
+
+    @cached_property
+    def squared_errors(self) -> Array:
+        return (self.means - self.values) ** 2
+
+    @cached_property
+    def quantile_scores(self) -> Array:
+        """Twice the mean pinball loss, which is close to the CRPS."""
+        error = self.values - np.clip(self._values_at(normal_quantiles(LEVELS)), *self._reportable)
+        return 2 * (error * (LEVELS[:, None] - (error < 0))).mean(axis=0)
+
+    @cached_property
+    def off_level(self) -> bool:
+        """Whether the mean prediction misses the mean value by enough to matter, and by more than chance.
+
+        Chance is drawn, because the sum of skewed values is far from normal.
+        """
+        expected, found = self.means.mean(), self.values.mean()
+        if self.values.min() >= 0:
+            if found / _LEVEL_SLACK <= expected <= found * _LEVEL_SLACK:
+                return False
+        elif abs(expected - found) <= (_LEVEL_SLACK - 1) * self.values.std():
+            return False
+        random, order = np.random.default_rng(0), np.argsort(np.argsort(self.centre))
+        drawn = (
+            self._values_at(random.normal(size=(100, len(self)))[:, order]) for _ in range(_DRAWS // 100)
+        )
+        means = np.concatenate([np.clip(each, *self._reportable).mean(axis=1) for each in drawn])
+        return bool(np.mean(means <= found if expected > found else means >= found) < RARE)
+
+
+def sampled(observations: Observations, most: int) -> Array:
+    """The indices of at most so many, the same for any order of the rows."""
+    order = np.lexsort([observations.y, observations.x, observations.values])
+    return np.sort(np.random.default_rng(0).permutation(order)[:most])
+
+
+def at_most(observations: Observations, most: int) -> Observations:
+    return observations if len(observations) <= most else subset(observations, sampled(observations, most))
