@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from ..engine.field import ConditionedField
 from ..engine.solver import ExactKriging, Observed
 from ..kriging.system import System
-from ..messages import GeokrigError
+from ..likelihood.stand_ins import UNSETTLED
+from ..messages import GeokrigError, collecting, repeated
 from ..model.model import ModelSpec
 from ..model.observations import Observations, require_observations
 from ..transforms.base import POSTERIOR
@@ -26,7 +27,10 @@ class BayesianField(ConditionedField):
         require_observations(observations)
         posterior = posterior or Posterior.of(model, observations)
         weights, models = zip(*reduced(posterior), strict=True)
-        observed = (Observed.under(plain, observations) for plain in models)
+        observed = [Observed.under(models[0], observations, posterior.trend_prior)]
+        with collecting(notes=False) as said:  # the heaviest member has named any outliers
+            observed += [Observed.under(plain, observations, posterior.trend_prior) for plain in models[1:]]
+        repeated(None, [words for words in said if words == UNSETTLED])
         solvers = [
             ExactKriging.of(System.solve(one.process, one.data, posterior.trend_prior)) for one in observed
         ]

@@ -12,8 +12,9 @@ from ..arrays import Array
 from ..fitting.estimation import without_copies
 from ..likelihood.evaluation import STEP, Evaluation, Plan, evaluate, exact_plan
 from ..likelihood.sample import Sample
+from ..likelihood.stand_ins import needs_stand_ins, require_measured
 from ..likelihood.vecchia import vecchia_plan
-from ..messages import GeokrigError
+from ..messages import GeokrigError, collecting
 from ..model.model import ModelSpec
 from ..model.observations import Observations
 from ..model.priors import Priors
@@ -21,9 +22,12 @@ from ..model.process import Process
 from ..model.repeats import merge_repeats
 from ..numerics.newton import maximise
 from ..numerics.spatial import extent
+from ..threads import one_blas_thread
 from .parameters import MOST_SCORE, Gamma, at_prior_means, gammas_of, with_parameters
 
 _EXACT_LIKELIHOOD = 1_000  # fewer than for a fit, because a posterior takes some hundreds of evaluations
+_MOST_ROUNDS, _SAME_PEAK = 12, 0.02  # in prior standard deviations; by judgement
+_ROUGH = 0.01  # for the stand-ins: the likelihood is stationary in them, so its error is about the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ class MarginalLikelihood:
     sample: Sample
     plan: Plan
     terms: Array
+    following: bool = False  # whether the stand-ins are found again for each value of the parameters
 
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations) -> MarginalLikelihood:
@@ -48,7 +53,23 @@ class MarginalLikelihood:
             plan = exact_plan(len(sample))
         else:
             plan = vecchia_plan(process.stretched(sample.sites.position), sample.values)
-        return cls(priors, gammas_of(model), process, sample, plan, sample.sites.trend.mean(axis=1))
+        likelihood = cls(priors, gammas_of(model), process, sample, plan, sample.sites.trend.mean(axis=1))
+        return likelihood._with_stand_ins() if needs_stand_ins(process, sample.sides) else likelihood
+
+    def _with_stand_ins(self) -> MarginalLikelihood:
+        """Those of the posterior's peak."""
+        if not self.priors.as_posterior:
+            require_measured(self.sample.sites.trend, self.sample.sides)
+        robust = self.process.model.outliers == "downweight"
+        found, earlier = replace(self, sample=self.sample.started(robust)), np.inf
+        for _ in range(_MOST_ROUNDS * (not self.priors.as_posterior)):
+            with one_blas_thread(), collecting():
+                peak = found.peak()[0]
+                found = replace(found, sample=found.sample.propagated(found.process_at(peak)))
+            if np.abs(peak - earlier).max(initial=0) < _SAME_PEAK:
+                break
+            earlier = peak
+        return replace(found, following=not robust and len(self.sample) <= _EXACT_LIKELIHOOD)
 
     def process_at(self, scores: Array) -> Process:
         pairs = zip(self.gammas.items(), scores, strict=True)
@@ -59,8 +80,11 @@ class MarginalLikelihood:
         """With a flat prior on the trend. None where the covariance is not positive definite."""
         self.sample.basis  # noqa: B018 - a trend that the data cannot fix is an error, not an unlikely value
         others = [self.process_at(other) for other in nudged]
+        process = self.process_at(scores)
         try:
-            return evaluate(self.sample, self.plan, self.process_at(scores), True, others)
+            with collecting():  # the members' systems tell of any jitter
+                sample = self.sample.propagated(process, _ROUGH) if self.following else self.sample
+            return evaluate(sample, self.plan, process, True, others)
         except GeokrigError:
             return None
 

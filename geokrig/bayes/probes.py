@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.farfield import Expansion
 from ..kriging.moments import block_moments
-from ..kriging.system import Data, System
+from ..kriging.system import System
 from ..model.covariance import lead_of
 from ..model.process import Process
 from ..numerics.nodes import squares
@@ -57,12 +57,10 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
     toward[0, gaps == 0] = lead.length
     places, points, blocks = position[:, anchors] + toward * _DISTANCES, [], []
     for process in processes:
-        model, everywhere = process.model, sample.sites_under(process)
-        sites, probes = everywhere[chosen], replace(everywhere[anchors], position=places)
-        noise = sample.errors[chosen] + model.nugget + model.error_sd**2
-        data = Data(sites.position, sites, sample.values[chosen] - sites.offset, noise)
+        model, everywhere = process.model, sample.data_under(process)
+        data, probes = everywhere[chosen], replace(everywhere.sites[anchors], position=places)
         system = System.solve(process, data, posterior.trend_prior)
-        kriged = Expansion.direct(system).from_covariance(process.covariance(sites, probes))
+        kriged = Expansion.direct(system).from_covariance(process.covariance(data.sites, probes))
         nodes = point_nodes(system, probes, kriged)
         unexplained = nodes.prior_variance - nodes.explained + squares(nodes.d)
         rows = block_moments(system, nodes, POSTERIOR)[_ROWS]

@@ -90,6 +90,8 @@ def _shape(observations: Observations, options: dict[str, Any], progress: Progre
 def _weak_priors(model: ModelSpec, observations: Observations, free: list[str]) -> dict[str, Any]:
     process, lead = Process.around(model, observations), lead_of(model.covariance)
     sample, names = Sample.of(process, observations), [name.replace("_sd", "_variance") for name in free]
+    if model.outliers == "downweight":  # a gross outlier must not set the priors' scale
+        sample = sample.started(robust=True)
     means = {name: share * sample.variance for name, share in _SHARES_OF_VARIANCE.items() if name in names}
     if means and sample.variance <= (1e-13 * abs(sample.values).max()) ** 2:
         warn("The values do not vary, beyond any trend, so they give no scale for a prior. Check `value`.")

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..likelihood.evaluation import Evaluation, evaluate, noise_of
 from ..likelihood.sample import Sample
-from ..messages import GeokrigError, Progress, counted, note, warn
+from ..likelihood.stand_ins import require_measured
+from ..messages import GeokrigError, Progress, collecting, counted, note, warn
 from ..model.covariance import NIL_SILL
 from ..model.model import ModelSpec
 from ..model.observations import Observations, comparable, frame_of, subset
@@ -21,10 +22,11 @@ from ..model.record import FitRecord, Settings
 from ..model.repeats import labels_of, merge_repeats
 from ..numerics.spatial import extent
 from ..threads import one_blas_thread
+from .alternation import select_in_turn
 from .cautions import caution
 from .parameters import NOISES, Candidate, Scales
 from .recording import with_evaluation, with_search
-from .selection import EXACT_LIKELIHOOD, Selection, full_plan, select
+from .selection import EXACT_LIKELIHOOD, Selection, full_plan
 
 Choice = tuple[ModelSpec, tuple[str, ...]]
 """A model, and the names of its free parameters."""
@@ -70,6 +72,8 @@ def with_likelihood(model: ModelSpec, observations: Observations) -> ModelSpec:
         return model
     process = Process.around(model, observations)
     sample = Sample.of(process, merge_repeats(process, observations))
+    with collecting():  # conditioning tells of any jitter
+        sample = (replace(sample, sides=None) if process.constant else sample).propagated(process)
     found = evaluate(sample, full_plan(sample, process), process, record.method != "ml")
     return replace(model, fit=with_evaluation(record, process, len(sample), found))
 
@@ -93,6 +97,8 @@ def _fitted(
         raise GeokrigError(
             f"A model cannot be fitted to {counted(len(sample), 'observation')}. {_GIVE_A_MODEL}"
         )
+    if np.ptp(sample.values) or not np.isin(observations.values, process.transform.limits).all():
+        require_measured(sample.sites.trend, sample.sides)  # all at one bound is a dry day, and has a map
     scales = _scales(sample, process, free)
     if scales.variance <= (1e-13 * np.abs(sample.values).max()) ** 2:
         return _without_variation(Candidate(process, free, scales, proportional), record)
@@ -105,7 +111,7 @@ def _fitted(
     candidates = [
         Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
     ]
-    selection = select(sample, candidates, record.method == "reml", priors, tick, rough)
+    selection = select_in_turn(sample, candidates, record.method == "reml", priors, tick, rough)
     if rough:
         return selection.best.candidate.process(selection.best.peak.vector).model
     process, found = _settled(selection)
@@ -161,7 +167,7 @@ def without_copies(observations: Observations) -> Observations:
     others = np.bincount(places)[places] - 1
     if not others.any() or observations.error_sd is not None:
         return observations
-    rows = labels_of(places, observations.values)
+    rows = labels_of(places, observations.values, observations.below, observations.above)
     if rows.max() > places.max():  # or else the value belongs to the place, whatever else the rows say
         rest = dict(observations.columns) if observations.records is None else {"": observations.records}
         rows = labels_of(rows, *(np.asarray(each) for each in rest.values() if np.shape(each) == rows.shape))

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..model.process import Process, Sites
-from ..numerics.cholesky import cholesky, is_sound
+from ..numerics.cholesky import cholesky, is_sound, jittered
 from ..numerics.least_squares import least_squares
 from ..numerics.spatial import distance, stretch
 from .sample import Sample
@@ -65,12 +65,15 @@ def evaluate(
     terms = sample.basis.shape[1]
     shifts = [(sites.offset - moved.offset) / STEP for _, moved in changes if moved is not sites]
     columns = np.column_stack([sample.basis, sample.detrended - sites.offset, *shifts])
-    noise = sample.errors + noise_of(process)
+    noise, extra = sample.errors + noise_of(process), None
+    if sample.stand_ins is not None:
+        columns[:, terms] += sample.stand_ins.shift
+        extra = sample.stand_ins.extra
 
     whitened, by_known, by_own = [], [], []
     log_determinant, traces, jitter = 0.0, np.zeros(len(nudged)), 0.0
     for blocks in (piece for batch in plan for piece in batch.pieces()):
-        factored = _Factored(process, sites, noise, blocks)
+        factored = _Factored(process, sites, noise, blocks, extra)
         white = factored.inverse @ columns[blocks.index]
         whitened.append(white[:, blocks.known :].reshape(-1, columns.shape[1]))
         log_determinant += factored.log_determinant
@@ -103,7 +106,7 @@ def evaluate(
             working = working + white[:, terms + 1 :].T
         working -= working @ trend @ covariance @ trend.T
         information = working @ working.T
-    value = -(misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
+    value = sample.log_correction - (misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
     return Evaluation(float(value), gradient, information, *sample.trend(coefficients, covariance), jitter)
 
 
@@ -114,16 +117,23 @@ def noise_of(process: Process) -> float:
 class _Factored:
     """The inverse Cholesky factors of a stack of blocks."""
 
-    def __init__(self, process: Process, sites: Sites, noise: Array, blocks: Blocks) -> None:
+    def __init__(
+        self, process: Process, sites: Sites, noise: Array, blocks: Blocks, extra: Array | None
+    ) -> None:
         self.process, self.blocks, self.sites = process, blocks, sites[blocks.index]
         self.diagonal = np.arange(blocks.index.shape[1])
         self.inverse = self._covariance(process, self.sites, self.distances)
         self.inverse[:, self.diagonal, self.diagonal] += noise[blocks.index]
         self.jitter = 0.0
-        for matrix in self.inverse:
+        sizes = self.inverse[:, 0, 0].copy()  # before the stand-ins' variances, which may be vast
+        if extra is not None:
+            self.inverse[:, self.diagonal, self.diagonal] += extra[blocks.index]
+        for matrix, size in zip(self.inverse, sizes, strict=True):
             factor, failed = lapack.dpotrf(matrix.T, lower=True)
-            if failed or not is_sound(factor, matrix[0, 0]):
-                factor, jitter = cholesky(matrix.copy)
+            if failed or not is_sound(factor, size):
+                factor, jitter = (extra is not None and jittered(matrix.copy, variance=size)) or cholesky(
+                    matrix.copy
+                )
                 self.jitter = max(self.jitter, jitter)
             matrix[:] = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         own = self.diagonal[blocks.known :]

@@ -21,6 +21,8 @@ TOLERANCE = 1e-4
 """What a sweep may still change in a prediction, in its standard deviations."""
 INDISPENSABLE = 1e-9
 """The share of a point's precision that is left once the trend has taken its own."""
+NORMAL_MEDIAN_SIZE = 0.6745
+"""The normal's 75% point."""
 _MOST_SWEEPS = 300  # ten times what the surveys tried have needed
 _LEAST_GAIN = 1e-6  # a limit that says nothing keeps a finite variance, which costs six digits
 # Errors are normal but for this share, which are Student's t with one degree of freedom. By judgement.

@@ -2,33 +2,80 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..kriging.system import Data
+from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Covariates, Process, Sites
 from ..numerics.least_squares import Trend, least_squares
+from .propagation import NORMAL_MEDIAN_SIZE, TOLERANCE, StandIns, for_limits, truncation, trust_in
+from .stand_ins import needs_stand_ins, stand_ins
+
+_MOST_STEPS, _SETTLED = 500, 3e-4  # the variance is only a scale: this holds it to 5% with 95% censored
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`values` are transformed, and `errors` are the variances that no parameter changes."""
+    """`values` are transformed, and `errors` are the variances that no parameter changes.
+
+    `sides` marks the limits, if any. The likelihood takes those, and outliers, by their `stand_ins`.
+    """
 
     sites: Sites
     values: Array
     errors: Array
     covariates: Covariates | None = None
+    sides: Array | None = None
+    stand_ins: StandIns | None = None
 
     @classmethod
     def of(cls, process: Process, observations: Observations) -> Sample:
-        values = transformed_values(process.model, observations)
+        observations = with_limits(process.model, observations)
+        values, sides = transformed_values(process.model, observations), sides_of(process.model, observations)
         errors = np.zeros(len(values)) if observations.error_sd is None else observations.error_sd**2
         covariates = process.sample(observations.x, observations.y, observations.crs, observations.columns)
-        return cls(process.observed_sites(observations), values, errors, covariates)
+        sites = process.observed_sites(observations)
+        return cls(sites, values, errors, covariates, sides if sides.any() else None)
+
+    def data_under(self, process: Process) -> Data:
+        """With the stand-ins that it has. The positions serve as coordinates."""
+        sites, model = self.sites_under(process), process.model
+        noise = self.errors + model.nugget + model.error_sd**2
+        data = Data(sites.position, sites, self.values - sites.offset, noise, self.sides)
+        return data.standing_in(self.stand_ins.shift, self.stand_ins.extra) if self.stand_ins else data
+
+    def propagated(self, process: Process, tolerance: float = TOLERANCE) -> Sample:
+        """With the stand-ins that this process gives, found from those that it has."""
+        if not needs_stand_ins(process, self.sides):
+            return self
+        data = self.data_under(process).recorded
+        return replace(self, stand_ins=stand_ins(process, data, None, self.stand_ins, tolerance))
+
+    def started(self, robust: bool) -> Sample:
+        """With first stand-ins, which need no model: as if the observations were independent."""
+        sides = np.zeros(len(self), int) if self.sides is None else self.sides
+        centre, variance = self._independent
+        shift, extra, trust = np.zeros(len(self)), np.zeros(len(self)), np.ones(len(self))
+        if robust and self.sides is None:
+            gaps = centre - np.median(centre)
+            typical = (np.median(np.abs(gaps)) / NORMAL_MEDIAN_SIZE) ** 2 or variance
+            trust = trust_in(sides, gaps, np.array(typical))
+            extra = typical * (1 / trust - 1)
+        at = sides != 0
+        shift[at], extra[at] = for_limits(sides[at], centre[at], np.array(variance))
+        return replace(self, stand_ins=StandIns(shift, extra, centre, np.full(len(self), variance), trust))
+
+    @cached_property
+    def log_correction(self) -> float:
+        if self.stand_ins is None:
+            return 0.0
+        return self.stand_ins.log_correction(np.zeros(len(self)) if self.sides is None else self.sides)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -66,5 +113,29 @@ class Sample:
 
     @cached_property
     def variance(self) -> float:
-        """The variance about the least-squares trend."""
-        return float(np.sum((self.detrended - self.sites.offset) ** 2)) / max(self.freedom, 1)
+        """The variance about the least-squares trend, with what limits hide and without what outliers add."""
+        if self.stand_ins is None or self.stand_ins.trust.min() == 1:
+            return self._independent[1]
+        return self._regressed(self.stand_ins.trust)[1]
+
+    @cached_property
+    def _independent(self) -> tuple[Array, float]:
+        if self.sides is not None:
+            return self._regressed(np.ones(len(self)))
+        residuals = self.detrended - self.sites.offset
+        return -residuals, float(np.sum(residuals**2)) / max(self.freedom, 1)
+
+    def _regressed(self, weights: Array) -> tuple[Array, float]:
+        """The trend less each value, and the variance about it: Tobit's regression, by the EM algorithm."""
+        sides = np.zeros(len(self)) if self.sides is None else self.sides
+        root, values, at = np.sqrt(weights), self.detrended - self.sites.offset, sides != 0
+        basis = np.linalg.qr(self.basis * root[:, None])[0]
+        filled, hidden, variance = values.copy(), np.zeros(len(self)), 0.0
+        for _ in range(_MOST_STEPS):
+            trend, earlier = basis @ (root * filled @ basis) / root, variance
+            variance = float(weights @ ((filled - trend) ** 2 + hidden)) / max(self.freedom, 1)
+            if not at.any() or abs(variance - earlier) <= _SETTLED * variance:
+                break
+            pull, lost = truncation(sides[at] * (trend - values)[at] / variance**0.5)
+            filled[at], hidden[at] = trend[at] + sides[at] * pull * variance**0.5, variance * (1 - lost)
+        return trend - values, variance

@@ -20,6 +20,10 @@ from ..threads import in_threads
 from .propagation import TOLERANCE, StandIns, propagate
 
 EXACT_STAND_INS = 2_000  # observations, at which one system takes about half a second
+UNSETTLED = (
+    "The censored or down-weighted observations did not settle, so the map near them is approximate. "
+    "Give a small `nugget`, or a rougher `covariance`."
+)
 _GROUP = 200  # observations that share a system; chosen for speed
 _NEIGHBOURS = ((1, 24), (8, 8), (64, 8))  # of every so-manyth observation, so many: tests hold it to exact
 _FOR_THE_TREND = 1_000  # observations, which fix the mean to 3% of a standard deviation at best
@@ -71,10 +75,7 @@ def with_stand_ins(process: Process, data: Data, rows: Array, trend_prior: Trend
     with collecting():  # the system that is solved next tells of any jitter
         found = stand_ins(process, data, trend_prior)
     if not found.converged:
-        warn(
-            "The censored or down-weighted observations did not settle, so the map near them is approximate. "
-            "Give a small `nugget`, or a rougher `covariance`."
-        )
+        warn(UNSETTLED)
     _tell_of_outliers(found.trust, rows)
     return data.standing_in(found.shift, found.extra)
 
