@@ -12,7 +12,6 @@ import numpy as np
 
 from ..likelihood.propagation import TOLERANCE
 from ..likelihood.sample import Sample
-from ..likelihood.stand_ins import needs_stand_ins
 from ..messages import collecting
 from .parameters import Candidate
 from .search import Result
@@ -32,10 +31,10 @@ def select_in_turn(
     rough: bool = False,
 ) -> Selection:
     """As `select`. The families are searched once, with the stand-ins of a rough fit of the first."""
-    process = candidates[0].template
-    if not needs_stand_ins(process, sample.sides):
+    robust = candidates[0].template.model.outliers == "downweight"
+    if sample.sides is None and not robust:
         return select(sample, candidates, restricted, priors, tick, rough)
-    sample = sample.started(process.model.outliers == "downweight")
+    sample = sample.started(robust)
     with collecting(notes=False):
         pilot = select(sample, _rescaled(candidates[:1], sample), restricted, priors, tick, True)
     pilot = _alternated(pilot, True)

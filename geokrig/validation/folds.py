@@ -34,7 +34,7 @@ def members_of(labels: Array) -> list[Array]:
 
 
 def condition_without_each(field: ConditionedField, labels: Array, progress: Progress | None) -> Forecast:
-    """For fields with no single factor: Bayesian ones, and those of very many observations."""
+    """For fields with no single factor: Bayesian ones, and those with stand-ins or very many observations."""
     folds, parts = members_of(labels), []
     for done, fold in enumerate(folds):
         with collecting(notes=False):  # conditioning on all the observations has said it already

@@ -15,6 +15,8 @@ CENTRE, VARIANCE, ESTIMATE = range(3)
 """The rows of one member's predictions: a normal on the transformed scale, which includes the measurement's
 own error, and the `estimate` layer with any shift still in it."""
 
+_REACH, _STEPS = 6.0, 300  # in standard deviations; the midpoint rule then holds a score to 0.1%
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Mixture):
@@ -58,8 +60,25 @@ class Forecast(Mixture):
             self.transform.forward(values),
             self.transform.unshifted(self.transform.mean(centre, variance)),
         )
-        to_value = np.where(np.isnan(transformed), mean - values, gap(centre, variance, transformed, 0.0))
+        to_value = np.where(
+            np.isnan(transformed), np.abs(mean - values), gap(centre, variance, transformed, 0.0)
+        )
         return self._average(to_value - np.stack(within) / 2)
+
+    def crps_beyond(self, limits: Array, sides: Array) -> Array:
+        """The part of the CRPS's integral that a limit settles: over the values that it rules out."""
+        from scipy.special import ndtr
+
+        (centre, sd), start = self._normals(), self.transform.forward(limits)
+        # From the limit to where the forecast begins, and then through it in even steps.
+        near, far = ((-sides * centre + reach * sd) for reach in (-_REACH, _REACH + sd))
+        near, far = np.maximum(near.min(axis=0), -sides * start), np.maximum(far.max(axis=0), -sides * start)
+        total, edge = np.zeros(len(limits)), start
+        for share in np.linspace(0, 1, _STEPS):
+            last, edge = edge, -sides * (near + share * (far - near))
+            chance = self._average(ndtr(sides * ((last + edge) / 2 - centre) / sd) if share else 1.0 + 0 * sd)
+            total += chance**2 * np.abs(self.transform.shifted(edge) - self.transform.shifted(last))
+        return total
 
     def _normals(self) -> tuple[Array, Array]:
         return self.moments[:, CENTRE], np.sqrt(self.moments[:, VARIANCE])

@@ -15,24 +15,30 @@ from ..arrays import Array
 from ..engine.field import ConditionedField
 from ..engine.solver import Patch, Solver
 from ..kriging.system import System
+from ..likelihood.propagation import INDISPENSABLE
 from ..messages import GeokrigError, Progress, share_of
 from ..numerics.nodes import squares
 from ..quadrature.chart import Chart
 from ..targets.points import PointTile
 from .forecast import CENTRE, VARIANCE, Forecast
 
-_INDISPENSABLE = 1e-9  # the share of a point's precision that is left once the trend has taken its own
-
 
 def leave_one_out(field: ConditionedField, progress: Progress | None) -> Forecast:
     """One column for each of the field's data."""
     predictions, log_weights, count = [], [], len(field.solvers)
     for done, (weight, solver) in enumerate(field.members):
-        data = solver.data
+        data = solver.data.recorded
         rows = _by_patches(solver, field.bayesian, share_of(progress, done / count, (done + 1) / count))
         # Without a point, a member's weight loses the density that it gave that point.
         error = data.values + data.sites.offset - rows[CENTRE]
-        log_weights.append(np.log(weight) + (error**2 / rows[VARIANCE] + np.log(rows[VARIANCE])) / 2)
+        surprise = (error**2 / rows[VARIANCE] + np.log(rows[VARIANCE])) / 2
+        if data.sides is not None and count > 1:
+            from scipy.special import log_ndtr
+
+            surprise = np.where(
+                data.sides, -log_ndtr(-data.sides * error / np.sqrt(rows[VARIANCE])), surprise
+            )
+        log_weights.append(np.log(weight) + surprise)
         predictions.append(rows)
     if field.model.priors is not None and field.model.priors.as_posterior:  # no point gave any weight
         return Forecast.of(field.process.transform, field.weights, predictions)
@@ -75,8 +81,10 @@ def _predictions(system: System, index: Array, solved: Array, variance: Array, p
     """`solved` is `system.weights` times Q_SS⁻¹: the errors, then H d for the observations that remain."""
     data = system.data[index]
     centre = data.values + data.sites.offset - solved[0]
-    error_variance = data.noise - system.process.model.nugget
-    bias = 0.0 if posterior else (system.trend.basis @ data.sites.trend * solved[1:]).sum(axis=0)
+    variance = variance - (data.noise - data.recorded.noise)  # a new measurement is no stand-in
+    error_variance = data.recorded.noise - system.process.model.nugget
+    conditional = posterior or not system.process.transform.closed_form  # the estimate is then that mean
+    bias = 0.0 if conditional else (system.trend.basis @ data.sites.trend * solved[1:]).sum(axis=0)
     return np.stack(
         [centre, variance, system.process.transform.mean(centre, variance - error_variance - 2 * bias)]
     )
@@ -95,7 +103,7 @@ def _by_patches(solver: Solver, posterior: bool, progress: Progress | None) -> A
 
 
 def _require_dispensable(shares: Array, what: str) -> None:
-    if (shares < _INDISPENSABLE).any():
+    if (shares < INDISPENSABLE).any():
         raise GeokrigError(
             f"Without {what}, the rest cannot settle the trend and drift, so it cannot be predicted. "
             "Use a simpler `trend`, fewer `drift` or more observations."

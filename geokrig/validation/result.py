@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..markup import card
 from ..messages import counted
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 _MOST_NAMED = 10  # what fits on a screen
+_BEYOND_THREE = 0.0027  # the share of a normal that lies beyond three standard deviations
 _COVERAGE_SLACK = 0.04  # beside chance, a 90% interval may be this far out and still be called right
 
 
@@ -67,7 +70,7 @@ class Validation:
             lines += ["", f"{counted(len(suspects), 'suspect observation')}:"]
         for point in suspect_rows(self, _MOST_NAMED):
             lines.append(
-                f"row {point.row} at ({place_of(point)}): {point.observed:g}, where "
+                f"row {point.row} at ({place_of(point)}): {observed_of(point)}, where "
                 f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)} was expected "
                 f"({point.standardised:+.1f} sd)"
             )
@@ -89,6 +92,10 @@ class Validation:
 
 def suspect_rows(validation: Validation, most: int) -> Iterable[Any]:
     return validation.suspects.head(most).itertuples()
+
+
+def observed_of(point: Any) -> str:
+    return f"{point.observed:g}" + {-1: " or less", 0: "", 1: " or more"}[getattr(point, "censored", 0)]
 
 
 def place_of(point: Any) -> str:
@@ -121,25 +128,33 @@ def score_rows(validation: Validation) -> list[tuple[str, str, str]]:
 
 
 def verdict(validation: Validation) -> str:
-    scores = validation.scores
+    scores, table = validation.scores, validation.table
     covered, chance = scores["coverage_90"], 2.5 * math.sqrt(0.9 * 0.1 / scores["count"])
     if abs(covered - 0.9) <= max(chance, _COVERAGE_SLACK):
         reading = "which agrees with the stated uncertainty" if chance < 0.15 else "but so few prove little"
     else:
         reading = f"so the model {'understates' if covered < 0.9 else 'overstates'} the uncertainty"
     words = f"The 90% intervals hold {covered:.0%} of the values, {reading}."
-    if _heavy_tailed(validation.table["standardised"].dropna().to_numpy()):
+    if _heavy_tailed(table["standardised"].dropna().to_numpy(), "censored" in table):
         words += (
             " Large errors are commoner than the model expects, so its far quantiles and its smallest "
             "probabilities of exceedance are too confident."
+        )
+    if "censored" in table:
+        words += (
+            f" Values at a limit or a bound ({(table['censored'] != 0).sum():,}) count by the share "
+            "of their probability that an interval holds."
         )
     if scores["r_squared"] <= 0:
         words += " The estimates are no closer to the values than their plain average is."
     return words + ("" if len(validation.suspects) else " No observation is suspect.")
 
 
-def _heavy_tailed(standardised: Array) -> bool:
+def _heavy_tailed(standardised: Array, censored: bool) -> bool:
     """Whether the kurtosis is above a normal's by five of its standard errors, and by enough to matter."""
+    if censored:  # their scores are means, which would raise the kurtosis: count the far ones instead
+        expected = _BEYOND_THREE * len(standardised)
+        return bool((np.abs(standardised) > 3).sum() > 2 * expected + 5 * math.sqrt(expected))
     squares = (standardised - standardised.mean()) ** 2
     excess = max(1.0, 5 * math.sqrt(24 / len(squares)))
     return bool((squares**2).mean() > (3 + excess) * squares.mean() ** 2)

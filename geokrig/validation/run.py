@@ -42,7 +42,7 @@ def validate(
         method, cautions, index = "folds", [], _data_index(field)
         of_data = spatial_folds(field.data.sites.position, field.process.frame.vertical, int(folds))
         labels = of_data[index]
-        if field.system is not None:
+        if field.system is not None and field.data.original is None:  # stand-ins have seen every fold
             forecast = leave_folds_out(field.system, members_of(of_data), step).taken(index)
         else:
             forecast = condition_without_each(field, labels, step)
@@ -51,9 +51,11 @@ def validate(
             "Some predictions are too large to store, because the trend is carried far beyond the "
             "observations. Use a simpler `trend` or more `folds`, and check the coordinates and CRS."
         )
-    scores, table = compare(forecast, observations if test is None else test, labels)
+    scores, table = compare(forecast, field.model, observations if test is None else test, labels)
 
-    advice, transform = better_transform(field.process, field.data), field.process.transform
+    data, transform = field.data.recorded, field.process.transform
+    # The advice would take limits for values.
+    advice = better_transform(field.process, data) if data.sides is None else None
     if advice:
         shifted = f" with a shift of {field.model.shift:g}" if field.model.shift else ""
         options = advice.options + " with no `shift`" * bool(field.model.shift and not advice.shift)
@@ -103,6 +105,12 @@ def _impossible(field: ConditionedField, test: Observations) -> list[str]:
     rows = test.rows[_without_logarithm(field, test)]
     if not len(rows):
         return []
+    if not field.process.transform.logarithmic:
+        return [
+            f"The model cannot give the values of {counted(len(rows), 'test point')} (rows "
+            f"{first_few(rows)}), which lie past its floor or `bounds`. They count in RMSE, MAE, bias and "
+            "CRPS and as outside every interval, but not in the standardised residuals."
+        ]
     return [
         f"The model cannot give the values of {counted(len(rows), 'test point')} (rows {first_few(rows)}), "
         "which have no logarithm. They count in RMSE, MAE, bias and CRPS and as outside every interval, "

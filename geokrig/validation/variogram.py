@@ -49,6 +49,7 @@ def variogram(
     import pandas as pd
 
     require_counts(directions, bins)
+    members = [(weight, Observed(one.process, one.data.recorded)) for weight, one in members]
     frame, position = members[0][1].process.frame, members[0][1].data.sites.position
     ground = position[:-1] if frame.vertical else position
     if max_distance is None:
@@ -59,6 +60,11 @@ def variogram(
     searches = [_Search("horizontal", across, up / bins, directions, bins)] * (across > 0)
     searches += [_Search("vertical", across / bins, up, 1, bins)] * (up > 0)
     notes: list[str] = []
+    if (sides := members[0][1].data.sides) is not None:
+        notes.append(
+            f"Values at a limit or a bound ({np.count_nonzero(sides):,}) stand at it in the variogram, which "
+            "therefore lies under the model."
+        )
     parts = [pd.DataFrame(_binned(members, search, notes)) for search in searches]
     if not sum(map(len, parts)):
         raise GeokrigError(
