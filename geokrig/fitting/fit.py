@@ -25,7 +25,7 @@ def fit(observations: Observations, *, progress: Progress | None = None, **optio
     asked = asked_transform(options, observations)
 
     def fitter(scale: Scale, some: Observations, like: ModelSpec | None, step: Progress | None) -> ModelSpec:
-        settings = options | {"transform": scale.transform, "power": scale.power}
+        settings: dict[str, Any] = options | {"transform": scale.transform, "power": scale.power}
         settings.setdefault("censored", asked == "auto")
         if scale.transform == "scores" and options.get("scores") is None:
             settings["scores"] = table_for(some, settings["censored"], options.get("bounds"))
