@@ -50,6 +50,15 @@ class Data:
     def recorded(self) -> Data:
         return self if self.original is None else self.original
 
+    def exact_under(self, process: Process) -> Array:
+        """Where the quantity itself is known to be the recorded value: a zero is, and a non-detect is not."""
+        recorded, (low, high) = self.recorded, process.transform.kinks
+        known = self.noise == recorded.noise
+        if self.sides is not None:
+            kink = np.where(self.sides < 0, low, high)
+            known |= (self.sides != 0) & np.isclose(recorded.values + self.sites.offset, kink, 1e-12, 1e-12)
+        return known & (recorded.noise == process.model.nugget)
+
     def standing_in(self, shift: Array, extra: Array) -> Data:
         return replace(self, values=self.values + shift, noise=self.noise + extra, original=self)
 
