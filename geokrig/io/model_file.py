@@ -121,6 +121,7 @@ def _typed(kind: Any, wanted: str) -> Callable[..., Any]:
 
 
 _number = _typed(int | float, "a number, without quotes")
+_flag = _typed(bool, "true or false")
 _object = _typed(Mapping, "an object in braces")
 
 
@@ -188,14 +189,29 @@ def _read_priors(name: str, value: Any, folder: Folder) -> Priors:
     return Priors(**given)
 
 
+def _read_bounds(name: str, value: Any, folder: Folder) -> list[float | None]:
+    ends = _typed(list, "[lowest, highest], with null for an open end")(name, value)
+    return [None if end is None else _number(name, end) for end in ends]
+
+
+def _read_scores(name: str, value: Any, folder: Folder) -> list[list[float]]:
+    pairs = _typed(list, "a list of [score, value] pairs")
+    return [[_number(name, number) for number in pairs(name, pair)] for pair in pairs(name, value)]
+
+
 # One entry for each field of the model. An entry that is absent or null takes the default.
 _ENTRIES: dict[str, Callable[[str, Any, Folder], Any]] = {
     "transform": _choice,
     "shift": _number,
+    "power": _number,
+    "scores": _read_scores,
+    "bounds": _read_bounds,
+    "censored": _flag,
+    "outliers": _choice,
     "covariance": _read_covariance,
     "nugget": _number,
     "error_sd": _number,
-    "natural_units": _typed(bool, "true or false"),
+    "natural_units": _flag,
     "mean": _read_level,
     "median": _read_level,
     "trend": _choice,

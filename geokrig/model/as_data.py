@@ -12,7 +12,7 @@ from .model import ModelSpec
 from .priors import Priors, stated_priors
 from .record import as_json
 
-FORMAT = 1
+FORMAT = 2
 
 
 def model_to_dict(model: ModelSpec, folder: FilePath | None = None) -> dict[str, Any]:

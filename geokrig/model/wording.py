@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 from ..messages import counted
@@ -25,10 +26,9 @@ def describe(model: ModelSpec) -> str:
 
 def model_rows(model: ModelSpec) -> list[tuple[str, str]]:
     """Lines, of which the first on each topic has a label."""
-    record, parts, transform = model.fit or FitRecord(), model.covariance.components, transform_of(model)
-    unit, errors, formula = record.length_unit or "", record.standard_errors or {}, transform.formula("value")
-    values = f"{transform.distribution}: the model describes {formula}"
-    rows = [("Values", "not transformed" if formula == "value" else values), ("Mean", _mean(model))]
+    record, parts = model.fit or FitRecord(), model.covariance.components
+    unit, errors = record.length_unit or "", record.standard_errors or {}
+    rows = [*(("Values", line) for line in _values(model)), ("Mean", _mean(model))]
     rows += [
         ("", f"{term['term']}: {quantity_text(term['coefficient'], term['standard_error'], '', 4)}")
         for term in record.trend or []
@@ -51,6 +51,22 @@ def quantity_text(value: float, error: float | None = None, unit: str = "", digi
     if unit == "m" and value >= 2000:
         value, error, unit = value / 1000, error and error / 1000, "km"
     return f"{figure_text(value, digits)}{f' ± {figure_text(error, 2)}' if error else ''} {unit}".rstrip()
+
+
+def _values(model: ModelSpec) -> list[str]:
+    transform = transform_of(model)
+    formula, (low, high) = transform.formula("value"), transform.limits
+    plain = formula == "value" or model.power == 1
+    lines = ["not transformed" if plain else f"{transform.distribution}: the model describes {formula}"]
+    if model.scores:
+        lines[0] += f", from a table of {model.scores[0][1]:g} to {model.scores[-1][1]:g}"
+    ends = [f"below {low:g}"] * math.isfinite(low) + [f"above {high:g}"] * math.isfinite(high)
+    if ends:
+        lines.append(
+            f"never {' or '.join(ends)}; a value at {'either' if ends[1:] else 'that'} bound is censored"
+        )
+    lines += ["any non-detect is censored: it says only that the value is under its limit"] * model.censored
+    return lines + ["any that its neighbours contradict has less weight"] * (model.outliers == "downweight")
 
 
 def _mean(model: ModelSpec) -> str:
@@ -123,6 +139,8 @@ def _fitting(record: FitRecord) -> list[str]:
         )
     if len(candidates := record.candidates or []) > 1:
         lines.append(f"the best of {len(candidates)} candidate models by penalised likelihood")
+    if len(transforms := record.transforms or []) > 1:
+        lines.append(f"the transform was chosen among {len(transforms)} by predicting left-out points")
     return lines + ["± is one standard error"] * bool(record.standard_errors or record.trend)
 
 

@@ -223,7 +223,7 @@ def test_a_metric_size_on_degrees_picks_a_projection_and_says_which(tmp_path):
 
 def test_a_fitted_model_file_gives_the_same_map_and_json_streams_are_json():
     fitted = json.loads(run("fit", *MEUSE, "-o", "model.json", "--json").stdout)
-    assert fitted["format"] == 1 and np.isfinite(fitted["fit"]["log_likelihood"])
+    assert fitted["format"] == 2 and np.isfinite(fitted["fit"]["log_likelihood"])
     done = run("krige", *MEUSE, "-o", "a.tif", "--json", "--progress", "json", "--plot", "a.png")
     run("krige", *MEUSE, "--model", "model.json", "-o", "b.tif")
     np.testing.assert_array_equal(bands("a.tif"), bands("b.tif"))

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -40,6 +41,34 @@ def test_the_frozen_format_1_sample_opens():
     assert model.fit == {"method": "reml", "log_likelihood": -97.3773, "fitted": ["sill", "length"]}
 
 
+def test_the_frozen_format_2_sample_opens():
+    """As above, it must never be edited."""
+    model = read_model(SAMPLES / "model-format-2.json")
+    table = [(-1.5, 0), (0, 2.5), (2, 40)]
+    options = {"bounds": (0, np.inf), "censored": True, "outliers": "downweight"}
+    assert model == gk.Model(gk.Exponential(0.9, 400), 0.1, transform="scores", scores=table, **options)
+    assert (model.fit.transform_asked, model.fit.transforms[1]["chosen"]) == ("auto", True)
+    assert model.fit.transform_choice.startswith("The model describes normal scores")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, r"lognormal: the model describes ln\(value\)\nMean"),
+        ({"transform": "power", "power": 0.5}, r"value\^0.5\n +never below 0; a value at that bound"),
+        ({"transform": "power", "power": 1}, r"not transformed\n +never below 0;"),
+        (
+            {"transform": "scores", "scores": [(-1, -3), (1, 8)]},
+            "normal score of value, from a table of -3 to 8\nMean",
+        ),
+        ({"transform": "none", "bounds": (0, 100)}, "never below 0 or above 100; a value at either"),
+        ({"censored": True, "outliers": "downweight"}, "non-detect is censored.*\n.*less weight"),
+    ],
+)
+def test_the_printed_model_says_how_it_takes_the_values(options, words):
+    assert re.search(words, str(gk.Model(gk.Exponential(1, 2), **options)))
+
+
 def test_every_field_is_written():
     assert set(model_to_dict(sample_model(SAMPLES))) == {
         "format",
@@ -55,7 +84,12 @@ positive = st.floats(1e-12, 1e12)
     st.sampled_from(list(FITTED_FAMILIES.values())),
     st.tuples(positive, positive, positive),
     st.sampled_from(
-        [{}, {"transform": "none"}, {"mean": 3.5, "natural_units": True}, {"median": "prior.mean"}]
+        [
+            *({}, {"transform": "none"}, {"mean": 3.5, "natural_units": True}, {"median": "prior.mean"}),
+            {"transform": "power", "power": 1 / 3, "censored": True},
+            {"transform": "scores", "scores": [(-1 / 3, 0.1), (2, 7)], "outliers": "downweight"},
+            *({"bounds": (0, np.inf)}, {"transform": "none", "bounds": (-np.inf, 100)}),
+        ]
     ),
 )
 def test_a_model_comes_back_exactly(family, numbers, options):
@@ -101,7 +135,15 @@ def test_a_hand_written_file(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2, "novelty": 1}, "format 2.*Upgrade"),
+        ({"format": 3, "novelty": 1}, "format 3.*Upgrade"),
+        ({"bounds": "0 100"}, "lowest, highest"),
+        ({"bounds": [0, "100"]}, "without quotes"),
+        ({"bounds": [100, 0]}, "lowest and the highest"),
+        ({"transform": "power"}, "needs power="),
+        ({"transform": "scores", "scores": [1, 2]}, "pairs"),
+        ({"transform": "scores", "scores": [[0, 2], [1, 1]]}, "both rising"),
+        ({"censored": 1}, "true or false"),
+        ({"outliers": "drop"}, "Choose from"),
         ({"format": "GTiff"}, "no geokrig model"),
         ({"nuget": 1}, 'Did you mean "nugget"'),
         ({"nugget": "0,05"}, '"nugget" is "0,05"'),
