@@ -26,7 +26,7 @@ from .reading.missing import (
     require_no_codes,
 )
 from .reading.numerals import form_of
-from .reading.other_columns import OtherColumns
+from .reading.other_columns import other_columns
 from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
 from .reading.reference import observed_crs
 from .reading.sources import read_table
@@ -66,7 +66,7 @@ def read_observations(
     Returns
     -------
     Observations
-        In the source's own units and CRS, with its other numeric columns.
+        In the source's own units and CRS, with its other numeric columns. `columns[name]` gives text too.
 
     Examples
     --------
@@ -111,7 +111,7 @@ def read_observations(
         error_sd=None if errors is None else errors[kept],
         crs=found,
         name=column,
-        columns=OtherColumns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
+        columns=other_columns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
         rows=sieve.rows[kept],
         records=records_of(table, column, [z_column, *places.columns], places.index[kept], axes),
     )

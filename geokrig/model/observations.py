@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..markup import card
 from ..messages import GeokrigError, counted, first_few, note, warn
 from .axes import degree_axis
+from .columns import as_text, columns_at, joined_columns
 from .crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size
 from .frame import Frame
 
@@ -43,7 +44,7 @@ class Observations:
     name : str, default 'value'
         What was measured.
     columns : mapping of array_like, optional
-        Other numbers for each point, such as a known mean.
+        Other numbers or text for each point, such as a known mean or a class.
     rows : array_like of int, optional
         The row numbers that messages quote.
     below, above : array_like of bool, optional
@@ -173,11 +174,11 @@ def floats(given: Any) -> Array:
 
 
 def _column(given: Any) -> Any:
-    """As it came, unless it holds numbers of which some are missing."""
+    """As it came, unless it holds text, or numbers of which some are missing."""
     try:
         numbers = floats(given)
     except (TypeError, ValueError):
-        return given
+        return as_text(given) if np.ndim(np.asarray(given, object)) == 1 else given
     return numbers if np.isnan(numbers).any() else given
 
 
@@ -200,8 +201,11 @@ def subset(observations: Observations, index: Array) -> Observations:
         error_sd=taken(observations.error_sd),
         crs=observations.crs,
         name=observations.name,
-        columns={name: np.asarray(numbers)[index] for name, numbers in observations.columns.items()},
+        columns=columns_at(observations.columns, index),
         rows=observations.rows[index],
+        below=observations.below[index],
+        above=observations.above[index],
+        halved=observations.halved[index],
         records=taken(observations.records),
     )
 
@@ -221,13 +225,23 @@ def joined(first: Observations, second: Observations) -> Observations:
         error_sd=None if first.error_sd is None and second.error_sd is None else np.concatenate(errors),
         crs=first.crs,
         name=first.name,
-        columns={
-            name: np.concatenate([numbers, second.columns[name]])
-            for name, numbers in first.columns.items()
-            if name in second.columns
-        },
+        columns=joined_columns(first.columns, second.columns),
         rows=np.concatenate([first.rows, second.rows]),
+        below=np.concatenate([first.below, second.below]),
+        above=np.concatenate([first.above, second.above]),
+        halved=np.concatenate([first.halved, second.halved]),
+        records=_joined_records(first, second),
     )
+
+
+def _joined_records(first: Observations, second: Observations) -> Array | None:
+    """Nothing shows that a row of one source is a copy of a row of the other."""
+    if first.records is None and second.records is None:
+        return None
+    old, new = (
+        np.zeros(len(part), int) if part.records is None else part.records for part in (first, second)
+    )
+    return np.concatenate([old, np.asarray(new) - np.min(new) + np.max(old) + 1])
 
 
 def comparable(x: Array, y: Array, z: Array | None, crs: Any) -> list[Array]:
@@ -243,8 +257,12 @@ def with_unseen(known: Observations, new: Observations) -> Observations:
     require_observations(new)
     both = joined(known, new)
     errors = [] if both.error_sd is None else [both.error_sd]
-    columns = np.stack([*comparable(both.x, both.y, both.z, both.crs), both.values, *errors])
-    suspects = np.flatnonzero(np.isin(known.values, new.values))
+    # A non-detect is the same one whether it is held at its limit or at half of it.
+    values, sides = both.values * (1 + both.halved), 1 * both.above - (both.below | both.halved)
+    if not sides[: len(known)].any():  # a state of format 1 holds the halves, and does not mark them
+        values, sides = both.values, 1 * both.above - both.below
+    columns = np.stack([*comparable(both.x, both.y, both.z, both.crs), values, sides, *errors])
+    suspects = np.flatnonzero(np.isin(values[: len(known)], values[len(known) :]))
     held, unseen = Counter(map(tuple, columns[:, suspects].T.tolist())), np.ones(len(both), bool)
     for index, row in enumerate(map(tuple, columns[:, len(known) :].T.tolist()), len(known)):
         if held[row]:

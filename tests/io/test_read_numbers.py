@@ -4,12 +4,15 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geokrig import GeokrigError, GeokrigWarning
 from geokrig.io.observations import read_observations
+from geokrig.model.columns import names_in
+from geokrig.model.observations import Observations, joined, subset
 
 pytestmark = pytest.mark.filterwarnings("error::geokrig.GeokrigWarning")
 
@@ -179,3 +182,17 @@ def test_other_columns_follow_the_kept_rows(tmp_path):
 def test_a_bad_option_names_its_flag(read, options):
     with pytest.raises(GeokrigError, match=next(iter(options)) + "="):
         read(["1", "2"], **options)
+
+
+def test_text_columns_are_given_by_name_through_every_operation(tmp_path):
+    path = tmp_path / "points.csv"
+    path.write_text("x,y,v,Soil,depth\n1,2,3, clay ,5\n4,5,,peat,6\n7,8,9,,7\n2,1,4,砂,8\n", "utf-8")
+    with pytest.warns(GeokrigWarning, match="row 3"):
+        first = read_observations(path, "v")
+    assert (list(first.columns), names_in(first.columns)) == (["depth"], ["depth", "Soil"])
+    second = read_observations(pd.DataFrame({"x": [0, 1], "y": [3, 4], "v": [1, 2], "soil": [7, None]}), "v")
+    for each in (first, pickle.loads(pickle.dumps(first))):
+        assert each.columns["soil"].tolist() == ["clay", "", "砂"]
+        assert subset(joined(each, second), [2, 0, 3, 4]).columns["SOIL"].tolist() == ["砂", "clay", "7", ""]
+    given = Observations([0, 1], [0, 1], [1, 2], columns={"soil": pd.Series(["peat", None])})
+    assert given.columns["soil"].tolist() == ["peat", ""]

@@ -1,4 +1,4 @@
-"""The columns that came with the observations, read as numbers only when one is wanted."""
+"""The columns that came with the observations, read only when one is wanted."""
 
 from collections.abc import ItemsView, Iterator, Mapping
 from contextlib import suppress
@@ -8,11 +8,38 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError
+from ...model.columns import OtherColumns
 from .missing import has_code
 from .table import Numbers, Table
 
 
-class OtherColumns(Mapping[str, Array]):
+def other_columns(table: Table, used: list[str], index: Array, codes: list[float]) -> OtherColumns:
+    return OtherColumns(_NumberColumns(table, used, index, codes), _TextColumns(table, used, index))
+
+
+class _TextColumns(Mapping[str, Array]):
+    def __init__(self, table: Table, used: list[str], index: Array) -> None:
+        self._table, self._used, self._index = table, used, index
+
+    def __getitem__(self, name: str) -> Array:
+        return self._table.columns[name][self._index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
+        return dict, (dict(self),)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        table = self._table
+        return [name for name in table.columns if name not in self._used and not table.is_numeric(name)]
+
+
+class _NumberColumns(Mapping[str, Array]):
     """Asking for a column by name raises or warns about its doubtful numbers.
 
     Going through all of them does neither, and passes over a column that cannot be settled: the columns
