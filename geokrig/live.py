@@ -81,7 +81,7 @@ class LiveLayers:
         self._show(field, both[:-rows].copy())
 
     def _can_step(self, field: ConditionedField) -> bool:
-        if field.data.sites.scale is not None:
+        if field.data.sites.scale is not None or not field.process.transform.closed_form:
             return False
         if self._estimator == "loglinear" and len(field.data.sites.trend):
             return False  # its weights are then no kriging weights, so no low-rank step moves them

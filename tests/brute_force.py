@@ -87,3 +87,53 @@ def assert_block_accuracy(found, expected):
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
     np.testing.assert_allclose(found[..., ::2], expected[..., ::2], rtol=1e-3)
     np.testing.assert_allclose(found[..., 1::2], expected[..., 1::2], rtol=1e-2)
+
+
+def hermite_coefficients(function, centres, sds, terms):
+    """Of function(centre + sd ξ) in orthonormal Hermite polynomials, by the trapezium rule."""
+    xi = np.linspace(-9, 9, 3001)
+    rows = [np.ones_like(xi), xi]
+    for n in range(1, terms):
+        rows.append((xi * rows[-1] - np.sqrt(n) * rows[-2]) / np.sqrt(n + 1))
+    weights = np.exp(-(xi**2) / 2)
+    return (np.array(rows) * weights / weights.sum()) @ function(centres + sds * xi[:, None])
+
+
+@dataclass
+class AnyTransform(BruteForce):
+    """`values` are on the transformed scale, and `function` gives the quantity from that."""
+
+    function: object = None
+    orders: int = 60
+
+    def normals(self, nodes):
+        """The prior's centres, the kriged ones, and the matrices C, G and P, without the nugget."""
+        k, c, weights = self.weights(nodes)
+        y, trend = self.values - self.offset(self.places), self.terms(self.places)
+        beta = np.linalg.solve(trend.T @ np.linalg.solve(k, trend), trend.T @ np.linalg.solve(k, y))
+        prior, cross = self.covariance(nodes, nodes), weights.T @ c
+        left = prior + weights.T @ k @ weights - cross - cross.T
+        centres = self.offset(nodes) + [self.terms(nodes) @ beta, weights.T @ y]
+        return *centres, prior, c.T @ np.linalg.solve(k, c), left
+
+    def block(self, nodes, point=False):
+        before, after, prior, explained, left = self.normals(nodes)
+
+        def moments(centres, own, *matrices):
+            sd = np.sqrt(np.diag(own) + self.nugget)
+            a, found = hermite_coefficients(self.function, centres, sd, self.orders), []
+            for matrix in matrices:
+                rho = matrix / np.outer(sd, sd)
+                found.append(sum(row @ power @ row for row, power in zip(a[1:], _powers(rho), strict=False)))
+            return a[0].mean(), *np.divide(found, len(nodes) ** 2)
+
+        mean, variance = moments(after, left, left + self.nugget * point)
+        _, whole, known = moments(before, prior, prior + self.nugget * point, explained)
+        return np.array([mean, whole - known, mean, variance])
+
+
+def _powers(matrix):
+    power = matrix
+    while True:
+        yield power
+        power = power * matrix

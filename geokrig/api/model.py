@@ -31,7 +31,7 @@ class Model(ModelSpec):
     nugget : float, default 0
         Real variation at a tiny scale, as a variance on the transformed scale.
     transform : {'log', 'none', 'power', 'scores'}, default 'log'
-        What is Gaussian: the logarithm of W, W itself, a power of W with a floor at zero, or its normal score.
+        What is Gaussian: the logarithm of W, W itself, a power with a floor at zero, or a normal score.
     shift : float, default 0
         Added to the values before the logarithm, in the data's units.
     power : float, optional

@@ -61,7 +61,7 @@ class MarginalLikelihood:
         if not self.priors.as_posterior:
             require_measured(self.sample.sites.trend, self.sample.sides)
         robust = self.process.model.outliers == "downweight"
-        found, earlier = replace(self, sample=self.sample.started(robust)), np.inf
+        found, earlier = replace(self, sample=self.sample.started(robust)), np.array(np.inf)
         for _ in range(_MOST_ROUNDS * (not self.priors.as_posterior)):
             with one_blas_thread(), collecting():
                 peak = found.peak()[0]

@@ -16,7 +16,7 @@ from ..aliases import Chunks, PlacesLike
 from ..kriging.layers import Layers
 from ..kriging.system import Data, System
 from ..likelihood.stand_ins import needs_stand_ins
-from ..messages import GeokrigError, Progress, note, require_choice
+from ..messages import GeokrigError, Progress, note, require_choice, warn
 from ..model.as_data import model_to_dict
 from ..model.model import ModelSpec
 from ..model.observations import Observations, frame_of, with_unseen
@@ -85,6 +85,12 @@ class ConditionedField:
     def estimator(self, name: str) -> str:
         """The estimator that a user's choice stands for here."""
         require_choice("The estimator", name, ESTIMATORS)
+        if name == "loglinear" and not self.process.transform.closed_form:
+            warn(
+                "The log-linear estimator exists only for the plain lognormal, so the estimate is the "
+                "conditional mean. For the log-linear one, give `transform=log` and no `bounds`."
+            )
+            return "unbiased"
         if name == "loglinear" and not self.process.transform.logarithmic:
             raise GeokrigError(
                 f"The log-linear estimator needs the log transform. Drop `estimator={name}` or "

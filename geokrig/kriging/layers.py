@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, require_choice
 from ..model.checks import finite
-from ..transforms.base import Row, Transform
+from ..transforms.base import Normals, Row, Transform
+from ..transforms.logarithm import Logarithm
 
 DEFAULT_LAYERS = ("estimate", "error_variance", "conditional_variance")
 MEANINGS = {
@@ -78,7 +80,7 @@ class Layers:
         return bool(self._numbered or {"median", "log_mean", "log_sd"} & set(self.plain))
 
     def require_possible(self, transform: Transform) -> None:
-        if not transform.logarithmic and {"log_mean", "log_sd"} & set(self.plain):
+        if transform.closed_form and not transform.logarithmic and {"log_mean", "log_sd"} & set(self.plain):
             raise GeokrigError(
                 "log_mean and log_sd need the log transform. Without it, ask for conditional_mean "
                 "and conditional_sd."
@@ -124,7 +126,8 @@ class Mixture:
         if name == "median":
             return self.quantile(0.5)
         if name in ("log_mean", "log_sd"):
-            centre, sd = self._normals()
+            lognormal = Logarithm().normals(self.moments, self.weights)
+            centre, sd = lognormal.centre, lognormal.sd
             return (
                 self._average(centre) if name == "log_mean" else np.sqrt(self._total_variance(centre, sd**2))
             )
@@ -134,45 +137,41 @@ class Mixture:
         return np.sqrt(variance) if name == "conditional_sd" else variance
 
     def exceedance(self, threshold: float) -> Array:
-        return self._above(*self._normals(), self._transformed(threshold))
+        return self._above(self._normals.level(threshold))
 
     def quantile(self, probability: float) -> Array:
         from scipy.special import ndtri
 
-        centre, sd = self._normals()
-        each = centre + sd * ndtri(probability)
+        each = self._normals.centre + self._normals.sd * ndtri(probability)
         level, low, high = self._average(each), each.min(axis=0), each.max(axis=0)
         for _ in range(100 if len(each) > 1 else 0):  # Newton's method, kept inside the bracket
-            excess = self._above(centre, sd, level) - (1 - probability)
+            excess = self._above(level) - (1 - probability)
             if not ((np.abs(excess) > 1e-9) & (high - low > 1e-12 * np.abs(level))).any():
                 break
             low, high = np.where(excess > 0, level, low), np.where(excess > 0, high, level)
-            level = level + excess / self._density(centre, sd, level)
+            level = level + excess / self._density(level)
             level = np.where((level >= low) & (level <= high), level, (low + high) / 2)
-        return self.transform.inverse(level)
+        return self._normals.value(level)
 
     def density(self, value: float) -> Array:
         """In the data's units."""
-        level = self._transformed(value)
-        slope = self.transform.slope(self.transform.shifted(level)) if np.isfinite(level) else 1.0
-        return self._density(*self._normals(), level) / slope
+        level = self._normals.level(value)
+        return self._density(level) / self._normals.slope(level)
 
-    def _transformed(self, value: float) -> Array:
-        return np.nan_to_num(self.transform.forward(value), nan=-np.inf)
+    @cached_property
+    def _normals(self) -> Normals:
+        return self.transform.normals(self.moments, self.weights)
 
-    def _normals(self) -> tuple[Array, Array]:
-        mean, variance = self.moments[:, Row.CONDITIONAL_MEAN], self.moments[:, Row.CONDITIONAL_VARIANCE]
-        centre, spread = self.transform.matched(mean, variance)
-        return centre, np.sqrt(spread)
-
-    def _above(self, centre: Array, sd: Array, level: Array | float) -> Array:
+    def _above(self, level: Array) -> Array:
         from scipy.special import ndtr
 
+        centre, sd = self._normals.centre, self._normals.sd
         # A value that is certain, and equals the threshold but for round-off, does not exceed it.
         surely = centre - level > 1e-12 * (np.abs(centre) + self.transform.curvature)
         return np.minimum(self._average(np.where(sd == 0, surely, ndtr((centre - level) / sd))), 1)
 
-    def _density(self, centre: Array, sd: Array, level: Array | float) -> Array:
+    def _density(self, level: Array) -> Array:
+        centre, sd = self._normals.centre, self._normals.sd
         return self._average(np.exp(-(((level - centre) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)))
 
     def _average(self, values: Array) -> Array:

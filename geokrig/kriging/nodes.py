@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,7 +20,8 @@ class Rule:
 
     `unresolved` is added to the diagonal of the prior's kernel, to make up for what a sum over pairs
     of nodes misses: the cusp at distance zero for a block, and the nugget for a point. `scatter` is the
-    variance of the trend's terms over the pixels that a node stands for. When `congruent`, all blocks have
+    variance of the trend's terms over the pixels that a node stands for, and `mottle` that of their prior
+    centres. `cusp(n)` is `unresolved` for the covariance to the power n. When `congruent`, all blocks have
     one covariance matrix.
     """
 
@@ -28,6 +30,8 @@ class Rule:
     unresolved: Array
     scatter: Array | float = 0.0
     congruent: bool = False
+    mottle: Array | float = 0.0
+    cusp: Callable[[int], Array] | None = None
 
     def covariance(self, process: Process, rows: slice) -> Array:
         sites = self.sites[:, :1] if self.congruent else self.sites
@@ -47,4 +51,6 @@ class Rule:
             self.weights,
             self.unresolved,
             self.scatter,
+            self.mottle,
+            self.cusp or (lambda _: self.unresolved),
         )

@@ -154,7 +154,7 @@ def transformed_values(model: ModelSpec, observations: Observations) -> Array:
             f"{observations.name} has {counted(int(bad.sum()), 'value')} that "
             f"{'the shift leaves ' if model.shift else 'are '}zero or negative "
             f"(rows {first_few(observations.rows[bad])}; the least is {least:g}), and these have no "
-            f"logarithm. Use `transform=auto`, `transform=none`, or `shift` with a number above {abs(least):g}."
+            f"logarithm. Use `transform=auto`, `transform=none`, or a `shift` above {abs(least):g}."
         )
     return transformed
 
@@ -184,8 +184,8 @@ def _require_consistent(model: ModelSpec) -> None:
         raise GeokrigError("A variance in the data's units needs a known level. Add `mean` or `median`.")
     if isinstance(level, float) and np.isnan(transform.forward(level)):
         raise GeokrigError(
-            f"The known mean or median is {level:g}, which this transform cannot give. Give it in the data's own "
-            "units, or use `transform=none`."
+            f"The known mean or median is {level:g}, which this transform cannot give. Give it in the "
+            "data's own units, or use `transform=none`."
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few
 from ..numerics.least_squares import collinear
 from ..numerics.spatial import distance, stretch
-from ..transforms import Transform
+from ..transforms import Monotone, Transform
 from .anisotropy import warn_of_departure
 from .covariance import NIL_SILL, Component
 from .covariates import Columns, Covariate, Edges
@@ -73,12 +73,16 @@ class Sites:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`centre` and `spread` standardise the polynomial trend's axes, so that it keeps full accuracy."""
+    """`centre` and `spread` standardise the polynomial trend's axes, so that it keeps full accuracy.
+
+    `order` is that of a `Monotone` transform's kernel.
+    """
 
     model: ModelSpec
     frame: Frame
     centre: Array
     spread: Array
+    order: int = 1
 
     @classmethod
     def around(cls, model: ModelSpec, observations: Observations) -> Process:
@@ -93,7 +97,11 @@ class Process:
 
     @cached_property
     def transform(self) -> Transform:
-        return transform_of(self.model)
+        transform = transform_of(self.model)
+        return replace(transform, order=self.order) if isinstance(transform, Monotone) else transform
+
+    def of_order(self, order: int) -> Process:
+        return self if order == self.order else replace(self, order=order)
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:

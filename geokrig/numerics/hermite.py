@@ -15,6 +15,7 @@ TERMS = 10
 _REMAINDER_SQUARINGS = 3  # what they leave is given the order 19, near the middle of its own terms
 _DEPTH = 5.5  # standard deviations, beyond which lies 2e-8 of the probability
 _FARTHEST = 8.0  # standard deviations beyond a kink: 6e-16 of the probability is left
+_STEPS_IN_A_DEVIATION, _WIDTHS = 128, 24  # a table that is straight between them errs by 2e-4 of h″ sd²
 _AT_ONCE = 2048  # so that their nodes stay in the processor's cache
 
 
@@ -107,6 +108,28 @@ class Expander:
             if not len(active):
                 break
         return centre.reshape(arrays[0].shape)
+
+    def tabulated(self, centres: Array, sd: Array, variances: Array) -> Callable[[Array], Array]:
+        """The mean at these `variances`, quickly, for draws from normals with such centres and `sd`."""
+        low, high = (centres - _FARTHEST * sd).min(), (centres + _FARTHEST * sd).max()
+        count = int(np.clip(_STEPS_IN_A_DEVIATION * (high - low) / (sd.min() + 1e-300), 2, 2**16))
+        widths, widest = np.sqrt(variances), np.sqrt(variances.max()) + 1e-150
+        rows = np.linspace(0, widest, _WIDTHS + 1)[:, None] ** 2
+        table = self(np.linspace(low, high, count + 1), rows, 0).mean.ravel()
+        row, across = np.divmod(np.minimum(widths / widest, 1 - 1e-9) * _WIDTHS, 1)
+        first = row.astype(int) * (count + 1)
+
+        def mean(centre: Array) -> Array:
+            along = np.clip(np.nan_to_num((centre - low) / (high - low)), 0, 1 - 1e-12) * count
+            index = along.astype(int)
+            along -= index
+            index += first
+            lower, upper = (
+                table[at] * (1 - along) + table[at + 1] * along for at in (index, index + count + 1)
+            )
+            return lower + across * (upper - lower)
+
+        return mean
 
     def _integrals(self, centre: Array, sd: Array, terms: int) -> Array:
         """Gauss's rule between the kinks, and closed forms where the function is level."""

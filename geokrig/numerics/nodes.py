@@ -33,6 +33,8 @@ class Nodes:
     weights: Array
     unresolved: Array
     scatter: Array | float
+    mottle: Array | float
+    cusp: Callable[[int], Array]
 
     @property
     def residual(self) -> Array:
@@ -59,6 +61,12 @@ class Nodes:
     def log_conditional_mean(self) -> Array:
         """ln u, the same given the observations."""
         return self.log_prior_mean + self.residual + (squares(self.d) + self.scatter - self.explained) / 2
+
+    @property
+    def conditional_variance(self) -> Array:
+        """Of Z at a place, with the nugget."""
+        left = self.prior_variance + self.nugget - self.explained + squares(self.d) + self.scatter
+        return np.maximum(left, 0)
 
     @cached_property
     def explained(self) -> Array:

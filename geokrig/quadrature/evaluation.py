@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from .mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, Mesh
 from .pieces import box_corners
 from .pixels import Parts
 
-WholeMean = Callable[[Array, "Array | None"], Array]
+WholeMean = Callable[[Process, Array, "Array | None"], Array]
 """Given blocks and the square of each one's scale, the exact mean of the transform's kernel over each."""
 
 _UNIFORM = 0.02  # the relative change over a block up to which its closed form holds to about 0.1%
@@ -87,7 +87,7 @@ def evaluate(
         covariates[smooth] = smooth.sample(x, y, mesh.chart.crs, process.frame, None)
     sites = process.sites(locate(places), covariates)
     sites = replace(sites, offset=sites.offset + parts.offset)
-    unresolved = unresolved_in_pieces(process, sites.position, sites.scale)
+    unresolved = cache(lambda n: unresolved_in_pieces(process.of_order(n), sites.position, sites.scale))
     low = np.minimum.reduceat(places.min(axis=1)[:, order], starts, axis=1)
     high = np.maximum.reduceat(places.max(axis=1)[:, order], starts, axis=1)
     bend, coarseness = np.zeros(len(covered)), _coarseness(process, sites)
@@ -104,26 +104,44 @@ def evaluate(
         ):
             part, gather, done = here[node // per_part], partial(_gather, node), blocks[members[batch]]
             weights = area[node % per_part, part] * real
+            weights /= weights.sum(axis=0)
             rule = Rule(
-                listed.map(gather), weights / weights.sum(axis=0), unresolved[part], parts.scatter[part]
+                listed.map(gather), weights, np.zeros(1), parts.scatter[part], mottle=parts.mottle[part]
             )
             nodes, part = rule.nodes(system, gather(kriged)), part[::per_part]
             varied = ~whole[done] | (bend[done] > _UNIFORM) | _stepping(process, nodes, parts, part)
-            mended = _matched(
-                process, rule, coarseness[part].repeat(per_part, axis=0) * ~varied, done, whole_mean
+            contacts = Contacts(process, rule, nodes, mesh.chart, parts, part)
+            totals = partial(_matched, coarseness[part].repeat(per_part, axis=0) * ~varied, done, whole_mean)
+            cusp = cache(partial(_cusp, contacts, unresolved, totals, varied))
+            contacts = replace(
+                contacts, rule=replace(rule, unresolved=unresolved(1)[part].repeat(per_part, 0))
             )
-            contacts = Contacts(process, rule, nodes, mesh.chart, parts, part) if varied.any() else None
-            mended = mended + contacts.unresolved(varied) if contacts else mended
-            nodes = replace(nodes, unresolved=mended)
+            nodes = replace(nodes, unresolved=cusp(1), cusp=cusp)
             moments[:, done] = block_moments(system, nodes, estimator)
             if runs_wild(system, nodes):
                 continue
             _add_shortfalls(shortfalls, system, nodes, parts, part)
-            if contacts:
+            if varied.any():
                 odd, lumps = np.nan_to_num(contacts.errors(moments[:, done])) * varied / VARIANCE_TOLERANCE
                 np.add.at(shortfalls.steep, parts.piece[part], odd)
                 np.add.at(shortfalls.uneven, parts.piece[part], lumps)
     return shortfalls
+
+
+def _cusp(
+    contacts: Contacts,
+    own: Callable[[int], Array],
+    matched: Callable[[Process, Rule], Array],
+    varied: Array,
+    order: int,
+) -> Array:
+    """What each node's diagonal term lacks for this order of the kernel: in its part, and round it."""
+    process, rule, part = contacts.process.of_order(order), contacts.rule, contacts.part
+    rule = replace(rule, unresolved=own(order)[part].repeat(len(rule.weights) // len(part), axis=0))
+    mended = matched(process, rule)
+    return (
+        mended + replace(contacts, process=process, rule=rule).unresolved(varied) if varied.any() else mended
+    )
 
 
 def _stepping(process: Process, nodes: Nodes, parts: Parts, part: Array) -> Array:
@@ -133,6 +151,9 @@ def _stepping(process: Process, nodes: Nodes, parts: Parts, part: Array) -> Arra
     peak = np.atleast_2d(process.transform.kernel(nodes.prior_variance))
     spread = np.ptp(np.log(peak + 1e-300), axis=0) / 2
     lumps = 2 * np.sqrt((parts.patchiness + parts.unevenness)[part].max(axis=0))
+    if not process.transform.closed_form:
+        steps = np.ptp(nodes.prior_mean, axis=0) + 2 * np.sqrt(parts.mottle[part].max(axis=0))
+        return spread + lumps + steps / process.transform.span(nodes).min(axis=0) > _UNIFORM
     return spread + lumps + process.transform.curvature * np.ptp(nodes.log_prior_mean, axis=0) > _UNIFORM
 
 
@@ -143,17 +164,21 @@ def _add_shortfalls(shortfalls: Shortfalls, system: System, nodes: Nodes, parts:
         return np.broadcast_to(values, nodes.residual.shape).reshape(len(part), -1, part.shape[1])
 
     share, transform = by_part(nodes.weights).sum(axis=1), system.process.transform
-    span = np.ptp(by_part(transform.surface(nodes)), axis=1) / transform.unit(system.sill)
-    if transform.curvature:
+    unit = by_part(transform.span(nodes)).min(axis=1) if transform.bends else transform.unit(system.sill)
+    span = np.ptp(by_part(transform.surface(nodes)), axis=1) / unit
+    if transform.bends:
         np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
-        scatter = parts.scatter[part]  # it mends a lump's means to the first order only
-        error = scatter * (by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) + scatter) / 2
+        scatter = parts.scatter[part] / unit**2  # it mends a lump's means to the first order only
+        trend = by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) / unit**2
+        # A lump's levels are taken as normal, and as unrelated to the surface's slope.
+        mottle = np.sqrt(parts.mottle[part]) / unit
+        error = scatter * (trend + scatter) / 2 + mottle**3 / 6 + mottle * span / 3
         np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(share * error) / ESTIMATE_TOLERANCE)
     if system.data.sites.scale is not None:
         exposure = (
             by_part(np.square(1 + np.abs(nodes.residual)) + nodes.prior_variance).max(axis=1)
             if transform.curvature
-            else 1
+            else 1 + transform.bends * by_part(nodes.prior_variance).max(axis=1) / unit**2
         )
         error = parts.unevenness[part] * exposure / 2 + np.sqrt(parts.unevenness[part]) * span / 3
         np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(share * error) / ESTIMATE_TOLERANCE)
@@ -190,7 +215,7 @@ def _batches(first: Array, counts: Array, per_part: int) -> Iterator[tuple[Array
             yield (batch, node.copy(), real.copy()) if len(slots) <= FEW_NODES else (batch, node, real)
 
 
-def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, whole_mean: WholeMean) -> Array:
+def _matched(coarseness: Array, blocks: Array, whole_mean: WholeMean, process: Process, rule: Rule) -> Array:
     """The `unresolved` that gives each prior its exact total. Pieces longer than it miss their neighbours."""
     bearers = rule.weights * coarseness
     chosen = np.flatnonzero(bearers.sum(axis=0) > 0)
@@ -198,7 +223,7 @@ def _matched(process: Process, rule: Rule, coarseness: Array, blocks: Array, who
         return rule.unresolved
     some = Rule(rule.sites[:, chosen], rule.weights[:, chosen], rule.unresolved[:, chosen])
     weights, scale, bearers = some.weights, some.sites.scale, bearers[:, chosen]
-    missing = whole_mean(blocks[chosen], None if scale is None else (weights * scale**2).sum(axis=0))
+    missing = whole_mean(process, blocks[chosen], None if scale is None else (weights * scale**2).sum(axis=0))
     missing -= (weights**2 * some.unresolved).sum(axis=0)
     for rows in row_strips(*weights.shape):
         missing -= pair_sum(weights, process.transform.kernel(some.covariance(process, rows)), rows)

@@ -189,15 +189,16 @@ def _trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Arra
     bend in the exponential, and from the variance of the bend's estimate.
     """
     process, trend = system.process, system.trend
-    if not process.transform.curvature or len(trend.coefficients) - len(process.model.drift) < 2:
+    if not process.transform.bends or len(trend.coefficients) - len(process.model.drift) < 2:
         return np.zeros(low.shape)
     sides = np.nan_to_num(chart.box_geometry(process.frame, low, high)[1])
     position = process.centre[:, None, None, None] + sides[..., None] * [-0.5, 0, 0.5]
     terms = process.sites(position, dict.fromkeys(process.covariates, np.ones(position.shape[1:]))).trend
     slope, bend = terms @ [-0.5, 0, 0.5], terms @ [0.5, -1, 0.5]
     slope_variance, bend_variance = (squares(stretch(trend.basis, each)) for each in (slope, bend))
-    size = np.abs(np.tensordot(trend.coefficients, bend, axes=1)) + slope_variance / 2
-    return 2 / 45 * (size**2 + bend_variance) / ESTIMATE_TOLERANCE
+    unit = process.transform.unit(system.sill)
+    size = np.abs(np.tensordot(trend.coefficients, bend, axes=1)) + slope_variance / 2 / unit
+    return 2 / 45 * (size**2 + bend_variance) / unit**2 / ESTIMATE_TOLERANCE
 
 
 def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:

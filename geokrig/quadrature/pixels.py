@@ -27,7 +27,8 @@ class Parts:
     Where a shape stands for many pixels, `offset` mends its lognormal mean and `scatter` is the variance
     of the trend's terms among them. `unevenness` is the variance of their scales, over its mean square,
     and `patchiness` is the same for their prior means. `tilt` is the logarithm of the area scale at
-    its nodes over that of its pixels. `slack` is that of `Pieces`.
+    its nodes over that of its pixels. Without a closed form, `offset` mends the prior's mean centre, and
+    `mottle` is the variance of its centres. `slack` is that of `Pieces`.
     """
 
     piece: Array
@@ -39,10 +40,11 @@ class Parts:
     unevenness: Array
     patchiness: Array
     tilt: Array
+    mottle: Array
 
     @classmethod
     def plain(cls, piece: Array, shapes: Shapes, slack: Array, covariates: Covariates) -> Parts:
-        return cls(piece, shapes, slack, covariates, *np.zeros((5, len(piece))))
+        return cls(piece, shapes, slack, covariates, *np.zeros((6, len(piece))))
 
     @staticmethod
     def joined(parts: list[Parts]) -> Parts:
@@ -145,34 +147,40 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
     process, count, origin = system.process, len(pieces), pieces.shapes.centroid
     sources = process.covariates
 
-    def described(covariates: Covariates, size: int) -> tuple[Array, Array, Array]:
-        """The logarithm of the weight, the square of the trend's terms, and the scale."""
+    def described(covariates: Covariates, size: int) -> tuple[Array, Array, Array, Array]:
+        """The logarithm of the weight, the square of the trend's terms, the scale, and the centre."""
         sites = process.sites(_origins(process, size), covariates)
-        level = sites.offset + system.trend.coefficients @ sites.trend + process.variance(sites.scale) / 2
+        centre = sites.offset + system.trend.coefficients @ sites.trend
+        level = centre + process.variance(sites.scale) / 2
         scale = np.ones(size) if sites.scale is None else sites.scale
         return (
             level * process.transform.curvature,
             np.square(system.trend.basis @ sites.trend).sum(axis=0),
             scale,
+            centre * (not process.transform.closed_form),
         )
 
-    sums = np.zeros((13 + len(sources), count))
+    sums = np.zeros((15 + len(sources), count))
     for part in cut_at_pixels(process, chart, pieces):
-        level, terms, scale = described(part.covariates, len(part.piece))
+        level, terms, scale, centre = described(part.covariates, len(part.piece))
         weight = part.shapes.area * np.exp(level)
         x, y = part.shapes.centroid - origin[:, part.piece]
         second = part.shapes.spread + np.stack([x * x, x * y, y * y])
         ground = chart.ground_area(process.frame, part.shapes.nodes().mean(axis=1))
-        valued = ground * np.stack([terms, scale, scale**2, *(part.covariates[each] for each in sources)])
+        valued = ground * np.stack(
+            [terms, scale, scale**2, centre, centre**2, *map(part.covariates.__getitem__, sources)]
+        )
         weighted = weight * np.stack([x, y, *second, np.exp(level), ground, *valued])
         for row, values in enumerate([part.shapes.area, weight, part.shapes.area * ground, *weighted]):
             sums[row] += np.bincount(part.piece, values, minlength=count)
     piece = np.flatnonzero(sums[0] > 0)
     area, weight, on_ground = sums[:3, piece]
     x, y, xx, xy, yy, heavy_mean, ground = sums[3:10, piece] / weight
-    mean_terms, mean_scale, scale_squared, *values = sums[10:, piece] / sums[9, piece]
+    mean_terms, mean_scale, scale_squared, mean_centre, centre_squared, *values = (
+        sums[10:, piece] / sums[9, piece]
+    )
     covariates: Covariates = dict(zip(sources, values, strict=True))
-    level, terms, _ = described(covariates, len(piece))
+    level, terms, _, centre = described(covariates, len(piece))
     heights = None if pieces.heights is None else pieces.heights[:, piece]
     shapes = Shapes(area, origin[:, piece] + [x, y], np.stack([xx - x * x, xy - x * y, yy - y * y]), heights)
     unevenness = np.maximum(scale_squared - mean_scale**2, 0) / (scale_squared + 1e-300)
@@ -182,11 +190,12 @@ def lumped(system: System, chart: Chart, pieces: Pieces) -> Parts:
         shapes,
         1 - (1 - pieces.slack[piece]) * area / pieces.shapes.area[piece],
         covariates,
-        np.log(weight / area) + tilt - level,
+        np.log(weight / area) + tilt - level + mean_centre - centre,
         np.maximum(mean_terms - terms, 0),
         unevenness,
         np.maximum(1 - weight / area / heavy_mean, 0),
         tilt,
+        np.maximum(centre_squared - mean_centre**2, 0),
     )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .. import limits
@@ -12,6 +14,7 @@ from ..messages import GeokrigError
 from ..targets.features import Features
 from ..targets.grid import GridSpec
 from ..targets.points import PointTile
+from ..transforms.monotone import Monotone
 from .conditioning import Conditioning
 from .discretisation import Discretisation
 from .matching import MomentMatching, kriged_moments
@@ -113,11 +116,18 @@ def _from_nodes(view: Conditioning, matching: MomentMatching) -> tuple[Array, Ar
         errors += matching.slope[:, rows].T @ matching.slope[:, columns]
         return errors + matching.lacking[block[rows], None] * (block[rows, None] == block[columns])
 
-    means = transform.mean(matching.level, np.concatenate([covariance(s, s).diagonal() for s in strips]))
+    variances = np.concatenate([covariance(s, s).diagonal() for s in strips]) + matching.smoothing
+    means = transform.mean(matching.level, variances)
     masses = matching.share * transform.slope(means)
+    series = transform.series(matching.level, variances) if isinstance(transform, Monotone) else None
     for rows in strips:
         columns, first, last = every[rows[0] :], block[rows[0]], block[rows[-1]] + 1
-        pairs = transform.kernel(covariance(rows, columns)) * np.outer(masses[rows], masses[columns])
+        kernel = (
+            transform.kernel
+            if series is None
+            else partial(series[rows, None].covariance, series[None, columns])
+        )
+        pairs = kernel(covariance(rows, columns)) * np.outer(masses[rows], masses[columns])
         pairs = np.add.reduceat(pairs, starts[first:-1] - rows[0], axis=1)
         total[first:last, first:] += np.add.reduceat(pairs, starts[first:last] - rows[0], axis=0)
     total = np.triu(total)

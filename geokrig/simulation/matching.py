@@ -15,10 +15,14 @@ from ..engine.solver import Patch
 from ..kriging.farfield import Expansion
 from ..kriging.nodes import Rule
 from ..kriging.system import System
+from ..numerics.hermite import Series
 from ..numerics.nodes import PAIRS_AT_ONCE, Nodes, outer, squares
 from ..targets.tiles import Tile
 from ..transforms.base import Row, Transform
+from ..transforms.monotone import Monotone
 from .conditioning import Conditioning, Leaf
+
+_MOST_STEPS = 30  # of Newton's method, which mostly needs under five
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,8 @@ class MomentMatching:
     nodes do not vary quite as the whole block does: `gain` takes away an excess, and noise of
     variance `lacking`, on the transformed scale, makes up a lack. `empty` marks blocks with no value,
     and `coarse` says that many gains are far from 1. Overlapping polygons are `mixing` times the blocks,
-    plus `offset`.
+    plus `offset`. Without a closed form, each node's transform is averaged over a normal with the variance
+    `smoothing`, which is what a place varies by and its node does not.
     """
 
     level: Array
@@ -41,6 +46,7 @@ class MomentMatching:
     coarse: bool = False
     mixing: Any = None
     offset: Array | None = None
+    smoothing: Array | float = 0.0
 
     @classmethod
     def of(cls, view: Conditioning) -> MomentMatching:
@@ -64,23 +70,55 @@ def _for_blocks(view: Conditioning) -> MomentMatching:
     layout, transform = view.layout, view.process.transform
     mean, variance = kriged_moments(view, layout.tile)
     with np.errstate(all="ignore"):
-        centre, target = transform.matched(mean, variance)
+        centre, target = transform.matched(mean, variance) if transform.closed_form else (mean, variance)
     empty = ~np.isfinite(centre + target)
     mean, target = np.where(empty, 1.0, mean), np.where(empty, 0.0, target)
-    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, slopes.
-    found = np.zeros((4 + len(view.sites.trend), len(layout)))
+    wanted = np.stack([mean, target])
+    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, the
+    # centre and variance of Z there, and slopes.
+    found = np.zeros((6 + len(view.sites.trend), len(layout)))
 
     def prepare(_: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
-        return expansion, lambda leaf: list(_matched(view, expansion.system, leaf, target[leaf.blocks]))
+        return expansion, lambda leaf: list(_matched(view, expansion.system, leaf, wanted[:, leaf.blocks]))
 
     for batches in view.on_leaves(prepare):
         for nodes, rows in batches:
             found[:, nodes] += rows
-    share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[4:]
+    share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[6:]
     coarse = bool(np.mean(gain[layout.starts[:-1]] < 0.9, where=~empty) > 0.1) if not empty.all() else False
-    level = transform.centre(mean.repeat(layout.counts), spread + squares(slope) + lacking)
-    mixed = () if layout.targets is None else _mixing(view, layout.targets, mean, empty)
-    return MomentMatching(level, slope, gain, share, lacking[layout.starts[:-1]], empty, coarse, *mixed)
+    drawn, smoothing = spread + squares(slope) + lacking, np.zeros(())
+    if isinstance(transform, Monotone):
+        centres, whole = np.nan_to_num(found[4]), np.fmax(found[5], drawn)
+        level = _levelled(
+            transform, centres, whole, share, mean, layout.sums, partial(np.repeat, repeats=layout.counts)
+        )
+        smoothing = whole - drawn
+    else:
+        level = transform.centre(mean.repeat(layout.counts), drawn)
+    mixing, offset = (None, None) if layout.targets is None else _mixing(view, layout.targets, mean, empty)
+    lacking = lacking[layout.starts[:-1]]
+    return MomentMatching(level, slope, gain, share, lacking, empty, coarse, mixing, offset, smoothing)
+
+
+def _levelled(
+    transform: Monotone,
+    centres: Array,
+    variances: Array,
+    share: Array,
+    mean: Array,
+    by_block: Callable[[Array], Array],
+    by_node: Callable[[Array], Array],
+) -> Array:
+    """The nodes' centres, moved together in each block until they give its mean."""
+    reach = np.sqrt(by_block(share * variances)) + 1e-150
+    for _ in range(_MOST_STEPS):
+        series = transform.series(centres, variances, 1)
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num((mean - by_block(share * series.mean)) / by_block(share * series.slope))
+        centres = centres + by_node(np.clip(step, -reach, reach))
+        if not (np.abs(step) > 1e-2 * reach).any():
+            break
+    return centres
 
 
 def _mixing(view: Conditioning, targets: Tile, means: Array, empty: Array) -> tuple[Any, Array]:
@@ -111,12 +149,12 @@ def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> I
             sites = view.sites.map(partial(np.take, indices=own, axis=-1))
             rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
             with np.errstate(all="ignore"):
-                rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[batch])
+                rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[:, batch])
             yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
 
 
-def _match(view: Conditioning, rule: Rule, nodes: Nodes, target: Array) -> Array:
-    """`target` is each block's variance on the transformed scale, by moment matching."""
+def _match(view: Conditioning, rule: Rule, nodes: Nodes, wanted: Array) -> Array:
+    """`wanted` is each block's mean and variance: with a closed form, that on the transformed scale."""
     process, neighbours, every = view.among_nodes, view.neighbours, slice(None)
     share, blind = rule.weights, ~rule.weights.any(axis=0)
     logs = np.where(share > 0, process.transform.curvature * process.transform.surface(nodes), -np.inf)
@@ -126,7 +164,12 @@ def _match(view: Conditioning, rule: Rule, nodes: Nodes, target: Array) -> Array
     prior = rule.covariance(process, every)
     errors = (prior - nodes.gram(every)) * ~blind
     trend = outer(slope, slope, every) + np.zeros_like(errors)
-    fit = partial(_fraction, process.transform)
+    (mean, target), transform = wanted, process.transform
+    centres, whole, fit = np.zeros(1), np.zeros(1), partial(_fraction, transform)
+    if isinstance(transform, Monotone):
+        centres, whole = np.nan_to_num([transform.surface(nodes), nodes.conditional_variance])
+        centres = _levelled(transform, centres, whole, share, mean, partial(np.sum, axis=0), np.atleast_2d)
+        fit = partial(_fraction_by_series, transform.series(centres, whole))
     # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
     kept = fit(pairs, np.zeros(1), trend, target)[0]
     gain, lacking = fit(pairs, kept * trend, errors, target)
@@ -138,7 +181,9 @@ def _match(view: Conditioning, rule: Rule, nodes: Nodes, target: Array) -> Array
         gain = gain * (1 - neighbours.given * np.nan_to_num(need).clip(0, 1))
         lacking = fit(pairs, kept * trend + gain * errors, np.zeros(1), target)[1]
     spread = gain * np.einsum("qqb->qb", errors)
-    return np.stack(np.broadcast_arrays(share, gain, spread, lacking, *(slope * np.sqrt(kept))))
+    return np.stack(
+        np.broadcast_arrays(share, gain, spread, lacking, centres, whole, *(slope * np.sqrt(kept)))
+    )
 
 
 def _fraction(
@@ -151,7 +196,7 @@ def _fraction(
     curvature = transform.curvature
     ceiling = 600 / curvature if curvature else np.inf  # short of overflow
     fraction, lacking = np.ones(len(target)), None
-    for _ in range(30):
+    for _ in range(_MOST_STEPS):
         terms = pairs * transform.kernel(np.minimum(fixed + fraction * varying, ceiling))
         total = _total(terms)
         excess = transform.inverse_kernel(total) - target
@@ -164,6 +209,28 @@ def _fraction(
         if not pending.any():
             break
     return fraction, cast(Array, lacking)
+
+
+def _fraction_by_series(
+    series: Series, pairs: Array, fixed: Array, varying: Array, target: Array
+) -> tuple[Array, Array]:
+    """The same for a target in the data's units, with a series for each node."""
+    covariance = partial(series[:, None].covariance, series[None])
+
+    def solved(base: Array, direction: Array | float, start: float, most: Array | float) -> Array:
+        amount = np.full(len(target), start)
+        for _ in range(_MOST_STEPS):
+            gaussian = base + amount * direction
+            excess = _total(pairs * covariance(gaussian)) - target
+            step = np.nan_to_num(excess / _total(pairs * covariance(gaussian, rate=True) * direction))
+            earlier, amount = amount, np.clip(amount - step, 0, most)
+            if not ((np.abs(excess) > 1e-2 * target) & (amount != earlier)).any():
+                break
+        return amount
+
+    return solved(fixed, varying, 1.0, 1.0), solved(
+        fixed + varying, 1.0, 0.0, np.square(series.sd).max(axis=0)
+    )
 
 
 def _total(pairs: Array) -> Array:

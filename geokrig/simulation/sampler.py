@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Array
 from ..engine.solver import Solver
+from ..numerics.nodes import squares
 from ..threads import in_threads
+from ..transforms.monotone import Monotone
 from .conditioning import Conditioning
 from .discretisation import Discretisation
 from .errors import Exact, Residual, plan_errors
@@ -38,6 +41,17 @@ class Sampler:
             )
         return remarks
 
+    @cached_property
+    def _smoothed(self) -> Callable[[Array], Array] | None:
+        """From the nodes' Z to their values, where there is no closed form."""
+        process, matching, layout = self.view.process, self.matching, self.view.layout
+        if not isinstance(process.transform, Monotone) or layout.points or matching.empty.all():
+            return None
+        used = ~matching.empty.repeat(layout.counts)
+        prior = np.nanmax(process.variance(self.view.sites.scale)) + process.model.nugget
+        sd = np.sqrt(prior + squares(matching.slope)[used] + matching.lacking.max())
+        return process.transform.series.tabulated(matching.level[used], sd, np.nan_to_num(matching.smoothing))
+
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""
         layout, matching, transform = self.view.layout, self.matching, self.view.process.transform
@@ -48,6 +62,7 @@ class Sampler:
             if torus is None
             else tuple((layout.tile.low - layout.tile.low.min(axis=1)[:, None]).astype(int))
         )
+        smoothed = self._smoothed
 
         def finish(chosen: range) -> None:
             for row in chosen:
@@ -57,18 +72,19 @@ class Sampler:
                 ):
                     nodes += normal * slope
                 with np.errstate(all="ignore"):
-                    drawn = transform.shifted(nodes)
-                    if not layout.points:
-                        noise = (
-                            randoms[row].standard_normal(len(lacking))
-                            if torus is None
-                            else torus.draw(randoms[row])[cells]
-                        )
-                        drawn = transform.centre(
-                            layout.sums(np.multiply(drawn, matching.share, out=drawn)), 0.0
-                        )
-                        drawn = transform.shifted(drawn + lacking * noise)
-                values[row] = drawn
+                    if layout.points:
+                        values[row] = transform.shifted(nodes)
+                        continue
+                    random = randoms[row]
+                    noise = (
+                        random.standard_normal(len(lacking)) if torus is None else torus.draw(random)[cells]
+                    )
+                    if smoothed:
+                        nodes += (lacking * noise).repeat(layout.counts)
+                        values[row] = layout.sums(smoothed(nodes) * matching.share)
+                    else:
+                        drawn = transform.centre(layout.sums(transform.shifted(nodes) * matching.share), 0.0)
+                        values[row] = transform.shifted(drawn + lacking * noise)
 
         step, every = max(1, 200_000 // len(layout)), range(len(randoms))
         list(in_threads(finish, (every[start : start + step] for start in every[::step])))

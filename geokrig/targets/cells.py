@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
 from ..model.frame import Frame
+from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.nodes import Nodes
 from ..quadrature.blocks import average_blocks, variance_left
@@ -34,9 +35,7 @@ class BoxTile(Tile):
     """Boxes of any size, anywhere."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        process = expansion.system.process
-
-        def whole_mean(boxes: Array, scales: Array | None) -> Array:
+        def whole_mean(process: Process, boxes: Array, scales: Array | None) -> Array:
             sides = self.chart.box_geometry(process.frame, self.low[:, boxes], self.high[:, boxes])[1]
             return parallelogram_mean(process, sides, scales)
 
@@ -58,8 +57,9 @@ class CellTile(BoxTile):
             cells = simple[index]
             moments[:, cells] = block_moments(system, nodes, estimator)
             wild |= runs_wild(system, nodes)
-            if (transform := system.process.transform).curvature:
-                steep[cells] = steepness_error(np.ptp(transform.surface(nodes), axis=0)) > 1
+            if (transform := system.process.transform).bends:
+                span = np.ptp(transform.surface(nodes), axis=0) / transform.span(nodes).min(axis=0)
+                steep[cells] = steepness_error(span) > 1
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
@@ -79,22 +79,25 @@ class CellTile(BoxTile):
         process = expansion.system.process
         count, bent = 2 ** len(self.low), self._bent(process.frame)
         congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
-        unresolved = None
+        cusp = None
         for local, index in expansion.leaves(
             self.locator(expansion), self.low, self.high, np.full(len(self), count)
         ):
             cells = self.low.take(index, axis=1)
             sites = self.chart.sites(process, _gauss_nodes(cells))
-            if unresolved is None or not congruent:
-                sample = sites[:, :1] if congruent else sites
-                unresolved = unresolved_in_pieces(process, sample.position, sample.scale)
+            if cusp is None or not congruent:
+                cusp = _cusp(process, sites[:, :1] if congruent else sites)
             flat = sites.map(
                 lambda array: array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
             )
             kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
             area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
-            rule = Rule(sites, area / area.sum(axis=0), unresolved[None], congruent=congruent)
+            rule = Rule(sites, area / area.sum(axis=0), cusp(1), congruent=congruent, cusp=cusp)
             yield index, rule.nodes(expansion.system, kriged)
+
+
+def _cusp(process: Process, sites: Sites) -> Callable[[int], Array]:
+    return cache(lambda n: unresolved_in_pieces(process.of_order(n), sites.position, sites.scale)[None])
 
 
 def _gauss_nodes(cells: Array) -> Array:

@@ -67,9 +67,11 @@ def _on_observations(system: System, sites: Sites, observation: Array, estimator
     moments = block_moments(
         system, point_nodes(system, sites, Expansion.direct(system).from_covariance(covariance)), estimator
     )
-    observed = data.values[observation] + data.sites.offset[observation]
-    exact = (data.noise[observation] == process.model.nugget) & sites.complete
+    observed = data.recorded.values[observation] + data.sites.offset[observation]
+    exact = data.exact_under(process)[observation] & sites.complete
     exact &= np.isclose(sites.offset, data.sites.offset[observation], rtol=1e-12, atol=1e-12)
     moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = process.transform.shifted(observed[exact])
     moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], exact] = 0
+    if process.transform.extra_rows:
+        moments[-2, exact], moments[-1, exact] = observed[exact], 0
     return moments

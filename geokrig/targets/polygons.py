@@ -37,9 +37,7 @@ class PolygonTile(Tile):
         return replace(super().take(index), geometries=self.geometries[index])
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        process = expansion.system.process
-
-        def whole_mean(polygons: Array, scales: Array | None) -> Array:
+        def whole_mean(process: Process, polygons: Array, scales: Array | None) -> Array:
             outlines = (self._outline(process, polygon) for polygon in polygons)
             pairs = zip(outlines, repeat(None) if scales is None else scales, strict=False)
             return np.array([outline_mean(process, *outline, scale) for outline, scale in pairs])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar
@@ -40,6 +41,10 @@ class Curve(ABC):
     """The value of every Z under some level, if there is one."""
     nodes: ClassVar[int] = 24
     """Gauss nodes that hold its mean over a normal to 1e-6."""
+
+    def bend(self, variance: Array) -> Array | float:
+        """About h″/h′, once h is smoothed by a normal, apart from what a floor adds."""
+        return 0.0
 
     def growth(self, sd: Array) -> Array | float:
         """How far up, in standard deviations, h² moves the weight of a normal."""
@@ -119,6 +124,19 @@ class Transform(Curve):
         spread = self.inverse_kernel(variance / slope / slope)
         return self.centre(mean, spread), spread
 
+    def normals(self, moments: Array, weights: Sequence[float] | Array) -> Normals:
+        """The distribution of each block, from the moments (parts, rows, blocks) of a mixture."""
+        centre, spread = self.matched(moments[:, Row.CONDITIONAL_MEAN], moments[:, Row.CONDITIONAL_VARIANCE])
+        return Normals(self, centre, np.sqrt(spread))
+
+    @property
+    def bends(self) -> bool:
+        return bool(self.curvature) or not self.closed_form
+
+    def span(self, nodes: Nodes) -> Array:
+        """The change in Z at each node over which its mean bends as exp does over 1."""
+        return np.ones((1, 1))
+
     @abstractmethod
     def mean_gap(self, centre: Array, variance: Array, other: Array, other_variance: Array | float) -> Array:
         """E|h(X) - h(Y)| for independent normals."""
@@ -136,3 +154,22 @@ class Transform(Curve):
         self, moments: Array, move: Array, trend_move: Array, gain: Array, through_trend: Array
     ) -> None:
         """Alter moments for new observations: with kriging/update.py's symbols, κ·z, η·z, κ·κ and κ·η."""
+
+
+@dataclass(frozen=True)
+class Normals:
+    """A block's value as a rising function of a normal level. `centre` and `sd` are (parts, blocks)."""
+
+    transform: Transform
+    centre: Array
+    sd: Array
+
+    def value(self, level: Array) -> Array:
+        return self.transform.inverse(level)
+
+    def level(self, value: float) -> Array:
+        """The greatest level that gives no more than this value."""
+        return np.nan_to_num(self.transform.forward(value), nan=-np.inf)
+
+    def slope(self, level: Array) -> Array | float:
+        return self.transform.slope(self.transform.shifted(level)) if np.isfinite(level) else 1.0

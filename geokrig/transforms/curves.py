@@ -69,6 +69,9 @@ class Scores(Curve):
     def shifted(self, z: Array, /) -> Array:
         return np.interp(z, *self._columns)
 
+    def bend(self, variance: Array) -> Array:
+        return 0.7 / np.sqrt(variance + _SMOOTHING**2)
+
     def growth(self, sd: Array) -> float:
         return 3.0  # the table's last score, for a thousand values
 
@@ -76,7 +79,7 @@ class Scores(Curve):
 def score_table(values: Array, below: Array, above: Array) -> tuple[tuple[float, float], ...]:
     """The values' normal scores, smoothed. There must be two distinct values.
 
-    Non-detects at one limit are spread evenly under it. Zeros end at their share's score, and start the table.
+    Non-detects at one limit are spread evenly under it. The table starts at the score of the zeros' share.
     """
     from scipy.special import ndtri
 

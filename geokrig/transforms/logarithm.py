@@ -22,6 +22,9 @@ class Logarithm(Transform):
     def shifted(self, z: Array) -> Array:
         return np.exp(z)
 
+    def bend(self, variance: Array) -> float:
+        return 1.0
+
     def growth(self, sd: Array) -> Array:
         return 2 * sd
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,17 +12,22 @@ import numpy as np
 from ..arrays import Array
 from ..numerics.hermite import Expander
 from ..numerics.nodes import Nodes
-from .base import Curve, Transform
+from .base import Curve, Normals, Row, Transform
+from .series_moments import block_moments
 
 
 @dataclass(frozen=True, kw_only=True)
 class Monotone(Transform):
-    """Nodes are laid out for the Gaussian field itself, so `slope` and `kernel` are those of Z."""
+    """Nodes are laid out for the Gaussian field itself, so `slope` and `kernel` are those of Z.
+
+    With another `order`, the kernel is that power of the covariance, as in a later term of the series.
+    """
 
     curvature, closed_form, extra_rows = 0.0, False, 2
 
     curve: Curve
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    order: int = 1
 
     @property
     def distribution(self) -> str:  # type: ignore[override]
@@ -60,9 +66,10 @@ class Monotone(Transform):
         return math.sqrt(sill) / 3
 
     def kernel(self, covariance: Array, /) -> Array:
-        return covariance
+        return covariance if self.order == 1 else covariance**self.order
 
-    inverse_kernel = kernel
+    def inverse_kernel(self, covariance: Array, /) -> Array:
+        return covariance
 
     def mean(self, centre: Array, variance: Array | float, /) -> Array:
         return self.series(centre, variance, 0).mean
@@ -88,12 +95,60 @@ class Monotone(Transform):
     def surface(self, nodes: Nodes) -> Array:
         return nodes.prior_mean + nodes.residual
 
-    def block_moments(self, nodes: Nodes, estimator: str) -> Array:
-        from .series_moments import block_moments
+    def span(self, nodes: Nodes) -> Array:
+        variance, centre, (low, high) = nodes.conditional_variance, self.surface(nodes), self.kinks
+        inside, sd = np.minimum(centre - low, high - centre), np.sqrt(variance) + 1e-150
+        # Beyond a kink the mean falls as a normal's tail does, until nothing is left of it.
+        depth = np.where(inside < -5 * sd, -1, np.clip(-inside / sd, 0, 3))
+        bend = (1 + depth) / np.hypot(sd, np.maximum(inside, 0) / 3)
+        return 1 / np.maximum(bend, self.curve.bend(variance) + 1e-150)
 
+    def normals(self, moments: Array, weights: Sequence[float] | Array) -> Normals:
+        """The discrete Gaussian model. The parts of a mixture share one smoothing, and keep their means."""
+        mean, variance = moments[:, Row.CONDITIONAL_MEAN], moments[:, Row.CONDITIONAL_VARIANCE]
+        whole = np.maximum(moments[:, -1], 0)
+        centre = self.series.centre(mean, whole, moments[:, -2])
+        series, shared = self.series(centre, whole), whole
+        for _ in range(50):  # the series is convex, so Newton's method falls steadily
+            excess = series.covariance(series, shared) - variance * (1 + 1e-9)
+            step = np.where(excess > 0, excess / (series.covariance(series, shared, rate=True) + 1e-300), 0)
+            shared = np.maximum(shared - step, 0)
+            if not (step > 1e-5 * shared + 1e-12 * whole).any():
+                break
+        smoothing = np.tensordot(weights, whole - shared, axes=1)
+        if len(moments) > 1:
+            centre = self.series.centre(mean, shared + smoothing, centre)
+        return _Smoothed(self, centre, np.sqrt(shared), smoothing)
+
+    def block_moments(self, nodes: Nodes, estimator: str) -> Array:
         return block_moments(self.series, nodes)
 
     def update(
         self, moments: Array, move: Array, trend_move: Array, gain: Array, through_trend: Array
     ) -> None:
         raise NotImplementedError("A live map without a closed form is drawn afresh.")
+
+
+@dataclass(frozen=True)
+class _Smoothed(Normals):
+    """The function is h averaged over a normal with the variance `smoothing`, which a block averages out."""
+
+    transform: Monotone
+    smoothing: Array
+
+    def value(self, level: Array) -> Array:
+        return self.transform.unshifted(self.transform.mean(level, self.smoothing))
+
+    def level(self, value: float) -> Array:
+        transform, (floor, ceiling) = self.transform, self.transform.limits
+        if value == floor:  # a block counts as wholly at its floor when all but 0.1% of it is
+            return transform.kinks[0] - 3 * np.sqrt(self.smoothing)
+        if value >= ceiling or np.isnan(transform.forward(value)):
+            return np.full_like(self.smoothing, np.inf if value >= ceiling else -np.inf)
+        return transform.centre(np.array(value + transform.shift), self.smoothing)
+
+    def slope(self, level: Array) -> Array:
+        least = 1e-10 * np.square(self.sd).max(axis=0)  # the series differentiates over its own width
+        inside = np.isfinite(level) & (level != self.transform.kinks[0] - 3 * np.sqrt(self.smoothing))
+        slope = self.transform.series(np.where(inside, level, 0), self.smoothing + least, 1).slope
+        return np.where(inside, slope, np.inf)

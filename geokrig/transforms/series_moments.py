@@ -2,38 +2,130 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.hermite import Expander
-from ..numerics.nodes import Nodes, outer, pair_sum, row_strips, squares
+from ..numerics.hermite import Expander, Series
+from ..numerics.nodes import Nodes, outer, pair_sum, row_strips
+
+# What pooling may cost a mean and a variance: a third of the 0.1% and 1% that blocks are held to.
+_MEAN_TOLERANCE, _VARIANCE_TOLERANCE = 3e-4, 3e-3
+_NEGLIGIBLE = 1e-3  # of the prior's standard deviation: a mean under it is held to that, not to itself
+# Correlations at which a polynomial meets the kernel. They crowd toward 0, where most of a long piece lies.
+_CORRELATIONS = np.array([0, 0.08, 0.3, 0.65, 1])
 
 
-def block_moments(series: Expander, nodes: Nodes) -> Array:
+def block_moments(expand: Expander, nodes: Nodes) -> Array:
+    """The rows of `Row`, then the centre and the variance of Z at a place taken at random in the block."""
     weights = np.broadcast_to(nodes.weights, nodes.residual.shape)
-    total = nodes.prior_variance + nodes.nugget + 0 * weights
-    centre = nodes.prior_mean + nodes.residual
-    spread = np.maximum(total - nodes.explained + squares(nodes.d) + nodes.scatter, 0)
-    given, prior = series(centre, spread), series(nodes.prior_mean + 0 * weights, total)
-    mean = (weights * given.mean).sum(axis=0)
-    cusp = weights * weights * nodes.unresolved
-    if len(weights) == 1:
-        variance, block = given.covariance(given, spread)[0], prior.covariance(prior, total)[0]
-        explained = prior.covariance(prior, nodes.explained)[0]
-    else:
-        variance = (cusp * given.covariance(given, spread - nodes.nugget, True)).sum(axis=0)
-        block = (cusp * prior.covariance(prior, total - nodes.nugget, True)).sum(axis=0)
-        explained = 0 * block
-        for rows in row_strips(*weights.shape):
-            covariance, gram = nodes.covariance(rows), nodes.gram(rows)
-            left = covariance - gram + outer(nodes.d, nodes.d, rows)
-            variance += pair_sum(weights, given[rows, None].covariance(given[None], left), rows)
-            block += pair_sum(weights, prior[rows, None].covariance(prior[None], covariance), rows)
-            explained += pair_sum(weights, prior[rows, None].covariance(prior[None], gram), rows)
-    middle = (weights * centre).sum(axis=0)
-    pooled = (weights * (spread + (centre - middle) ** 2)).sum(axis=0)
-    terms = np.einsum("kqb,qb->kb", nodes.terms, weights)
-    prior_mean = (weights * prior.mean).sum(axis=0)
-    return np.stack(
-        [mean, block - explained, mean, variance, block, prior_mean, explained, *terms, middle, pooled]
+    whole = nodes.prior_variance + nodes.nugget + nodes.mottle
+    given = _Pooled.of(weights, nodes.prior_mean + nodes.residual, nodes.conditional_variance + nodes.mottle)
+    prior = _Pooled.of(weights, nodes.prior_mean, whole)
+    sums = np.zeros((5, weights.shape[1]))
+    for rows in row_strips(*weights.shape):
+        covariance, gram, left = _pairs(nodes, rows)
+        for total, each in zip(sums, (covariance, gram, left, covariance**2, left**2), strict=True):
+            total += pair_sum(weights, each, rows)
+    covariance, gram, left = sums[:3]
+    cusp = np.einsum("qb,qb->b", weights, weights * nodes.unresolved)
+    after, before = given.series(expand), prior.series(expand)
+    found = np.stack(
+        [
+            after.mean,
+            after.covariance(after, left + cusp),
+            before.mean,
+            before.covariance(before, covariance + cusp),
+            before.covariance(before, gram),
+        ]
     )
+    if len(weights) > 1:
+        swing = np.abs(sums[3] - covariance**2) + np.abs(sums[4] - left**2)
+        swing = np.sqrt(swing) / np.maximum(np.minimum(left, covariance - gram) + cusp, 1e-300)
+        slight = _NEGLIGIBLE * np.sqrt(found[3])
+        errors = np.maximum(given.error(after, swing, slight), prior.error(before, swing, slight))
+        if len(apart := np.flatnonzero(errors > 1)):
+            found[:, apart] = _node_by_node(expand, nodes, given, prior, apart)
+    mean, variance, prior_mean, block, explained = found
+    error, variance = np.maximum(block - explained, 0), np.maximum(variance, 0)
+    terms = np.einsum("kqb,qb->kb", nodes.terms, weights)
+    return np.stack(
+        [mean, error, mean, variance, block, prior_mean, explained, *terms, given.centre, given.variance]
+    )
+
+
+def _pairs(nodes: Nodes, rows: slice) -> tuple[Array, Array, Array]:
+    """C, G and P."""
+    covariance, gram = nodes.covariance(rows), nodes.gram(rows)
+    return covariance, gram, covariance - gram + outer(nodes.d, nodes.d, rows)
+
+
+@dataclass(frozen=True)
+class _Pooled:
+    """The normals at a block's nodes, taken as one. `unlike` is how much they differ, over its variance."""
+
+    centres: Array
+    variances: Array
+    centre: Array
+    variance: Array
+    unlike: Array
+
+    @classmethod
+    def of(cls, weights: Array, centres: Array, variances: Array) -> _Pooled:
+        centres, variances, _ = np.broadcast_arrays(centres, variances, weights)
+        if (centres == centres[0, 0]).all() and (variances == variances[0, 0]).all():
+            return cls(centres, variances, centres[0], variances[0], np.zeros(1))
+        centre, variance = (np.einsum("qb,qb->b", weights, each) for each in (centres, variances))
+        among, uneven = (
+            np.einsum("qb,qb->b", weights, np.square(each))
+            for each in (centres - centre, variances - variance)
+        )
+        variance += among
+        return cls(centres, variances, centre, variance, (among + np.sqrt(uneven) / 2) / (variance + 1e-300))
+
+    def series(self, expand: Expander) -> Series:
+        return expand(self.centre, self.variance)
+
+    def error(self, series: Series, swing: Array, slight: Array) -> Array:
+        """In tolerances: the first terms that pooling leaves out. `swing` is how the pairs differ."""
+        squares = np.square(series.coefficients)
+        orders = np.arange(2, len(squares) + 1)
+        bend = np.sqrt(orders**2 @ squares[1:] / (squares.sum(axis=0) + np.square(slight) + 1e-300))
+        apart = np.sqrt(self.unlike)
+        in_mean = np.sqrt(squares[2:].sum(axis=0)) * apart**3 / (np.abs(series.mean) + slight + 1e-300)
+        in_variance = bend * swing * (1.5 * apart + bend * np.minimum(swing, 1) / 2) + bend**2 * apart**3
+        return np.maximum(in_mean / _MEAN_TOLERANCE, in_variance / _VARIANCE_TOLERANCE)
+
+
+def _node_by_node(expand: Expander, nodes: Nodes, given: _Pooled, prior: _Pooled, blocks: Array) -> Array:
+    def chosen(array: Array | float) -> Array:
+        return np.broadcast_to(array, (*np.shape(array)[:-2], *nodes.residual.shape))[..., blocks]
+
+    weights, found = chosen(nodes.weights), np.zeros((5, len(blocks)))
+    peak, noise = chosen(nodes.prior_variance), chosen(nodes.nugget + nodes.mottle + 0 * nodes.weights)
+    after, before = (expand(chosen(each.centres), chosen(each.variances)) for each in (given, prior))
+    cusps = [chosen(nodes.cusp(order)) / (peak**order + 1e-300) for order in range(1, len(_CORRELATIONS) + 1)]
+    lacking = np.tensordot(_interpolation().T, np.stack(cusps), 1)
+    for row, series, variances in ((0, after, given.variances), (2, before, prior.variances)):
+        shared = chosen(variances) - noise
+        values = [series.covariance(series, shared - (1 - each) * peak) for each in _CORRELATIONS]
+        values.append(series.covariance(series, shared, rate=True) * peak)
+        found[row] = (weights * series.mean).sum(axis=0)
+        found[row + 1] = (weights**2 * (lacking * np.stack(values)).sum(axis=0)).sum(axis=0)
+    for rows in row_strips(*nodes.residual.shape):
+        for row, series, pairs in zip((3, 4, 1), (before, before, after), _pairs(nodes, rows), strict=True):
+            pairs = pairs if pairs.shape[-1] == 1 else pairs[..., blocks]
+            found[row] += pair_sum(weights, series[rows, None].covariance(series[None], pairs), rows)
+    return found
+
+
+@cache
+def _interpolation() -> Array:
+    """From values at the correlations and the slope at 1, to the coefficients of their powers from the first.
+
+    Nodes miss a cusp in each power of the covariance by a known amount, and so in any polynomial of it.
+    """
+    orders = np.arange(len(_CORRELATIONS) + 1)
+    return np.linalg.inv(np.vstack([_CORRELATIONS[:, None] ** orders, orders]))[1:]

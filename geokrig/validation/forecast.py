@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..kriging.layers import Mixture
-from ..transforms import Transform
+from ..transforms.base import Normals, Transform
 
 CENTRE, VARIANCE, ESTIMATE = range(3)
 """The rows of one member's predictions: a normal on the transformed scale, which includes the measurement's
@@ -44,7 +45,7 @@ class Forecast(Mixture):
         """The standard normal score with each value's probability: (value - centre) / sd for one member."""
         from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-        centre, sd = self._normals()
+        centre, sd = self._normals.centre, self._normals.sd
         scores = (self.transform.forward(values) - centre) / sd
         if len(scores) == 1:
             return scores[0]
@@ -69,7 +70,7 @@ class Forecast(Mixture):
         """The part of the CRPS's integral that a limit settles: over the values that it rules out."""
         from scipy.special import ndtr
 
-        (centre, sd), start = self._normals(), self.transform.forward(limits)
+        centre, sd, start = self._normals.centre, self._normals.sd, self.transform.forward(limits)
         # From the limit to where the forecast begins, and then through it in even steps.
         near, far = ((-sides * centre + reach * sd) for reach in (-_REACH, _REACH + sd))
         near, far = np.maximum(near.min(axis=0), -sides * start), np.maximum(far.max(axis=0), -sides * start)
@@ -80,8 +81,9 @@ class Forecast(Mixture):
             total += chance**2 * np.abs(self.transform.shifted(edge) - self.transform.shifted(last))
         return total
 
-    def _normals(self) -> tuple[Array, Array]:
-        return self.moments[:, CENTRE], np.sqrt(self.moments[:, VARIANCE])
+    @cached_property
+    def _normals(self) -> Normals:
+        return Normals(self.transform, self.moments[:, CENTRE], np.sqrt(self.moments[:, VARIANCE]))
 
     def _average(self, values: Array) -> Array:
         return (self.weights * values).sum(axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.field import ConditionedField
 from ..engine.prediction import moments_of
+from ..kriging.moments import moment_rows
 from ..messages import Progress, share_of
 from ..model.model import columns_among
 from ..model.observations import Observations
@@ -24,10 +25,12 @@ def predict_held_out(field: ConditionedField, test: Observations, progress: Prog
     predictions, count = [], len(field.solvers)
     for done, solver in enumerate(field.solvers):
         process, step = solver.process, share_of(progress, done / count, (done + 1) / count)
-        estimate, _, mean, variance = moments_of(solver, tile, Row.BLOCK_VARIANCE, step)
+        moments = moments_of(solver, tile, moment_rows(process, solver.data), step)
         with np.errstate(all="ignore"):
-            centre, variance = process.transform.matched(mean, variance)
+            normals = process.transform.normals(moments[None], [1.0])
+        centre, variance = normals.centre[0], normals.sd[0] ** 2
+        estimate = moments[Row.CONDITIONAL_MEAN if field.bayesian else Row.ESTIMATE]
         least = _LEAST_VARIANCE * np.mean(process.variance(solver.data.sites.scale))
         variance = np.maximum(variance + process.error_variances(test), least)
-        predictions.append(np.stack([centre, variance, mean if field.bayesian else estimate]))
+        predictions.append(np.stack([centre, variance, estimate]))
     return Forecast.of(field.process.transform, field.weights, predictions)
