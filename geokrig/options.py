@@ -70,6 +70,14 @@ class ReadingOptions(TypedDict, total=False):
         "censored if the transform is automatic, and half otherwise.",
         choices={"half": "Half the limit", "limit": "The limit", "drop": "Leave the point out",
                  "censored": "Some value under the limit (censored)"})]
+    qualifier: Annotated["str | None", Option(
+        "Reading: field with qualifiers such as < or U",
+        "Marks each value as under a limit (<, U, ND) or over one (>). By default a column beside the values "
+        "that plainly does.", "COLUMN")]
+    detection_limit: Annotated["float | str | None", Option(
+        "Reading: detection limit of a bare ND",
+        "For non-detects that state no limit, such as ND: a number or a column. By default the limit that "
+        "the other non-detects state.", "NUMBER|COLUMN")]
     decimal: Annotated["str | None", Option(
         "Reading: decimal mark", "The decimal mark, where 1,234 could be read in two ways.",
         choices={"point": "Point", "comma": "Comma"})]

@@ -27,5 +27,5 @@ def read_test(path: str, request: Request) -> Observations:
         crs=points.crs,
         error_sd=request.error_column,
         **options,
-        **request.given("z", "nodata", "below_limit"),
+        **request.given("z", "nodata", "below_limit", "qualifier", "detection_limit"),
     )

@@ -28,6 +28,14 @@ class Output(click.Option):
         self.what, self.suffixes = what, suffixes
 
 
+class _Sum(click.Choice):  # type: ignore[type-arg]
+    """One choice, or several joined by +."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        one = super().convert
+        return "+".join(one(part.strip(), param, ctx) for part in str(value).split("+"))
+
+
 RESULT = Output("output", "A .tif, .nc, .gpkg, .geojson or .csv file.", required=True)
 REPORT = Output("report", "One page with maps, the model and its validation.", "A report", ".html", ".htm")
 SCHEDULER = click.Option(["--scheduler"], metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -46,7 +54,9 @@ def option(name: str, words: str = "") -> click.Option:
         return click.Option([flag(name)], is_flag=True, help=words)
     return click.Option(
         ["-n"] * (name == "n") + [flag(name), name],
-        type=click.Choice(list(entry.choices)) if entry.choices else entry.kind,
+        type=(_Sum if name == "covariance" else click.Choice)(list(entry.choices))
+        if entry.choices
+        else entry.kind,
         metavar=entry.takes or None,
         nargs=len(entry.takes.split()) or 1,
         multiple=True,  # so that one given twice is noticed

@@ -18,17 +18,18 @@ from ..model.observations import Observations, comparable
 from .reading.headers import is_identifier
 from .reading.long_tables import records_of
 from .reading.missing import (
-    BELOW_LIMIT,
-    apply_limits,
     general_codes,
     has_code,
     nodata_codes,
     require_no_codes,
 )
+from .reading.non_detects import BELOW_LIMIT, apply_limits, limit_column, results_of, with_bare_limits
 from .reading.numerals import form_of
 from .reading.other_columns import other_columns
 from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
+from .reading.qualifiers import remarks_on
 from .reading.reference import observed_crs
+from .reading.remarks import Remark
 from .reading.sources import read_table
 from .reading.table import Numbers, Table, listed_rows
 
@@ -48,7 +49,9 @@ def read_observations(
     layer: str | None = None,
     error_sd: float | str | None = None,
     nodata: float | Iterable[float] | None = None,
-    below_limit: str = "half",
+    below_limit: str | None = None,
+    qualifier: str | None = None,
+    detection_limit: float | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Observations:
@@ -73,7 +76,8 @@ def read_observations(
     >>> gk.read_observations("data/meuse.csv", "zinc", crs=28992)
     Observations(155 of zinc, 113 to 1839, Amersfoort / RD New (EPSG:28992))
     """
-    require_choice("`below_limit`", below_limit, BELOW_LIMIT)
+    if below_limit is not None:
+        require_choice("`below_limit`", below_limit, BELOW_LIMIT)
     codes, given = nodata_codes(nodata), as_crs(crs)
     table = read_table(
         source,
@@ -88,15 +92,17 @@ def read_observations(
     places = _places(table, x, y, given)
     z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "`z`")
     error_column = _error_column(table, error_sd)
-    column = _value_column(table, value, [*places.columns, z_column, error_column])
+    used = [*places.columns, z_column, error_column, limit_column(table, detection_limit)]
+    column = _value_column(table, value, [*used, qualifier and table.lookup(qualifier)])
 
     sieve = _Sieve(table, places.index, codes)
-    values = sieve.values(column, below_limit)
+    results = sieve.results(column, remarks_on(table, column, qualifier, used), below_limit, detection_limit)
     sieve.locate(places)
     heights = None if z is None else sieve.heights(places) if z_column is None else sieve.measure(z_column)
     errors = None if error_column is None else sieve.measure(error_column)
     if error_sd is not None and errors is None:
-        errors = np.full(len(values), non_negative("`error_sd`", error_sd))
+        errors = np.full(len(sieve.rows), non_negative("`error_sd`", error_sd))
+    values, marks = sieve.limited(column, results, below_limit)
     kept = sieve.finish()
 
     places.x[~kept] = np.nan
@@ -114,6 +120,7 @@ def read_observations(
         columns=other_columns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
         rows=sieve.rows[kept],
         records=records_of(table, column, [z_column, *places.columns], places.index[kept], axes),
+        **{name: marked[kept] for name, marked in marks.items()},  # type: ignore[arg-type]
     )
     _report(table, places, observations)
     return observations
@@ -144,7 +151,7 @@ def _error_column(table: Table, error_sd: Any) -> str | None:
 def _value_column(table: Table, value: str | None, taken: list[str | None]) -> str:
     if value is not None:
         return table.find(value, "`value`")
-    numeric = [name for name in table.columns if name not in taken and table.is_numeric(name)]
+    numeric = [name for name in table.columns if name not in taken and table.holds_results(name)]
     likely = [name for name in numeric if not (table.headed and is_identifier(name))]
     if len(likely) == 1:
         return likely[0]
@@ -182,15 +189,29 @@ class _Sieve:
         self.kept = np.ones(len(index), bool)
         self.losses: list[str] = []
 
-    def values(self, column: str, below_limit: str) -> Array:
-        read = self.table.numbers(column).announced()
-        numbers = Numbers(read.values[self.index], read.below[self.index], read.above[self.index])
-        self._sift(column, numbers.values, self.codes, is_value=True)
-        values = apply_limits(column, numbers, self.rows, below_limit)
-        if np.isnan(values[self.kept]).all() and self.kept.any():
-            self.losses.append("every value is below its detection limit")
-        self.kept &= np.isfinite(values)
-        return values
+    def results(
+        self, column: str, remarks: Array | None, below_limit: str | None, detection_limit: float | str | None
+    ) -> Numbers:
+        read = results_of(self.table, column, remarks)
+        if remarks is not None:
+            self._drop(remarks[self.index] == Remark.REJECTED, "a result that its qualifier rejects")
+        if below_limit == "drop":  # any limit will do
+            values = np.where(read.bare, np.finfo(float).tiny, read.values)
+        else:
+            values = with_bare_limits(self.table, column, read, detection_limit, self.codes)
+        self._sift(column, values[self.index], self.codes, is_value=True)
+        return Numbers(values[self.index], read.below[self.index], read.above[self.index])
+
+    def limited(
+        self, column: str, results: Numbers, below_limit: str | None
+    ) -> tuple[Array, dict[str, Array]]:
+        """After the other faults, so that only the limits that would be used are counted."""
+        usable = Numbers(results.values, results.below & self.kept, results.above & self.kept)
+        if below_limit == "drop":
+            if self.kept.any() and (usable.below == self.kept).all():
+                self.losses.append("every value is below its detection limit")
+            self.kept &= ~usable.below
+        return apply_limits(column, usable, self.rows, below_limit)
 
     def locate(self, places: Places) -> None:
         if not places.columns:

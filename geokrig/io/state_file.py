@@ -18,17 +18,18 @@ from ..arrays import Array
 from ..kriging.layers import Layers
 from ..messages import GeokrigError
 from ..model.as_data import model_to_dict
+from ..model.columns import as_text, is_text, names_in
 from ..model.crs import as_crs
 from ..model.model import ModelSpec, columns_among
-from ..model.observations import Observations
+from ..model.observations import MARKS, Observations
 from ..targets.grid import GridSpec
 from ..targets.windows import PackedMask
 from .atomic import replacing
 from .model_file import model_from_dict
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "geokrig state"
-_NUMBERS = ("x", "y", "values", "z", "error_sd", "rows")
+_NUMBERS = ("x", "y", "values", "z", "error_sd", "rows", "records", *MARKS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,9 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
     arrays = {
         name: getattr(observations, name) for name in _NUMBERS if getattr(observations, name) is not None
     }
-    columns = columns_among(state.model, observations.columns)
-    arrays |= {
-        f"column_{index}": np.asarray(observations.columns[name], float) for index, name in enumerate(columns)
-    }
+    columns = columns_among(state.model, names_in(observations.columns))
+    for index, cells in enumerate(observations.columns[name] for name in columns):
+        arrays[f"column_{index}"] = as_text(cells) if is_text(cells) else np.asarray(cells, float)
     record = {
         "kind": _KIND,
         "format": FORMAT,
@@ -90,9 +90,9 @@ def read_state(path: str | os.PathLike[str]) -> State:
             record = json.loads(archive.read("state.json"))
             if record["kind"] != _KIND:
                 raise KeyError("kind")
-            if record["format"] != FORMAT:
+            if record["format"] not in range(1, FORMAT + 1):
                 raise GeokrigError(
-                    f"{name} has format {record['format']}, and this geokrig reads format {FORMAT}. Upgrade "
+                    f"{name} has format {record['format']}, and this geokrig reads up to {FORMAT}. Upgrade "
                     "geokrig."
                 )
             members = [member for member in archive.namelist() if member.endswith(".npy")]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,8 @@ from .frame import Frame
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pyproj import CRS
+
+MARKS = ("below", "above", "halved", "capped")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,8 +51,9 @@ class Observations:
         The row numbers that messages quote.
     below, above : array_like of bool, optional
         True where the value is a limit that the real one lies under, or over. These are censored.
-    halved : array_like of bool, optional
-        True where the value is half the limit of a non-detect, which a model with `censored` restores.
+    halved, capped : array_like of bool, optional
+        True where the value is half the limit of a non-detect, or the limit of a value over the range. A
+        model with `censored` censors these at their limits, and any other takes them as they are.
     records : array_like of int, optional
         Tells repeats from copies: rows at one place share a number if the rest of their source is the same.
 
@@ -72,6 +75,7 @@ class Observations:
     below: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
     above: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
     halved: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
+    capped: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
     records: Array | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # it takes more than it holds
@@ -91,6 +95,7 @@ class Observations:
             below: ArrayLike | None = None,
             above: ArrayLike | None = None,
             halved: ArrayLike | None = None,
+            capped: ArrayLike | None = None,
             records: ArrayLike | None = None,
         ) -> None: ...
 
@@ -111,10 +116,15 @@ class Observations:
         for name in ("x", "y", "values", "z", "error_sd"):
             if getattr(self, name) is not None or name in ("x", "y"):
                 object.__setattr__(self, name, self._numbers(name, getattr(self, name)))
-        for name in ("below", "above", "halved"):
+        for name in MARKS:
             flags = getattr(self, name)
             flags = flags if flags is not None and np.any(flags) else np.zeros(count)
             object.__setattr__(self, name, self._numbers(name, flags) != 0)
+        if (twice := np.sum([getattr(self, name) for name in MARKS], axis=0) > 1).any():
+            raise GeokrigError(
+                f"Rows {first_few(self.rows[twice])} are marked as more than one kind of limit. A value lies "
+                "under its limit or over it: mark each once."
+            )
         if self.error_sd is not None and (self.error_sd < 0).any():
             where = first_few(self.rows[self.error_sd < 0])
             raise GeokrigError(f"The measurement error is negative in rows {where}. Give 0 or more.")
@@ -159,9 +169,42 @@ def observation_rows(observations: Observations) -> list[tuple[str, str]]:
     return [
         ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
         ("Values", f"{low:g} to {high:g}; median {middle:g}, mean {observations.values.mean():.4g}"),
+        *([("Limits", limits_text)] if (limits_text := _counted_limits(*_sides(observations))) else []),
         ("Coordinates", crs_name(observations.crs)),
         ("Extent", "; ".join(spans)),
     ]
+
+
+def _sides(observations: Observations) -> tuple[Array, Array]:
+    return observations.below | observations.halved, observations.above | observations.capped
+
+
+def _counted_limits(below: Array, above: Array) -> str:
+    kinds = ((below, "non-detect"), (above, "over-range value"))
+    return " and ".join(counted(int(marked.sum()), noun) for marked, noun in kinds if marked.any())
+
+
+def restored(observations: Observations) -> Observations:
+    """With every limit censored."""
+    if not (observations.halved.any() or observations.capped.any()):
+        return observations
+    below, above = _sides(observations)
+    values, none = observations.values * (1 + observations.halved), np.zeros(len(observations), bool)
+    return replace(observations, values=values, below=below, above=above, halved=none, capped=none)
+
+
+def fate_of_limits(observations: Observations, censored: bool) -> str:
+    """What a model does with the limits, in sentences. Empty if there are none."""
+    held = restored(observations) if censored else observations
+    known = _counted_limits(held.below, held.above)
+    sentences = [f"Censored, so that only the side of the limit counts: {known}."] * bool(known)
+    for marked, noun, fate in (
+        (held.halved, "non-detect", "half the"),
+        (held.capped, "over-range value", "the"),
+    ):
+        if marked.any():
+            sentences.append(f"Taken as {fate} limit: {counted(int(marked.sum()), noun)}.")
+    return " ".join(sentences)
 
 
 def floats(given: Any) -> Array:
@@ -203,9 +246,7 @@ def subset(observations: Observations, index: Array) -> Observations:
         name=observations.name,
         columns=columns_at(observations.columns, index),
         rows=observations.rows[index],
-        below=observations.below[index],
-        above=observations.above[index],
-        halved=observations.halved[index],
+        **{name: taken(getattr(observations, name)) for name in MARKS},
         records=taken(observations.records),
     )
 
@@ -227,9 +268,7 @@ def joined(first: Observations, second: Observations) -> Observations:
         name=first.name,
         columns=joined_columns(first.columns, second.columns),
         rows=np.concatenate([first.rows, second.rows]),
-        below=np.concatenate([first.below, second.below]),
-        above=np.concatenate([first.above, second.above]),
-        halved=np.concatenate([first.halved, second.halved]),
+        **{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in MARKS},
         records=_joined_records(first, second),
     )
 
@@ -258,7 +297,8 @@ def with_unseen(known: Observations, new: Observations) -> Observations:
     both = joined(known, new)
     errors = [] if both.error_sd is None else [both.error_sd]
     # A non-detect is the same one whether it is held at its limit or at half of it.
-    values, sides = both.values * (1 + both.halved), 1 * both.above - (both.below | both.halved)
+    values = both.values * (1 + both.halved)
+    sides = 1 * (both.above | both.capped) - (both.below | both.halved)
     if not sides[: len(known)].any():  # a state of format 1 holds the halves, and does not mark them
         values, sides = both.values, 1 * both.above - both.below
     columns = np.stack([*comparable(both.x, both.y, both.z, both.crs), values, sides, *errors])

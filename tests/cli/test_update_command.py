@@ -145,5 +145,5 @@ def test_damaged_foreign_and_newer_states_get_a_message(tmp_path):
         (tmp_path / "s").write_bytes(content)
         assert "damaged or cut short" in run("update", "s", "all.csv", "-o", "m.tif", status=2).stderr
     with zipfile.ZipFile("s", "w") as archive:
-        archive.writestr("state.json", '{"kind": "geokrig state", "format": 2}')
+        archive.writestr("state.json", '{"kind": "geokrig state", "format": 3}')
     assert "Upgrade geokrig" in run("update", "s", "all.csv", "-o", "m.tif", status=2).stderr

@@ -1,4 +1,4 @@
-"""Values that are not plain measurements: codes such as -9999, and limits such as <0.1."""
+"""Codes such as -9999, which stand for no measurement."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...messages import GeokrigError, counted, warn
+from ...messages import GeokrigError, warn
 from ...model.nodata import HIGH_CODES, HUGE, USUAL_CODES, VALUE_CODES
-from .table import Numbers, listed_rows
-
-BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
+from .table import listed_rows
 
 
 def nodata_codes(nodata: Any) -> list[float]:
@@ -67,26 +65,3 @@ def require_no_codes(column: str, values: Array, rows: Array, codes: list[float]
                 f"{column} is {_spelled(code)} in {listed_rows(rows[values == code])}, far above the rest. "
                 f"If that is a code for a missing value, give `nodata={_spelled(code)}`."
             )
-
-
-def apply_limits(column: str, numbers: Numbers, rows: Array, below_limit: str) -> Array:
-    """The values, with those like <0.1 and >100 replaced."""
-    below, above = numbers.below, numbers.above
-    if below_limit == "half" and (numbers.values[below] < 0).any():
-        where = listed_rows(rows[below & (numbers.values < 0)])
-        raise GeokrigError(
-            f"{column} has a negative detection limit ({where}), and half of that is above it. "
-            "Give `below_limit=limit` or `below_limit=drop`."
-        )
-    if below.any():
-        fate = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "left out"}
-        warn(
-            f"{column} has {counted(int(below.sum()), 'value')} below a detection limit "
-            f"({listed_rows(rows[below])}), {fate[below_limit]}. `below_limit=half`|limit|drop sets this."
-        )
-    if above.any():
-        warn(
-            f"{column} has {counted(int(above.sum()), 'value')} above an upper limit "
-            f"({listed_rows(rows[above])}), taken as the limit."
-        )
-    return np.where(below, numbers.values * BELOW_LIMIT[below_limit], numbers.values)

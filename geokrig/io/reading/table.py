@@ -18,6 +18,7 @@ from ...model.axes import degree_axis
 from .headers import plain
 from .marks import MARK_NAMES, Evidence, role_of
 from .numerals import OTHER_MARK, Form, converter, form_of, is_missing, shapes_of
+from .remarks import is_bare_non_detect, plainly_written
 
 _SAMPLE_ROWS = 2000  # enough to tell a column's kind, and quick
 
@@ -80,20 +81,36 @@ class Table:
         cells = self.columns[column]
         if cells.dtype.kind in "iuf":
             return bool(np.isfinite(cells).any())
-        filled = self._first_filled(column)
+        filled = self.first_filled(column)
         return bool(filled) and 2 * sum(map(_is_number, filled)) >= len(filled)
 
-    def numbers(self, column: str, *, small: bool = False) -> Numbers:
-        """`small` says that no number reaches 1,000, so that a lone mark must be decimal."""
+    def holds_results(self, column: str) -> bool:
+        """As `is_numeric`, counting ND and 0.5 U too where some cell is a number."""
+        if self.is_numeric(column):
+            return True
+        filled = self.first_filled(column)
+        if not (numbers := sum(map(_is_number, filled))):
+            return False
+        texts = (cell for cell in filled if isinstance(cell, str) and not form_of(cell))
+        return 2 * (
+            numbers + sum(bool(is_bare_non_detect(cell) or plainly_written(cell)) for cell in texts)
+        ) >= len(filled)
+
+    def numbers(self, column: str, *, small: bool = False, remarked: bool = False) -> Numbers:
+        """`small` says that no number reaches 1,000, so that a lone mark must be decimal.
+
+        `remarked` admits a laboratory's remarks, as in 0.5 U. In any other column, 33U is a zone or a name.
+        """
         cells = self.columns[column]
         result = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), bool), np.zeros(len(cells), bool))
         if cells.dtype.kind in "iuf":
             result.values[:] = cells
         elif cells.dtype.kind == "O":
-            self._read_text(column, [cell if isinstance(cell, str) else "" for cell in cells], small, result)
+            texts = [cell if isinstance(cell, str) else "" for cell in cells]
+            self._read_text(column, texts, small, remarked, result)
             self._read_stored(column, result)
         else:
-            self._read_text(column, cells.tolist(), small, result)
+            self._read_text(column, cells.tolist(), small, remarked, result)
         result.values[np.isinf(result.values)] = np.nan
         return result
 
@@ -110,14 +127,19 @@ class Table:
             )
         result.values = np.where(np.isnan(stored), result.values, stored)
 
-    def _read_text(self, column: str, cells: list[str], small: bool, result: Numbers) -> None:
+    def _read_text(self, column: str, cells: list[str], small: bool, remarked: bool, result: Numbers) -> None:
         shapes = shapes_of(cells)
         distinct = dict.fromkeys(shapes)
         forms = {shape: form for shape in distinct if (form := form_of(shape))}
+        if remarked and (worded := {shape for shape in distinct.keys() - forms if plainly_written(shape)}):
+            pairs = zip(shapes, cells, strict=True)
+            cells = [plainly_written(cell) or cell if shape in worded else cell for shape, cell in pairs]
+            self._read_text(column, cells, small, False, result)
+            return
         evidence = Evidence.of(forms.values())
         if len(evidence.decimal) == 2:
             first = [next(shape for shape, form in forms.items() if form.decimal == mark) for mark in ".,"]
-            examples = " and ".join(self._quoted(column, shapes.index(shape)) for shape in first)
+            examples = " and ".join(self.quoted(column, shapes.index(shape)) for shape in first)
             mixture = f"In {self.name}, {column} mixes decimal marks: {examples}."
             # One mark in both roles is the trace of a spreadsheet that misread the file before.
             if evidence.grouping and not self.decimal:
@@ -126,7 +148,11 @@ class Table:
         meant = {"": "."}
         for shape, form in forms.items():
             if form.doubt not in meant:
-                settled = form.doubt if small else self._settle(column, shapes.index(shape), forms, result)
+                settled = (
+                    form.doubt
+                    if small
+                    else self._settle(column, shapes.index(shape), form.doubt, forms, result)
+                )
                 meant[form.doubt] = settled
         read: dict[str, Callable[[str], float]] = {
             shape: converter(form, form.decimal or meant[form.doubt]) for shape, form in forms.items()
@@ -140,9 +166,8 @@ class Table:
             if bounded := {shape for shape, form in forms.items() if form.bound == bound}:
                 marked[:] = [shape in bounded for shape in shapes]
 
-    def _settle(self, column: str, index: int, forms: dict[str, Form], result: Numbers) -> str:
+    def _settle(self, column: str, index: int, mark: str, forms: dict[str, Form], result: Numbers) -> str:
         """The decimal mark to read the doubtful cell at `index`, and its like, with."""
-        mark = forms[shapes_of([self.columns[column][index]])[0]].doubt
         verdict = role_of(
             mark,
             Evidence.of(forms.values()),
@@ -151,7 +176,7 @@ class Table:
             separator=self.separator,
             has_hundreds=any(len(whole := shape.strip(" -")) == 3 and whole.isdigit() for shape in forms),
         )
-        cell = f"In {self.name}, {column} has {self._quoted(column, index)}"
+        cell = f"In {self.name}, {column} has {self.quoted(column, index)}"
         own, other = MARK_NAMES[mark], MARK_NAMES[OTHER_MARK[mark]]
         if verdict is None:
             raise GeokrigError(
@@ -170,18 +195,18 @@ class Table:
     @cached_property
     def _evidence(self) -> Evidence:
         textual = [name for name, cells in self.columns.items() if cells.dtype.kind not in "iuf"]
-        filled = (cell for name in textual if self.is_numeric(name) for cell in self._first_filled(name))
+        filled = (cell for name in textual if self.is_numeric(name) for cell in self.first_filled(name))
         shapes = set(shapes_of([cell for cell in filled if isinstance(cell, str)]))
         evidence = Evidence.of(filter(None, map(form_of, shapes)))
         # No angle reaches 1,000, so the mark in a latitude of 50,991 is decimal.
         angles = (
-            cell for name in textual if degree_axis(name) is not None for cell in self._first_filled(name)
+            cell for name in textual if degree_axis(name) is not None for cell in self.first_filled(name)
         )
         forms = (form_of(cell) for cell in angles if isinstance(cell, str))
         evidence.decimal.update(form.doubt for form in forms if form and form.doubt)
         return evidence
 
-    def _first_filled(self, column: str) -> list[Any]:
+    def first_filled(self, column: str) -> list[Any]:
         cells = self.columns[column]
         for start in range(0, len(cells), _SAMPLE_ROWS):
             block = cells[start : start + _SAMPLE_ROWS].tolist()
@@ -189,14 +214,14 @@ class Table:
                 return filled
         return []
 
-    def _quoted(self, column: str, index: int) -> str:
+    def quoted(self, column: str, index: int) -> str:
         return f"{str(self.columns[column][index]).strip()[:40]!r} in row {self.rows[index]}"
 
     def describe_unread(self, column: str, unread: Array) -> str:
         """The first rows that `unread` marks, with an example if one holds text."""
         indices = np.flatnonzero(unread)
         text = next((i for i in indices[:_SAMPLE_ROWS] if not is_missing(self.columns[column][i])), None)
-        example = "" if text is None else f"; such as {self._quoted(column, text)}"
+        example = "" if text is None else f"; such as {self.quoted(column, text)}"
         return listed_rows(self.rows[indices]) + example
 
 
