@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, overload
@@ -100,7 +99,7 @@ class Grid(GridSpec):
         >>> gk.Grid.like("data/meuse_dist.tif").shape
         (104, 78)
         """
-        return cls(grid_like(os.fspath(raster), z_extent, cell_height))
+        return cls(grid_like(raster, z_extent, cell_height))
 
     @classmethod
     @documented()

@@ -61,7 +61,7 @@ def _sources_of(model: str | ModelSpec | None) -> Iterator[str]:
         if not os.path.isfile(os.path.expanduser(model)):  # a pipe can be read only once
             return
         model = read_model(model)
-    yield from (each.path for each in covariates_of(model) if hasattr(each, "path"))
+    yield from filter(None, (getattr(each, "path", None) for each in covariates_of(model)))
 
 
 def _add_files(source: str, found: set[Path], folder: Path = Path()) -> None:

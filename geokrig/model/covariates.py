@@ -1,9 +1,16 @@
-"""What a model knows at places beside their position: a mean, a standard deviation or a drift."""
+"""What a model knows at places beside their position: the sources of its mean, spread and covariates."""
 
 from __future__ import annotations
 
+import base64
+import os
+import re
+import unicodedata
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -11,14 +18,19 @@ import numpy as np
 from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError
+from .columns import as_text, names_in
 from .frame import Frame
 
 if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
     from pyproj import CRS
+    from xarray import DataArray
 
-Source: TypeAlias = "FilePath | Covariate"
+Source: TypeAlias = "FilePath | DataArray | GeoDataFrame | Covariate"
 Columns: TypeAlias = "Mapping[str, Array] | None"
-"""The attributes of listed points. Cells and polygons have None."""
+"""The attributes of listed points or polygons. Cells have None."""
+
+_MOST_EMBEDDED = 10_000  # bytes, where a model is only shown or recorded beside a result; by judgement
 
 
 class Edges(ABC):
@@ -40,6 +52,9 @@ class Edges(ABC):
 class Covariate(ABC):
     """Values at places, and its edges if it has any. Without edges it is taken to be smooth."""
 
+    textual = False
+    """Whether its values are the codes of texts, which only name classes."""
+
     @property
     @abstractmethod
     def name(self) -> str: ...
@@ -53,6 +68,10 @@ class Covariate(ABC):
     def edges(self) -> Edges | None:
         return None
 
+    def labels(self, columns: Columns) -> dict[float, str]:
+        """The text of each code. Empty unless it is `textual`."""
+        return {}
+
     @abstractmethod
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns) -> Array:
         """At places in `crs`, or else the frame's. NaN where it has no value."""
@@ -63,25 +82,101 @@ class Covariate(ABC):
 
 
 class Column(str, Covariate):
-    """The name of a column of the points, in any letter case."""
+    """The name of a column of numbers, in any letter case."""
 
     @property
     def name(self) -> str:
         return str(self)
 
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns) -> Array:
+        cells = self._cells(columns)
+        if cells.dtype.kind in "fiub":
+            values = cells.astype(float)
+        else:
+            import pandas as pd
+
+            values = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _cells(self, columns: Columns) -> Array:
         if columns is None:
             raise GeokrigError(
-                f"The known mean or median is the column {self!r}, so it is known at points only. "
-                "Use `at` with a file that has this column, or give a raster."
+                f"{self.name!r} is a column, so it is known at points only, and a grid needs it in every "
+                "cell. Give it as a raster, or as a polygon layer's field (zones.gpkg:field); or predict "
+                "with `at` or `blocks`, from a file that has this column."
             )
-        names = [self] if self in columns else [n for n in columns if n.casefold() == self.casefold()]
+        names = (
+            [self] if self in columns else [n for n in names_in(columns) if n.casefold() == self.casefold()]
+        )
         if not names:
             raise GeokrigError(
-                f"The known mean or median {self!r} is neither a number, a raster file nor a numeric "
-                "column of the points. Check the name; the targets need the column too."
+                f"{self.name!r} is neither a number, a raster file nor a column of the points. Check the "
+                "name; the targets need the column too."
             )
-        return np.asarray(columns[names[0]], dtype=float)
+        return np.asarray(columns[names[0]])
 
-    def as_data(self, folder: FilePath | None) -> str:
+    def as_data(self, folder: FilePath | None) -> object:
         return str(self)
+
+
+class TextColumn(Column):
+    """The name of a column of classes."""
+
+    textual = True
+
+    def labels(self, columns: Columns) -> dict[float, str]:
+        return coded(self._cells(columns))[1]
+
+    def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns) -> Array:
+        return coded(self._cells(columns))[0]
+
+    def as_data(self, folder: FilePath | None) -> object:
+        return {"column": str(self), "text": True}
+
+
+def class_code(text: str) -> float:
+    """The same in every file and run, whatever the letter case and the spaces round it."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    with suppress(ValueError):
+        plain = (
+            plain if abs(float(plain)) >= 2**53 else repr(float(plain))
+        )  # one file's text 07 is another's number 7
+    return float(zlib.crc32(plain.encode("utf-8", "replace")))
+
+
+def coded(cells: Array) -> tuple[Array, dict[float, str]]:
+    """Each cell's class code, NaN for an empty one, and the text of each code."""
+    texts = as_text(cells).tolist()
+    codes = {text: class_code(text) for text in sorted(set(texts), reverse=True) if text}
+    return np.array([codes.get(text, np.nan) for text in texts]), {code: text for text, code in codes.items()}
+
+
+def stored_path(file: str, folder: FilePath | None) -> str:
+    """As a model file in that folder names it."""
+    path = Path(file)
+    if folder is not None:
+        # Either path may run through a link. The one that climbs least survives a move best.
+        with suppress(ValueError):  # another drive
+            ways = (path, Path(os.path.realpath(path.parent), path.name))
+            relative = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in ways]
+            path = min(relative, key=lambda way: way.parts.count(".."))
+    return path.as_posix()
+
+
+def embedded(content: bytes, folder: FilePath | None) -> str | None:
+    """Data that has no file, as text. Outside a model or state file, much of it is left out."""
+    if folder is None and len(content) > _MOST_EMBEDDED:
+        return None
+    return base64.b64encode(zlib.compress(content, 1)).decode()
+
+
+def file_and_parts(given: FilePath) -> tuple[str, list[str]]:
+    """dem.nc:height as ("dem.nc", ["height"]). GDAL's NETCDF:"dem.nc":height and QGIS's | are read too."""
+    text = os.fspath(given)
+    if not os.path.exists(os.path.expanduser(text)):
+        bare = re.sub(r'^(?:netcdf|hdf5|gpkg):(?:"([^"]+)")?', r"\1", text, flags=re.IGNORECASE)
+        for mark in reversed(list(re.finditer("[:|]", bare))):
+            file = bare[: mark.start()]
+            if len(file) > 1 and os.path.exists(os.path.expanduser(file)):  # one letter is a drive
+                return file, [part.strip("/") for part in re.split("[:|]", bare[mark.end() :]) if part]
+    return text, []

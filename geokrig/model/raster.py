@@ -1,4 +1,4 @@
-"""A raster that a model refers to: a mean, a standard deviation or a drift. Constant over each pixel."""
+"""A raster file or a NetCDF variable that a model refers to."""
 
 from __future__ import annotations
 
@@ -7,28 +7,25 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..aliases import FilePath
 from ..arrays import Array
-from ..messages import GeokrigError, warn
-from .covariates import Columns, Covariate, Edges
-from .crs import as_crs, full_turn, is_lonlat, reproject, wgs84, wrap_longitude
-from .frame import Frame
-from .nodata import HIGH_CODES, may_be_code
+from ..messages import GeokrigError, first_few
+from .covariates import file_and_parts, stored_path
+from .crs import as_crs, wgs84
+from .data_array import HeldRaster, held, map_axes
+from .gridded import Gridded, Header, Pixels
 
 if TYPE_CHECKING:
     from pyproj import CRS
     from rasterio import DatasetReader
 
-_MOST_PIXELS_HELD = 16_000_000  # 128 MB as doubles; by judgement, memory against reading again
-_SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
 _SETTINGS = {
     # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
     "GDAL_PAM_ENABLED": "YES",
@@ -42,17 +39,19 @@ _LONGITUDE_TAG = re.compile(r"lon(gitude)?#.*|.*#(units=degrees?_?e(ast)?|(stand
 
 
 @contextmanager
-def open_raster(path: str) -> Iterator[DatasetReader]:
+def open_raster(path: str, variable: str | None = None) -> Iterator[DatasetReader]:
+    """The file, or its variable of that name if it holds several."""
     import rasterio
-    from rasterio.errors import NotGeoreferencedWarning, RasterioError
+    from rasterio.errors import RasterioError
 
     if not os.path.exists(path):
         raise GeokrigError(f"The raster {path} does not exist. Check the path.")
     try:
         with rasterio.Env(**_SETTINGS):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                dataset = rasterio.open(path)
+            dataset = _opened(path)
+            if dataset.count == 0 and (inner := dataset.subdatasets):
+                dataset.close()
+                dataset = _opened(_subdataset(path, inner, variable))
             with dataset:
                 if dataset.count == 0 or dataset.transform.is_identity or dataset.transform.is_degenerate:
                     raise GeokrigError(
@@ -63,6 +62,29 @@ def open_raster(path: str) -> Iterator[DatasetReader]:
         raise GeokrigError(f"{path} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None
 
 
+def _opened(name: str) -> DatasetReader:
+    import rasterio
+    from rasterio.errors import NotGeoreferencedWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return rasterio.open(name)
+
+
+def _subdataset(path: str, inner: list[str], variable: str | None) -> str:
+    names = {re.split("[:/]", name)[-1]: name for name in inner}
+    chosen = [name for name in names if name == variable] or [
+        name for name in names if variable is None or name.casefold() == variable.casefold()
+    ]
+    if len(chosen) != 1:
+        problem = "has several variables" if variable is None else f"has no variable {variable!r}"
+        raise GeokrigError(
+            f"{path} {problem}. Name one of {first_few(names, 20)}, as in "
+            f"{os.path.basename(path)}:{next(iter(names))}."
+        )
+    return names[chosen[0]]
+
+
 def _crs_of(dataset: DatasetReader) -> CRS | None:
     if dataset.crs:
         return as_crs(dataset.crs.to_wkt())
@@ -71,155 +93,132 @@ def _crs_of(dataset: DatasetReader) -> CRS | None:
     return wgs84() if named and np.abs(dataset.bounds).max() < 540 else None
 
 
-@dataclass(frozen=True)
-class Pixels(Edges):
-    """`transform` is (a, b, c, d, e, f), with x = a column + b row + c and y = d column + e row + f."""
-
-    shape: tuple[int, int]
-    transform: tuple[float, ...]
-    crs: CRS | None
-
-    def pixel_coordinates(
-        self, x: Array, y: Array, crs: CRS | None, home: CRS | None, centres: Array | None = None
-    ) -> Array:
-        """Fractional (column, row). A raster with no CRS is in the observations'."""
-        a, b, c, d, e, f = self.transform
-        crs, own = crs or home, self.crs or home
-        x, y = reproject(x, y, crs, own)
-        if is_lonlat(own):
-            anchor = x if centres is None else reproject(centres[0], centres[1], crs, own)[0]
-            middle = c + (a * self.shape[1] + b * self.shape[0]) / 2
-            x = wrap_longitude(x, anchor, own) + (wrap_longitude(anchor, middle, own) - anchor)
-        return np.stack([e * (x - c) - b * (y - f), a * (y - f) - d * (x - c)]) / (a * e - b * d)
-
-
 @dataclass(frozen=True, repr=False)
-class Raster(Covariate):
-    """The first band of a raster file, read when it is needed. Nodata is NaN."""
+class Raster(Gridded):
+    """A band of a raster file, read when it is needed.
+
+    `variable` names a NetCDF variable or a band, and `band` counts from 1. With neither it is the first.
+    """
 
     path: str
+    variable: str | None = None
+    band: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.path.abspath(os.path.expanduser(self.path)))
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Raster, (self.path,)
+    def __reduce__(self) -> tuple[type, tuple[str, str | None, int | None]]:
+        return Raster, (self.path, self.variable, self.band)
 
     def __repr__(self) -> str:
-        return repr(self.path)
+        return repr(self.path + self._part)
 
     @property
     def name(self) -> str:
-        return os.path.basename(self.path)
-
-    @cached_property
-    def _header(self) -> tuple[Pixels, float, float, float | None]:
-        """The pixels, and the band's scale, offset and nodata."""
-        with open_raster(self.path) as dataset:
-            pixels = Pixels(dataset.shape, dataset.transform[:6], _crs_of(dataset))
-            return pixels, dataset.scales[0], dataset.offsets[0], dataset.nodata
+        return os.path.basename(self.path) + self._part
 
     @property
-    def edges(self) -> Pixels:
-        return self._header[0]
+    def _part(self) -> str:
+        return "".join(f":{each}" for each in (self.variable, self.band) if each is not None)
 
-    @property
-    def caveat(self) -> str:
-        return "" if self.edges.crs else " A raster with no CRS is taken to be in the points'."
-
-    def as_data(self, folder: FilePath | None) -> dict[str, str]:
-        path = Path(self.path)
-        if folder is not None:
-            # Either path may run through a link. The one that climbs least survives a move best.
-            with suppress(ValueError):  # another drive
-                ways = (path, Path(os.path.realpath(path.parent), path.name))
-                relative = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in ways]
-                path = min(relative, key=lambda way: way.parts.count(".."))
-        return {"raster": path.as_posix()}
-
-    def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
-        """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
-        pixels, scale, offset, _ = self._header
-        frame.meet(pixels.crs)
-        with np.errstate(invalid="ignore"):
-            column, row = pixels.pixel_coordinates(x, y, crs, frame.crs)
-        (height, width), own = pixels.shape, pixels.crs or frame.crs
-        if is_lonlat(own) and (width + 0.01) * abs(pixels.transform[0]) > full_turn(own):
-            column = np.clip(column, 0, width)  # a rounded pixel size leaves a crack at the seam
-        slack = 1e-9
-        inside = (column >= -slack) & (column <= width + slack) & (row >= -slack) & (row <= height + slack)
-        values = np.full(np.shape(x), np.nan)
-        if inside.any():
-            rows = np.minimum((row[inside] + slack).astype(int), height - 1)
-            across = np.minimum((column[inside] + slack).astype(int), width - 1)
-            stored = self._pixels(rows, across)
-            self._name_codes(stored, rows, across, refuse=True)
-            values[inside] = stored * scale + offset
-        return values
-
-    def _pixels(self, rows: Array, columns: Array) -> Array:
-        if math.prod(self.edges.shape) <= _MOST_PIXELS_HELD:
-            return self._whole[rows, columns]
-        top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
-        if (bottom - top) * (right - left) <= _MOST_PIXELS_HELD:
-            return self._read(top, bottom, left, right)[rows - top, columns - left]
-        first = rows < (top + bottom) / 2 if bottom - top > right - left else columns < (left + right) / 2
-        values = np.empty(len(rows))
-        for half in (first, ~first):
-            values[half] = self._pixels(rows[half], columns[half])
-        return values
+    def as_data(self, folder: FilePath | None) -> dict[str, object]:
+        entry = {"raster": stored_path(self.path, folder), "variable": self.variable, "band": self.band}
+        return {key: item for key, item in entry.items() if item is not None}
 
     @cached_property
-    def _whole(self) -> Array:
-        height, width = self.edges.shape
-        return self._read(0, height, 0, width)
+    def _rearranged(self) -> HeldRaster | None:
+        """A NetCDF variable whose last axes are not y and x, as R writes them. GDAL would mirror it."""
+        if not self.path.lower().endswith((".nc", ".nc4")):
+            return None
+        import xarray
 
-    def has_value(self, rows: slice, columns: slice) -> Array:
-        stored = self._read(rows.start, rows.stop, columns.start, columns.stop)
-        row, column = np.broadcast_arrays(*np.ogrid[rows, columns])
-        self._name_codes(stored, row, column, refuse=False)
-        return np.isfinite(stored)
+        with ExitStack() as stack:
+            try:
+                file = stack.enter_context(xarray.open_dataset(self.path, decode_cf=False))
+                maps = [name for name, each in file.data_vars.items() if each.ndim >= 2]
+                (name,) = [
+                    n for n in maps if not self.variable or str(n).casefold() == self.variable.casefold()
+                ]
+                x, y, _ = map_axes(file[name], self.name)
+            except (OSError, ValueError):
+                return None  # GDAL reads it, or says why it cannot
+            if file[name].dims[-2:] == (y, x):
+                return None
+            array = xarray.decode_cf(file, decode_times=False, decode_coords="all")[name].transpose(..., y, x)
+            band = self._among(list(range(math.prod(array.shape[:-2]))))
+            return held(array[np.unravel_index(band, array.shape[:-2])].rename(self.name))
+
+    @cached_property
+    def _header(self) -> Header:
+        if self._rearranged is not None:
+            return Header(self._rearranged.pixels)
+        with open_raster(self.path, self.variable) as dataset:
+            pixels, index = Pixels(dataset.shape, dataset.transform[:6], _crs_of(dataset)), self._band - 1
+            return Header(pixels, dataset.scales[index], dataset.offsets[index], dataset.nodatavals[index])
+
+    @cached_property
+    def _band(self) -> int:
+        with open_raster(self.path, self.variable) as dataset:
+            own = re.split("[:/]", dataset.name)[-1] if dataset.name != self.path else None
+            names = [
+                text or dataset.tags(band).get("NETCDF_VARNAME") or own or ""
+                for band, text in enumerate(dataset.descriptions, 1)
+            ]
+        wanted, file = self.variable, os.path.basename(self.path)
+        bands = [
+            band for band, name in enumerate(names, 1) if not wanted or name.casefold() == wanted.casefold()
+        ]
+        if not bands:
+            choices = dict.fromkeys(name or str(band) for band, name in enumerate(names, 1))
+            raise GeokrigError(f"{file} has no band {wanted!r}. Name one of: {first_few(choices, 20)}.")
+        return self._among(bands)
+
+    def _among(self, bands: list[int]) -> int:
+        if self.band is None and self.variable and len(bands) > 1:
+            raise GeokrigError(
+                f"{self.name} has {len(bands)} times or levels. Choose one, as in {self.name}:1."
+            )
+        if self.band is not None and not 1 <= self.band <= len(bands):
+            raise GeokrigError(f"There is no {self.name}. Give a band from 1 to {len(bands)}.")
+        return bands[(self.band or 1) - 1]
 
     def _read(self, top: int, bottom: int, left: int, right: int) -> Array:
-        """The numbers as they are stored, before the scale and offset."""
+        if self._rearranged is not None:
+            return self._rearranged.values[top:bottom, left:right].astype(float)
         # Opened for each read, because a GDAL dataset must not be shared between threads.
-        with open_raster(self.path) as dataset:
-            stored = dataset.read(1, window=((top, bottom), (left, right)), masked=True)
+        band = self._band
+        with open_raster(self.path, self.variable) as dataset:
+            stored = dataset.read(band, window=((top, bottom), (left, right)), masked=True)
         values = stored.astype(float).filled(np.nan)
         return np.where(np.isfinite(values), values, np.nan)
 
-    @cached_property
-    def _accepted_codes(self) -> set[float]:
-        _, scale, _, nodata = self._header
-        # Packing puts the least and greatest real values at the limits of the integers.
-        return {-32768, -32767, 32767, 65535} if scale != 1 and nodata is not None else set()
-
-    def _name_codes(self, stored: Array, rows: Array, columns: Array, refuse: bool) -> None:
-        """Speak of any usual code among these pixels that is over twice as far from 0 as those around it."""
-        coded = may_be_code(stored)
-        codes, first = np.unique(stored[coded], return_index=True)
-        for code, *place in zip(codes.tolist(), rows[coded][first], columns[coded][first], strict=True):
-            if code in self._accepted_codes:
-                continue
-            top, left = np.maximum(np.subtract(place, _SURROUNDINGS), 0)
-            bottom, right = np.minimum(np.add(place, _SURROUNDINGS), self.edges.shape)
-            around = self._read(top, bottom, left, right)
-            others = around[np.isfinite(around) & ~may_be_code(around)]
-            if abs(code) > 2 * (np.sign(code) * others).max(initial=0):
-                if refuse and not np.isclose(code, HIGH_CODES).any():
-                    raise GeokrigError(self._undeclared(code))
-                warn(self._undeclared(code))
-            self._accepted_codes.add(code)
-
-    def _undeclared(self, code: float) -> str:
-        number, nodata = repr(code).removesuffix(".0"), self._header[3]
-        remedy = (
+    def _declaring(self, number: str) -> str:
+        nodata = self._header.nodata
+        if nodata is not None and not np.isnan(nodata):
+            return f"Set those pixels to the one that is, {nodata:.17g}."
+        return (
             f"Declare it with `gdal_translate -a_nodata {number} IN OUT.tif`, or in a GeoTIFF with `rio "
             f"edit-info --nodata {number} FILE`."
-            if nodata is None or np.isnan(nodata)
-            else f"Set those pixels to the one that is, {nodata:.17g}."
         )
-        return (
-            f"{self.name} holds {number}, which looks like a code for a missing value but is not declared as "
-            f"its nodata. {remedy}"
+
+
+def as_raster(given: object) -> Gridded:
+    """From a DataArray, or a path that may end in :variable, :band or both."""
+    if isinstance(given, Gridded):
+        return given
+    if hasattr(given, "data_vars"):
+        maps = [each for each in given.data_vars.values() if each.ndim >= 2]
+        if len(maps) != 1:
+            names = first_few((each.name for each in maps), 20)
+            raise GeokrigError(f"The Dataset holds {len(maps)} maps ({names}). Give one, as dataset[name].")
+        given = maps[0]
+    if hasattr(given, "dims"):
+        return held(given)  # type: ignore[arg-type]
+    if not isinstance(given, str | os.PathLike):
+        raise GeokrigError(
+            f"Expected the path of a raster, not a {type(given).__name__}. Give a path, or a DataArray with "
+            "coordinates."
         )
+    path, parts = file_and_parts(given)
+    band = int(parts.pop()) if parts and parts[-1].isdecimal() else None
+    return Raster(path, ":".join(parts) or None, band)

@@ -11,6 +11,7 @@ from ..messages import GeokrigError, first_few, warn
 from ..model.axes import coordinate_pairs
 from ..model.crs import is_lonlat, wgs84
 from ..model.frame import Frame
+from ..model.model import ModelSpec, columns_among
 from ..model.observations import floats
 
 if TYPE_CHECKING:
@@ -18,10 +19,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
+def as_table(target: Any, frame: Frame, model: ModelSpec) -> GeoDataFrame:
     """Coordinates go by their names if they have any, and otherwise by their order.
 
-    Of a plain table only the column `level`, the known mean or median, is kept.
+    Of a plain table only the columns that the model reads are kept.
     """
     import geopandas
 
@@ -56,7 +57,7 @@ def as_table(target: Any, frame: Frame, level: object) -> GeoDataFrame:
         raise GeokrigError(f"{first_few(names)} hold something other than numbers. Give numbers.") from None
     degrees = pairs[0].kind == "degrees" and not (np.abs(numbers[:, :2]) > 360).any()
     crs = wgs84() if degrees and not geographic and frame.crs is not None else frame.crs
-    kept = table.loc[:, [str(name).casefold() == str(level).casefold() for name in table.columns]]
+    kept = table[columns_among(model, table.columns)]
     return geopandas.GeoDataFrame(kept.reset_index(drop=True), geometry=_points(numbers, frame), crs=crs)
 
 

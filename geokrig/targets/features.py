@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, require_choice, warn
+from ..model.columns import as_text
 from ..model.crs import as_crs
-from ..model.model import columns_among, known_level
+from ..model.model import columns_among
 from ..model.observations import floats, require_valid_degrees
 from ..model.process import Process
 from ..quadrature.chart import Chart
@@ -40,7 +41,7 @@ class Features:
         import shapely
 
         require_choice("The support", support, SUPPORTS)
-        table = as_table(target, process.frame, known_level(process.model))
+        table = as_table(target, process.frame, process.model)
         geometries, crs = np.asarray(table.geometry.values), as_crs(table.crs)
         kinds = np.where(shapely.is_empty(geometries), -1, shapely.get_type_id(geometries))
         is_point, is_polygon = kinds == 0, np.isin(kinds, (3, 6))
@@ -119,7 +120,6 @@ def _warn_if_far(bounds: Array, process: Process, crs: CRS | None) -> None:
 
 
 def _points(geometries: Array, table: GeoDataFrame, process: Process, crs: CRS | None) -> PointTile:
-    import pandas as pd
     import shapely
 
     places = shapely.get_coordinates(geometries, include_z=process.frame.vertical).T
@@ -127,9 +127,15 @@ def _points(geometries: Array, table: GeoDataFrame, process: Process, crs: CRS |
         raise GeokrigError(
             "The observations have a z, so each target point needs one. Give them the `z` column."
         )
-    wanted = columns_among(process.model, table.columns)
-    columns = {str(name): floats(pd.to_numeric(table[name], errors="coerce")) for name in wanted}
-    return PointTile(Chart.identity(len(places), crs), places, places, columns)
+    return PointTile(Chart.identity(len(places), crs), places, places, _columns(table, process))
+
+
+def _columns(table: GeoDataFrame, process: Process) -> dict[str, Array]:
+    """Those that the model reads."""
+    wanted = {str(name): table[name] for name in columns_among(process.model, table.columns)}
+    return {
+        name: floats(each) if each.dtype.kind in "fiu" else as_text(each) for name, each in wanted.items()
+    }
 
 
 def _repaired(geometries: Array, polygons: Array) -> Array:

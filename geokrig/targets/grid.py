@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -18,12 +17,13 @@ from ..messages import GeokrigError, warn
 from ..model.checks import finite, positive
 from ..model.crs import as_crs, full_turn, is_lonlat, same_crs, warn_of_ballpark
 from ..model.observations import Observations, frame_of, require_valid_degrees
-from ..model.raster import Raster
+from ..model.raster import as_raster
 from ..quadrature.chart import Chart
 
 if TYPE_CHECKING:
     from pyproj import CRS
     from shapely.geometry.base import BaseGeometry
+    from xarray import DataArray
 
 
 class Template(Protocol):
@@ -60,8 +60,10 @@ def to_world(grid: GridSpec, columns: Array, rows: Array) -> tuple[Array, Array]
     return a * columns + b * rows + c, d * columns + e * rows + f
 
 
-def grid_like(path: FilePath, z_extent: Sequence[float] | None, cell_height: float | None) -> GridSpec:
-    raster = Raster(os.fspath(path))
+def grid_like(
+    given: FilePath | DataArray, z_extent: Sequence[float] | None, cell_height: float | None
+) -> GridSpec:
+    raster = as_raster(given)
     pixels = raster.edges
     return GridSpec(pixels.transform, pixels.shape, pixels.crs, stacked(z_extent, cell_height), raster)
 

@@ -1,0 +1,152 @@
+"""Values that are constant over each pixel of a grid, in a file or in memory."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import GeokrigError, warn
+from .covariates import Columns, Covariate, Edges
+from .crs import full_turn, is_lonlat, reproject, wrap_longitude
+from .frame import Frame
+from .nodata import HIGH_CODES, may_be_code
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_MOST_PIXELS_HELD = 16_000_000  # 128 MB as doubles; by judgement, memory against reading again
+_SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
+
+
+@dataclass(frozen=True)
+class Pixels(Edges):
+    """`transform` is (a, b, c, d, e, f), with x = a column + b row + c and y = d column + e row + f."""
+
+    shape: tuple[int, int]
+    transform: tuple[float, ...]
+    crs: CRS | None
+
+    def pixel_coordinates(
+        self, x: Array, y: Array, crs: CRS | None, home: CRS | None, centres: Array | None = None
+    ) -> Array:
+        """Fractional (column, row). A raster with no CRS is in the observations'."""
+        a, b, c, d, e, f = self.transform
+        crs, own = crs or home, self.crs or home
+        x, y = reproject(x, y, crs, own)
+        if is_lonlat(own):
+            anchor = x if centres is None else reproject(centres[0], centres[1], crs, own)[0]
+            middle = c + (a * self.shape[1] + b * self.shape[0]) / 2
+            x = wrap_longitude(x, anchor, own) + (wrap_longitude(anchor, middle, own) - anchor)
+        return np.stack([e * (x - c) - b * (y - f), a * (y - f) - d * (x - c)]) / (a * e - b * d)
+
+
+class Header(NamedTuple):
+    pixels: Pixels
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+
+
+class Gridded(Covariate):
+    """One band of pixels, wherever they are kept. Nodata is NaN."""
+
+    @property
+    @abstractmethod
+    def _header(self) -> Header: ...
+
+    @abstractmethod
+    def _read(self, top: int, bottom: int, left: int, right: int) -> Array:
+        """The numbers as they are stored, before the scale and offset."""
+
+    @abstractmethod
+    def _declaring(self, number: str) -> str:
+        """How to say that this number stands for a missing value."""
+
+    @property
+    def edges(self) -> Pixels:
+        return self._header.pixels
+
+    @property
+    def caveat(self) -> str:
+        return "" if self.edges.crs else " A raster with no CRS is taken to be in the points'."
+
+    def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
+        """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
+        pixels, scale, offset, _ = self._header
+        frame.meet(pixels.crs)
+        with np.errstate(invalid="ignore"):
+            column, row = pixels.pixel_coordinates(x, y, crs, frame.crs)
+        (height, width), own = pixels.shape, pixels.crs or frame.crs
+        if is_lonlat(own) and (width + 0.01) * abs(pixels.transform[0]) > full_turn(own):
+            column = np.clip(column, 0, width)  # a rounded pixel size leaves a crack at the seam
+        slack = 1e-9
+        inside = (column >= -slack) & (column <= width + slack) & (row >= -slack) & (row <= height + slack)
+        values = np.full(np.shape(x), np.nan)
+        if inside.any():
+            rows = np.minimum((row[inside] + slack).astype(int), height - 1)
+            across = np.minimum((column[inside] + slack).astype(int), width - 1)
+            stored = self._pixels(rows, across)
+            self._name_codes(stored, rows, across, refuse=True)
+            values[inside] = stored * scale + offset
+        return values
+
+    def _pixels(self, rows: Array, columns: Array) -> Array:
+        if math.prod(self.edges.shape) <= _MOST_PIXELS_HELD:
+            return self._whole[rows, columns]
+        top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
+        if (bottom - top) * (right - left) <= _MOST_PIXELS_HELD:
+            return self._read(top, bottom, left, right)[rows - top, columns - left]
+        first = rows < (top + bottom) / 2 if bottom - top > right - left else columns < (left + right) / 2
+        values = np.empty(len(rows))
+        for half in (first, ~first):
+            values[half] = self._pixels(rows[half], columns[half])
+        return values
+
+    @cached_property
+    def _whole(self) -> Array:
+        height, width = self.edges.shape
+        return self._read(0, height, 0, width)
+
+    def has_value(self, rows: slice, columns: slice) -> Array:
+        stored = self._read(rows.start, rows.stop, columns.start, columns.stop)
+        row, column = np.broadcast_arrays(*np.ogrid[rows, columns])
+        self._name_codes(stored, row, column, refuse=False)
+        return np.isfinite(stored)
+
+    @cached_property
+    def _accepted_codes(self) -> set[float]:
+        _, scale, _, nodata = self._header
+        # Packing puts the least and greatest real values at the limits of the integers.
+        return {-32768, -32767, 32767, 65535} if scale != 1 and nodata is not None else set()
+
+    def _name_codes(self, stored: Array, rows: Array, columns: Array, refuse: bool) -> None:
+        """Speak of any usual code among these pixels that is over twice as far from 0 as those around it."""
+        coded = may_be_code(stored)
+        codes, first = np.unique(stored[coded], return_index=True)
+        for code, *place in zip(codes.tolist(), rows[coded][first], columns[coded][first], strict=True):
+            if code in self._accepted_codes:
+                continue
+            top, left = np.maximum(np.subtract(place, _SURROUNDINGS), 0)
+            bottom, right = np.minimum(np.add(place, _SURROUNDINGS), self.edges.shape)
+            around = self._read(top, bottom, left, right)
+            others = around[np.isfinite(around) & ~may_be_code(around)]
+            if abs(code) > 2 * (np.sign(code) * others).max(initial=0):
+                if refuse and not np.isclose(code, HIGH_CODES).any():
+                    raise GeokrigError(self._undeclared(code))
+                warn(self._undeclared(code))
+            self._accepted_codes.add(code)
+
+    def _undeclared(self, code: float) -> str:
+        number = repr(code).removesuffix(".0")
+        return (
+            f"{self.name} holds {number}, which looks like a code for a missing value but is not declared as "
+            f"its nodata. {self._declaring(number)}"
+        )
+
+
