@@ -44,10 +44,10 @@ def as_text(cells: Any) -> Array:
     """Strings without their outer spaces, and "" where a cell is empty. A whole number has no decimals."""
     if hasattr(cells, "isna"):
         cells = np.where(cells.isna(), None, cells.astype(object))
-    return np.array([_text(cell) for cell in np.asarray(cells, object).tolist()], str)
+    return np.array([text_of(cell) for cell in np.asarray(cells, object).tolist()], str)
 
 
-def _text(cell: object) -> str:
+def text_of(cell: object) -> str:
     if isinstance(cell, float):
         return "" if np.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
     return "" if cell is None else str(cell).strip()

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, first_few, note, warn
 from ...model.axes import words_of
-from ...model.columns import as_text
+from ...model.columns import text_of
 from .headers import is_identifier, plain
 from .remarks import Remark, remark_of
 from .table import Table, listed_rows
@@ -43,12 +44,12 @@ def remarks_on(table: Table, value: str, qualifier: str | None, used: list[str |
         column = table.find(qualifier, "`qualifier=none`, or `qualifier`")
     if column is None:
         return None
-    cells = table.columns[column].tolist()
+    cells = list(map(text_of, table.columns[column].tolist()))
     meanings = _meanings(column, cells)
-    remarks = np.array([meanings[cell] if cell == cell else Remark.MEASURED for cell in cells], np.int8)
+    remarks = np.array([meanings[cell] for cell in cells], np.int8)
     unknown = remarks == Remark.UNKNOWN
     if unknown.any():
-        words = first_few(repr(str(cell)[:20]) for cell, meant in meanings.items() if meant is Remark.UNKNOWN)
+        words = first_few(repr(cell[:20]) for cell, meant in meanings.items() if meant is Remark.UNKNOWN)
         cause = f"In {table.name}, {column} has {words} ({listed_rows(table.rows[unknown])})"
         if set(meanings.values()) <= {Remark.UNKNOWN, Remark.MEASURED} and table.is_numeric(column):
             raise GeokrigError(
@@ -61,9 +62,8 @@ def remarks_on(table: Table, value: str, qualifier: str | None, used: list[str |
     return remarks
 
 
-def _meanings(column: str, cells: list[object]) -> dict[object, Remark]:
-    distinct = [cell for cell in dict.fromkeys(cells) if cell == cell]
-    words = dict(zip(distinct, map(plain, as_text(distinct)), strict=True))
+def _meanings(column: str, cells: Iterable[object]) -> dict[str, Remark]:
+    words = {text: plain(text) for text in dict.fromkeys(map(text_of, cells))}
     yes = _yes_means(column)
     if yes is None:
         return {cell: remark_of(word) for cell, word in words.items()}
@@ -137,12 +137,13 @@ def _found(table: Table, value: str, used: list[str | None]) -> str | None:
 
 def _limit_marks(table: Table, column: str) -> set[str]:
     """The cells that would mark a limit, if the column is mostly of qualifiers."""
+    numeric = table.is_numeric(column)
+    if numeric and _yes_means(column) is None:
+        return set()
     first = _meanings(column, table.first_filled(column))
-    known = sum(meant is not Remark.UNKNOWN for meant in first.values())
-    if not known or 4 * known < len(first):  # by judgement: laboratories have many codes of their own
+    unknown = sum(meant is Remark.UNKNOWN for meant in first.values())
+    # By judgement: laboratories have many codes of their own.
+    if not first or unknown > (0 if numeric else 0.75 * len(first)):
         return set()
     meanings = _meanings(column, table.columns[column].tolist())
-    marks = [cell for cell, meant in meanings.items() if meant in (Remark.BELOW, Remark.ABOVE)]
-    if table.is_numeric(column) and Remark.UNKNOWN in meanings.values():
-        return set()
-    return set(map(plain, as_text(marks)))
+    return {plain(cell) for cell, meant in meanings.items() if meant in (Remark.BELOW, Remark.ABOVE)}

@@ -11,6 +11,7 @@ from .decoding import require_encoding
 from .delimited import read_delimited
 from .files import existing_file, read_bytes, require_rows
 from .marks import DECIMALS
+from .shakemap import read_stations
 from .table import Table
 from .vectors import frame_table, read_vector
 
@@ -19,6 +20,7 @@ _VECTOR_SUFFIXES = {
     *(".gpx", ".sqlite", ".zip", ".mif", ".dxf", ".gmt", ".vrt", ".ods", ".parquet"),
 }
 _VECTOR_STARTS = re.compile(rb'SQLite format|PK\x03\x04|fgb\x03|!table|\s*(\{\s*"|<\?xml)')
+_MARKUP = re.compile(rb"\W*[<{]")
 _REFUSED_STARTS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
@@ -38,7 +40,7 @@ def read_table(
     decimal: str | None,
     most_rows: int | None = None,
 ) -> Table:
-    """`x`, `y` and `value` only help to find the header and the sheet."""
+    """`x`, `y` and `value` help to find the header, the sheet, and a station's motion."""
     if decimal is not None:
         require_choice("`decimal`", decimal, DECIMALS)
     if encoding is not None:
@@ -55,6 +57,8 @@ def read_table(
             from .workbook import read_workbook
 
             table = read_workbook(path, layer, named, value)
+        elif _MARKUP.match(start) and (stations := read_stations(path, value, encoding)):
+            table = stations
         elif path.is_dir() or suffix in _VECTOR_SUFFIXES or _VECTOR_STARTS.match(start):
             table = frame_table(read_vector(path, layer, "Point", encoding, most_rows), path.name)
         else:
