@@ -15,7 +15,7 @@ from ..model.observations import Observations
 from ..model.record import FitRecord
 from ..model.wording import figure_text
 from .estimation import without_copies
-from .predictions import Predictions, at_most
+from .predictions import LEVEL_SLACK, Predictions, at_most
 from .scales import Scale
 from .self_check import FEWEST, between, overshoots
 
@@ -56,14 +56,18 @@ class Trial:
         return "overshoots between the points" * overshoots(between(self.found.system), ends)
 
     def beats(self, other: Trial) -> bool:
-        """By a margin, and by more than chance: each point's share in the loss is paired with the other's."""
+        """By a margin, and by more than chance: each point's share in the loss is paired with the other's.
+
+        Mending the level is evidence of its own, and then one standard error is enough.
+        """
+        mends = other.found.level_factor > LEVEL_SLACK >= self.found.level_factor
         mine, theirs = (
             each.found.squared_errors / each.rmse**2 / 4
             + each.found.quantile_scores / each.quantile_score / 2
             for each in (self, other)
         )
         error = float(np.std(mine - theirs)) / math.sqrt(len(mine))
-        return other.loss - self.loss > max(_MARGIN, _STANDARD_ERRORS * error)
+        return other.loss - self.loss > max(_MARGIN, (1 if mends else _STANDARD_ERRORS) * error)
 
 
 def choose(
@@ -73,18 +77,13 @@ def choose(
     said, trials = Withheld(), []
     with said.listening():
         model = fitter(scales[0], observations, None, share_of(progress, 0, 0.5))
-    if len(scales) > 1 and len(observations) >= FEWEST and np.ptp(observations.values):
+    winner, why = scales[0], "the values are too few or too alike to compare others"
+    if len(scales) == 1:
+        why = "some values are negative or all are zero"
+    elif len(observations) >= FEWEST and np.ptp(observations.values):
         with collecting(notes=False), np.errstate(all="ignore"):
-            trials = _trials(observations, model, scales, fitter, share_of(progress, 0.5, 0.7))
-        with np.errstate(all="ignore"):
-            winner, why = _decided(trials) if trials else (scales[0], "")
-    else:
-        winner, why = scales[0], ""
-    why = why or (
-        "some values are negative or all are zero"
-        if len(scales) == 1
-        else "the values are too few or too alike to compare others"
-    )
+            if trials := _trials(observations, model, scales, fitter, share_of(progress, 0.5, 0.7)):
+                winner, why = _decided(trials)
     if winner != scales[0]:
         said = Withheld()
         with said.listening():
@@ -117,6 +116,7 @@ def _trials(
 ) -> list[Trial]:
     """Those that can be scored. None, if the first cannot."""
     compared, trials = at_most(without_copies(observations), _MOST), []
+    compared = replace(compared, rows=np.arange(len(compared)))  # those of two files may share a number
     for done, scale in enumerate(scales):
         model, step = first, share_of(progress, done / len(scales), (done + 1) / len(scales))
         try:
@@ -134,6 +134,9 @@ def _trials(
         for trial in trials:
             rows = np.intersect1d(rows, trial.found.rows)
         trials = [Trial(each.scale, each.found[np.isin(each.found.rows, rows)]) for each in trials]
+    # One judge of outliers for all: each transform would otherwise drop the values that it predicts worst.
+    doubted = trials[0].found.rows[~trials[0].found.trusted]
+    trials = [Trial(each.scale, each.found[~np.isin(each.found.rows, doubted)]) for each in trials]
     return trials if len(trials) > 1 and len(trials[0].found) >= FEWEST else []
 
 
@@ -141,14 +144,13 @@ def _decided(trials: Sequence[Trial]) -> tuple[Scale, str]:
     first = trials[0]
     ranked = sorted((each for each in trials if each.loss < math.inf), key=lambda each: round(each.loss, 9))
     best = next((each for each in ranked if not each.fault), ranked[0] if ranked else first)
-    if best is not first:
-        figures = _gain(best, first)
-        if first.fault:
-            return best.scale, f"a model of {first.scale} {first.fault} ({figures})"
-        if first.scale.transform == "power":  # no power has a claim to stay
-            return best.scale, f"that predicts left-out points best ({figures})"
-        if any(each.beats(first) and not each.fault for each in ranked):
-            return best.scale, f"that predicts left-out points clearly better ({figures})"
+    figures = "" if best is first else f" ({_gain(best, first)})"
+    if best is not first and first.fault:
+        return best.scale, f"a model of {first.scale} {first.fault}{figures}"
+    if first.scale.transform == "power":  # no power has a claim to stay
+        return best.scale, f"that predicts left-out points best{figures}"
+    if any(each.beats(first) and not each.fault for each in ranked):
+        return best.scale, f"that predicts left-out points clearly better{figures}"
     return first.scale, "no other transform predicts left-out points clearly better"
 
 

@@ -20,7 +20,9 @@ LEVELS = np.arange(1, 20) / 20
 """The quantiles that are scored."""
 _MIDDLES = (np.arange(20) + 0.5) / 20
 _DRAWS = 2_000  # enough to see a chance of 1 in 1,000
-_LEVEL_SLACK = 1.15  # a level this far off is within what clustering alone does to a survey's mean
+LEVEL_SLACK = 1.15
+"""A level this far off is within what clustering alone does to a survey's mean."""
+_GROSS_LEVEL = 1.5  # none of 400 synthetic lognormal surveys, with variances up to 2, was fitted so far off
 RARE = 0.002
 """The chance at which each test gives up on a model. All of them together should err once in a hundred."""
 
@@ -33,7 +35,8 @@ def normal_quantiles(levels: Array) -> Array:
 class Predictions:
     """Each observation's normal on Z's scale, given the others.
 
-    Where `side` is -1 or 1, the real value lies under or over the one in `values`.
+    Where `side` is -1 or 1, the real value lies under or over the one in `values`. `trusted` is False for
+    an outlier that the model was asked to down-weight, and so is not meant to predict.
     """
 
     system: System
@@ -42,6 +45,7 @@ class Predictions:
     values: Array
     side: Array
     rows: Array
+    trusted: Array
 
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations, system: System | None = None) -> Predictions:
@@ -50,13 +54,14 @@ class Predictions:
             observed = Observed.under(model, observations)
             system = System.solve(observed.process, observed.data)
         each = left_out(model, observations, system)
-        return cls(system, each.centre, each.variance, each.values, each.sides, each.rows)[each.variance > 0]
+        arrays = each.centre, each.variance, each.values, each.sides, each.rows, each.trust > 0.5
+        return cls(system, *arrays)[each.variance > 0]
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: Array) -> Predictions:
-        arrays = self.centre, self.variance, self.values, self.side, self.rows
+        arrays = self.centre, self.variance, self.values, self.side, self.rows, self.trusted
         return Predictions(self.system, *(each[index] for each in arrays))
 
     @property
@@ -103,17 +108,23 @@ class Predictions:
         return 2 * (error * (LEVELS[:, None] - (error < 0))).mean(axis=0)
 
     @cached_property
-    def off_level(self) -> bool:
-        """Whether the mean prediction misses the mean value by enough to matter, and by more than chance.
-
-        Chance is drawn, because the sum of skewed values is far from normal.
-        """
+    def level_factor(self) -> float:
+        """By which the mean prediction misses the mean value. Signed values have their spread for a size."""
         expected, found = self.means.mean(), self.values.mean()
-        if self.values.min() >= 0:
-            if found / _LEVEL_SLACK <= expected <= found * _LEVEL_SLACK:
-                return False
-        elif abs(expected - found) <= (_LEVEL_SLACK - 1) * self.values.std():
-            return False
+        if self.values.min() < 0:
+            return float(1 + abs(expected - found) / self.values.std())
+        return float(np.maximum(expected / found, found / expected))
+
+    @cached_property
+    def off_level(self) -> bool:
+        """Whether the level is missed grossly, or by enough to matter and by more than chance.
+
+        Chance is drawn, because the sum of skewed values is far from normal. A wild enough model would put
+        any miss down to chance.
+        """
+        if not LEVEL_SLACK < self.level_factor < _GROSS_LEVEL:
+            return self.level_factor > LEVEL_SLACK
+        expected, found = self.means.mean(), self.values.mean()
         random, order = np.random.default_rng(0), np.argsort(np.argsort(self.centre))
         drawn = (
             self._values_at(random.normal(size=(100, len(self)))[:, order]) for _ in range(_DRAWS // 100)

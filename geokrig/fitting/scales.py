@@ -10,7 +10,7 @@ import numpy as np
 
 from ..messages import GeokrigError, require_choice
 from ..model.model import as_bounds
-from ..model.observations import Observations
+from ..model.observations import Observations, restored
 from ..transforms import TRANSFORMS
 from ..transforms.curves import score_table
 
@@ -73,7 +73,8 @@ def possible_scales(transform: str, observations: Observations) -> list[Scale]:
     powers = [Scale("power", power) for power in (1 / 2, 1 / 3, 1.0)]
     if transform == "power":
         return powers
-    measured = values[~(observations.below | observations.above | observations.halved)]
+    limits = restored(observations)
+    measured = values[~(limits.below | limits.above)]
     scores = [Scale("scores")] * bool(len(values) >= _FEWEST_FOR_SCORES and len(np.unique(measured)) > 2)
     if values.min() > 0:
         return [Scale("log"), *powers, *scores]
@@ -81,9 +82,9 @@ def possible_scales(transform: str, observations: Observations) -> list[Scale]:
 
 
 def table_for(observations: Observations, censored: bool, bounds: Any) -> tuple[tuple[float, float], ...]:
-    restored = observations.halved & censored
-    values = np.where(restored, 2 * observations.values, observations.values)
+    observations = restored(observations) if censored else observations
+    values = observations.values
     if np.ptp(values) == 0:
         raise GeokrigError("The values do not vary, so they have no normal scores. Drop `transform=scores`.")
     at_the_top = values == (np.inf if bounds is None else as_bounds(bounds)[1])
-    return score_table(values, observations.below | restored, observations.above | at_the_top)
+    return score_table(values, observations.below, observations.above | at_the_top)

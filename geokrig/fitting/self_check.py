@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.system import System
-from ..messages import GeokrigError, collecting, counted, first_few, warn
+from ..messages import GeokrigError, collecting, counted, first_few, note, warn
 from ..model.censoring import with_limits
 from ..model.model import ModelSpec
-from ..model.observations import Observations, subset
+from ..model.observations import Observations, fate_of_limits, subset
 from ..model.wording import figure_text
 from ..numerics.lapack import lower_solve
 from ..numerics.nodes import squares
@@ -28,22 +28,42 @@ _COVER = 0.8, 0.98  # a 90% interval that holds less or more than this misleads
 _PROBES = 128  # places between the observations
 _OVERSHOOT = 0.5  # of the values' range
 _OVERSHOT = 0.03  # of the probes: a real peak between the points is narrower
+_PILE = 0.05  # of the values, and of the probability beyond them: where a 90% interval begins to show it
+_FEWEST_IN_A_PILE = 5  # by judgement
+_GAPS = 10  # between the next values, which tell how heavy a tail is; by judgement
+_MEND = (
+    "Mend any slip of unit or place, and give a code as `nodata`. A real extreme may be the hazard itself; "
+    "if it is not"
+)
 
 
 def check(model: ModelSpec, observations: Observations, system: System | None = None) -> None:
-    """Warn of each failure. `system` is the model's on these observations, if it is solved already."""
-    if len(observations) < FEWEST or np.ptp(observations.values) == 0:
-        return
-    with collecting(notes=False), np.errstate(all="ignore"):
-        try:
-            failures = _failures(model, observations, system)
-        except GeokrigError:  # a sample may not settle the trend; any other fault is the run's to report
-            return
-    for failure in failures:
+    """Tell the verdict. `system` is the model's on these observations, if it is solved already."""
+    if fate := fate_of_limits(observations, model.censored):
+        note(fate)
+    failures = failures_of(model, observations, system)
+    if failures is None:
+        note(f"Self-check: not made, because it needs {FEWEST} differing values that the others can predict.")
+    elif not failures:
+        note("Self-check: passed. The observations agree with what the others predict for them.")
+    for failure in failures or ():
         warn(f"Self-check: {failure}")
 
 
-def _failures(model: ModelSpec, observations: Observations, system: System | None) -> list[str]:
+def failures_of(
+    model: ModelSpec, observations: Observations, system: System | None = None
+) -> list[str] | None:
+    """In words, the gravest first. None if no check can be made."""
+    if len(observations) < FEWEST or np.ptp(observations.values) == 0:
+        return None
+    with collecting(notes=False), np.errstate(all="ignore"):
+        try:
+            return _failures(model, observations, system)
+        except GeokrigError:  # a sample may not settle the trend; any other fault is the run's to report
+            return None
+
+
+def _failures(model: ModelSpec, observations: Observations, system: System | None) -> list[str] | None:
     values = with_limits(model, observations).values
     total, fair, ends = len(observations), observations, np.array([values.min(), values.max()])
     if total > _MOST:
@@ -52,13 +72,15 @@ def _failures(model: ModelSpec, observations: Observations, system: System | Non
         observations = subset(observations, np.union1d(index, [order[:_EXTREMES], order[-_EXTREMES:]]))
     found = Predictions.of(model, observations, system)
     if len(found) < FEWEST or found.system.process.constant:
-        return []
-    typical = found if fair is observations else found[np.isin(found.rows, fair.rows)]
+        return None
+    typical = found[found.trusted & np.isin(found.rows, fair.rows)]
     remedy = _remedy(model)
+    slips = _contradicted(model, observations, found, total) if model.outliers == "report" else ""
     failures = [
-        _contradicted(model, observations, found, total) if model.outliers == "report" else "",
+        slips or _isolated(model, found),
         _level(typical, observations.name, remedy),
         _overshoot(found, ends, remedy),
+        _piled_up(typical),
         _cover(typical, remedy),
     ]
     return [failure for failure in failures if failure]
@@ -69,7 +91,8 @@ def _remedy(model: ModelSpec) -> str:
     if not (record and record.fitted):
         return "Check the model's numbers and their units, or leave them out so that they are fitted."
     if record.transform_asked != "auto":
-        return "Try `transform=auto`, with no number given on the transformed scale."
+        numbers = "`shift`" if model.shift else "number given on the transformed scale"
+        return f"Try `transform=auto`, with no {numbers}."
     return (
         "Look for wrong values or two populations, and try `bounds`, a `trend` or `covariance=exponential`."
     )
@@ -84,6 +107,58 @@ def _level(found: Predictions, name: str, remedy: str) -> str:
         f"{name} averages {figure_text(expected)} where the observations average {figure_text(observed)}"
         f"{', with censored ones at their limits' * bool(found.side.any())}. {remedy}"
     )
+
+
+def _piled_up(found: Predictions) -> str:
+    """Many values on zero, or on the greatest value, show a limit that the model may not know."""
+    distinct, counts = np.unique(found.values, return_counts=True)
+    for end, side in ((0, -1), (-1, 1)):
+        value, count = float(distinct[end]), int(counts[end])
+        if found.side[found.values == value].any() or (side < 0 and value != 0):
+            continue
+        # Rounding makes ties too, but as many of the next value.
+        if count < max(_PILE * len(found), _FEWEST_IN_A_PILE, 3 * counts[(end - side) % len(counts)]):
+            continue
+        scores = side * (found.centre - found.transform.forward(value)) / np.sqrt(found.variance)
+        chance = float(np.mean([NormalDist().cdf(score) for score in scores]))
+        if chance > _PILE:
+            remedy = (
+                "Use `transform=auto` or `transform=power`, with no `shift`: these have a floor at zero."
+                if side < 0
+                else f"If no value can exceed {value:g}, give `bounds`; if these are over-range readings, "
+                f"write them as >{value:g}."
+            )
+            return (
+                f"{count / len(found):.0%} of the values are exactly {value:g} and none is "
+                f"{'lower' if side < 0 else 'higher'}, yet the model gives such values a chance of "
+                f"{chance:.0%}, so the map's quantiles pass {value:g}. {remedy}"
+            )
+    return ""
+
+
+def _isolated(model: ModelSpec, found: Predictions) -> str:
+    """Scores make any extreme look ordinary, and a power any low one, so the tails are searched for a gap.
+
+    In a tail as heavy as Pareto's, the k-th gap between logarithms, times k, is exponential (Rényi).
+    """
+    distinct = np.unique(found.values)
+    sides = {"scores": (1, -1), "power": (-1,) * (model.outliers == "report")}.get(model.transform, ())
+    if len(distinct) <= _MOST_NAMED + _GAPS:
+        return ""
+    chosen = model.outliers == "report" and model.fit and model.fit.transform_asked == "auto"
+    for side in sides:
+        tail = distinct[::-side][: _MOST_NAMED + _GAPS + 1]
+        gaps = np.abs(np.diff(np.log(tail) if tail.min() > 0 else tail)) * np.arange(1, len(tail))
+        for at in reversed(range(_MOST_NAMED)):
+            chance = (1 + gaps[at] / gaps[at + 1 : at + 1 + _GAPS].sum()) ** -_GAPS
+            beyond = np.flatnonzero(side * found.values >= side * tail[at])
+            if chance < RARE / (2 * _MOST_NAMED) and len(beyond) <= _MOST_NAMED:
+                named = first_few(f"row {found.rows[each]} is {found.values[each]:g}" for each in beyond)
+                return (
+                    f"{named}, far {'above' if side > 0 else 'below'} the next value, {tail[at + 1]:g}. "
+                    f"{_MEND}, {'use `outliers=downweight`' if chosen else 'remove it'}."
+                )
+    return ""
 
 
 def _cover(found: Predictions, remedy: str) -> str:
@@ -122,8 +197,7 @@ def _contradicted(model: ModelSpec, observations: Observations, found: Predictio
     count = counted(min(len(named), _MOST_NAMED), "observation")
     return (
         f"the others contradict {'over ' * (len(named) > _MOST_NAMED)}{count}: "
-        f"{first_few(named, _MOST_NAMED)}. Mend any slip of unit or place, and give a code as `nodata`. A "
-        "real extreme may be the hazard itself; if it is not, use `outliers=downweight`."
+        f"{'; '.join(named[:_MOST_NAMED])}. {_MEND}, use `outliers=downweight`."
     )
 
 

@@ -2,26 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
 from .model import ModelSpec, transform_of
-from .observations import Observations
+from .observations import Observations, restored
 
 
 def with_limits(model: ModelSpec, observations: Observations) -> Observations:
-    """Halved non-detects at their limits again, if the model takes them as censored."""
-    halved = observations.halved
-    if not (model.censored and halved.any()):
-        return observations
-    return replace(
-        observations,
-        values=np.where(halved, 2, 1) * observations.values,
-        below=observations.below | halved,
-        halved=np.zeros_like(halved),
-    )
+    """With every limit censored, if the model takes them so."""
+    return restored(observations) if model.censored else observations
 
 
 def sides_of(model: ModelSpec, observations: Observations) -> Array:

@@ -148,5 +148,3 @@ class Gridded(Covariate):
             f"{self.name} holds {number}, which looks like a code for a missing value but is not declared as "
             f"its nodata. {self._declaring(number)}"
         )
-
-

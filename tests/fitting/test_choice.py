@@ -62,6 +62,14 @@ def test_the_chosen_map_has_the_level_of_the_data():
     assert gk.krige(points, at=grid, **QUICK)["estimate"].mean() == pytest.approx(points.values.mean(), 0.15)
 
 
+def test_a_model_too_wild_for_chance_to_refute_gives_way():
+    points = survey(90, 1, lambda z: np.maximum(z - np.quantile(z, 0.3), 0) ** 2, nugget=1)
+    points = replace(points, values=np.maximum(points.values, 0.05), below=points.values < 0.05)
+    logged = Predictions.of(gk.fit(points, transform="log", **QUICK), points)
+    assert logged.level_factor > 1.5
+    assert Predictions.of(gk.fit(points, **QUICK), points).level_factor < 1.15
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -1,5 +1,6 @@
 """A model's check against its own observations, on synthetic surveys."""
 
+import logging
 import warnings
 from dataclasses import replace
 
@@ -29,9 +30,33 @@ def spoiled(points, factors):
     return replace(points, values=values)
 
 
+def test_the_verdict_and_the_fate_of_limits_are_noted(caplog):
+    points = survey(40, 0)
+    points = replace(points, capped=points.values == points.values.max())
+    with caplog.at_level(logging.INFO, "geokrig"):
+        TRUE.condition(survey(10, 0))
+        TRUE.condition(points)
+        replace(TRUE, censored=True).condition(points)
+    starts = [
+        "Self-check: not made",
+        "Taken as the limit",
+        "Self-check: passed",
+        "Censored",
+        "Self-check: passed",
+    ]
+    assert all(said.startswith(start) for said, start in zip(caplog.messages, starts, strict=True))
+
+
 def test_data_from_the_model_rarely_fail():
     said = [failures(TRUE.condition, survey(20 + seed % 80, seed)) for seed in range(300)]
     assert sum(map(bool, said)) <= 3
+
+
+@pytest.mark.parametrize("power", [1 / 3, 1])
+def test_data_from_a_power_rarely_fail(power):
+    model = replace(TRUE, transform="power", power=power)
+    samples = (survey(60, seed, lambda z: np.maximum(z + 1.5, 0) ** (1 / power)) for seed in range(50))
+    assert sum(bool(failures(model.condition, each)) for each in samples) <= 1
 
 
 def test_censored_data_from_the_model_rarely_fail():
@@ -69,6 +94,28 @@ def test_slips_are_named_by_row_and_their_neighbours_are_not():
 def test_a_slip_among_many_is_found_in_the_sample():
     (said,) = failures(TRUE.condition, spoiled(survey(1600, 0), dict.fromkeys((3, 700, 1500), 1e-05)))
     assert all(f"row {row} is" in said for row in (3, 700, 1500))
+
+
+@pytest.mark.parametrize("factor", [1e3, 1e-4, -50])
+@pytest.mark.parametrize("transform", ["auto", "scores"])
+def test_no_transform_hides_a_slip(transform, factor):
+    points = spoiled(survey(80, 0, sill=0.3), {12: factor})
+    assert "row 12 is" in failures(gk.fit, points, transform=transform, anisotropy="none")[0]
+
+
+def test_a_down_weighted_slip_steers_neither_the_choice_nor_the_check():
+    points = spoiled(survey(80, 0), {12: 1e5})
+    assert not failures(gk.fit, points, outliers="downweight", anisotropy="none")
+    assert gk.fit(points, outliers="downweight", anisotropy="none").transform == "log"
+
+
+def test_a_pile_of_values_that_the_model_passes_is_told():
+    rain = survey(100, 2, lambda z: np.maximum(z - np.quantile(z, 0.4), 0) ** 2)
+    assert any("40% of the values are exactly 0" in each for each in failures(gk.fit, rain, shift=1))
+    assert not failures(gk.fit, rain)
+    cover = survey(100, 2, lambda z: np.minimum(100 + 20 * (z - np.quantile(z, 0.7)), 100))
+    assert "give bounds=" in failures(gk.fit, cover)[0]
+    assert not failures(gk.fit, cover, bounds=(0, 100))
 
 
 def test_a_surface_that_swings_between_tracks_is_told():

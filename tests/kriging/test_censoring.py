@@ -39,11 +39,17 @@ def by_rejection(targets, nugget, level_variance, level=0.0, z=Z, sides=SIDES, c
     places, seen = np.vstack([PLACES, targets]), np.flatnonzero(sides == 0)
     prior = covariance(places, places) + level_variance + np.diag(nugget * (np.arange(len(places)) < len(z)))
     gain = np.linalg.solve(prior[np.ix_(seen, seen)], prior[seen]).T
-    spectrum, axes = np.linalg.eigh(prior - gain @ prior[seen])
-    root, centre = axes * np.sqrt(spectrum.clip(0)), level + gain @ (z[seen] - level)
-    normals = np.random.default_rng(1).standard_normal((count, len(places)))
-    kept = (sides * (centre[: len(z)] + normals @ root[: len(z)].T - z) >= 0).all(axis=1)
-    return (centre + normals[kept] @ root.T)[:, len(z) :]
+    limited, random = np.flatnonzero(sides), np.random.default_rng(1)
+    rest = np.setdiff1d(np.arange(len(places)), seen)  # the limits, then the targets
+    root = np.linalg.cholesky((prior - gain @ prior[seen])[np.ix_(rest, rest)])
+    centre, size = (level + gain @ (z[seen] - level))[rest], len(limited)
+    normals = random.standard_normal((count, size))
+    kept = (sides[limited] * (centre[:size] + normals @ root[:size, :size].T - z[limited]) >= 0).all(axis=1)
+    # Few are kept, so each serves many draws of the targets.
+    normals = np.hstack(
+        [np.resize(normals[kept], (200_000, size)), random.normal(size=(200_000, len(targets)))]
+    )
+    return (centre + normals @ root.T)[:, size:]
 
 
 def survey(count, seed=0, nugget=0.1, length=10.0, axes=2):

@@ -56,14 +56,17 @@ def test_the_true_model_is_found_calibrated(survey, name, method):
 def test_leaving_one_out_is_nearly_conditioning_without_it(survey):
     model, points = case("non-detects", survey[0][:, :80], survey[1][:80])
     table, each = model.condition(points).cross_validate().table, left_out(model, points)
-    for row in range(10):
+    gaps = []
+    for row in range(30):
         rest = model.condition(subset(points, np.delete(np.arange(80), row)))
         found = rest.predict(
             [[points.x[row], points.y[row]]], layers=["estimate", "log_mean", "log_sd"]
         ).iloc[0]
-        assert table["estimate"][row] == pytest.approx(found["estimate"], rel=0.02)
-        assert each.centre[row] == pytest.approx(found["log_mean"], abs=0.02)
-        assert each.variance[row] ** 0.5 == pytest.approx(found["log_sd"], rel=0.02)
+        ours = np.log(table["estimate"][row]), each.centre[row], each.variance[row] ** 0.5
+        gaps.append(np.subtract(ours, [np.log(found["estimate"]), found["log_mean"], found["log_sd"]]))
+    # The neighbours' stand-ins have seen the value left out, which tells only beside a limit.
+    assert np.median(np.abs(gaps), axis=0).max() < 0.005
+    assert np.abs(gaps).max() < 0.05
 
 
 def test_a_limit_is_not_scored_as_a_value(survey):
