@@ -9,6 +9,7 @@ import json
 import os
 import runpy
 import select
+import shlex
 import subprocess
 import sys
 import traceback
@@ -56,10 +57,12 @@ def new_profile(folder: Path, linked: bool = True) -> dict[str, str]:
         "QT_QPA_PLATFORM": "offscreen",
     }
     if linked:
-        (profile / "python/plugins/geokrig_qgis").symlink_to(
-            Path(__file__).resolve().parents[1] / "qgis_plugin"
-        )
-        environment["GEOKRIG_PYTHON"] = sys.executable
+        checkout, python = Path(__file__).resolve().parents[1], folder / "python"
+        (profile / "python/plugins/geokrig_qgis").symlink_to(checkout / "qgis_plugin")
+        command = shlex.join(["env", f"PYTHONPATH={checkout}", sys.executable])
+        python.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        python.chmod(0o755)
+        environment["GEOKRIG_PYTHON"] = str(python)
     return environment
 
 

@@ -37,8 +37,8 @@ class _Kriging(Command):
     command = "krige"
     section = "Kriging"
     guide = (
-        "The model is fitted for you and described in the log. Values are taken as lognormal, so they must "
-        "be above zero; Advanced Parameters can change that. Hover over a setting for its help.",
+        "The model is fitted for you and described in the log. The values may hold zeros, and text such as "
+        "&lt;0.5. Hover over a setting for its help.",
         "<b>Which result answers which question?</b>",
         "<b>Estimate:</b> what is the value here?",
         "<b>Conditional variance:</b> how unsure is it, given what was measured? It is large where values "

@@ -52,9 +52,12 @@ class Field(Parameter):
     replaced_by: str = ""
 
     def _define(self) -> Any:
-        return core.QgsProcessingParameterField(
+        definition = core.QgsProcessingParameterField(
             self.name, self.label, None, "INPUT", optional=not self.required
         )
+        if self.required:  # it would start on the first field, often x. One that no layer has leaves it blank
+            definition.setGuiDefaultValueOverride(" ")
+        return definition
 
     def add_to(self, job: Job) -> None:
         name = job.read("String", self.name)
@@ -114,17 +117,25 @@ class Numbers(Parameter):
 
 @dataclass
 class Choice(Parameter):
-    """`choices` maps words to labels. The word "" passes nothing, and so gives `default`."""
+    """`choices` maps words to labels. The word "" passes nothing, and so gives `default`. It starts there."""
 
     choices: dict[str, str] = field(default_factory=dict)
     default: str | None = None
 
     def _define(self) -> Any:
-        return core.QgsProcessingParameterEnum(self.name, self.label, list(self.choices.values()), False, 0)
+        labels, start = list(self.choices.values()), list(self.choices).index("")
+        return core.QgsProcessingParameterEnum(self.name, self.label, labels, False, start)
 
     def add_to(self, job: Job) -> None:
         if word := list(self.choices)[job.read("Enum", self.name)]:
             job.give(self, word)
+
+
+class Transform(Choice):
+    def add_to(self, job: Job) -> None:
+        # The first release wrote position 0, its default, into every script, also beside a saved model.
+        if job.read("Enum", self.name) or not job.has("MODEL"):
+            super().add_to(job)
 
 
 @dataclass

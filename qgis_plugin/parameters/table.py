@@ -6,7 +6,7 @@ import runpy
 from typing import Any
 
 from ..engine.installer import library_source
-from .kinds import Choice, Field, File, Number, Numbers, Parameter, Switch, Text
+from .kinds import Choice, Field, File, Number, Numbers, Parameter, Switch, Text, Transform
 from .spatial import Crs, Extent, Features, Raster, Rasters
 
 _TABLE = runpy.run_path(str(library_source() / "geokrig" / "options.py"))
@@ -31,13 +31,8 @@ def parameter(key: str, kind: Any = None, **changes: Any) -> Parameter:
     if kind is None:
         kind = _KINDS.get(option.takes, Switch if option.kind is bool else Text)
         if option.choices:
-            # The first entry passes nothing. It is the default, where that is one of the choices.
-            others = {word: words for word, words in option.choices.items() if word != option.default}
-            kind, settings["choices"] = (
-                Choice,
-                {"": option.choices.get(option.default, "Automatic"), **others},
-            )
-            settings["default"] = option.default
+            kind = Transform if key == "transform" else Choice
+            settings.update(choices=_choices(key), default=option.default)
         elif option.takes == "POLYGONS":
             kind, settings["polygons"] = Features, True
         elif option.repeatable and kind is Raster:
@@ -51,15 +46,38 @@ def parameter(key: str, kind: Any = None, **changes: Any) -> Parameter:
     return kind(flag=flag, label=label, advanced=_section(label) in _SECTIONS, **{**settings, **changes})
 
 
+def _choices(key: str) -> dict[str, str]:
+    """The entry "" passes nothing. It comes first, unless the default has changed since it was released."""
+    option = _TABLE["OPTIONS"][key]
+    choices = {"" if word == option.default else word: words for word, words in option.choices.items()}
+    return choices if key == "transform" else {"": "Automatic", **choices}
+
+
 def _section(label: str) -> str:
     return label.partition(":")[0]
 
 
 def _known(level: str) -> list[Parameter]:
+    helps = {
+        Number: f"The {level} of the values in the data's units, if it is known and the same everywhere.",
+        Raster: f"The {level} expected at each place, in the data's units, such as a physical model's map.",
+        Field: f"The {level} expected at each point, in the data's units. The polygons or points to estimate "
+        "at need a field of the same name.",
+    }
     return [
-        parameter(level, kind, name=level.upper() + ending, label=f"Known {level}: {kind.__name__.lower()}")
+        parameter(
+            level,
+            kind,
+            name=level.upper() + ending,
+            label=f"Known {level}: {kind.__name__.lower()}",
+            help=helps[kind],
+        )
         for kind, ending in ((Number, ""), (Raster, "_RASTER"), (Field, "_FIELD"))
     ]
+
+
+def _error(kind: type, name: str, label: str, help: str, **more: Any) -> Parameter:
+    return parameter("error_sd", kind, name=name, label=f"Measurement error: {label}", help=help, **more)
 
 
 POINTS = Features(
@@ -73,18 +91,58 @@ POINTS = Features(
 VALUE = parameter("value", required=True, replaced_by="VALUE_COLUMN")
 OBSERVATIONS = [POINTS, VALUE]
 BLOCKS, AT = parameter("blocks", required=True), parameter("at", required=True)
+_SCALE = "on the transformed scale: for lognormal values, 0.1 is about 10%"
 _SPELT_OUT = {
     "layer": [],  # choosing the layer in QGIS gives it
     "model": [parameter("model", File, filter="Models (*.json)")],
     "mean": _known("mean"),
     "median": _known("median"),
     "error_sd": [
-        parameter("error_sd", Number, label="Measurement error: standard deviation", least=0),
-        parameter("error_sd", Field, name="ERROR_SD_FIELD", label="Measurement error: field"),
+        _error(Number, "ERROR_SD", "standard deviation", f"The same for every point, {_SCALE}.", least=0),
+        _error(Field, "ERROR_SD_FIELD", "field", f"Each point's own standard deviation, {_SCALE}."),
     ],
     "z": [
-        parameter("z"),
-        parameter("z", Switch, name="Z_FROM_GEOMETRY", label="3-D: use the points' own Z", value="geometry"),
+        parameter(
+            "z",
+            Switch,
+            name="Z_FROM_GEOMETRY",
+            label="3-D: use the points' own Z",
+            help="Makes the kriging three-dimensional, with the heights that a PointZ layer holds.",
+            value="geometry",
+        ),
+        parameter("z", help="Makes the kriging three-dimensional, with the heights or depths in this field."),
+    ],
+    "qualifier": [
+        parameter(
+            "qualifier",
+            Field,
+            help="The laboratory's flags, such as < or U. By default one is found by its name and its place.",
+        ),
+        parameter(
+            "qualifier",
+            Switch,
+            name="NO_QUALIFIER",
+            label="Reading: no field holds qualifiers",
+            help="Takes the values as they stand, where a field would be mistaken for their flags.",
+            value="none",
+        ),
+    ],
+    "detection_limit": [
+        parameter("detection_limit", Number, help="The limit for every value written as ND or BDL.", least=0),
+        parameter(
+            "detection_limit",
+            Field,
+            name="DETECTION_LIMIT_FIELD",
+            label="Reading: field with detection limits",
+            help="Each point's own limit, for values written as ND or BDL.",
+        ),
+    ],
+    "below_limit": [
+        parameter(
+            "below_limit",
+            help="What a value under the detection limit stands for. Automatic is censored while “Model: "
+            "kind of values” is automatic too, and otherwise half the limit.",
+        )
     ],
 }
 _VALUE_COLUMN = Text(
@@ -102,15 +160,25 @@ def group(name: str) -> list[Parameter]:
 
 def in_sections(*parameters: Parameter) -> tuple[Parameter, ...]:
     """The plain ones as they come, then the advanced ones by section."""
-    return tuple(
-        sorted(parameters, key=lambda each: _SECTIONS.index(_section(each.label)) if each.advanced else -1)
-    )
+
+    def place(each: Parameter) -> tuple[int, bool]:
+        section = _SECTIONS.index(_section(each.label)) if each.advanced else -1
+        return section, each.flag != "--z"  # what switches 3-D on leads its section
+
+    return tuple(sorted(parameters, key=place))
 
 
 READING = [*group("ReadingOptions"), _VALUE_COLUMN]
 MODEL_AND_READING = [
     *group("ModelOptions"),
     *READING,
-    parameter("error_sd", Switch, name="FIT_ERROR", label="Measurement error: fit it", value="fit"),
+    _error(
+        Switch,
+        "FIT_ERROR",
+        "fit it",
+        "Takes the scatter between the closest points for measurement error, in place of a nugget. The map "
+        "then leaves it out.",
+        value="fit",
+    ),
 ]
 GRID, SUPPORT = group("GridOptions"), parameter("support")

@@ -151,6 +151,11 @@ def run_in_dialog(algorithm, **parameters):
     return {"log": _finish(dialog), **dialog.results()}
 
 
+def starting_value(algorithm, name):
+    dialog = processing.createAlgorithmDialog(f"geokrig:{algorithm}", {})
+    return dialog.mainWidget().wrappers[name].parameterValue() or None
+
+
 def run_in_batch_dialog(algorithm, rows):
     dialog = BatchAlgorithmDialog(registry.createAlgorithmById(f"geokrig:{algorithm}"), iface.mainWindow())
     panel = dialog.mainWidget()

@@ -12,7 +12,7 @@ EXEMPT = {
     "--scheduler": "a Dask cluster is for scripts, and Set up does not install Dask",
 }
 # What leaving a choice on its first entry amounts to.
-DEFAULTS = {"auto", "log", "reml", "block", "unbiased"}
+DEFAULTS = {"auto", "reml", "block", "unbiased", "report"}
 
 
 @pytest.fixture(scope="module")

@@ -57,9 +57,9 @@ def test_qgis_process(tmp_path):
 
 def test_a_failure_gives_the_librarys_message_and_loads_nothing(qgis, points, tmp_path):
     output = shutil.copy(DATA / "meuse_dist.tif", tmp_path)
-    log = qgis.run_in_dialog("krige", INPUT=points, VALUE="dist", OUTPUT=output)["log"]
+    log = qgis.run_in_dialog("krige", INPUT=points, VALUE="dist", TRANSFORM=0, OUTPUT=output)["log"]
     assert "dist has 7 values that are zero or negative" in log
-    assert "Use “Model: shift” with a number above 0, or “Model: kind of values” set to “Untr" in log
+    assert "Use “Model: kind of values” set to “Automatic”, " in log
     assert "Traceback" not in log
     assert [each["name"] for each in qgis.layers()] == ["meuse"]
 
