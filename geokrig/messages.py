@@ -21,6 +21,9 @@ Spelling = Callable[[str, "str | None"], str]
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
+SELF_CHECK = "Self-check: "
+"""How each verdict of the self-check begins."""
+
 logger = logging.getLogger("geokrig")
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from ..messages import GeokrigError, GeokrigWarning, Progress, logger, spelt
+from ..messages import SELF_CHECK, GeokrigError, GeokrigWarning, Progress, logger, spelt
 from ..options import flag
 
 ARGUMENTS = "geokrig.arguments"
@@ -39,6 +39,7 @@ class Console(logging.Handler):
         super().__init__(logging.INFO)
         self.style, self.as_json = style, as_json
         self.warnings: list[str] = []
+        self._passed = False
         self._bar: Any = None
         self._reached, self._told = 0.0, 0.0
 
@@ -48,7 +49,16 @@ class Console(logging.Handler):
         words = click.get_current_context().meta[ARGUMENTS]
         return shlex.join(["geokrig", *(word for word in words if word not in ("--json", "--progress=json"))])
 
+    @property
+    def self_check(self) -> dict[str, Any]:
+        failures = [words.removeprefix(SELF_CHECK) for words in self.warnings if words.startswith(SELF_CHECK)]
+        return {
+            "verdict": "failed" if failures else "passed" if self._passed else "not made",
+            "failures": failures,
+        }
+
     def emit(self, record: logging.LogRecord) -> None:
+        self._passed |= record.getMessage().startswith(f"{SELF_CHECK}passed")
         self.say("note", record.getMessage())
 
     def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:

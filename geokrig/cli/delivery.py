@@ -97,7 +97,12 @@ def widened(limits: tuple[float, float], values: Array) -> tuple[float, float]:
 
 def closing(console: Console, model: ModelSpec) -> dict[str, Any]:
     """What the summary of every command ends in."""
-    return {"model": model_to_dict(model), "warnings": console.warnings}
+    return {
+        "model": model_to_dict(model),
+        "transform_choice": (model.fit and model.fit.transform_choice) or None,
+        "self_check": console.self_check,
+        "warnings": console.warnings,
+    }
 
 
 def write_table_and_plot(request: Request, table: DataFrame, figure: Callable[[], Figure]) -> None:

@@ -169,13 +169,14 @@ def observation_rows(observations: Observations) -> list[tuple[str, str]]:
     return [
         ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
         ("Values", f"{low:g} to {high:g}; median {middle:g}, mean {observations.values.mean():.4g}"),
-        *([("Limits", limits_text)] if (limits_text := _counted_limits(*_sides(observations))) else []),
+        *([("Limits", limits_text)] if (limits_text := _counted_limits(*limit_sides(observations))) else []),
         ("Coordinates", crs_name(observations.crs)),
         ("Extent", "; ".join(spans)),
     ]
 
 
-def _sides(observations: Observations) -> tuple[Array, Array]:
+def limit_sides(observations: Observations) -> tuple[Array, Array]:
+    """Which values lie under a limit and which over one, whether or not they are censored."""
     return observations.below | observations.halved, observations.above | observations.capped
 
 
@@ -188,7 +189,7 @@ def restored(observations: Observations) -> Observations:
     """With every limit censored."""
     if not (observations.halved.any() or observations.capped.any()):
         return observations
-    below, above = _sides(observations)
+    below, above = limit_sides(observations)
     values, none = observations.values * (1 + observations.halved), np.zeros(len(observations), bool)
     return replace(observations, values=values, below=below, above=above, halved=none, capped=none)
 

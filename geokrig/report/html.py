@@ -7,6 +7,7 @@ import os
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timezone
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -16,20 +17,22 @@ import numpy as np
 from .._version import __version__
 from ..bayes.field import BayesianField
 from ..engine.field import ConditionedField
+from ..fitting.self_check import failures_of
 from ..io.atomic import replacing
 from ..io.results import require_format
 from ..kriging.layers import MEANINGS, Layers
 from ..markup import table, text
-from ..messages import GeokrigError, collecting, counted, note, spelt
+from ..messages import SELF_CHECK, GeokrigError, collecting, counted, note, spelt
 from ..model.as_data import model_to_dict
+from ..model.censoring import with_limits
 from ..model.covariance import practical_range
 from ..model.covariates import Column
 from ..model.model import known_level
-from ..model.observations import observation_rows
+from ..model.observations import fate_of_limits, observation_rows
 from ..model.wording import figure_text, model_rows
 from ..targets.dataset import grid_of
 from ..targets.layout import lay_out
-from ..validation.result import Validation, place_of, score_rows, suspect_rows, verdict
+from ..validation.result import Validation, observed_of, place_of, score_rows, suspect_rows, verdict
 from ..validation.run import validate
 from ..validation.variogram import variogram
 from .maps import map_figure
@@ -67,9 +70,12 @@ def write_report(
     else:
         summary, evidence = _summary(validation), _evidence(field, validation)
         warnings = [*warnings, *validation.warnings]
+    system = field.solvers[0].system
+    failures = failures_of(replace(field.process.model, fit=field.model.fit), field.observations, system)
+    warnings = [words for words in warnings if not (failures and words.startswith(SELF_CHECK))]
     pieces = [
         text("p", f"Made by geokrig {__version__} on {datetime.now(timezone.utc):%Y-%m-%d} (UTC).", "aside"),
-        *_section("Summary", [table(observation_rows(field.observations)), *summary]),
+        *_section("Summary", [*_standing(field, failures), *summary]),
         *_section("Warnings", [text("p", words, "warning") for words in dict.fromkeys(warnings)]),
         *_section("Maps", maps),
         *_section("Model", _model(field)),
@@ -86,6 +92,29 @@ def write_report(
 
 def _section(title: str, pieces: list[str]) -> list[str]:
     return [text("h2", title), *pieces] if pieces else []
+
+
+def _standing(field: ConditionedField, failures: list[str] | None) -> list[str]:
+    """Any failure of the self-check first, then the data and how the model takes them."""
+    model, observations = field.model, field.observations
+    if failures is None:
+        verdict = "The self-check could not be made on these observations."
+    else:
+        verdict = (
+            ""
+            if failures
+            else "The self-check finds no fault in the map's level, its intervals or any observation."
+        )
+    sentences = [
+        model.fit and model.fit.transform_choice,
+        fate_of_limits(observations, model.censored),
+        verdict,
+    ]
+    return [
+        *(text("p", spelt(f"{SELF_CHECK}{failure}"), "warning") for failure in failures or ()),
+        table(observation_rows(with_limits(model, observations))),
+        *(text("p", words) for words in sentences if words),
+    ]
 
 
 def _summary(validation: Validation) -> list[str]:
@@ -205,7 +234,7 @@ def _evidence(field: ConditionedField, validation: Validation) -> list[str]:
         (
             point.row,
             place_of(point),
-            f"{point.observed:g}",
+            observed_of(point),
             figure_text(point.estimate),
             f"{figure_text(point.lower_90)} to {figure_text(point.upper_90)}",
             f"{point.standardised:+.1f}",

@@ -23,11 +23,12 @@ from ..io.atomic import replacing
 from ..kriging.layers import meaning
 from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size, wrap_longitude
 from ..model.frame import side_by_side
-from ..model.observations import Observations
+from ..model.observations import Observations, limit_sides
 from ..targets.dataset import grid_of
 from ..targets.longitudes import densified, renumbered
 
 _MOST_POINTS_DRAWN = 3000  # by judgement: more dots would hide the map
+_WIDEST_RATIO = 1e6  # of a logarithmic ramp; by judgement
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Yu Gothic", "Meiryo", "Hiragino Sans", "IPAGothic")
 
 
@@ -42,6 +43,7 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         result = _across_the_seam(result, crs)
     left, bottom, right, top = grid_of(result).bounds if gridded else _padded(result.total_bounds)
     x, y = reproject(observations.x, observations.y, observations.crs, crs)
+    below, above = limit_sides(observations)
     aspect = 1.0
     if crs is not None and crs.is_geographic:
         x = wrap_longitude(x, (left + right) / 2, crs)
@@ -58,7 +60,14 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         style = _style(name, np.array([result[each] for each in alike], float))
         drawn = (_draw_grid if gridded else _draw_features)(axes, result, name, style)
         if len(x) <= _MOST_POINTS_DRAWN:
-            axes.scatter(x, y, s=7 if len(x) < 500 else 3, c="white", edgecolors="black", linewidths=0.35)
+            for marker, size, chosen in (("o", 1, ~(below | above)), ("v", 1.8, below), ("^", 1.8, above)):
+                dot: dict[str, Any] = {
+                    "s": size * (7 if len(x) < 500 else 3),
+                    "marker": marker,
+                    "linewidths": 0.35,
+                }
+                if chosen.any():
+                    axes.scatter(x[chosen], y[chosen], c="white", edgecolors="black", **dot)
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
         says_itself = meaning(name) == name.replace("_", " ")
         axes.set_title(name if says_itself else f"{name}\n{textwrap.fill(meaning(name), 44)}", fontsize=9)
@@ -68,6 +77,7 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         axes.tick_params(labelsize=8)
         _colour_bar(figure, axes, drawn)
     dots = "; dots are observations" if len(x) <= _MOST_POINTS_DRAWN else ""
+    dots += ", triangles are limits" * bool(dots and (below | above).any())
     add_title(figure, textwrap.fill(f"{observations.name}{subtitle} ({crs_name(crs)}{dots})", 55 * columns))
     return figure
 
@@ -97,6 +107,8 @@ def _style(name: str, values: Array) -> dict[str, Any]:
     if spread and finite.size:
         low = np.quantile(finite, 0.002)  # the cells on observations would use up the whole ramp
     skewed = low > 0 and high > 4 * low and middle - low < 0.4 * (high - low)
+    if skewed and np.mean(finite < high / _WIDEST_RATIO ** (1 + ("variance" in name))) > 0.05:
+        skewed = False  # near a floor at zero, the ramp would be spent on numbers that are as good as nothing
     return {"cmap": "magma" if spread else "viridis", "norm": (LogNorm if skewed else Normalize)(low, high)}
 
 

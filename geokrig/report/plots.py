@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from ..arrays import Array
 from ..model.crs import is_lonlat, unit_size
 from ..model.frame import side_by_side
 from ..model.model import ModelSpec, known_level, transform_of
@@ -30,7 +32,8 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
     figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.0 * rows), layout="constrained")
     layout = figure.add_gridspec(rows, columns, hspace=0.08)
     frame, top = members[0][1].process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
-    at_zero = sum(weight * member.data.noise.mean() for weight, member in members)
+    at_zero = sum(weight * member.data.recorded.noise.mean() for weight, member in members)
+    cut = _cut_at_limits(members)
     for index, ((direction, azimuth), panel) in enumerate(panels):
         axes = figure.add_subplot(layout[index])
         farthest = table["distance"][table["direction"] == direction].max()
@@ -41,12 +44,19 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
             distance, panel["semivariance"], s=sizes, c=_DATA, zorder=3, label="data (larger: more pairs)"
         )
         axes.plot([0, *distance], [at_zero, *panel["model"]], c=_MODEL, label="model")
+        if cut:
+            lowered = [cut(each) for each in (at_zero, *panel["model"])]
+            axes.plot([0, *distance], lowered, "--", c=_MODEL, label="model, cut off at the limits")
         axes.set(xlim=(0, 1.04 * farthest / size or 1), ylim=(0, top or 1), ylabel="semivariance")
         axes.set_xlabel(f"distance ({unit})" if unit else "distance")
         whole = direction if frame.vertical else "all directions"
         axes.set_title(whole if math.isnan(azimuth) else f"{azimuth:.4g}° from north", fontsize=10)
         _tidy(axes)
     figure.axes[0].legend(fontsize=8, frameon=False, loc="best")
+    if members[0][1].data.recorded.sides is not None:
+        figure.supxlabel(
+            "Censored values stand at their limits, so the data lie under the solid line.", fontsize=9
+        )
     figure.suptitle(
         f"Variogram of {scale_of(members[0][1].process.model, name)}",
         fontsize=11,
@@ -56,12 +66,44 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
     return figure
 
 
+def _cut_at_limits(members: Members) -> Callable[[float], float] | None:
+    """From the model's semivariance to that of values which are cut off as often as the data are.
+
+    None unless the field is stationary and has one limit on each side.
+    """
+    from scipy.special import ndtri
+
+    process, data = members[0][1].process, members[0][1].data.recorded
+    if data.sides is None or data.sites.scale is not None or _has_trend(process.model):
+        return None
+    if any(len(np.unique(data.values[data.sides == side])) > 1 for side in (-1, 1)):
+        return None
+    low, high = ndtri([np.mean(data.sides < 0), np.mean(data.sides <= 0)])
+    total = sum(
+        weight * (one.process.variance(None) + one.data.recorded.noise.mean()) for weight, one in members
+    )
+    nodes = np.linspace(-5, 5, 101)
+    weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+
+    def cut(semivariance: float) -> float:
+        share = float(np.clip(semivariance / total, 0, 2))
+        # A pair's half sum and half difference are independent.
+        middle, step = math.sqrt(1 - share / 2) * nodes[:, None], math.sqrt(share / 2) * nodes
+        gaps = np.clip(middle + step, low, high) - np.clip(middle - step, low, high)
+        return float(total * weights @ gaps**2 @ weights) / 2
+
+    return cut
+
+
+def _has_trend(model: ModelSpec) -> bool:
+    varying = model.drift or model.trend in ("linear", "quadratic")
+    return bool(varying) or not isinstance(known_level(model), float | None)
+
+
 def scale_of(model: ModelSpec, name: str) -> str:
     """What the variogram is of."""
-    name = transform_of(model).formula(name)
-    varying = model.drift or model.trend in ("linear", "quadratic")
-    varying = varying or not isinstance(known_level(model), float | None)
-    return f"{name}, less its trend" if varying else name
+    name = name if model.power == 1 else transform_of(model).formula(name)
+    return f"{name}, less its trend" if _has_trend(model) else name
 
 
 def validation_figure(validation: Validation, model: ModelSpec) -> Figure:
@@ -77,11 +119,34 @@ def validation_figure(validation: Validation, model: ModelSpec) -> Figure:
     dots = {"s": 16 if len(shown) < 600 else 5, "linewidths": 0}
     _against_observed(panels[0], shown, model, dots)
     _residual_map(figure, panels[1], shown, dots)
-    _normal_plot(panels[2], np.sort(table["standardised"].dropna()), dots)
-    _coverage(panels[3], size[order])
+    scores = _spread_over_tails(table)
+    _normal_plot(panels[2], np.sort(scores[~np.isnan(scores)]), dots)
+    _coverage(panels[3], np.sort(np.abs(np.nan_to_num(scores, nan=np.inf))))
+    if "censored" in table:
+        figure.supxlabel(
+            "In the lower panels, each censored value has a random place beyond its limit or bound.",
+            fontsize=9,
+        )
     for axes in panels:
         _tidy(axes)
     return figure
+
+
+def _spread_over_tails(table: Any) -> Array:
+    """The standardised residuals. A censored one is its tail's mean, and means would bunch in the middle.
+
+    So it is drawn from that tail, as in Dunn and Smyth's "Randomized quantile residuals".
+    """
+    from scipy.special import log_ndtr, ndtri_exp
+
+    scores = table["standardised"].to_numpy(float, copy=True)
+    if "censored" in table:
+        at = np.flatnonzero(table["censored"])
+        sides, edges = table["censored"].to_numpy()[at], np.linspace(-40, 8, 961)
+        means = -np.exp(-(edges**2) / 2 - log_ndtr(edges)) / math.sqrt(2 * math.pi)  # of what lies under each
+        tails = log_ndtr(np.interp(-sides * scores[at], means, edges))
+        scores[at] = -sides * ndtri_exp(tails - np.random.default_rng(0).exponential(size=len(at)))
+    return scores
 
 
 def _against_observed(axes: Any, table: Any, model: ModelSpec, dots: dict[str, Any]) -> None:
@@ -94,7 +159,13 @@ def _against_observed(axes: Any, table: Any, model: ModelSpec, dots: dict[str, A
             axis.set_major_formatter(_PLAIN_NUMBERS)
             axis.set_minor_formatter(NullFormatter())
     axes.plot([low, high], [low, high], c=_GUIDE, lw=1)
-    axes.scatter(table["estimate"], table["observed"], c=_DATA, alpha=0.7, **dots)
+    sides = table["censored"] if "censored" in table else np.zeros(len(table))
+    for side, marker, label in ((0, "o", None), (-1, "v", "at a lower limit"), (1, "^", "at an upper limit")):
+        if len(part := table[sides == side]):
+            style = {"c": _MODEL if side else _DATA, "marker": marker, "label": label, "alpha": 0.7}
+            axes.scatter(part["estimate"], part["observed"], **style, **dots)
+            if label:
+                axes.legend(fontsize=8, loc="upper left")
     _ring_suspects(axes, table, "estimate", "observed")
     axes.set(xlabel="estimate", ylabel="observed", title="Observed against estimated")
 
