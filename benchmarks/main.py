@@ -44,6 +44,9 @@ def main(folder):
     variants = {
         "spherical model": [*the_map, "--covariance", "spherical"],
         "log-linear estimator": [*the_map, "--estimator", "loglinear"],
+        "cube root": [*the_map, "--transform", "power", "--power", 1 / 3, "--sill", 0.06, "--nugget", 0.006],
+        "normal scores": [*the_map, "--transform", "scores", "--sill", 0.9, "--nugget", 0.1],
+        "bounds": [*the_map, "--bounds", 0, 30],
         "length 500 m": [*the_map, "--length", 500],
         "length 50 m": [*the_map, "--length", 50],
         "length 2 m": [*the_map, "--length", 2],

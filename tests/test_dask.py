@@ -58,6 +58,8 @@ def test_what_is_shared_reaches_each_worker_once(cluster):
         shared.append(task)
         return os.getpid(), len(shared)
 
+    with Client(cluster) as client:
+        client.amm.stop()  # every two seconds it frees the copies that no task is waiting for
     seen = list(on_cluster(cluster.scheduler_address, partial(mark, []), range(40)))
     assert len(set(seen)) == 40  # a fresh copy would start counting again
 

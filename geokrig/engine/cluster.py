@@ -33,7 +33,7 @@ def dask_module(name: str) -> Any:
 
 
 def on_cluster(address: str, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """Results in the order of the tasks. `work`, with all that it holds, reaches each worker once."""
+    """Results in the order of the tasks. `work` reaches each worker once, unless Dask frees an idle copy."""
     with closing(_Cluster(address)) as cluster:
         threads = cluster.threads()
         with warnings.catch_warnings():

@@ -51,8 +51,10 @@ class Diagnostics(Counter[str]):
                 # A squared coefficient of variation of 24 puts a lognormal mean at five times the median.
                 "inflated": transform.curvature * variance > 24 * slope**2,
                 "large": ~empty & ~(np.abs(moments[: Row.BLOCK_VARIANCE]).max(axis=0) < _FLOAT32.max),
-                "small": ((sizes > 0) & (sizes < _FLOAT32.tiny)).any(axis=0),
+                "small": ((sizes > 0) & (sizes < _FLOAT32.tiny)).any(axis=0) & (not process.constant),
             }
+            if transform.limits[0] == 0:  # beside a floor the values fade to nothing, whatever their unit
+                found["small"] &= moments[Row.BLOCK_VARIANCE] < _FLOAT32.tiny
             if "estimate" in layers.plain and (mean - estimate > _LOW * slope).any():
                 median = transform.shifted(transform.matched(mean, variance)[0])
                 found["low"] = median - estimate > _LOW * transform.slope(median)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from ..arrays import Array
 
 # Ten terms leave under 1% of the variance beside a floor, at up to two standard deviations beyond it.
 TERMS = 10
-_REMAINDER_SQUARINGS = 3  # what they leave is given the order 19, near the middle of its own terms
+# What they leave is given two orders. A kink's squared terms fall as n^-2.5, and this split of them holds the
+# kernel's slope to about 1% up to a correlation of 0.9995. Smooth functions have none of the far terms.
+_NEAR, _FAR, _FIRST_FAR = 19, 147, 58
 _DEPTH = 5.5  # standard deviations, beyond which lies 2e-8 of the probability
 _FARTHEST = 8.0  # standard deviations beyond a kink: 6e-16 of the probability is left
 _STEPS_IN_A_DEVIATION, _WIDTHS = 128, 24  # a table that is straight between them errs by 2e-4 of h″ sd²
@@ -23,7 +25,7 @@ _AT_ONCE = 2048  # so that their nodes stay in the processor's cache
 class Series:
     """h(centre + sd ξ) = mean + Σ coefficients[n - 1] He_n(ξ), for n from 1.
 
-    The last coefficient stands for all the later terms, so that the variance is whole.
+    The one or two coefficients after `TERMS` stand for all the later terms, so that the variance is whole.
     """
 
     mean: Array
@@ -39,21 +41,40 @@ class Series:
         """Of the mean against the centre."""
         return self.coefficients[0] / self.sd
 
+    def among(self, rows: slice, gaussian: Array) -> Array:
+        """The covariances of these rows with all rows. The arrays are laid out as `gaussian` is, for speed."""
+        if not self.mean.strides[0]:
+            return self[:1, None, :1].covariance(self[None, :1, :1], gaussian)
+        if gaussian.strides[1] > gaussian.strides[2]:
+            return self[rows, None].covariance(self[None], gaussian)
+        turned = Series(self.mean.T, self.coefficients.swapaxes(1, 2).copy(), self.sd.T.copy())
+        return (
+            turned[:, rows, None].covariance(turned[:, None], gaussian.transpose(2, 0, 1)).transpose(1, 2, 0)
+        )
+
     def covariance(self, other: Series, gaussian: Array, rate: bool = False) -> Array:
         """Of the two functions, whose normal variables have this covariance. Or its `rate` of change."""
         scale = self.sd * other.sd
         given = gaussian / scale
         rho = np.clip(given, -1, 1)
-        total = rho * rho
-        for _ in range(_REMAINDER_SQUARINGS - 1):
-            total *= total
-        total *= self.coefficients[-1] * other.coefficients[-1]
-        total *= TERMS + 1 + 2**_REMAINDER_SQUARINGS if rate else 1
+        rest = self.coefficients[TERMS:] * other.coefficients[TERMS:]
+        total = _squared(rho, 3)
+        if len(rest) > 1:
+            total *= rest[0] * (_NEAR if rate else 1) + rest[1] * (_FAR if rate else 1) * _squared(total, 4)
+        else:
+            total *= rest[0] * (_NEAR if rate else 1)
         for order in range(TERMS, 1, -1):
             total *= rho
             total += self.coefficients[order - 1] * (other.coefficients[order - 1] * (order if rate else 1))
         first = self.coefficients[0] * other.coefficients[0]
         return (first + total * rho) / scale if rate else first * given + total * rho * rho
+
+
+def _squared(base: Array, times: int) -> Array:
+    power = base * base
+    for _ in range(times - 1):
+        power *= power
+    return power
 
 
 @dataclass(frozen=True)
@@ -70,17 +91,29 @@ class Expander:
     growth: Callable[[Array], Array | float]
     count: int
 
+    @cached_property
+    def _corners(self) -> list[tuple[float, float]]:
+        """Each kink and the slope beside it, unless the function leaves it level, as a square does."""
+        corners = []
+        for kink, inward in ((self.low, 1), (self.high, -1)):
+            if np.isfinite(kink):
+                steps = inward * 1e-7 * (abs(kink) or 1.0) * np.array([1.0, 2.0])
+                near, far = (self.rising(kink + steps) - self.rising(np.array(kink))) / steps
+                corners += [(kink, near)] * bool(0.99 * far < near < 1.01 * far)
+        return corners
+
     def __call__(self, centre: Array | float, variance: Array | float, terms: int = TERMS) -> Series:
         centre, variance = np.broadcast_arrays(centre, np.maximum(variance, 1e-200))
         shape, flat, sd = centre.shape, centre.ravel(), np.sqrt(variance).ravel()
         alike = flat.size > 1 and flat.min() == flat.max() and sd.min() == sd.max()
-        found = np.empty((terms + 2, 1 if alike else flat.size))
+        count = terms + 2 + (terms == TERMS and bool(self._corners))
+        found = np.empty((count, 1 if alike else flat.size))
         with np.errstate(all="ignore"):
             for start in range(0, found.shape[1], _AT_ONCE):
                 some = slice(start, min(start + _AT_ONCE, found.shape[1]))
                 found[:, some] = self._integrals(flat[some], sd[some], terms)
-        rows = np.broadcast_to(found.reshape(-1, *[1] * len(shape)), (terms + 2, *shape)) if alike else found
-        rows = rows.reshape(terms + 2, *shape)
+        rows = found.reshape(count, *([1] * len(shape) if alike else shape))
+        rows = np.broadcast_to(rows, (count, *shape)) if alike else rows
         return Series(rows[0], rows[1:], sd.reshape(shape))
 
     def centre(self, mean: Array, variance: Array | float, start: Array) -> Array:
@@ -162,9 +195,14 @@ class Expander:
                 tail = _tail(edge, sign, terms)
                 found[:-1] += level * tail
                 square += level**2 * tail[0]
-        found[-1] = np.sqrt(np.maximum(square - np.square(found[:-1]).sum(axis=0), 0))
+        rest = np.maximum(square - np.square(found[:-1]).sum(axis=0), 0)
         found[0] += base
-        return found
+        if terms < TERMS or not self._corners:
+            found[-1] = np.sqrt(rest)
+            return found
+        corners = sum(slope**2 * np.exp(-np.square((at - centre) / sd) / 2) for at, slope in self._corners)
+        far = np.minimum(corners * sd**2 / np.sqrt(2 * np.pi) / (3 * np.pi * _FIRST_FAR**1.5), rest / 4)
+        return np.vstack([found[:-1], np.sqrt([rest - far, far])])
 
 
 def _tail(edge: Array, sign: int, terms: int) -> Array:

@@ -16,6 +16,7 @@ _MEAN_TOLERANCE, _VARIANCE_TOLERANCE = 3e-4, 3e-3
 _NEGLIGIBLE = 1e-3  # of the prior's standard deviation: a mean under it is held to that, not to itself
 # Correlations at which a polynomial meets the kernel. They crowd toward 0, where most of a long piece lies.
 _CORRELATIONS = np.array([0, 0.08, 0.3, 0.65, 1])
+_MOST_TO_POOL = 32  # nodes: a block is given more only where its surface varies
 
 
 def block_moments(expand: Expander, nodes: Nodes) -> Array:
@@ -24,36 +25,38 @@ def block_moments(expand: Expander, nodes: Nodes) -> Array:
     whole = nodes.prior_variance + nodes.nugget + nodes.mottle
     given = _Pooled.of(weights, nodes.prior_mean + nodes.residual, nodes.conditional_variance + nodes.mottle)
     prior = _Pooled.of(weights, nodes.prior_mean, whole)
-    sums = np.zeros((5, weights.shape[1]))
-    for rows in row_strips(*weights.shape):
-        covariance, gram, left = _pairs(nodes, rows)
-        for total, each in zip(sums, (covariance, gram, left, covariance**2, left**2), strict=True):
-            total += pair_sum(weights, each, rows)
-    covariance, gram, left = sums[:3]
-    cusp = np.einsum("qb,qb->b", weights, weights * nodes.unresolved)
-    after, before = given.series(expand), prior.series(expand)
-    found = np.stack(
-        [
-            after.mean,
-            after.covariance(after, left + cusp),
-            before.mean,
-            before.covariance(before, covariance + cusp),
-            before.covariance(before, gram),
-        ]
-    )
-    if len(weights) > 1:
-        swing = np.abs(sums[3] - covariance**2) + np.abs(sums[4] - left**2)
-        swing = np.sqrt(swing) / np.maximum(np.minimum(left, covariance - gram) + cusp, 1e-300)
-        slight = _NEGLIGIBLE * np.sqrt(found[3])
-        errors = np.maximum(given.error(after, swing, slight), prior.error(before, swing, slight))
-        if len(apart := np.flatnonzero(errors > 1)):
-            found[:, apart] = _node_by_node(expand, nodes, given, prior, apart)
+    found, apart = np.empty((5, weights.shape[1])), np.arange(weights.shape[1])
+    if len(weights) <= _MOST_TO_POOL:
+        found, apart = _pooled(expand, nodes, given, prior)
+    if len(apart):
+        found[:, apart] = _node_by_node(expand, nodes, given, prior, apart)
     mean, variance, prior_mean, block, explained = found
     error, variance = np.maximum(block - explained, 0), np.maximum(variance, 0)
     terms = np.einsum("kqb,qb->kb", nodes.terms, weights)
     return np.stack(
         [mean, error, mean, variance, block, prior_mean, explained, *terms, given.centre, given.variance]
     )
+
+
+def _pooled(expand: Expander, nodes: Nodes, given: _Pooled, prior: _Pooled) -> tuple[Array, Array]:
+    """The two means and three variances from one series for each block, and the blocks that need more."""
+    weights, every = np.broadcast_to(nodes.weights, nodes.residual.shape), slice(None)
+    pairs = _pairs(nodes, every)
+    covariance, gram, left = (pair_sum(weights, each, every) for each in pairs)
+    cusp = np.einsum("qb,qb->b", weights, weights * nodes.unresolved)
+    after, before = given.series(expand), prior.series(expand)
+    variance, block = after.covariance(after, left + cusp), before.covariance(before, covariance + cusp)
+    found = np.stack([after.mean, variance, before.mean, block, before.covariance(before, gram)])
+    if len(weights) == 1:
+        return found, np.empty(0, int)
+    swing = sum(
+        np.abs(pair_sum(weights, each * each, every) - mean**2)
+        for each, mean in ((pairs[0], covariance), (pairs[2], left))
+    )
+    swing = np.sqrt(swing) / np.maximum(np.minimum(left, covariance - gram) + cusp, 1e-300)
+    slight = _NEGLIGIBLE * np.sqrt(block)
+    errors = np.maximum(given.error(after, swing, slight), prior.error(before, swing, slight))
+    return found, np.flatnonzero(errors > 1)
 
 
 def _pairs(nodes: Nodes, rows: slice) -> tuple[Array, Array, Array]:
@@ -101,7 +104,7 @@ class _Pooled:
 
 def _node_by_node(expand: Expander, nodes: Nodes, given: _Pooled, prior: _Pooled, blocks: Array) -> Array:
     def chosen(array: Array | float) -> Array:
-        return np.broadcast_to(array, (*np.shape(array)[:-2], *nodes.residual.shape))[..., blocks]
+        return np.broadcast_to(array, nodes.residual.shape)[:, blocks]
 
     weights, found = chosen(nodes.weights), np.zeros((5, len(blocks)))
     peak, noise = chosen(nodes.prior_variance), chosen(nodes.nugget + nodes.mottle + 0 * nodes.weights)
@@ -116,8 +119,8 @@ def _node_by_node(expand: Expander, nodes: Nodes, given: _Pooled, prior: _Pooled
         found[row + 1] = (weights**2 * (lacking * np.stack(values)).sum(axis=0)).sum(axis=0)
     for rows in row_strips(*nodes.residual.shape):
         for row, series, pairs in zip((3, 4, 1), (before, before, after), _pairs(nodes, rows), strict=True):
-            pairs = pairs if pairs.shape[-1] == 1 else pairs[..., blocks]
-            found[row] += pair_sum(weights, series[rows, None].covariance(series[None], pairs), rows)
+            pairs = pairs if pairs.shape[-1] in (1, len(blocks)) else pairs[..., blocks]
+            found[row] += pair_sum(weights, series.among(rows, pairs), rows)
     return found
 
 
