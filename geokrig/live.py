@@ -83,6 +83,8 @@ class LiveLayers:
     def _can_step(self, field: ConditionedField) -> bool:
         if field.data.sites.scale is not None or not field.process.transform.closed_form:
             return False
+        if field.process.shrinks and field.process.transform.curvature:
+            return False  # the estimate's correction is then another system's, and takes another step
         if self._estimator == "loglinear" and len(field.data.sites.trend):
             return False  # its weights are then no kriging weights, so no low-rank step moves them
         chart, process = chart_of(self._tiling.grid), field.process

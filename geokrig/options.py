@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from .aliases import Chunks, CrsLike, FilePath, Length, NumbersLike, PlacesLike, ShapesLike
     from .messages import Progress
+    from .model.covariance import Covariance
     from .model.covariates import Source
     from .model.model import ModelSpec
     from .model.observations import Observations
@@ -113,16 +114,43 @@ class ModelOptions(TypedDict, total=False):
         "Model: trend", "How the mean changes across the map. By default constant, or none if it is known.",
         choices={"none": "None", "constant": "Constant (ordinary kriging)", "linear": "Linear",
                  "quadratic": "Quadratic"})]
+    covariate: Annotated["Source | Iterable[Source] | None", Option(
+        "Covariates: what may explain the values",
+        "Such as elevation or geology: a raster, a NetCDF variable (climate.nc:rain), a polygon layer's "
+        "field (soils.gpkg:type), or a column of the points and targets. Its scale is chosen and its effect "
+        "is shrunk, so a useless one costs little. Text means classes.", "RASTER|COLUMN", repeatable=True)]
+    classes: Annotated["Source | Iterable[Source] | None", Option(
+        "Covariates: codes of classes", "A covariate whose numbers only name classes, as in a land-use map.",
+        "RASTER|COLUMN", repeatable=True)]
+    distance_to: Annotated["FilePath | ShapesLike | Iterable[object] | None", Option(
+        "Covariates: distance to",
+        "The distance to a source as a covariate: a file of points, lines or polygons, or a place in the "
+        "points' coordinates.", "FILE|X,Y", repeatable=True)]
+    earthquake: Annotated["FilePath | ShapesLike | Sequence[float] | None", Option(
+        "Earthquake: rupture or hypocentre",
+        "Shaking fades with the distance from it, by priors that give a map from the first station: a "
+        "ShakeMap rupture, a layer of faults, or the hypocentre.", "FILE|LON,LAT,DEPTH_KM")]
+    vs30: Annotated["Source | None", Option(
+        "Earthquake: Vs30", "The ground's shear-wave velocity in m/s. Soft ground shakes more.",
+        "RASTER|COLUMN")]
     drift: Annotated["Source | Iterable[Source] | None", Option(
         "Model: rasters that explain the values",
-        "External drift: a raster, such as elevation, that the transformed mean follows linearly. Its first "
-        "band must cover the points.", "RASTER", repeatable=True)]
-    covariance: Annotated["str | None", Option(
+        "External drift: a covariate that the transformed mean follows linearly, with no shrinking.",
+        "RASTER", repeatable=True)]
+    prior_coefficient: Annotated["Mapping[str, Sequence[float]] | str | Iterable[str] | None", Option(
+        "Model: priors of coefficients",
+        "A normal prior on the coefficient of a covariate, a drift or a term of the trend, on the "
+        "transformed scale: depth=-0.02,0.0001 for each unit of it, or ln(depth)=-1,0.25 for its logarithm.",
+        "NAME=MEAN,VARIANCE", repeatable=True)]
+    covariance: Annotated["str | Covariance | None", Option(
         "Model: covariance family",
-        "How likeness fades with distance. Exponential gives the roughest map, and Gaussian the smoothest.",
+        "How likeness fades with distance. Exponential gives the roughest map, and Gaussian the smoothest. "
+        "Any families joined by + are fitted as a sum, each with its own scale.",
         default="auto",
         choices={"auto": "Automatic", "exponential": "Exponential", "gaussian": "Gaussian",
-                 "spherical": "Spherical", "matern32": "Matérn 3/2", "matern52": "Matérn 5/2"})]
+                 "spherical": "Spherical", "matern32": "Matérn 3/2", "matern52": "Matérn 5/2",
+                 "exponential+matern32": "Two scales: exponential + Matérn 3/2",
+                 "exponential+exponential": "Two scales: exponential + exponential"})]
     sill: Annotated["float | None", Option(
         "Model: sill", "The variance that nearby points share, on the transformed scale, without the nugget.",
         "V", float, least=0)]

@@ -14,14 +14,17 @@ from .engine.field import ConditionedField
 from .fitting.fit import fit
 from .fitting.scales import asked_transform, is_open
 from .fitting.self_check import check
+from .io.effects import with_effects
 from .io.model_file import read_model
 from .io.observations import read_observations
 from .io.points import read_points
 from .io.polygons import read_polygons
 from .kriging.layers import Layers
 from .messages import GeokrigError, Progress, Withheld, collecting, note, share_of
+from .model.covariates import Column
+from .model.earthquake import gamma_priors, surroundings
 from .model.model import ModelSpec
-from .model.observations import Observations
+from .model.observations import Observations, frame_of
 from .model.record import FitRecord
 from .model.wording import describe
 from .options import OPTIONS, GridOptions, ModelOptions, ReadingOptions, names_of
@@ -109,7 +112,13 @@ class Request(Given):
             return self._polygons("blocks")
         mask = self._polygons("mask") if self.given("mask") else None
         grid, levels = self["like"], (self["z_extent"], self["cell_height"])
+        if not self.given("model"):
+            for source in (each.source for each in self._options["effects"]):
+                if isinstance(source, Column):  # its refusal, now and whether or not it has an effect
+                    source.sample(observations.x, observations.y, None, frame_of(observations), None)
         if grid is None:
+            if self.given("earthquake") and not self.given("model") and observations.z is None:
+                observations = surroundings(self._options["effects"][0].source, observations)
             return lay_out(observations, self["cell_size"], self["extent"], self["grid_crs"], mask, *levels)
         if not isinstance(grid, GridSpec):
             grid = grid_like(grid, *levels_for(observations, *levels))
@@ -165,12 +174,17 @@ class Request(Given):
             self._said.release()
 
     @cached_property
+    def _options(self) -> dict[str, Any]:
+        """Those of the model, with every source opened."""
+        return with_effects(self.given(*_STATED), self.observations)
+
+    @cached_property
     def _unchecked(self) -> ModelSpec:
         error_sd, stated = None if self.error_column else self["error_sd"], self.given(*_STATED)
         if not self.given("model"):
-            observations = self.observations
+            observations, options = self.observations, self._options
             with self._said.listening():
-                return self._fitted(observations, {"error_sd": error_sd, **stated})
+                return self._fitted(observations, {"error_sd": error_sd, **options})
         if others := [*stated, *["error_sd=fit"] * (error_sd == "fit")]:
             raise GeokrigError(
                 f"`model` gives the whole model, so `{others[0]}` cannot go with it. Drop one, or edit "
@@ -191,6 +205,13 @@ class Request(Given):
         from .bayes.setup import bayesian_model
 
         require_few_enough(observations)
+        options["two_scales"] = False  # the posterior is over one sill and one length
+        if self.given("earthquake"):
+            fixed = {*options, *["sill"] * bool({"sd", "natural_variance"} & set(options))}
+            fixed |= {"length"} if "minor_length" in options else set()
+            known = gamma_priors(observations, options["transform"])
+            fixed |= {"nugget"} if options["error_sd"] == "fit" else set()
+            priors = {f"prior_{name}": pair for name, pair in known.items() if name not in fixed} | priors
         progress, choice = self.progress, {}
         if is_open(asked, options):
             with collecting(notes=False):  # its cautions are about parameters that are not used

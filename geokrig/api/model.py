@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
+from ..io.effects import with_sources
 from ..markup import call_text, card
 from ..model.model import ModelSpec, known_level
 from ..model.observations import Observations
@@ -15,12 +16,13 @@ if TYPE_CHECKING:
 
     from ..model.covariance import Covariance
     from ..model.covariates import Source
+    from ..model.effects import Effect
     from ..model.priors import Priors
     from .field import Field
 
 
 class Model(ModelSpec):
-    """A statistical model: ln(W + shift) = known mean + trend + drift + correlated field + nugget.
+    """A statistical model: ln(W + shift) = known mean + trend + drift + effects + correlated field + nugget.
 
     Print it to read it in words. `fit` makes one from data.
 
@@ -44,14 +46,19 @@ class Model(ModelSpec):
         Whether non-detects that were read without `below_limit` are censored, or stand for half their limit.
     outliers : {'report', 'downweight'}, default 'report'
         With 'downweight', an observation that its neighbours contradict counts for less.
-    mean, median : float, path or str, optional
-        One of them, if known, in the data's units: a number, a raster or the name of a column.
+    mean, median : float or source, optional
+        One of them, if known, in the data's units. A source is a raster, a DataArray, a polygon layer's field
+        or the name of a column.
     trend : {'none', 'constant', 'linear', 'quadratic'}, optional
         A polynomial with unknown coefficients: 'constant' by default, and 'none' with a known mean or median.
-    drift : path or list of paths, optional
-        Rasters that enter the transformed mean with unknown coefficients.
-    sd : path, optional
-        A raster that multiplies the correlated field.
+    drift : source or list of sources, optional
+        They enter the transformed mean linearly, with unknown coefficients.
+    effects : sequence, optional
+        What `fit` made of its covariates and earthquake, as another model's `effects`.
+    coefficient_priors : mapping of (mean, variance), optional
+        Normal priors, by the name of a drift or of a term of the trend: 'constant', 'x', 'x*y' and so on.
+    sd : source, optional
+        It multiplies the correlated field.
     natural_units : bool, default False
         The sills are variances of W itself. It needs a known mean or median.
     error_sd : float, default 0
@@ -86,12 +93,20 @@ class Model(ModelSpec):
             median: float | Source | None = None,
             trend: str | None = None,
             drift: Source | Iterable[Source] | None = (),
+            effects: Sequence[Effect] = (),
+            coefficient_priors: Mapping[str, Sequence[float]] | Sequence[tuple[str, Sequence[float]]] = (),
             sd: Source | None = None,
             natural_units: bool = False,
             error_sd: float = 0.0,
             priors: Priors | None = None,
             fit: Mapping[str, object] | None = None,
         ) -> None: ...
+
+    def __post_init__(self) -> None:
+        given = {name: getattr(self, name) for name in ("drift", "sd", "mean", "median")}
+        for name, source in with_sources(given, None).items():
+            object.__setattr__(self, name, source)
+        super().__post_init__()
 
     def condition(self, observations: Observations) -> Field:
         """The field that this model describes, given these observations.

@@ -59,7 +59,7 @@ class MarginalLikelihood:
     def _with_stand_ins(self) -> MarginalLikelihood:
         """Those of the posterior's peak."""
         if not self.priors.as_posterior:
-            require_measured(self.sample.sites.trend, self.sample.sides)
+            require_measured(self.sample.flat, self.sample.sides)
         robust = self.process.model.outliers == "downweight"
         found, earlier = replace(self, sample=self.sample.started(robust)), np.array(np.inf)
         for _ in range(_MOST_ROUNDS * (not self.priors.as_posterior)):

@@ -112,7 +112,7 @@ class Posterior:
         record = FitRecord(
             method="bayesian", length_unit=unit, posterior=self.summary(), posterior_observations=count
         )
-        return replace(model, fit=record)
+        return replace(model, fit=replace(record, effects=(model.fit or record).effects))
 
     def _warn_of_conflict(self) -> None:
         likelihood = self.likelihood

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.layers import Layers
 from ..messages import GeokrigError, warn
+from ..model.effect_words import beyond_words
 from ..model.process import Process
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
@@ -36,7 +37,7 @@ _WARNINGS = {
 
 
 class Diagnostics(Counter[str]):
-    """Counts of blocks, which add up over tiles."""
+    """Counts of blocks, which add up over tiles. A key with {} in it is its own warning."""
 
     @classmethod
     def of(cls, process: Process, tile: Tile, moments: Array, layers: Layers, values: Array) -> Diagnostics:
@@ -60,6 +61,7 @@ class Diagnostics(Counter[str]):
                 found["low"] = median - estimate > _LOW * transform.slope(median)
             if layers.use_distribution and not isinstance(tile, PointTile):
                 found["skewed"] = _skewed(process, moments)
+            found |= {beyond_words(effect): where for effect, where in process.beyond(moments[Row.TERMS :])}
         return cls({"total": len(tile), **{kind: int(where.sum()) for kind, where in found.items()}})
 
     def require_values(self, noun: str) -> None:
@@ -73,9 +75,9 @@ class Diagnostics(Counter[str]):
             )
 
     def report(self, noun: str) -> None:
-        for kind, words in _WARNINGS.items():
+        for kind, words in (_WARNINGS | {kind: kind for kind in self if "{}" in kind}).items():
             if self[kind]:
-                warn(words.format(f"{self[kind]:,} of {self['total']:,} {noun}"))
+                warn(words.replace("{}", f"{self[kind]:,} of {self['total']:,} {noun}", 1))
 
 
 def _skewed(process: Process, moments: Array) -> Array:

@@ -96,6 +96,11 @@ class ConditionedField:
                 f"The log-linear estimator needs the log transform. Drop `estimator={name}` or "
                 f"`transform={self.model.transform}`."
             )
+        if name == "loglinear" and self.process.shrinks:
+            raise GeokrigError(
+                "The log-linear estimator has no place for a prior on a coefficient. Drop "
+                f"`estimator={name}`, or give each covariate as `drift`."
+            )
         return name
 
     def job(self, layers: Layers, estimator: str, count: int, listed_points: bool = False) -> Job:

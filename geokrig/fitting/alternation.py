@@ -58,7 +58,9 @@ def _alternated(selection: Selection, rough: bool) -> Selection:
     trace, earlier, last_move = selection.best.peak.trace, vector, None
     for _ in range(_MOST_ROUNDS):
         with collecting():  # the fit tells of any jitter at its end
-            sample = search.sample.propagated(candidate.process(vector), TOLERANCE * (300 if rough else 10))
+            sample = search.sample.propagated(
+                search.process(candidate, vector), TOLERANCE * (300 if rough else 10)
+            )
         search = replace(search, sample=sample)
         peak = search.optimise(candidate, candidate.point(vector), tolerance).peak
         move, trace = peak.vector - vector, trace + peak.trace[-1:]

@@ -47,10 +47,12 @@ def caution(selection: Selection, process: Process, found: Evaluation) -> None:
     ):
         if end and not (name in NOISES and end == "lower") and coordinate != "cross":
             words = "ratio of the lengths" if coordinate == "plus" else name.replace("_", " ")
-            warn(
-                f"The fitted {words} sits on its {end} bound: the observations do not settle it. "
-                f"Give `{name}` if you know it."
+            remedy = (
+                "Try one `covariance` family."
+                if len(candidate.parts) > 1
+                else f"Give `{name}` if you know it."
             )
+            warn(f"The fitted {words} sits on its {end} bound: the observations do not settle it. {remedy}")
     if found.jitter:
         warn(
             f"The covariance is too smooth for points this close, so the fit added a jitter of "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..likelihood.sample import Sample
 from ..likelihood.stand_ins import require_measured
 from ..messages import GeokrigError, Progress, collecting, counted, note, warn
 from ..model.covariance import NIL_SILL
+from ..model.earthquake import is_earthquake, lognormal_priors
 from ..model.model import ModelSpec
 from ..model.observations import Observations, comparable, frame_of, subset
 from ..model.process import Process
@@ -24,6 +25,7 @@ from ..numerics.spatial import extent
 from ..threads import one_blas_thread
 from .alternation import select_in_turn
 from .cautions import caution
+from .effects import with_effects, with_scales_chosen
 from .parameters import NOISES, Candidate, Scales
 from .recording import with_evaluation, with_search
 from .selection import EXACT_LIKELIHOOD, Selection, full_plan
@@ -37,29 +39,41 @@ _GIVE_A_MODEL = (
 )
 
 
+@dataclass(frozen=True)
+class Manner:
+    """A `rough` fit is good enough to compare transforms by, and has no record.
+
+    `start` is a model whose ranges and shares of the variance are worth trying. With `two_scales`, the best
+    choice is tried with a second scale too.
+    """
+
+    rough: bool = False
+    start: ModelSpec | None = None
+    two_scales: bool = False
+
+
 def estimate(
     observations: Observations,
     choices: Sequence[Choice],
     method: str,
     settings: Settings | None,
     progress: Progress | None,
-    rough: bool = False,
+    manner: Manner | None = None,
 ) -> ModelSpec:
-    """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole.
-
-    A `rough` fit is good enough to compare transforms by, and has no record.
-    """
+    """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole."""
     model, free = choices[0]
     unit = frame_of(observations).unit
     record = FitRecord(
         method=method, observations=len(observations), fitted=[], length_unit=unit, settings=settings
     )
-    if len(choices) == 1 and not free:
+    if len(choices) == 1 and not free and not any(effect.fitted for effect in model.effects):
         given = replace(model, fit=record)
         result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
     else:
         with one_blas_thread():  # the matrices are small, and NumPy's and SciPy's threads would compete
-            result = _fitted(observations, choices, record, _ticker(progress, len(choices)), rough)
+            result = _fitted(
+                observations, choices, record, _ticker(progress, len(choices)), manner or Manner()
+            )
     if progress:
         progress(1.0)
     return result
@@ -75,7 +89,8 @@ def with_likelihood(model: ModelSpec, observations: Observations) -> ModelSpec:
     with collecting():  # conditioning tells of any jitter
         sample = (replace(sample, sides=None) if process.constant else sample).propagated(process)
     found = evaluate(sample, full_plan(sample, process), process, record.method != "ml")
-    return replace(model, fit=with_evaluation(record, process, len(sample), found))
+    record = with_effects(with_evaluation(record, process, len(sample), found), process, sample, found)
+    return replace(model, fit=record)
 
 
 def _fitted(
@@ -83,23 +98,25 @@ def _fitted(
     choices: Sequence[Choice],
     record: FitRecord,
     tick: Callable[[], object],
-    rough: bool,
+    manner: Manner,
 ) -> ModelSpec:
     model, free = choices[0]
     process = Process.around(model, observations)
     proportional = record.settings is None
-    priors = record.settings is not None and record.settings["covariance"] == "auto"
+    # The parts of a sum can stand in for each other, so the likelihood alone seldom settles them.
+    priors = record.settings is not None and (record.settings["covariance"] == "auto" or "sill_2" in free)
     fits_noise = any(name in free for name in NOISES)
     sample = Sample.of(
         process, without_copies(observations) if fits_noise else merge_repeats(process, observations)
     )
-    if sample.freedom < min(max(len(free), 1), 2):
+    beliefs = lognormal_priors(observations, model.transform) if is_earthquake(model) else {}
+    if sample.freedom < min(max(len(free), 1), 2) and not beliefs:
         raise GeokrigError(
             f"A model cannot be fitted to {counted(len(sample), 'observation')}. {_GIVE_A_MODEL}"
         )
     if np.ptp(sample.values) or not np.isin(observations.values, process.transform.limits).all():
-        require_measured(sample.sites.trend, sample.sides)  # all at one bound is a dry day, and has a map
-    scales = _scales(sample, process, free)
+        require_measured(sample.flat, sample.sides)  # all at one bound is a dry day, and has a map
+    scales = _scales(sample, process, free, beliefs)
     if scales.variance <= (1e-13 * np.abs(sample.values).max()) ** 2:
         return _without_variation(Candidate(process, free, scales, proportional), record)
     if not scales.height:
@@ -108,22 +125,35 @@ def _fitted(
         ]
     if len(sample) > EXACT_LIKELIHOOD:
         note(f"Above {EXACT_LIKELIHOOD:,} observations the fit uses Vecchia's approximate likelihood.")
-    candidates = [
-        Candidate(replace(process, model=one), names, scales, proportional) for one, names in choices
-    ]
-    selection = select_in_turn(sample, candidates, record.method == "reml", priors, tick, rough)
-    if rough:
-        return selection.best.candidate.process(selection.best.peak.vector).model
-    process, found = _settled(selection)
-    caution(selection, process, found)
+
+    def candidate(shape: ModelSpec, names: tuple[str, ...]) -> Candidate:
+        template = replace(process, model=replace(shape, effects=process.model.effects))
+        one = Candidate(template, names, scales, proportional, beliefs, may_pair=manner.two_scales)
+        return replace(one, start=one.point_like(manner.start)) if manner.start else one
+
+    restricted = record.method == "reml"
+    process = with_scales_chosen(sample, candidate(*choices[0]), restricted, tick)
+    sample = sample.with_effects_of(process)
+    candidates = [candidate(*each) for each in choices]
+    selection = select_in_turn(sample, candidates, restricted, priors, tick, manner.rough)
+    if manner.rough:
+        return selection.search.process(selection.best.candidate, selection.best.peak.vector).model
+    process, sample, found = _settled(selection)
+    if not beliefs:  # priors stand in for whatever the observations leave open
+        caution(selection, process, found)
     record = with_search(with_evaluation(record, process, len(sample), found), selection, process)
-    return replace(process.model, fit=record)
+    return replace(process.model, fit=with_effects(record, process, sample, found))
 
 
-def _scales(sample: Sample, process: Process, free: tuple[str, ...]) -> Scales:
+def _scales(
+    sample: Sample, process: Process, free: tuple[str, ...], beliefs: dict[str, tuple[float, float]]
+) -> Scales:
     position, vertical = sample.sites.position, process.frame.vertical
     flat = position[: len(position) - vertical]
     width = extent(flat) if np.ptp(flat, axis=1).any() else 0.0
+    height = extent(position[-1:]) if vertical and np.ptp(position[-1]) else 0.0
+    if beliefs:  # the search starts from ranges of up to one width
+        return Scales(beliefs["sill"][0] + beliefs["nugget"][0], 10 * beliefs["length"][0], height, False)
     if not width and {"length", "minor_length"} & set(free):
         raise GeokrigError(
             f"All the observations have one x and y, so no length can be fitted. {_GIVE_A_MODEL}"
@@ -132,7 +162,6 @@ def _scales(sample: Sample, process: Process, free: tuple[str, ...]) -> Scales:
     variance = sample.variance
     if known_noise or "sill" not in free:  # values that happen to agree still need a scale
         variance = max(variance, 1e-3 * (known_noise or float(np.mean(process.variance(sample.sites.scale)))))
-    height = extent(position[-1:]) if vertical and np.ptp(position[-1]) else 0.0
     return Scales(variance, width or process.terms[0][0].length, height, bool(known_noise))
 
 
@@ -141,6 +170,8 @@ def _without_variation(candidate: Candidate, record: FitRecord) -> ModelSpec:
     warn("The values do not vary, beyond any trend. The map repeats them with zero variance; check `value`.")
     vector = candidate.vector({"range": math.log(0.3), "minor": math.log(0.3)})
     model = replace(candidate, scales=replace(candidate.scales, variance=NIL_SILL)).process(vector).model
+    effects = {each.source: replace(each, variance=0.0) for each in model.effects if each.fitted}
+    model = replace(model, effects=(*(each for each in model.effects if not each.fitted), *effects.values()))
     return replace(model, fit=replace(record, fitted=list(candidate.fitted)), **_no_noise(candidate))
 
 
@@ -148,17 +179,21 @@ def _no_noise(candidate: Candidate) -> dict[str, Any]:
     return {name: 0.0 for name in NOISES if name in candidate.fitted}
 
 
-def _settled(selection: Selection) -> tuple[Process, Evaluation]:
+def _settled(selection: Selection) -> tuple[Process, Sample, Evaluation]:
     """The winner on all the observations. A very small noise becomes none, if that is no worse."""
     search, best = selection.search, selection.best
-    process = best.candidate.process(best.peak.vector)
-    found = evaluate(search.sample, selection.plan, process, search.restricted)
+    process, sample = best.candidate.process(best.peak.vector), search.sample
+    found = replace(search, plan=selection.plan).evaluated(process)
+    if any(effect.fitted for effect in process.model.effects):
+        process = found.evidence.shrunk(process, found.sds, idling=True)
+        sample = sample.with_effects_of(process)
+        found = evaluate(sample, selection.plan, process, search.restricted)
     if best.point.get("noise", 0.0) < math.log(1e-3) and any(part.sill for part, _ in process.terms):
         quiet = replace(process, model=replace(process.model, **_no_noise(best.candidate)))
-        other = evaluate(search.sample, selection.plan, quiet, search.restricted)
+        other = evaluate(sample, selection.plan, quiet, search.restricted)
         if not other.jitter and other.value > found.value - 1e-6:
-            return quiet, other
-    return process, found
+            return quiet, sample, other
+    return process, sample, found
 
 
 def without_copies(observations: Observations) -> Observations:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from ..messages import GeokrigError, Progress, require_choice
 from ..model.checks import positive
-from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component, lead_of
+from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component, Constant, Covariance, summed
+from ..model.earthquake import is_earthquake
+from ..model.effects import Effect
 from ..model.model import ModelSpec
 from ..model.observations import Observations, frame_of, require_observations
 from ..model.record import FitRecord, Settings
 from .choice import choose
-from .estimation import estimate
+from .effects import opened
+from .estimation import Manner, estimate
+from .parameters import endings
 from .scales import Scale, asked_transform, is_open, on_the_scale, possible_scales, table_for
 
 _SHAPE = ("sill", "length", "minor_length", "azimuth", "vertical_length")
@@ -51,7 +56,8 @@ def _fit(
     bounds: Any = None,
     censored: bool = False,
     outliers: str = "report",
-    covariance: str = "auto",
+    covariance: str | Covariance = "auto",
+    two_scales: bool = True,
     sill: float | None = None,
     length: float | str | None = None,
     nugget: float | None = None,
@@ -66,11 +72,13 @@ def _fit(
     sd: Any = None,
     trend: str | None = None,
     drift: Any = (),
+    effects: Sequence[Effect] = (),
+    coefficient_priors: Any = (),
     error_sd: float | str | None = None,
     progress: Progress | None = None,
 ) -> ModelSpec:
-    """Under one transform. With `like`, roughly, and only in that model's family and with its anisotropy."""
-    require_choice("The covariance", covariance, ["auto", *FITTED_FAMILIES])
+    """Under one transform. With `like`, roughly, with that model's families, anisotropy and scales."""
+    forms = _forms(covariance)
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])
     if sum(option is not None for option in (sill, natural_variance, sd)) > 1:
@@ -93,17 +101,8 @@ def _fit(
     free = [name for name in ("sill", "length") if name not in given]
     free += ["vertical_length"] * (frame.vertical and "vertical_length" not in given)
     free += ["error_sd"] if fits_error else ["nugget"] * (nugget is None)
-    families = list(FITTED_FAMILIES) if covariance == "auto" else [covariance]
-    directions = _directions(anisotropy, given)
-    if like is not None and covariance == "auto":
-        families = [lead_of(like.covariance).family]
-    if like is not None and not lead_of(like.covariance).anisotropic:
-        directions = directions[:1]
-    shapes: list[Component] = [
-        FITTED_FAMILIES[name](**{"sill": NIL_SILL, "length": 1.0, **given}) for name in families
-    ]
     base = ModelSpec(
-        shapes[0],
+        forms[0],
         0.0 if nugget is None else nugget,
         transform=transform,
         shift=shift,
@@ -116,19 +115,71 @@ def _fit(
         median=median,
         trend=trend,
         drift=drift,
+        effects=like.effects if like else opened(effects, observations),
+        coefficient_priors=coefficient_priors,
         sd=sd,
         natural_units=natural_variance is not None,
         error_sd=0.0 if fits_error or error_sd is None else error_sd,  # type: ignore[arg-type]
     )
+    directions, automatic = _directions(anisotropy, given), covariance == "auto"
+    if is_earthquake(base):  # its priors are for one exponential, and the first stations can show no more
+        forms, directions, automatic = forms[:1], directions[:1], False
+    start = (
+        replace(base, covariance=covariance, nugget=0.2 * covariance.sill)
+        if isinstance(covariance, Covariance)
+        else None
+    )
+    if like is not None:
+        start = like if like.covariance.sill > NIL_SILL else None
+        forms = [like.covariance] if automatic else forms
+        directed = endings(like.covariance.components)[""].anisotropic
+        directions = directions[-1:] if directed else directions[:1]
     choices = [
-        (replace(base, covariance=shape), (*free, *direction)) for direction in directions for shape in shapes
+        (replace(base, covariance=_shaped(form, given)), (*free, *_further(form), *direction))
+        for direction in directions
+        for form in forms
     ]
     settings: Settings = {
-        "covariance": covariance,
+        "covariance": covariance
+        if isinstance(covariance, str)
+        else "+".join(part.family for part in covariance.components),
         "anisotropy": anisotropy,
         "given": [*given, *["nugget"] * (nugget is not None)],
     }
-    return estimate(observations, choices, method, settings, progress, rough=like is not None)
+    manner = Manner(like is not None, start, two_scales and automatic and not given.keys() - {"azimuth"})
+    return estimate(observations, choices, method, settings, progress, manner)
+
+
+def _forms(covariance: object) -> list[Covariance]:
+    """The covariances to choose among, whose numbers are yet to be found."""
+    if isinstance(covariance, Covariance):
+        if not endings(covariance.components):
+            raise GeokrigError("A constant covariance has nothing to fit. Add another family to it.")
+        return [covariance]
+    if isinstance(covariance, str) and covariance == "auto":
+        return [kind(1.0, 1.0) for kind in FITTED_FAMILIES.values()]
+    names = [name.strip() for name in covariance.split("+")] if isinstance(covariance, str) else [covariance]
+    for name in names:
+        require_choice("The covariance", name, [*["auto"] * (len(names) == 1), *FITTED_FAMILIES])
+    return [summed(FITTED_FAMILIES[str(name)](1.0, 1.0) for name in names)]
+
+
+def _shaped(form: Covariance, given: dict[str, Any]) -> Covariance:
+    """With what is given, and nothing else of its own numbers."""
+    if len(endings(form.components)) > 1 and (clash := sorted(given.keys() - {"azimuth"})):
+        raise GeokrigError(
+            f"Each part of a sum has its own {clash[0].replace('_', ' ')}, so one cannot be given for all. "
+            "Drop it, or state the whole sum in a model file or a Model."
+        )
+    blank: dict[str, Any] = dict.fromkeys(_SHAPE) | {"sill": NIL_SILL, "length": 1.0, "azimuth": 0.0}
+    parts: list[Component] = [
+        part if isinstance(part, Constant) else replace(part, **blank | given) for part in form.components
+    ]
+    return summed(parts)
+
+
+def _further(form: Covariance) -> list[str]:
+    return [name + ending for ending in endings(form.components) if ending for name in ("sill", "length")]
 
 
 def refit(model: ModelSpec, observations: Observations, progress: Progress | None = None) -> ModelSpec:
@@ -140,9 +191,10 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
         return model  # its posterior follows the observations by itself
     record, parts = model.fit or FitRecord(), model.covariance.components
     settings, method = record.settings, "ml" if record.method == "ml" else "reml"
-    if not settings or len(parts) > 1 or parts[0].family not in FITTED_FAMILIES:
+    if not settings or isinstance(parts[0], Constant):
         free = ("sill",) * (model.sd is None and not model.natural_units) + ("length", "nugget")
-        return estimate(observations, [(replace(model, fit=None), free)], method, None, progress)
+        template = replace(model, fit=None, effects=opened(model.effects, observations))
+        return estimate(observations, [(template, free)], method, None, progress)
     options = {name: getattr(parts[0], name) for name in _SHAPE if name in settings["given"]}
     if model.natural_units:
         options |= {"sill": None, "natural_variance": parts[0].sill}
@@ -161,6 +213,8 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
             "sd",
             "trend",
             "drift",
+            "effects",
+            "coefficient_priors",
         )
     }
     options["nugget"] = model.nugget if "nugget" in settings["given"] else None
@@ -170,9 +224,13 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
         options, observations, False
     ):
         options |= dict.fromkeys(_CURVE) | {"transform": record.transform_asked}
+    named = all(name in ("auto", *FITTED_FAMILIES) for name in settings["covariance"].split("+"))
+    families = "auto" if settings["covariance"] == "auto" else "+".join(part.family for part in parts)
+    if families != "auto" and not model.covariance.sill:  # pure nugget won, and stands in for any family
+        families = settings["covariance"]
     return fit(
         observations,
-        covariance="auto" if settings["covariance"] == "auto" else parts[0].family,
+        covariance=families if named else model.covariance,
         anisotropy=settings["anisotropy"],
         method=method,
         progress=progress,

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .parameters import MOST_RATIO, Candidate
+from .parameters import MOST_RATIO, NOISES, Candidate, kind_of
 
 # A smooth model on rough data loses far more accuracy than a rough model on smooth data.
 _FAMILY_PENALTIES = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
+_SECOND_SCALE = 2.0  # in log-likelihood: Akaike's price for a sill and a length
 
 
 def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = False) -> Array:
@@ -22,31 +23,49 @@ def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = Fa
     ellipse = np.array([point.get("plus", 0.0), point.get("cross", 0.0)])
     log_ratio = math.hypot(*ellipse)
     wall = 30 * max(log_ratio - math.log(MOST_RATIO), 0.0)  # bounds would be a square, and not turn
+    direction = ellipse * (_heavy_tailed(log_ratio, 0.9, 6) / log_ratio if log_ratio else 0.0)
+    if candidate.beliefs:
+        return np.array([wall, *direction, *_disbelief(candidate, vector)])
     if not priors:
         return np.array([wall])
+    sills, ranges = ([point[name] for name in point if kind_of(name) == kind] for kind in ("sill", "range"))
 
-    def above(name: str, ratio: float) -> float:
-        return max(point.get(name, -math.inf) - math.log(ratio), 0.0)
+    def above(value: float, ratio: float) -> float:
+        return max(value - math.log(ratio), 0.0)
 
-    def below(name: str, ratio: float) -> float:
-        return max(math.log(ratio) - point.get(name, math.inf), 0.0)
+    def below(value: float, ratio: float) -> float:
+        return max(math.log(ratio) - value, 0.0)
 
     return np.array(
         [
             wall,
-            above("range", 0.5) / 0.7,
-            above("sill", 1.0) * (30 if held else 1 / 0.5),
-            _heavy_tailed(below("range", 0.3), 1.0, 1),
-            _heavy_tailed(below("noise", 0.2), 1.0, 1) * (not candidate.scales.known_noise),
-            *ellipse * (_heavy_tailed(log_ratio, 0.9, 6) / log_ratio if log_ratio else 0.0),
+            *(above(each, 0.5) / 0.7 for each in ranges),
+            above(np.logaddexp.reduce(sills), 1.0) * (30 if held else 1 / 0.5),
+            _heavy_tailed(below(max(ranges, default=math.inf), 0.3), 1.0, 1),
+            _heavy_tailed(below(point.get("noise", math.inf), 0.2), 1.0, 1)
+            * (not candidate.scales.known_noise),
+            *direction,
         ]
     )
+
+
+def _disbelief(candidate: Candidate, vector: Array) -> list[float]:
+    """How many standard deviations each parameter lies from its prior's median."""
+    scores = []
+    for name, value in candidate.parameters(vector).items():
+        if belief := candidate.beliefs.get("nugget" if name in NOISES else kind_of(name)):
+            scores.append(math.log((value**2 if name == "error_sd" else value) / belief[0]) / belief[1])
+    return scores
 
 
 def model_penalty(candidate: Candidate, count: int) -> float:
     """The log-likelihood that a candidate must gain from `count` observations to be worth choosing."""
     direction = 0.4 * math.log(count) * ("plus" in candidate.names)
-    return direction + _FAMILY_PENALTIES.get(candidate.lead.family, 0.0)
+    return (
+        direction
+        + _SECOND_SCALE * (len(candidate.parts) - 1)
+        + _FAMILY_PENALTIES.get(candidate.lead.family, 0.0)
+    )
 
 
 def _heavy_tailed(excess: float, scale: float, weight: float) -> float:

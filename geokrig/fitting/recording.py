@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -21,9 +20,10 @@ _OBSERVED_INFORMATION = 400  # beyond this many observations the average informa
 
 
 def with_evaluation(record: FitRecord, process: Process, count: int, found: Evaluation) -> FitRecord:
+    errors = np.sqrt(found.coefficient_covariance.diagonal())
     terms = zip(
-        _terms(process), found.coefficients, np.sqrt(found.coefficient_covariance.diagonal()), strict=True
-    )
+        process.named_terms, found.coefficients, errors, strict=False
+    )  # the effects have their own entry
     sloping = TREND_DEGREES[str(process.model.trend)] > 0 and not process.frame.curved
     return replace(
         record,
@@ -44,13 +44,13 @@ def with_search(record: FitRecord, selection: Selection, process: Process) -> Fi
     candidate, peak = selection.best.candidate, selection.best.peak
     return replace(
         record,
-        fitted=list(candidate.fitted),
+        fitted=[*candidate.fitted, *["covariates"] * any(each.fitted for each in process.model.effects)],
         standard_errors=_standard_errors(selection, process),
-        priors=selection.search.priors,
+        priors=selection.search.priors or bool(candidate.beliefs),
         converged=peak.converged,
         candidates=[
             {
-                "family": result.candidate.lead.family if result.candidate.lead.sill else "nugget",
+                "family": result.candidate.family if result.candidate.lead.sill else "nugget",
                 "anisotropic": "minor_length" in result.candidate.fitted or result.candidate.lead.anisotropic,
                 "score": score,
                 "final_score": selection.finals.get(result.candidate),
@@ -60,17 +60,6 @@ def with_search(record: FitRecord, selection: Selection, process: Process) -> Fi
         ],
         trace=[{**candidate.parameters(vector), "objective": value} for vector, value in peak.trace],
     )
-
-
-def _terms(process: Process) -> list[tuple[str, float]]:
-    """Each trend term's name, and the size by which the process has divided it."""
-    degree = TREND_DEGREES[str(process.model.trend)]
-    axes = [("x", process.spread[0]), ("y", process.spread[1]), ("z", process.spread[-1])][
-        : 2 + process.frame.vertical
-    ]
-    products = [(f"{a}*{b}", s * t) for (a, s), (b, t) in combinations_with_replacement(axes, 2)]
-    drifts = [(each.name, 1.0) for each in process.model.drift]
-    return [("constant", 1.0)] * (degree >= 0) + axes * (degree > 0) + products * (degree > 1) + drifts
 
 
 def _standard_errors(selection: Selection, process: Process) -> dict[str, float]:

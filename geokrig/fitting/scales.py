@@ -64,6 +64,9 @@ def on_the_scale(options: Mapping[str, Any], observations: Observations, zeros: 
     if isinstance(options.get("error_sd"), str) and options["error_sd"] == "fit":
         names.remove("error_sd")
     names += ["error_sd"] * (observations.error_sd is not None)
+    stated = [each for each in options.get("effects") or () if not each.fitted]
+    names += ["earthquake"] * any(each.scale == "spreading" for each in stated)
+    names += ["prior_coefficient"] * bool(stated or options.get("coefficient_priors"))
     return names + ["trend=none"] * (options.get("trend") == "none")  # a known mean of zero
 
 

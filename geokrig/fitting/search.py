@@ -10,16 +10,18 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array
-from ..likelihood.evaluation import STEP, Plan, evaluate
+from ..likelihood.evaluation import STEP, Evaluation, Plan, evaluate
 from ..likelihood.sample import Sample
 from ..messages import GeokrigError
+from ..model.covariance import Component, Exponential, Matern32, Spherical
+from ..model.process import Process
 from ..numerics.newton import Peak, maximise
-from .parameters import Candidate, Point
+from .parameters import LEAST_START, Candidate, Point, kind_of
 from .penalty import penalties
 
 _ROUGH = 0.02  # in log-likelihood: far below the gaps that decide between candidates
 _RANGES = np.log([0.002, 0.008, 0.03, 0.1, 0.3, 1.0])  # of the data's width, about threefold apart
-_LEAST_START = math.log(0.02)  # of the variance; by judgement
+_APART = math.log(8.0)  # two ranges that start this far apart are told apart at once; by judgement
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,17 @@ class Search:
     tick: Callable[[], object]
     held: bool = False
 
+    def evaluated(self, process: Process, nudged: Sequence[Process] = ()) -> Evaluation:
+        return evaluate(self.sample, self.plan, process, self.restricted, nudged, shrinking=True)
+
+    def process(self, candidate: Candidate, vector: Array) -> Process:
+        """With its effects shrunk as they are there."""
+        process = candidate.process(vector)
+        if not any(effect.fitted for effect in process.model.effects):
+            return process
+        found = self.evaluated(process)
+        return found.evidence.shrunk(process, found.sds)
+
     def objective(
         self, candidate: Candidate, vector: Array, slopes: bool = True
     ) -> tuple[float, Array, Array]:
@@ -52,7 +65,7 @@ class Search:
         nudged = vector + STEP * np.eye(len(vector))[: len(vector) * slopes]
         processes = [candidate.process(other) for other in nudged]
         try:
-            found = evaluate(self.sample, self.plan, candidate.process(vector), self.restricted, processes)
+            found = self.evaluated(candidate.process(vector), processes)
         except GeokrigError:  # not positive definite here, which the final evaluation reports if it stays so
             return -np.inf, np.zeros(len(vector)), np.eye(len(vector))
         penalty = penalties(candidate, vector, self.priors, self.held)
@@ -65,7 +78,8 @@ class Search:
         return self.objective(candidate, vector, slopes=False)[0]
 
     def optimise(self, candidate: Candidate, start: Point, tolerance: float = _ROUGH) -> Result:
-        variances = np.array([name == "noise" for name in candidate.names], bool)
+        vanishing = ("noise", "sill") if len(candidate.parts) > 1 else ("noise",)
+        variances = np.array([kind_of(name) in vanishing for name in candidate.names], bool)
         peak = maximise(
             lambda vector: self.objective(candidate, vector),
             candidate.vector(start),
@@ -77,7 +91,7 @@ class Search:
 
     def explore(self, candidate: Candidate, earlier: Sequence[Result], thorough: bool) -> Result:
         """Optimise from the likeliest starts. Where `earlier` candidates ended tells where to look."""
-        family = [result for result in earlier if result.candidate.lead.family == candidate.lead.family]
+        family = [result for result in earlier if result.candidate.family == candidate.family]
         if family:
             return self.optimise(candidate, _resized(family[-1].point, 1.0))
         if earlier:
@@ -90,6 +104,24 @@ class Search:
             starts = [_resized(best.point, factor, factor) for factor in np.geomspace(0.3, 3.3, 24)]
             best = highest([best, self._from_best(candidate, starts, 4)])
         return best
+
+    def second_scales(self, single: Result) -> list[Result]:
+        """A model of one scale, with a longer one added, and with a shorter one."""
+        point, family = _resized(single.point, 1.0), type(single.candidate.lead)
+        family = Exponential if family is Spherical else family  # its ripples would hide the other scale
+        sill, size = point["sill"], point["range"]
+        longer = _resized(point, 0.5, 0.6) | {
+            "sill_2": sill - 1,
+            "range_2": max(size + _APART / 2, _RANGES[-2]),
+        }
+        shorter = _resized(point, 1 / 8, 0.25) | {"sill_2": sill - 0.3, "range_2": size}
+        pairs: list[tuple[type[Component], type[Component]]] = [(family, Matern32)]
+        pairs.append((Exponential, Matern32 if family is Exponential else family))
+        results = [
+            self.optimise(single.candidate.paired(*pair), start)
+            for pair, start in zip(pairs, (longer, shorter), strict=True)
+        ]
+        return [highest(results)] if pairs[0] == pairs[1] else results
 
     def _from_best(self, candidate: Candidate, points: Sequence[Point], count: int) -> Result:
         distinct = {tuple(candidate.vector(point)): point for point in points}
@@ -109,23 +141,27 @@ def _grid(candidate: Candidate) -> list[Point]:
     """Starts across all scales. Vertical ranges run from the data's own proportions to a sphere."""
     scales = candidate.scales
     sphere = math.log(scales.width / scales.height) if "vertical" in candidate.names else 0.0
-    return [
+    further = list(enumerate(candidate.parts))[1:]
+    starts = [
         {
-            "sill": math.log(1 - share),
+            **{"sill" + end: math.log((1 - share) / len(candidate.parts)) for end in candidate.parts},
+            **{"range" + end: size + at * step for at, end in further},
             "noise": math.log(share),
             "range": size,
             "minor": size - 0.5,
             "vertical": size + taller,
             "azimuth": azimuth,
         }
-        for size, share, taller, azimuth in product(
-            _RANGES, (0.1, 0.5), (0.0, sphere / 2, sphere), np.arange(6) * np.pi / 6
+        for size, share, taller, azimuth, step in product(
+            _RANGES, (0.1, 0.5), (0.0, sphere / 2, sphere), np.arange(6) * np.pi / 6, (_APART, -_APART)
         )
     ]
+    return [*([candidate.start] if candidate.start else []), *starts]
 
 
-def _resized(point: Point, length_factor: float, sill_factor: float = 1.0) -> Point:
+def _resized(point: Point, length_factor: float, sill_factor: float = 1.0) -> dict[str, float]:
     """A start with some noise and some signal, because from none of either there is no slope to climb."""
     factors = dict.fromkeys(("range", "minor", "vertical"), length_factor) | {"sill": sill_factor}
-    moved = {name: value + math.log(factors.get(name, 1.0)) for name, value in point.items()}
-    return moved | {name: max(moved[name], _LEAST_START) for name in ("noise", "sill") if name in moved}
+    moved = {name: value + math.log(factors.get(kind_of(name), 1.0)) for name, value in point.items()}
+    variances = [name for name in moved if kind_of(name) in ("noise", "sill")]
+    return moved | {name: max(moved[name], math.log(LEAST_START)) for name in variances}

@@ -13,7 +13,7 @@ from ..likelihood.sample import Sample
 from ..likelihood.vecchia import thinned, vecchia_plan
 from ..messages import note
 from ..model.process import Process
-from .parameters import Candidate
+from .parameters import Candidate, kind_of
 from .penalty import model_penalty
 from .search import Result, Search
 
@@ -23,6 +23,7 @@ _SCREENING_GROUPS = 30  # these three trade the fit's time against its precision
 _SCREENING_NEIGHBOURS = 40
 _POLISHING_GROUPS = 300
 _FINALISTS = 3  # by judgement: the screening seldom misplaces the winner further
+_FEWEST_FOR_TWO_SCALES = 50  # observations: ten for each parameter, a rule of thumb
 _NO_GAIN = 0.05  # in log-likelihood: just above the screening's own tolerance
 _RUNAWAY = math.log(2.0)  # a range of twice the data's width, which they cannot show
 _TOO_MUCH = 2.0  # times the data's variance: a model within this is never worth a second search
@@ -69,11 +70,11 @@ def select(
     plan = exact_plan(count) if count <= _EXACT_SCREENING else vecchia_plan(position, sample.values)
     search = Search(sample, thinned(plan, _SCREENING_GROUPS, _SCREENING_NEIGHBOURS), restricted, priors, tick)
     scores = _screened(search, candidates, rough)
-    restrained = not priors and _runs_away(scores[0][0])
+    restrained = not (priors or first.beliefs) and _runs_away(scores[0][0])
     if restrained:
         search = replace(search, priors=True)
         scores = _screened(search, candidates, rough)
-    if priors and _overstates_spread(sample, scores[0][0]):
+    if priors and not first.beliefs and _overstates_spread(sample, scores[0][0]):
         search = replace(search, held=True)
         scores = _screened(search, candidates, rough)
         note(
@@ -82,8 +83,8 @@ def select(
         )
     best, top = scores[0]
 
-    noise = search.optimise(first.pure_noise(), {}, 1e-4)
-    gain = best.peak.value - noise.peak.value
+    noise = best if first.beliefs else search.optimise(first.pure_noise(), {}, 1e-4)
+    gain = math.inf if first.beliefs else best.peak.value - noise.peak.value
     if gain < _NO_GAIN and "sill" in first.names and "noise" in first.names:
         best, scores = noise, [(noise, noise.peak.value), *scores]
     if rough:
@@ -94,7 +95,7 @@ def select(
     search = replace(search, plan=thinned(plan, _POLISHING_GROUPS))
     close = [result for result, score in scores[:_FINALISTS] if score > top - 4 - math.sqrt(count) / 10]
     finals = {}
-    if count > _EXACT_SCREENING and len(close) > 1 and best is not noise:
+    if count > _EXACT_SCREENING and len(close) > 1 and best.candidate.lead.sill:
         if count > EXACT_LIKELIHOOD:  # the screening saw only some of the observations
             close = [search.optimise(result.candidate, result.point, 1.0) for result in close]
         for result in close:
@@ -114,7 +115,17 @@ def _screened(search: Search, candidates: Sequence[Candidate], rough: bool) -> l
     """Each candidate at its peak with its score, the best first."""
     results: list[Result] = []
     for candidate in candidates:
-        results.append(search.explore(candidate, results, thorough=len(candidates) <= 2 and not rough))
+        if rough and candidate.start and not results:
+            results.append(search.optimise(candidate, candidate.start))
+        else:
+            results.append(search.explore(candidate, results, thorough=len(candidates) <= 2 and not rough))
+    single = _ranked(search, results)[0][0]
+    if single.candidate.may_pair and len(search.sample) >= _FEWEST_FOR_TWO_SCALES and not rough:
+        results += search.second_scales(single)
+    return _ranked(search, results)
+
+
+def _ranked(search: Search, results: Sequence[Result]) -> list[tuple[Result, float]]:
     scores = [result.peak.value - model_penalty(result.candidate, len(search.sample)) for result in results]
     # Rounded as differences, so that the earlier candidate wins a tie whatever the data's units.
     return sorted(zip(results, scores, strict=True), key=lambda pair: round(max(scores) - pair[1], 6))
@@ -122,7 +133,10 @@ def _screened(search: Search, candidates: Sequence[Candidate], rough: bool) -> l
 
 def _runs_away(result: Result) -> bool:
     point = result.point
-    return "sill" in point and point.get("range", 0.0) > _RUNAWAY and point["sill"] > 0
+    return any(
+        point.get("range" + ending, 0.0) > _RUNAWAY and point.get("sill" + ending, 0.0) > 0
+        for ending in result.candidate.parts
+    )
 
 
 def _overstates_spread(sample: Sample, result: Result) -> bool:
@@ -131,7 +145,7 @@ def _overstates_spread(sample: Sample, result: Result) -> bool:
     Close pairs rule the likelihood, so along tracks it can buy smoothness with an outsize sill.
     The variance about the trend is nearly a scaled chi-squared, with Satterthwaite's degrees of freedom.
     """
-    if result.point.get("sill", 0.0) < math.log(_TOO_MUCH):
+    if sum(math.exp(value) for name, value in result.point.items() if kind_of(name) == "sill") < _TOO_MUCH:
         return False
     from scipy.linalg import orth
     from scipy.special import chdtr

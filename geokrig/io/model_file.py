@@ -6,23 +6,26 @@ import dataclasses
 import difflib
 import json
 import os
-import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ..aliases import FilePath
 from ..messages import GeokrigError, require_choice
 from ..model.as_data import FORMAT, model_to_dict
+from ..model.checks import finite
 from ..model.covariance import FAMILIES, Component, Covariance, summed
+from ..model.covariates import Covariate
+from ..model.effects import Effect
 from ..model.model import ModelSpec
 from ..model.priors import Priors
-from ..model.raster import Raster
 from .atomic import replacing
+from .covariates import source_from_data
+from .effects import is_number
 from .reading.decoding import decode
 from .reading.files import existing_file, read_bytes
 from .reading.headers import plain
 
-_MOST_BYTES = 64 * 1024**2  # thousands of times any real model
+_MOST_BYTES = 1024**3  # a model holds any covariate that came from memory and has no file
 Folder = str | os.PathLike[str] | None
 
 
@@ -129,34 +132,39 @@ def _choice(name: str, value: Any, folder: Folder = None) -> str:
     return plain(_typed(str, "a word in quotes")(name, value))
 
 
-def _read_raster(name: str, value: Any, folder: Folder) -> Raster:
-    if isinstance(value, Mapping):
-        _require_keys(value, f'"{name}"', ["raster"], required=["raster"])
-        value = value["raster"]
-    path = _typed(str, "the path of a raster")(name, value).replace("\\", "/")
-    # macOS and other systems spell an accented name differently.
-    spellings = [
-        path,
-        *(unicodedata.normalize(form, path) for form in ("NFC", "NFD")),
-        os.path.expanduser(path),
+def _read_source(name: str, value: Any, folder: Folder) -> Covariate:
+    _typed(str | Mapping, 'a source such as {"raster": PATH}')(name, value)
+    return source_from_data(name, value, folder)
+
+
+def _listed(read: Callable[[str, Any, Folder], Any]) -> Callable[[str, Any, Folder], list[Any]]:
+    return lambda name, value, folder: [
+        read(name, item, folder) for item in (value if isinstance(value, list) else [value])
     ]
-    paths = [os.path.join(os.path.realpath(folder or ""), spelling) for spelling in spellings]
-    return Raster(next(filter(os.path.exists, paths), paths[0]))
 
 
-def _read_rasters(name: str, value: Any, folder: Folder) -> list[Raster]:
-    return [_read_raster(name, item, folder) for item in (value if isinstance(value, list) else [value])]
+def _read_level(name: str, value: Any, folder: Folder) -> float | Covariate:
+    _typed(int | float | str | Mapping, 'a number, the name of a column, or {"raster": PATH}')(name, value)
+    return float(value) if is_number(value) else source_from_data(name, value, folder)
 
 
-def _read_level(name: str, value: Any, folder: Folder) -> Any:
-    if isinstance(value, Mapping):
-        return _read_raster(name, value, folder)
-    _typed(int | float | str, 'a number, the name of a column, or {"raster": PATH}')(name, value)
-    if isinstance(value, str) and "." in value:
-        raster = _read_raster(name, value, folder)
-        if value.lower().endswith((".tif", ".tiff")) or os.path.isfile(raster.path):
-            return raster
-    return value
+def _read_effect(name: str, value: Any, folder: Folder) -> Effect:
+    _require_keys(_object(name, value), "An effect", list(_EFFECT), required=["source", "variance"])
+    return Effect(**{key: _EFFECT[key](key, item, folder) for key, item in value.items() if item is not None})
+
+
+def _read_pair(name: str, value: Any, folder: Folder = None) -> tuple[float, ...]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise GeokrigError(f'"{name}" is {_shown(value)}. Give two numbers in brackets.')
+    return tuple(finite(f'"{name}"', _number(name, number)) for number in value)
+
+
+def _read_coefficient_priors(name: str, value: Any, folder: Folder) -> dict[str, tuple[float, ...]]:
+    return {key: _read_pair(key, pair) for key, pair in _object(name, value).items()}
+
+
+def _read_classes(name: str, value: Any, folder: Folder) -> tuple[str, ...]:
+    return tuple(_listed(_typed(str, "the names of the classes, in quotes"))(name, value, folder))
 
 
 def _parameters(kind: type[Component]) -> list[dataclasses.Field[Any]]:
@@ -199,6 +207,14 @@ def _read_scores(name: str, value: Any, folder: Folder) -> list[list[float]]:
     return [[_number(name, number) for number in pairs(name, pair)] for pair in pairs(name, value)]
 
 
+_EFFECT: dict[str, Callable[[str, Any, Folder], Any]] = {
+    "source": _read_source,
+    "scale": _choice,
+    **dict.fromkeys(("mean", "variance", "centre", "floor"), _number),
+    "observed": _read_pair,
+    "classes": _read_classes,
+    "fitted": _flag,
+}
 # One entry for each field of the model. An entry that is absent or null takes the default.
 _ENTRIES: dict[str, Callable[[str, Any, Folder], Any]] = {
     "transform": _choice,
@@ -215,8 +231,10 @@ _ENTRIES: dict[str, Callable[[str, Any, Folder], Any]] = {
     "mean": _read_level,
     "median": _read_level,
     "trend": _choice,
-    "drift": _read_rasters,
-    "sd": _read_raster,
+    "drift": _listed(_read_source),
+    "effects": _listed(_read_effect),
+    "coefficient_priors": _read_coefficient_priors,
+    "sd": _read_source,
     "priors": _read_priors,
     "fit": _object,
 }

@@ -32,6 +32,7 @@ class Rule:
     congruent: bool = False
     mottle: Array | float = 0.0
     cusp: Callable[[int], Array] | None = None
+    flat_scatter: Array | float | None = None  # the part of `scatter` from the terms with no prior
 
     def covariance(self, process: Process, rows: slice) -> Array:
         sites = self.sites[:, :1] if self.congruent else self.sites
@@ -53,4 +54,6 @@ class Rule:
             self.scatter,
             self.mottle,
             self.cusp or (lambda _: self.unresolved),
+            process.flat_terms,
+            self.scatter * bool(process.model.drift) if self.flat_scatter is None else self.flat_scatter,
         )

@@ -93,12 +93,27 @@ class Data:
 class TrendPrior:
     """What is known of the trend's coefficients β: `root` (β - `mean`) is standard normal.
 
-    `root` may have fewer rows than β has terms. When `settled`, the observations are already in it.
+    `root` may have fewer rows than β has terms, and the model's own priors are then added to it. When
+    `settled`, the observations are already in it.
     """
 
     mean: Array
     root: Array
     settled: bool = False
+
+
+def prior_rows(process: Process) -> Array:
+    """The priors of the model's coefficients, as whitened observations: [value, trend terms]."""
+    flat, means, sds = process.coefficient_prior
+    return np.c_[means, np.eye(len(flat))[~flat]] / sds[:, None]
+
+
+def ordinary_residuals(process: Process, data: Data) -> Array:
+    """About the least-squares trend, in which the priors weigh as they would against independent values."""
+    sd = np.sqrt(np.mean(process.variance(data.sites.scale) + data.recorded.noise))
+    rows = np.vstack([data.columns, sd * prior_rows(process)])
+    trend = least_squares(rows[:, 1:], rows[:, 0], process.coefficient_prior.flat)
+    return data.values - trend.coefficients @ data.sites.trend
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +158,9 @@ class System:
         return cls(process, data, factor, whitened, jitter, trend_prior)
 
     def extended(self, new: Data) -> System | None:
-        """The system with more observations: the factor gains rows. None if they repeat what it has."""
+        """The system with more observations: the factor gains rows. None if it must be solved afresh."""
+        if any(where.any() for _, where in self.process.beyond(new.sites.trend)):
+            return None  # a new class needs a new column, and a new range is for the process to know
         old, count = len(self.data), len(self.data) + len(new)
         border = lower_solve(self.factor, self.process.covariance(self.data.sites, new.sites))
         own = self.process.covariance(new.sites, new.sites) + np.diag(new.noise + self.jitter)
@@ -161,12 +178,14 @@ class System:
 
     @cached_property
     def trend(self) -> Trend:
-        values, terms = self.whitened[:, 0], self.whitened[:, 1:]
-        if self.trend_prior is not None:
-            keep = 0 if self.trend_prior.settled else len(values)
-            values = np.concatenate([values[:keep], self.trend_prior.root @ self.trend_prior.mean])
-            terms = np.concatenate([terms[:keep], self.trend_prior.root])
-        return least_squares(terms, values)
+        rows, prior = self.whitened, self.trend_prior
+        if prior is not None:
+            rows = np.vstack(
+                [rows[: 0 if prior.settled else None], np.c_[prior.root @ prior.mean, prior.root]]
+            )
+        if prior is None or len(prior.root) < len(prior.mean):
+            rows = np.vstack([rows, prior_rows(self.process)])
+        return least_squares(rows[:, 1:], rows[:, 0], self.process.coefficient_prior.flat)
 
     @cached_property
     def weights(self) -> Array:

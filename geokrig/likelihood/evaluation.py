@@ -19,6 +19,7 @@ from ..numerics.cholesky import cholesky, is_sound, jittered
 from ..numerics.least_squares import least_squares
 from ..numerics.spatial import distance, stretch
 from .sample import Sample
+from .shrinkage import Evidence
 
 STEP = 1e-6
 """How far a parameter is nudged to learn what it does to the sills, metrics, noise and known mean."""
@@ -46,7 +47,10 @@ def exact_plan(count: int) -> Plan:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The log-likelihood, its gradient and average information, and the trend's estimate."""
+    """The log-likelihood, its gradient and average information, and the trend's estimate.
+
+    `evidence` is what the observations say of the coefficients that have priors, and `sds` are those priors'.
+    """
 
     value: float
     gradient: Array
@@ -54,17 +58,28 @@ class Evaluation:
     coefficients: Array
     coefficient_covariance: Array
     jitter: float
+    evidence: Evidence
+    sds: Array
 
 
 def evaluate(
-    sample: Sample, plan: Plan, process: Process, restricted: bool, nudged: Sequence[Process] = ()
+    sample: Sample,
+    plan: Plan,
+    process: Process,
+    restricted: bool,
+    nudged: Sequence[Process] = (),
+    shrinking: bool = False,
 ) -> Evaluation:
-    """The trend is profiled out. `nudged` holds the process with each parameter in turn raised by STEP."""
+    """`nudged` holds the process with each parameter in turn raised by STEP.
+
+    Flat coefficients are profiled out, and those with priors integrated out. When `shrinking`, the variances
+    of fitted effects are profiled out too: the value is stationary in them, so the gradient holds as it is.
+    """
     sites = sample.sites_under(process)
     changes = [(other, sample.sites_under(other)) for other in nudged]
-    terms = sample.basis.shape[1]
+    flat, terms = sample.basis.shape[1], len(sites.trend)
     shifts = [(sites.offset - moved.offset) / STEP for _, moved in changes if moved is not sites]
-    columns = np.column_stack([sample.basis, sample.detrended - sites.offset, *shifts])
+    columns = np.column_stack([sample.basis, sample.shrunk.T, sample.detrended - sites.offset, *shifts])
     noise, extra = sample.errors + noise_of(process), None
     if sample.stand_ins is not None:
         columns[:, terms] += sample.stand_ins.shift
@@ -85,29 +100,36 @@ def evaluate(
             by_own.append(own)
 
     white = np.concatenate(whitened)
-    trend = white[:, :terms]
-    coefficients, basis, _ = least_squares(trend, white[:, terms])
+    trend, evidence = white[:, :terms], Evidence.of(white[:, : terms + 1], flat, restricted)
+    sds = evidence.likeliest(process, sample)[0] if shrinking else process.coefficient_prior.sds
+    priors = np.eye(terms)[flat:] / sds[:, None]
+    rows, values = np.vstack([trend, priors]), np.append(white[:, terms], 0 * sds)
+    coefficients, basis, _ = least_squares(rows, values, np.arange(terms) < flat)
     covariance = basis.T @ basis
     mix = np.append(-coefficients, 1.0)
     residual = white[:, : terms + 1] @ mix
-    misfit, freedom = float(residual @ residual), len(white) - terms * restricted
-    if restricted:
-        log_determinant -= np.linalg.slogdet(covariance)[1]
+    misfit = float(residual @ residual + np.square(priors @ coefficients).sum())
+    freedom, integrated = len(white) - flat * restricted, slice(0 if restricted else flat, terms)
+    root = basis  # of the covariance of the coefficients that are integrated out, given any others
+    if not restricted:
+        root = least_squares(rows[:, flat:], values, np.zeros(len(sds), bool)).basis
+    log_determinant += 2 * (np.log(sds).sum() - np.log(np.abs(root.diagonal())).sum())
     gradient, information = np.empty(0), np.empty((0, 0))
     if nudged:
         known, own = np.concatenate(by_known, axis=1), np.concatenate(by_own, axis=1)
         fall = 2 * known + own  # what a parameter takes off the whitened columns' sums of squares
         gradient = (fall @ mix @ residual - traces) / 2
-        if restricted:
-            gradient += np.einsum("jnp,np->j", fall[..., :terms], trend @ covariance) / 2
+        gradient += np.einsum("jnp,np->j", fall[..., integrated], trend[:, integrated] @ root.T @ root) / 2
         working = (known + own / math.sqrt(2)) @ mix
         if shifts:
             gradient -= residual @ white[:, terms + 1 :]
             working = working + white[:, terms + 1 :].T
-        working -= working @ trend @ covariance @ trend.T
+        absorbed = working @ trend @ covariance
+        working = np.hstack([working - absorbed @ trend.T, absorbed @ priors.T])
         information = working @ working.T
     value = sample.log_correction - (misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
-    return Evaluation(float(value), gradient, information, *sample.trend(coefficients, covariance), jitter)
+    estimate = sample.trend(coefficients, covariance)
+    return Evaluation(float(value), gradient, information, *estimate, jitter, evidence, sds)
 
 
 def noise_of(process: Process) -> float:

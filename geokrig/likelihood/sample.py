@@ -12,7 +12,7 @@ from ..kriging.system import Data
 from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values
 from ..model.observations import Observations
-from ..model.process import Covariates, Process, Sites
+from ..model.process import CoefficientPrior, Covariates, Process, Sites
 from ..numerics.least_squares import Trend, least_squares
 from .propagation import NORMAL_MEDIAN_SIZE, TOLERANCE, StandIns, for_limits, truncation, trust_in
 from .stand_ins import needs_stand_ins, stand_ins
@@ -25,11 +25,13 @@ class Sample:
     """`values` are transformed, and `errors` are the variances that no parameter changes.
 
     `sides` marks the limits, if any. The likelihood takes those, and outliers, by their `stand_ins`.
+    Of the `prior`, only the means count: the likelihood takes its spread from the process.
     """
 
     sites: Sites
     values: Array
     errors: Array
+    prior: CoefficientPrior
     covariates: Covariates | None = None
     sides: Array | None = None
     stand_ins: StandIns | None = None
@@ -41,7 +43,22 @@ class Sample:
         errors = np.zeros(len(values)) if observations.error_sd is None else observations.error_sd**2
         covariates = process.sample(observations.x, observations.y, observations.crs, observations.columns)
         sites = process.observed_sites(observations)
-        return cls(sites, values, errors, covariates, sides if sides.any() else None)
+        return cls(
+            sites, values, errors, process.coefficient_prior, covariates, sides if sides.any() else None
+        )
+
+    def with_effects_of(self, process: Process) -> Sample:
+        sites = process.sites(self.sites.position, self.covariates or {})
+        return replace(self, sites=sites, prior=process.coefficient_prior)
+
+    @property
+    def flat(self) -> Array:
+        """The trend's columns whose coefficients have no prior."""
+        return self.sites.trend[self.prior.flat]
+
+    @property
+    def shrunk(self) -> Array:
+        return self.sites.trend[~self.prior.flat]
 
     def data_under(self, process: Process) -> Data:
         """With the stand-ins that it has. The positions serve as coordinates."""
@@ -91,21 +108,23 @@ class Sample:
 
     @cached_property
     def _ordinary(self) -> Trend:
-        return least_squares(self.sites.trend.T, self.values - self.sites.offset)
+        return least_squares(self.flat.T, self.values - self.sites.offset - self.prior.means @ self.shrunk)
 
     @property
     def basis(self) -> Array:
-        """Orthonormal columns that span the trend, so that a drift's units cost no accuracy."""
+        """Orthonormal columns that span the flat terms, so that a drift's units cost no accuracy."""
         return self._ordinary.orthonormal
 
     @cached_property
     def detrended(self) -> Array:
-        return self.values - self._ordinary.coefficients @ self.sites.trend
+        return self.values - self._ordinary.coefficients @ self.flat - self.prior.means @ self.shrunk
 
     def trend(self, coefficients: Array, covariance: Array) -> tuple[Array, Array]:
-        """From an estimate for `detrended` on `basis` to one for the values on the trend's own terms."""
-        back = self._ordinary.basis.T
-        return back @ coefficients + self._ordinary.coefficients, back @ covariance @ back.T
+        """From an estimate for `detrended` on `basis` and `shrunk`, to one for the values on the trend."""
+        flat, unit = self.prior.flat, np.eye(len(coefficients))
+        back = np.hstack([unit[:, flat] @ self._ordinary.basis.T, unit[:, ~flat]])
+        known = unit[:, flat] @ self._ordinary.coefficients + unit[:, ~flat] @ self.prior.means
+        return back @ coefficients + known, back @ covariance @ back.T
 
     @property
     def freedom(self) -> int:
@@ -113,7 +132,7 @@ class Sample:
 
     @cached_property
     def variance(self) -> float:
-        """The variance about the least-squares trend, with what limits hide and without what outliers add."""
+        """The variance about the flat terms' trend, with what limits hide and without what outliers add."""
         if self.stand_ins is None or self.stand_ins.trust.min() == 1:
             return self._independent[1]
         return self._regressed(self.stand_ins.trust)[1]

@@ -119,8 +119,8 @@ def stand_ins(
     tolerance: float = TOLERANCE,
 ) -> StandIns:
     """From one system, or for many observations from each group's neighbourhood, in linear time."""
-    if len(data.sites.trend) > (0 if trend_prior is None else len(trend_prior.root)):
-        require_measured(data.sites.trend, data.sides)
+    if process.flat_terms > (0 if trend_prior is None else len(trend_prior.root)):
+        require_measured(data.sites.trend[process.coefficient_prior.flat], data.sides)
 
     def among(index: Array | slice, prior: TrendPrior | None) -> StandIns:
         begin = None if start is None else (start.shift[index], start.extra[index])

@@ -10,6 +10,8 @@ from ..model.process import Process
 from ..threads import in_threads
 from .vecchia import trend_posterior
 
+_DISTINCT = 1e-6  # a singular value of unit rows: well above their round-off
+
 
 def settled_trend(process: Process, data: Data, few: Array) -> TrendPrior:
     """Exact from a few evenly spread observations, then corrected by them all.
@@ -19,8 +21,7 @@ def settled_trend(process: Process, data: Data, few: Array) -> TrendPrior:
     terms yields that product.
     """
     trend = data.sites.trend
-    terms = len(trend)
-    if not terms:
+    if not len(trend):
         return TrendPrior(np.empty(0), np.empty((0, 0)), settled=True)
     # A drift that is zero almost everywhere is told apart only where it is not.
     few = np.union1d(few, [trend.argmin(axis=1), trend.argmax(axis=1)])
@@ -34,8 +35,12 @@ def settled_trend(process: Process, data: Data, few: Array) -> TrendPrior:
     left -= first.trend.basis @ trend
     sizes = np.linalg.norm(left, axis=1)
     useful = sizes > 1e-7 * np.linalg.norm(first.trend.basis @ trend, axis=1)
-    widened = replace(data.sites, trend=np.vstack([trend, left[useful] / sizes[useful, None]]))
+    # The columns of classes add up to the constant's, so fewer rows may span all that is left.
+    mix, strengths, rows = np.linalg.svd(left[useful] / sizes[useful, None], full_matrices=False)
+    added = int((strengths > _DISTINCT).sum())
+    widened = replace(data.sites, trend=np.vstack([rows[:added], trend]))
     fitted, covariance = trend_posterior(process, widened, data.noise, data.values)
-    correction = sizes[useful] * np.linalg.solve(covariance[terms:, terms:], fitted[terms:])
-    root = np.linalg.cholesky(np.linalg.inv(covariance)[:terms, :terms]).T
+    product = np.linalg.solve(covariance[:added, :added], fitted[:added])
+    correction = sizes[useful] * (mix[:, :added] @ (strengths[:added] * product))
+    root = np.linalg.cholesky(np.linalg.inv(covariance)[added:, added:]).T
     return TrendPrior(first.trend.coefficients - correction @ first.trend.basis[useful], root, settled=True)

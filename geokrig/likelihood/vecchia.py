@@ -28,11 +28,16 @@ def trend_posterior(
 ) -> tuple[Array, Array]:
     """The generalised least-squares coefficients of `sites.trend`, and their covariance.
 
+    The last of them are the process's own, and have its priors.
+
     `noise_variances` is all that K's diagonal adds to the covariance: nugget and measurement errors.
     """
     if not len(sites.trend):
         return np.empty(0), np.empty((0, 0))
-    sample = Sample(sites, values, np.broadcast_to(noise_variances, values.shape) - noise_of(process))
+    errors = np.broadcast_to(noise_variances, values.shape) - noise_of(process)
+    prior = process.coefficient_prior
+    flat = np.append(np.ones(len(sites.trend) - len(prior.flat), bool), prior.flat)
+    sample = Sample(sites, values, errors, prior._replace(flat=flat))
     with one_blas_thread():
         result = evaluate(sample, vecchia_plan(process.stretched(sites.position), values), process, False)
     return result.coefficients, result.coefficient_covariance

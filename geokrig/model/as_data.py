@@ -8,6 +8,7 @@ from typing import Any
 from ..aliases import FilePath
 from .covariance import Covariance
 from .covariates import Covariate
+from .effects import Effect
 from .model import ModelSpec
 from .priors import Priors, stated_priors
 from .record import as_json
@@ -29,10 +30,11 @@ def model_to_dict(model: ModelSpec, folder: FilePath | None = None) -> dict[str,
                 }
                 for part in value.components
             ]
+        if isinstance(value, Effect):
+            return {each.name: entry(getattr(value, each.name)) for each in fields(value)}
         if isinstance(value, Priors):
             return {**stated_priors(value), "as_posterior": value.as_posterior}
         return [entry(item) for item in value] if isinstance(value, tuple) else value
 
-    return as_json(
-        {"format": FORMAT, **{each.name: entry(getattr(model, each.name)) for each in fields(model)}}
-    )
+    entries = {each.name: entry(getattr(model, each.name)) for each in fields(model)}
+    return as_json({"format": FORMAT, **entries, "coefficient_priors": dict(model.coefficient_priors)})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -56,6 +56,12 @@ class Sum(Covariance):
     def length(self) -> float:
         """That of the component with the largest sill."""
         return lead_of(self).length
+
+    def __getattr__(self, name: str) -> Any:
+        """The rest of that component's shape, so that a fit's result reads alike with one scale or two."""
+        if name not in ("family", "minor_length", "azimuth", "vertical_length", "anisotropic"):
+            raise AttributeError(f"A sum of covariances has no {name!r}. Its components may.")
+        return getattr(lead_of(self), name)
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))

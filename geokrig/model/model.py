@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -16,14 +15,14 @@ from ..transforms.monotone import Monotone
 from .checks import finite, non_negative, positive
 from .covariance import Constant, Covariance
 from .covariates import Column, Covariate
+from .effects import Effect
 from .observations import Observations
-from .priors import Priors
-from .raster import Raster
+from .priors import Moments, Priors, normal_moments
+from .raster import as_raster
 from .record import FitRecord
 
 TREND_DEGREES = {"none": -1, "constant": 0, "linear": 1, "quadratic": 2}
 OUTLIERS = ("report", "downweight")
-_RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".vrt", ".asc", ".img", ".grd", ".sdat")
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,8 @@ class ModelSpec:
     median: float | Covariate | None = None
     trend: str | None = None
     drift: tuple[Covariate, ...] = ()
+    effects: tuple[Effect, ...] = ()
+    coefficient_priors: tuple[tuple[str, Moments], ...] = ()
     sd: Covariate | None = None
     priors: Priors | None = None
     fit: FitRecord | None = field(default=None, compare=False)
@@ -53,8 +54,8 @@ class ModelSpec:
     def __post_init__(self) -> None:
         if not isinstance(self.covariance, Covariance):
             raise GeokrigError(f"{self.covariance!r} is no covariance. Give one such as Exponential(1, 400).")
-        drift: Any = self.drift
-        single = isinstance(drift, str) or not isinstance(drift, Iterable | None)
+        drift: Any = () if self.drift is None else self.drift
+        single = not isinstance(drift, list | tuple)
         tidied = {
             "nugget": non_negative("The nugget", self.nugget),
             "error_sd": non_negative("The measurement error", self.error_sd),
@@ -65,7 +66,9 @@ class ModelSpec:
             "mean": _known_level("The mean", self.mean),
             "median": _known_level("The median", self.median),
             "trend": self.trend or ("constant" if known_level(self) is None else "none"),
-            "drift": tuple(map(_covariate, [drift] if single else drift or ())),
+            "drift": tuple(map(_covariate, [drift] if single else drift)),
+            "effects": _effects(self.effects),
+            "coefficient_priors": _coefficient_priors(self.coefficient_priors),
             "sd": None if self.sd is None else _covariate(self.sd),
             "fit": self.fit if isinstance(self.fit, FitRecord | None) else FitRecord.of(self.fit),
         }
@@ -115,7 +118,7 @@ def _score_table(given: Any) -> tuple[tuple[float, float], ...]:
         or np.isinf(table).any()
     ):
         raise GeokrigError(
-            "`scores` must be two or more (score, value) pairs, both rising. Let `fit` make them."
+            "The scores must be two or more (score, value) pairs, both rising. Let a fit make them."
         )
     return tuple(map(tuple, table.tolist()))
 
@@ -124,8 +127,23 @@ def known_level(model: ModelSpec) -> float | Covariate | None:
     return model.median if model.mean is None else model.mean
 
 
-def covariates_of(model: ModelSpec) -> tuple[Covariate, ...]:
-    sources = (known_level(model), model.sd, *model.drift)
+def _effects(given: Any) -> tuple[Effect, ...]:
+    if not isinstance(given, list | tuple) or not all(isinstance(each, Effect) for each in given):
+        raise GeokrigError(
+            "The effects must be those of another model. Let a fit make them, with `covariate`."
+        )
+    return tuple(given)
+
+
+def _coefficient_priors(given: Any) -> tuple[tuple[str, Moments], ...]:
+    pairs = given.items() if isinstance(given, Mapping) else given
+    return tuple((str(name), normal_moments(f"coefficient {name}", pair)) for name, pair in pairs)
+
+
+def covariates_of(model: ModelSpec, idle: bool = True) -> tuple[Covariate, ...]:
+    """With `idle`, also those that were found to have no effect, which only another fit needs."""
+    effects = (each.source for each in model.effects if idle or each.width)
+    sources = (known_level(model), model.sd, *model.drift, *effects)
     return tuple(dict.fromkeys(source for source in sources if isinstance(source, Covariate)))
 
 
@@ -197,7 +215,9 @@ def _require_suitable(priors: object, model: ModelSpec) -> None:
             "The mean has a prior, but the model takes it as known. Drop `prior_mean`, or add "
             "`trend=constant` to make it the prior of a constant that is added to the known mean."
         )
-    if priors.mean and priors.as_posterior and (model.trend != "constant" or model.drift):
+    if priors.mean and "constant" in dict(model.coefficient_priors):
+        raise GeokrigError("`prior_mean` and the prior of the constant both set the level. Give one of them.")
+    if priors.mean and priors.as_posterior and (model.trend != "constant" or model.drift or model.effects):
         raise GeokrigError(
             "A mean taken as the posterior says nothing of a slope or a drift. Use a constant trend, or "
             "drop as_posterior."
@@ -209,23 +229,13 @@ def _require_suitable(priors: object, model: ModelSpec) -> None:
 
 
 def _covariate(source: object) -> Covariate:
-    if isinstance(source, Covariate):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise GeokrigError(f"Expected the path of a raster, not a {type(source).__name__}. Give a path.")
-    return Raster(os.fspath(source))
+    source = source if isinstance(source, Covariate) else as_raster(source)
+    if source.textual:
+        raise GeokrigError(f"{source.name} holds text, and a number is needed. Give classes as `covariate`.")
+    return source
 
 
 def _known_level(name: str, source: object) -> float | Covariate | None:
     if source is None:
         return None
-    if isinstance(source, Covariate | os.PathLike):
-        return _covariate(source)
-    if isinstance(source, str):
-        try:
-            float(source)
-        except ValueError:
-            suffix = os.path.splitext(source)[1].lower()
-            is_raster = suffix in _RASTER_SUFFIXES or (suffix and os.path.isfile(os.path.expanduser(source)))
-            return Raster(source) if is_raster else Column(source)
-    return finite(name, source)
+    return _covariate(source) if isinstance(source, Covariate) else finite(name, source)

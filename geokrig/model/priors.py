@@ -60,15 +60,19 @@ def stated_priors(priors: Priors) -> dict[str, Moments]:
     return {name: pair for name, pair in pairs.items() if pair is not None}
 
 
-def _moments(name: str, pair: Any) -> Moments:
-    label = f"prior on the {name.replace('_', ' ')}"
+def normal_moments(name: str, pair: Any) -> Moments:
+    label = f"prior on the {name}"
     try:
         mean, variance = [pair] if isinstance(pair, str | Mapping) else pair
     except (TypeError, ValueError):
         raise GeokrigError(f"The {label} is {pair!r}. Give two numbers: its mean and variance.") from None
-    centre = (finite if name == "mean" else positive)(f"The mean of the {label}", mean)
-    variance = positive(f"The variance of the {label}", variance)
-    if name != "mean" and not 1e-15 < centre / variance**0.5 < 1e15:
+    return finite(f"The mean of the {label}", mean), positive(f"The variance of the {label}", variance)
+
+
+def _moments(name: str, pair: Any) -> Moments:
+    label = f"prior on the {name.replace('_', ' ')}"
+    centre, variance = normal_moments(name.replace("_", " "), pair)
+    if name != "mean" and not 1e-15 < positive(f"The mean of the {label}", centre) / variance**0.5 < 1e15:
         raise GeokrigError(
             f"The mean and standard deviation of the {label} are too far apart to compute with. Bring them "
             "closer, or give the parameter a fixed value."

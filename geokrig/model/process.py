@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..transforms import Monotone, Transform
 from .anisotropy import warn_of_departure
 from .covariance import NIL_SILL, Component
 from .covariates import Columns, Covariate, Edges
+from .effects import Effect
 from .frame import Frame
 from .model import TREND_DEGREES, ModelSpec, covariates_of, known_level, transform_of
 from .observations import Observations, frame_of
@@ -71,11 +72,20 @@ class Sites:
         return Sites(join("position"), join("offset"), join("trend"), join("scale"))
 
 
+class CoefficientPrior(NamedTuple):
+    """`flat` marks the trend's columns with no prior. The others' are independent normals."""
+
+    flat: Array
+    means: Array
+    sds: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
     """`centre` and `spread` standardise the polynomial trend's axes, so that it keeps full accuracy.
 
-    `order` is that of a `Monotone` transform's kernel.
+    `order` is that of a `Monotone` transform's kernel. The trend's columns are the polynomial's, the
+    drifts' and the effects'.
     """
 
     model: ModelSpec
@@ -93,6 +103,8 @@ class Process:
                 warn_of_departure(part, frame, observations.x, observations.y)
         spread = position.std(axis=1)
         spread[:2] = np.hypot(*spread[:2]) / np.sqrt(2)
+        if model.effects:
+            model = replace(model, effects=tuple(seen_by(each, observations) for each in model.effects))
         return cls(model, frame, position.mean(axis=1), np.where(spread > 0, spread, 1.0))
 
     @cached_property
@@ -105,7 +117,60 @@ class Process:
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
-        return covariates_of(self.model)
+        return covariates_of(self.model, idle=False)
+
+    @cached_property
+    def named_terms(self) -> list[tuple[str, float]]:
+        """The name of each column before the effects', and the size by which it has been divided."""
+        degree, spread = TREND_DEGREES[str(self.model.trend)], self.spread
+        axes = [("x", spread[0]), ("y", spread[1]), ("z", spread[-1])][: 2 + self.frame.vertical]
+        products = [(f"{a}*{b}", s * t) for (a, s), (b, t) in combinations_with_replacement(axes, 2)]
+        drifts = [(each.name, 1.0) for each in self.model.drift]
+        return [("constant", 1.0)] * (degree >= 0) + axes * (degree > 0) + products * (degree > 1) + drifts
+
+    @cached_property
+    def effect_columns(self) -> list[tuple[Effect, slice]]:
+        """Where each effect that has columns lies among the trend's."""
+        effects = [each for each in self.model.effects if each.width]
+        ends = np.cumsum([len(self.named_terms), *(each.width for each in effects)]).tolist()
+        return [(each, slice(ends[at], ends[at + 1])) for at, each in enumerate(effects)]
+
+    @cached_property
+    def coefficient_prior(self) -> CoefficientPrior:
+        priors, names = dict(self.model.coefficient_priors), [name for name, _ in self.named_terms]
+        for name in priors.keys() - set(names):
+            known = first_few([*names, *(each.name for each in self.model.effects)], 30) or "none"
+            raise GeokrigError(
+                f"`prior_coefficient` names {name!r}, which is no term of this model. Its terms are: {known}."
+            )
+        rows = [
+            np.multiply(priors[name], [size, size**2]) for name, size in self.named_terms if name in priors
+        ]
+        rows += [
+            np.array([each.mean, each.variance]) for each in self.model.effects for _ in range(each.width)
+        ]
+        means, variances = np.reshape(rows, (-1, 2)).T
+        flat = [name not in priors for name in names] + [False] * sum(
+            each.width for each in self.model.effects
+        )
+        return CoefficientPrior(np.array(flat, bool), means, np.sqrt(variances))
+
+    @property
+    def flat_terms(self) -> int:
+        """How many of the trend's coefficients have no prior. They have the first rows of its basis."""
+        return int(self.coefficient_prior.flat.sum())
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether any coefficient has a prior."""
+        return not self.coefficient_prior.flat.all()
+
+    def with_effects(self, effects: Iterable[Effect]) -> Process:
+        return replace(self, model=replace(self.model, effects=tuple(effects)))
+
+    def beyond(self, trend: Array) -> list[tuple[Effect, Array]]:
+        """For each effect, where the trend's columns lie outside what the observations showed of it."""
+        return [(effect, effect.beyond(trend[columns])) for effect, columns in self.effect_columns]
 
     @cached_property
     def edges(self) -> tuple[Edges, ...]:
@@ -128,6 +193,8 @@ class Process:
         """Whether the model means the same in that frame. On the Earth, north depends on the origin."""
         directed = TREND_DEGREES[str(self.model.trend)] > 0 or any(part.anisotropic for part, _ in self.terms)
         moved = frame.curved and frame.origin != self.frame.origin
+        if TREND_DEGREES[str(self.model.trend)] > 0 and self.model.coefficient_priors:
+            return False  # the priors are about the observations' centroid
         return frame.curved == self.frame.curved and not (directed and moved)
 
     @cached_property
@@ -163,6 +230,8 @@ class Process:
                     self.transform.shifted(level), self.variance(scale) + model.nugget
                 )
         columns = [*self._polynomial(position), *(covariates[each] for each in model.drift)]
+        for effect, _ in self.effect_columns:
+            columns += [np.broadcast_to(each, shape) for each in effect.columns(covariates[effect.source])]
         return Sites(position, level, np.stack(columns) if columns else np.empty((0, *shape)), scale)
 
     def observed_sites(self, observations: Observations) -> Sites:
@@ -179,12 +248,13 @@ class Process:
                 f"{first_few(observations.rows[~sites.complete])}). Check its CRS, fill it there, or remove "
                 f"those rows.{assumed}"
             )
-        if TREND_DEGREES[str(self.model.trend)] > 0 and len(sites) > 2:
+        sloping = TREND_DEGREES[str(self.model.trend)] > 0 and self.coefficient_prior.flat[:3].all()
+        if sloping and len(sites) > 2:
             widths = np.linalg.svd(
                 sites.trend[1:3] - sites.trend[1:3].mean(axis=1)[:, None], compute_uv=False
             )
             if widths[1] < _THINNEST * widths[0]:
-                raise collinear(len(sites), len(sites.trend))
+                raise collinear(len(sites), self.flat_terms)
         return sites
 
     def _polynomial(self, position: Array) -> list[Array]:
@@ -249,3 +319,15 @@ class Process:
     def error_variances(self, observations: Observations) -> Array:
         own = np.zeros(len(observations)) if observations.error_sd is None else observations.error_sd**2
         return own + self.model.error_sd**2
+
+
+def values_at(source: Covariate, observations: Observations) -> Array:
+    x, y, crs = observations.x, observations.y, observations.crs
+    return source.sample(x, y, crs, frame_of(observations), observations.columns)
+
+
+def seen_by(effect: Effect, observations: Observations) -> Effect:
+    """A class that is first met in later observations gets a coefficient of its own."""
+    if not effect.width:
+        return effect
+    return effect.seen_at(values_at(effect.source, observations), effect.source.labels(observations.columns))

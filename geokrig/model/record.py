@@ -24,6 +24,16 @@ class Term(TypedDict):
     standard_error: float | None
 
 
+class Found(TypedDict):
+    """What an effect was found to do. `level` is the trend's average, on the transformed scale."""
+
+    term: str
+    coefficients: list[float]
+    standard_errors: list[float]
+    level: float
+    gain: float | None
+
+
 SUMMARY = ("mean", "sd", "quantile_0.05", "median", "quantile_0.95")
 _NUMBER = (int, float)
 _SOME_NUMBER = (int, float, type(None))
@@ -37,6 +47,15 @@ _SHAPES = {
     "settings": {"covariance": str, "anisotropy": str, "given": [str]},
     "log_likelihood": _NUMBER,
     "trend": [{"term": str, "coefficient": _SOME_NUMBER, "standard_error": _SOME_NUMBER}],
+    "effects": [
+        {
+            "term": str,
+            "coefficients": [_NUMBER],
+            "standard_errors": [_NUMBER],
+            "level": _NUMBER,
+            "gain": _SOME_NUMBER,
+        }
+    ],
     "trend_origin": [_NUMBER],
     "standard_errors": {str: _NUMBER},
     "candidates": [dict],
@@ -62,6 +81,7 @@ class FitRecord(dict[str, Any]):
     log_likelihood: float | None = None
     likelihood: str | None = None
     trend: list[Term] | None = None
+    effects: list[Found] | None = None
     trend_origin: list[float] | None = None
     standard_errors: dict[str, float] | None = None
     priors: bool | None = None

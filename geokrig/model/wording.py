@@ -7,6 +7,9 @@ from collections.abc import Mapping
 
 from ..messages import counted
 from .covariance import NIL_SILL, Component, Constant, Matern, practical_range
+from .effect_words import effect_lines
+from .figures import figure_text as figure_text
+from .figures import quantity_text as quantity_text
 from .model import ModelSpec, known_level, transform_of
 from .priors import Priors, stated_priors
 from .record import SUMMARY, FitRecord
@@ -34,23 +37,25 @@ def model_rows(model: ModelSpec) -> list[tuple[str, str]]:
         for term in record.trend or []
         if term["coefficient"] is not None
     ]
-    for part in parts:
-        rows += _component(model, part, unit, errors if len(parts) == 1 else {})
+    rows += [
+        ("", f"{name} has the prior {quantity_text(mean, variance**0.5)}")
+        for name, (mean, variance) in model.coefficient_priors
+    ]
+    rows += [("Covariates", line) for line in effect_lines(model)]
+    for at, part in enumerate(parts, 1):
+        rows += _component(model, part, unit, _errors_of(at, len(parts), record))
     rows += _noise(model, errors)
     rows += [("Fit", line) for line in _fitting(record)]
     rows += _beliefs(model, model.priors, record) if model.priors else []
     return [("" if at and label == rows[at - 1][0] else label, text) for at, (label, text) in enumerate(rows)]
 
 
-def figure_text(value: float, digits: int = 3) -> str:
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e10 else f"{rounded:g}"
-
-
-def quantity_text(value: float, error: float | None = None, unit: str = "", digits: int = 3) -> str:
-    if unit == "m" and value >= 2000:
-        value, error, unit = value / 1000, error and error / 1000, "km"
-    return f"{figure_text(value, digits)}{f' ± {figure_text(error, 2)}' if error else ''} {unit}".rstrip()
+def _errors_of(component: int, count: int, record: FitRecord) -> dict[str, float]:
+    """A sum that was scaled as a whole has no errors for its components."""
+    errors, ending = record.standard_errors or {}, f"_{component}"
+    if component == 1:
+        return errors if count == 1 or record.settings else {}
+    return {name.removesuffix(ending): error for name, error in errors.items() if name.endswith(ending)}
 
 
 def _values(model: ModelSpec) -> list[str]:
@@ -75,6 +80,7 @@ def _mean(model: ModelSpec) -> str:
         source = f"{level:g}" if isinstance(level, float) else f"from {level.name}"
         pieces.append(f"known {'median' if model.mean is None else 'mean'} {source}")
     pieces += [_SURFACES[str(model.trend)], *(f"a multiple of {each.name}" for each in model.drift)]
+    pieces += ["the covariates' effects"] * any(each.width for each in model.effects)
     return ", plus ".join(filter(None, pieces)) or "zero on the model's scale"
 
 

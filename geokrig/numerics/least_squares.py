@@ -23,15 +23,18 @@ class Trend(NamedTuple):
     orthonormal: Array
 
 
-def least_squares(terms: Array, values: Array) -> Trend:
-    """`terms` has a row for each observation."""
-    orthonormal, triangle = np.linalg.qr(terms)
-    if (
-        len(terms) < terms.shape[1]
-        or (np.abs(np.diagonal(triangle)) <= _DEPENDENT * np.linalg.norm(terms, axis=0)).any()
-    ):
-        raise collinear(*terms.shape)
-    basis = np.linalg.inv(triangle).T
+def least_squares(terms: Array, values: Array, flat: Array | None = None) -> Trend:
+    """`terms` has a row for each observation, and one for the prior of each term that is not `flat`.
+
+    The first rows of the basis are those that the flat terms alone would give.
+    """
+    flat = np.ones(terms.shape[1], bool) if flat is None else flat
+    order, count = np.argsort(~flat, kind="stable"), int(flat.sum())
+    orthonormal, triangle = np.linalg.qr(terms[:, order])
+    sizes = np.linalg.norm(terms[:, flat], axis=0)
+    if len(terms) < len(flat) or (np.abs(np.diagonal(triangle))[:count] <= _DEPENDENT * sizes).any():
+        raise collinear(len(terms) - len(flat) + count, count)
+    basis = np.linalg.inv(triangle).T[:, np.argsort(order)]
     return Trend(basis.T @ (orthonormal.T @ values), basis, orthonormal)
 
 

@@ -20,7 +20,8 @@ class Nodes:
     """Arrays end in (nodes, blocks). `kriged` holds the rows: residual, g for each trend term, then V.
 
     `prior_mean` has the estimated trend, and `prior_variance` lacks the nugget. `covariance(rows)` is C
-    between those nodes and all. The `Rule` that they came from explains the rest.
+    between those nodes and all. The first `flat` rows of f and g are those of the terms with no prior.
+    The `Rule` that they came from explains the rest.
     """
 
     kriged: Array
@@ -35,6 +36,8 @@ class Nodes:
     scatter: Array | float
     mottle: Array | float
     cusp: Callable[[int], Array]
+    flat: int
+    flat_scatter: Array | float
 
     @property
     def residual(self) -> Array:

@@ -61,7 +61,8 @@ class Logarithm(Transform):
         return nodes.log_conditional_mean
 
     def block_moments(self, nodes: Nodes, estimator: str) -> Array:
-        f, g, d = nodes.f, nodes.g, nodes.d
+        """The estimate is unbiased given the coefficients that have priors, and averaged over those."""
+        f, g, d, flat = nodes.f, nodes.g, nodes.d, nodes.flat
         m, u = (
             nodes.weights * np.exp(nodes.log_prior_mean),
             nodes.weights * np.exp(nodes.log_conditional_mean),
@@ -70,6 +71,10 @@ class Logarithm(Transform):
         prior = (nodes.unresolved * m * m).sum(axis=0)
         variance = (nodes.unresolved * u * u * np.exp(squares(d) - nodes.explained)).sum(axis=0)
         spread, cross, posterior_error = np.zeros((3, len(mean)))
+        shrinks, unsure = flat < len(f), m
+        if shrinks:  # an error is in proportion to the effects, at their root mean square
+            unsure = m * np.exp(squares(f[flat:]))
+        unsure_prior = (nodes.unresolved * unsure**2).sum(axis=0) if shrinks else prior
         if estimator == POSTERIOR:  # the products m_q m_r are averaged over the trend's posterior
             widened = m * np.exp(squares(f) / 2)
             posterior_error += (nodes.unresolved * widened**2 * np.exp(squares(f))).sum(axis=0)
@@ -77,21 +82,25 @@ class Logarithm(Transform):
             covariance, gram = nodes.covariance(rows), nodes.gram(rows)
             prior_kernel = np.expm1(covariance)
             prior += pair_sum(m, prior_kernel, rows)
-            variance += pair_sum(u, _expm1(covariance - gram + outer(d, d, rows)), rows)
+            if shrinks:
+                unsure_prior += pair_sum(unsure, prior_kernel, rows)
+            known = gram - outer(d[flat:], d[flat:], rows) if shrinks else gram
+            variance += pair_sum(u, _expm1(covariance - known + outer(d[:flat], d[:flat], rows)), rows)
             if estimator == POSTERIOR:
                 unexplained = np.exp(outer(f, f, rows)) * (prior_kernel - np.expm1(gram))
                 posterior_error += pair_sum(widened, unexplained, rows)
             elif estimator == "unbiased":
-                b = gram + outer(d, g, rows)
-                spread += pair_sum(m, _expm1(b + outer(f, d, rows)), rows)
-                cross += pair_sum(m, _expm1(b), rows)
+                b = known + outer(d[:flat], g[:flat], rows)
+                spread += pair_sum(unsure, _expm1(b + outer(f[:flat], d[:flat], rows)), rows)
+                cross += pair_sum(unsure, _expm1(b), rows)
         if estimator == "loglinear":
             estimate, spread, cross = loglinear(nodes, m)
         elif estimator == "unbiased":
-            estimate = (u * np.exp(-np.einsum("k...,k...->...", f, d) - nodes.scatter)).sum(axis=0)
+            bias = np.einsum("k...,k...->...", f[:flat], d[:flat]) + nodes.flat_scatter
+            estimate = (u * np.exp(-bias)).sum(axis=0)
         else:
             estimate = mean
-        error = posterior_error if estimator == POSTERIOR else prior + spread - 2 * cross
+        error = posterior_error if estimator == POSTERIOR else unsure_prior + spread - 2 * cross
         terms = np.einsum("kqb,qb->kb", nodes.terms, m) / prior_mean
         return np.stack([estimate, error, mean, variance, prior, prior_mean, spread, *terms])
 

@@ -55,7 +55,11 @@ def leave_folds_out(system: System, folds: Sequence[Array], progress: Progress |
         leverage = weights[1:] @ np.linalg.solve(precision, weights[1:].T)
         _require_dispensable(1 - np.linalg.eigvalsh(leverage), "one of the folds")
         covariance = np.linalg.inv(precision - weights[1:].T @ weights[1:])
-        rows[:, fold] = _predictions(system, fold, weights @ covariance, np.diagonal(covariance), False)
+        flat = weights[1 : 1 + system.process.flat_terms]
+        leaning = np.linalg.solve(precision - flat.T @ flat, flat.T).T
+        rows[:, fold] = _predictions(
+            system, fold, weights[0] @ covariance, leaning, covariance.diagonal(), False
+        )
         if progress:
             progress(done / len(folds))
     return Forecast.of(system.process.transform, [1.0], [rows])
@@ -67,24 +71,32 @@ def _inverse_factor(system: System) -> Array:
 
 def _one_at_a_time(system: System, index: Array, posterior: bool) -> Array:
     precision, weights = squares(_inverse_factor(system))[index], system.weights[:, index]
+    flat = weights[1 : 1 + system.process.flat_terms]
     if (
         system.trend_prior is not None and system.trend_prior.settled
     ):  # the trend stays as all the points set it
         solved = weights / precision
-        return _predictions(system, index, solved, 1 / precision + squares(solved[1:]), posterior)
+        return _predictions(
+            system, index, solved[0], flat / precision, 1 / precision + squares(solved[1:]), posterior
+        )
     remaining = precision - squares(weights[1:])
     _require_dispensable(remaining / precision, "one of the observations")
-    return _predictions(system, index, weights / remaining, 1 / remaining, posterior)
+    leaning = flat / (precision - squares(flat))
+    return _predictions(system, index, weights[0] / remaining, leaning, 1 / remaining, posterior)
 
 
-def _predictions(system: System, index: Array, solved: Array, variance: Array, posterior: bool) -> Array:
-    """`solved` is `system.weights` times Q_SS⁻¹: the errors, then H d for the observations that remain."""
+def _predictions(
+    system: System, index: Array, errors: Array, leaning: Array, variance: Array, posterior: bool
+) -> Array:
+    """`leaning` is H d of the flat terms alone, for the observations that remain."""
     data = system.data[index]
-    centre = data.values + data.sites.offset - solved[0]
+    centre = data.values + data.sites.offset - errors
     variance = variance - (data.noise - data.recorded.noise)  # a new measurement is no stand-in
     error_variance = data.recorded.noise - system.process.model.nugget
     conditional = posterior or not system.process.transform.closed_form  # the estimate is then that mean
-    bias = 0.0 if conditional else (system.trend.basis @ data.sites.trend * solved[1:]).sum(axis=0)
+    bias = (
+        0.0 if conditional else (system.trend.basis[: len(leaning)] @ data.sites.trend * leaning).sum(axis=0)
+    )
     return np.stack(
         [centre, variance, system.process.transform.mean(centre, variance - error_variance - 2 * bias)]
     )

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.solver import Observed
-from ..kriging.system import Data
+from ..kriging.system import Data, ordinary_residuals
 from ..messages import GeokrigError, note
 from ..model.process import Process
-from ..numerics.least_squares import least_squares
 from ..numerics.spatial import extent, random_subset
 
 if TYPE_CHECKING:
@@ -86,7 +85,7 @@ def require_counts(directions: Any, bins: Any) -> None:
 
 def _binned(members: Members, search: _Search, notes: list[str]) -> dict[str, Any]:
     process, data, size = members[0][1].process, members[0][1].data, search.sectors * search.bins
-    residuals = data.values - least_squares(data.sites.trend.T, data.values).coefficients @ data.sites.trend
+    residuals = ordinary_residuals(process, data)
     pairs, used = _pairs(process, data, search)
     if used < len(data):
         notes.append(
