@@ -95,8 +95,9 @@ def read_observations(
     used = [*places.columns, z_column, error_column, limit_column(table, detection_limit)]
     column = _value_column(table, value, [*used, qualifier and table.lookup(qualifier)])
 
+    remarks = remarks_on(table, column, qualifier, used)
     sieve = _Sieve(table, places.index, codes)
-    results = sieve.results(column, remarks_on(table, column, qualifier, used), below_limit, detection_limit)
+    results = sieve.results(column, remarks, places, below_limit, detection_limit)
     sieve.locate(places)
     heights = None if z is None else sieve.heights(places) if z_column is None else sieve.measure(z_column)
     errors = None if error_column is None else sieve.measure(error_column)
@@ -190,9 +191,17 @@ class _Sieve:
         self.losses: list[str] = []
 
     def results(
-        self, column: str, remarks: Array | None, below_limit: str | None, detection_limit: float | str | None
+        self,
+        column: str,
+        remarks: Array | None,
+        places: Places,
+        below_limit: str | None,
+        detection_limit: float | str | None,
     ) -> Numbers:
         read = results_of(self.table, column, remarks)
+        read.bare[np.bincount(self.index[places.usable], minlength=len(read.bare)) == 0] = (
+            False  # as a legend
+        )
         if remarks is not None:
             self._drop(remarks[self.index] == Remark.REJECTED, "a result that its qualifier rejects")
         if below_limit == "drop":  # any limit will do

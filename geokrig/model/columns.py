@@ -40,6 +40,25 @@ class OtherColumns(Mapping[str, Array]):
         return str(name) if name in alike else alike[0] if len(alike) == 1 else None
 
 
+class RowsOf(Mapping[str, Array]):
+    """Some rows of each column, copied only when it is asked for."""
+
+    def __init__(self, columns: Mapping[str, Array], index: Array) -> None:
+        self._columns, self._index = columns, index
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name][self._index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
+        return dict, (dict(self),)
+
+
 def as_text(cells: Any) -> Array:
     """Strings without their outer spaces, and "" where a cell is empty. A whole number has no decimals."""
     if hasattr(cells, "isna"):
@@ -66,7 +85,7 @@ def columns_at(columns: Mapping[str, Array], index: Array) -> Mapping[str, Array
     taken = {name: np.asarray(column)[index] for name, column in columns.items()}
     if not isinstance(columns, OtherColumns):
         return taken
-    return OtherColumns(taken, {name: cells[index] for name, cells in columns.cells.items()})
+    return OtherColumns(taken, RowsOf(columns.cells, np.array(index)))
 
 
 def joined_columns(first: Mapping[str, Array], second: Mapping[str, Array]) -> Mapping[str, Array]:

@@ -93,6 +93,9 @@ def test_a_bare_non_detect_with_no_limit_anywhere():
         read(table)
     found, said = read(table, below_limit="drop")
     assert found == ["3", "4"] and "1 value below a detection limit (row 1), left out" in said
+    with pytest.raises(gk.GeokrigError, match="Limits may be in As_LOD"):
+        read(table.assign(As_LOD=0.1))
+    assert read(table.assign(x=[None, 1, 2]))[0] == ["3", "4"]
     with pytest.raises(gk.GeokrigError, match="every value is below"):
         read(frame(v=["ND", "<1"]), below_limit="drop")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError, counted, first_few, warn
+from ...model.axes import words_of
 from ...model.checks import positive
 from .missing import has_code
 from .numerals import form_of
@@ -21,6 +23,7 @@ BELOW_LIMIT = {
     "drop": "left out",
     "censored": "censored",
 }
+_LIMIT_WORD = re.compile(r"limit|[mir]?dl|m?rl|pql|lo[dqr]|.*(下限|限界)値?")
 _MAYBE_UNMEASURED = ("n.d.", "n/d", "n.n.")  # also "not determined": with no limit, they are missing
 
 
@@ -74,6 +77,9 @@ def with_bare_limits(
     if is_bare_non_detect(table.columns[column][first]):
         where += f"; such as {table.quoted(column, first)}"
     cause = f"{column} has {counted(int(lacking.sum()), 'non-detect')} with no limit ({where})"
+    named = (name for name in table.columns if any(map(_LIMIT_WORD.fullmatch, words_of(name))))
+    likely = [name for name in named if name not in (column, source) and table.is_numeric(name)]
+    hint = f" Limits may be in {first_few(likely)}." * bool(likely)
     limits, counts = np.unique(
         values[results.below & (values > 0) & ~has_code(values, codes)], return_counts=True
     )
@@ -83,13 +89,13 @@ def with_bare_limits(
         why = among if len(limits) > 1 else "as for the others"
         warn(
             f"{cause}. The limit is taken to be {usual:g}, {why}. "
-            "`detection_limit` sets it; leave a cell empty if nothing was measured."
+            f"`detection_limit` sets it; leave a cell empty if nothing was measured.{hint}"
         )
     elif not all(str(cell).strip() in _MAYBE_UNMEASURED for cell in table.columns[column][lacking].tolist()):
         measured = values[(values > 0) & ~has_code(values, codes)]
         least = f" (the least measured value is {measured.min():g})" if len(measured) else ""
         raise GeokrigError(
-            f"{cause}, and no other row states one. Give `detection_limit` a number or a column{least}. "
+            f"{cause}, and no other row states one. Give `detection_limit` a number or a column{least}.{hint} "
             "`below_limit=drop` leaves them out, which makes the map too high."
         )
     return values

@@ -8,30 +8,27 @@ import numpy as np
 
 from ...arrays import Array
 from ...messages import GeokrigError
-from ...model.columns import OtherColumns
+from ...model.columns import OtherColumns, RowsOf
 from .missing import has_code
 from .table import Numbers, Table
 
 
 def other_columns(table: Table, used: list[str], index: Array, codes: list[float]) -> OtherColumns:
-    return OtherColumns(_NumberColumns(table, used, index, codes), _TextColumns(table, used, index))
+    return OtherColumns(_NumberColumns(table, used, index, codes), RowsOf(_TextColumns(table, used), index))
 
 
 class _TextColumns(Mapping[str, Array]):
-    def __init__(self, table: Table, used: list[str], index: Array) -> None:
-        self._table, self._used, self._index = table, used, index
+    def __init__(self, table: Table, used: list[str]) -> None:
+        self._table, self._used = table, used
 
     def __getitem__(self, name: str) -> Array:
-        return self._table.columns[name][self._index]
+        return self._table.columns[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
     def __len__(self) -> int:
         return len(self._names)
-
-    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
-        return dict, (dict(self),)
 
     @cached_property
     def _names(self) -> list[str]:
