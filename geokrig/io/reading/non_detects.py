@@ -95,8 +95,8 @@ def with_bare_limits(
         measured = values[(values > 0) & ~has_code(values, codes)]
         least = f" (the least measured value is {measured.min():g})" if len(measured) else ""
         raise GeokrigError(
-            f"{cause}, and no other row states one. Give `detection_limit` a number or a column{least}.{hint} "
-            "`below_limit=drop` leaves them out, which makes the map too high."
+            f"{cause}, and no other row states one. Give `detection_limit` a number or a column{least}. "
+            f"`below_limit=drop` leaves them out, which makes the map too high.{hint}"
         )
     return values
 
