@@ -25,7 +25,7 @@ _AT_ONCE = 2048  # so that their nodes stay in the processor's cache
 class Series:
     """h(centre + sd ξ) = mean + Σ coefficients[n - 1] He_n(ξ), for n from 1.
 
-    The one or two coefficients after `TERMS` stand for all the later terms, so that the variance is whole.
+    The coefficients after `TERMS` stand for all the later terms, so that the variance is whole.
     """
 
     mean: Array
