@@ -138,17 +138,12 @@ def test_warnings_point_at_the_callers_line(tmp_path):
 
 def test_a_message_names_an_option_as_its_reader_types_it(tmp_path, monkeypatch):
     (tmp_path / "p.csv").write_text("x,y,v\n1000,1000,0\n2000,1500,2\n")
-    with pytest.raises(gk.GeokrigError, match='Use shift= with a number above 0, or transform="none"'):
-        gk.fit(tmp_path / "p.csv", "v")
-    assert (
-        "Use --shift with a number above 0, or --transform none"
-        in run("fit", tmp_path / "p.csv", status=2).stderr
-    )
+    with pytest.raises(gk.GeokrigError, match='transform="none", or a shift= above 0'):
+        gk.fit(tmp_path / "p.csv", "v", transform="log")
+    command = "fit", tmp_path / "p.csv", "--transform", "log"
+    assert "--transform none, or a --shift above 0" in run(*command, status=2).stderr
     monkeypatch.setenv("GEOKRIG_LABELS", json.dumps({"--shift": "“Shift”", "--transform": "“Kind”"}))
-    assert (
-        "“Shift” with a number above 0, or “Kind” set to none"
-        in run("fit", tmp_path / "p.csv", status=2).stderr
-    )
+    assert "“Kind” set to none, or a “Shift” above 0" in run(*command, status=2).stderr
 
 
 def test_messages_hold_no_flag_and_name_only_real_options():

@@ -17,7 +17,7 @@ from ..model.wording import figure_text
 from .estimation import without_copies
 from .predictions import LEVEL_SLACK, Predictions, at_most
 from .scales import Scale
-from .self_check import FEWEST, between, overshoots
+from .self_check import FEWEST, between, overshoot
 
 Fitter = Callable[[Scale, Observations, "ModelSpec | None", "Progress | None"], ModelSpec]
 """Fits under a transform: fully, or roughly in the family of the model that it is given."""
@@ -52,8 +52,8 @@ class Trial:
             return "gives numbers too large to store"
         if self.found.off_level:
             return "misses the level of the values"
-        ends = np.array([self.found.values.min(), self.found.values.max()])
-        return "overshoots between the points" * overshoots(between(self.found.system), ends)
+        beyond = overshoot(between(self.found.system), self.found.values, self.found.side)
+        return "" if beyond is None else "overshoots between the points"
 
     def beats(self, other: Trial) -> bool:
         """By a margin, and by more than chance: each point's share in the loss is paired with the other's.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..messages import GeokrigError, require_choice
 from ..model.model import as_bounds
 from ..model.observations import Observations, restored
@@ -90,4 +91,19 @@ def table_for(observations: Observations, censored: bool, bounds: Any) -> tuple[
     if np.ptp(values) == 0:
         raise GeokrigError("The values do not vary, so they have no normal scores. Drop `transform=scores`.")
     at_the_top = values == (np.inf if bounds is None else as_bounds(bounds)[1])
-    return score_table(values, observations.below, observations.above | at_the_top)
+    above = observations.above | at_the_top
+    return score_table(_placed(values, observations.below), np.zeros_like(above), above)
+
+
+def _placed(values: Array, below: Array) -> Array:
+    """With non-detects spread as the values known under their limit are, as by Kaplan and Meier.
+
+    Where none is known they spread evenly from zero.
+    """
+    values, known, greatest = values.copy(), ~below, values[~below].max(initial=0)
+    for limit in np.unique(values[below & (values > 0)]):
+        alike = ~known & (values == limit)
+        under = [0, *values[known & (values >= 0) & (values < limit)], min(limit, greatest or limit)]
+        values[alike] = np.quantile(under, (np.arange(alike.sum()) + 0.5) / alike.sum())
+        known |= alike
+    return values

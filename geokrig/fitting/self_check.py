@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.system import System
 from ..messages import GeokrigError, collecting, counted, first_few, note, warn
-from ..model.censoring import with_limits
+from ..model.censoring import sides_of, with_limits
 from ..model.model import ModelSpec
 from ..model.observations import Observations, fate_of_limits, subset
 from ..model.wording import figure_text
@@ -64,8 +64,8 @@ def failures_of(
 
 
 def _failures(model: ModelSpec, observations: Observations, system: System | None) -> list[str] | None:
-    values = with_limits(model, observations).values
-    total, fair, ends = len(observations), observations, np.array([values.min(), values.max()])
+    values, sides = with_limits(model, observations).values, sides_of(model, observations)
+    total, fair = len(observations), observations
     if total > _MOST:
         index, order = sampled(observations, _SAMPLE), np.argsort(observations.values, kind="stable")
         fair, system = subset(observations, index), None
@@ -79,7 +79,7 @@ def _failures(model: ModelSpec, observations: Observations, system: System | Non
     failures = [
         slips or _isolated(model, found),
         _level(typical, observations.name, remedy),
-        _overshoot(found, ends, remedy),
+        _overshoot(found, values, sides, remedy),
         _piled_up(typical),
         _cover(typical, remedy),
     ]
@@ -105,7 +105,7 @@ def _level(found: Predictions, name: str, remedy: str) -> str:
     return (
         f"the map's level is too {'high' if expected > observed else 'low'}. Predicted from the others, "
         f"{name} averages {figure_text(expected)} where the observations average {figure_text(observed)}"
-        f"{', with censored ones at their limits' * bool(found.side.any())}. {remedy}"
+        f"{', with censored ones at their limits' * bool(found.side[found.values != 0].any())}. {remedy}"
     )
 
 
@@ -186,9 +186,10 @@ def _contradicted(model: ModelSpec, observations: Observations, found: Predictio
             break
         typical = found.transform.inverse(found.centre[worst : worst + 1])[0]
         limit = {-1: "under ", 0: "", 1: "over "}[int(found.side[worst])]
+        close = abs(typical - found.values[worst]) < abs(typical) / 2  # two digits might then show no gap
         named.append(
             f"row {found.rows[worst]} is {limit}{found.values[worst]:g} where about "
-            f"{figure_text(typical, 2)} is expected"
+            f"{figure_text(typical, 4 if close else 2)} is expected"
         )
         observations = subset(observations, observations.rows != found.rows[worst])
         found = Predictions.of(model, observations)
@@ -226,17 +227,19 @@ def between(system: System) -> Array:
     return process.transform.unshifted(process.transform.mean(centre, np.maximum(variance, 0)))
 
 
-def overshoots(means: Array, ends: Array) -> bool:
-    beyond = np.abs(means - np.clip(means, *ends)) > _OVERSHOOT * np.ptp(ends)
-    return bool(beyond.mean() > _OVERSHOT)
+def overshoot(means: Array, values: Array, sides: Array) -> float | None:
+    """The farthest mean, if many lie well outside the values' range. A limit leaves its end of that open."""
+    low, high = values.min(), values[sides >= 0].max(initial=values.min())
+    under, over = (sides < 0).any(), (sides > 0).any()
+    beyond = np.abs(means - np.clip(means, -np.inf if under else low, np.inf if over else high))
+    width = high - (min(low, 0) if under else low)
+    return float(means[np.argmax(beyond)]) if np.mean(beyond > _OVERSHOOT * width) > _OVERSHOT else None
 
 
-def _overshoot(found: Predictions, ends: Array, remedy: str) -> str:
-    means = between(found.system)
-    if not overshoots(means, ends):
+def _overshoot(found: Predictions, values: Array, sides: Array, remedy: str) -> str:
+    if (farthest := overshoot(between(found.system), values, sides)) is None:
         return ""
-    farthest = means[np.argmax(np.abs(means - ends.mean()))]
     return (
         f"the map overshoots. Between the points it reaches {figure_text(farthest)}, while the observations "
-        f"run from {ends[0]:g} to {ends[1]:g}. {remedy}"
+        f"run from {values.min():g} to {values.max():g}. {remedy}"
     )

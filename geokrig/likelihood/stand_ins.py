@@ -99,7 +99,8 @@ def require_measured(trend: Array, sides: Array | None) -> None:
     if sides.all():
         raise GeokrigError(
             "Every value is censored or on a bound, so nothing tells how far beyond its limit the field "
-            "lies. Add measured values, or give the whole model with `mean` or `median`."
+            "lies. Add measured values, use `below_limit=half`, or give the whole model with `mean` or "
+            "`median`."
         )
     least_squares(trend.T, sides)  # a trend that is collinear anyway has its own message
     try:

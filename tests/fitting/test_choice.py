@@ -29,6 +29,7 @@ def rain():
     return survey(100, 2, lambda z: np.maximum(z - np.quantile(z, 0.4), 0) ** 2)
 
 
+@pytest.mark.filterwarnings("error:Self-check")
 def test_meuse_keeps_the_lognormal_fit_and_says_why(caplog):
     with caplog.at_level(logging.INFO, "geokrig"):
         model = gk.fit(MEUSE, "zinc", crs=28992)
@@ -38,7 +39,7 @@ def test_meuse_keeps_the_lognormal_fit_and_says_why(caplog):
     assert [each["chosen"] for each in model.fit.transforms] == [True, False, False, False, False]
 
 
-@pytest.mark.filterwarnings("ignore:The fit")
+@pytest.mark.filterwarnings("ignore:The fit", "error:Self-check")
 def test_lognormal_samples_stay_lognormal():
     samples = [
         survey(count, seed, sill=sill) for seed, sill in enumerate((0.2, 1, 2) * 2) for count in (25, 70)
@@ -60,6 +61,17 @@ def test_the_chosen_map_has_the_level_of_the_data():
         logged = gk.krige(points, at=grid, transform="log", **QUICK)
     assert logged["estimate"].mean() > 3 * points.values.mean()
     assert gk.krige(points, at=grid, **QUICK)["estimate"].mean() == pytest.approx(points.values.mean(), 0.15)
+
+
+def test_high_detection_limits_do_not_raise_normal_scores():
+    points, high = survey(100, 1), np.arange(100) % 7 == 0
+    masked = replace(points, values=np.where(high, 100, points.values), below=high)
+    grid = np.mgrid[5:100:10, 5:100:10].reshape(2, -1).T
+    found, rest = (
+        gk.krige(each, at=grid, transform="scores", **QUICK)["estimate"].mean()
+        for each in (masked, subset(points, ~high))
+    )
+    assert found == pytest.approx(rest, rel=0.05)
 
 
 def test_a_model_too_wild_for_chance_to_refute_gives_way():

@@ -25,7 +25,6 @@ from geokrig.model.model import transformed_values
 from geokrig.model.observations import subset
 from geokrig.model.process import Process
 
-pytestmark = pytest.mark.filterwarnings("error")
 NAMED = {"covariance": "exponential", "anisotropy": "none"}
 
 

@@ -123,6 +123,16 @@ def test_a_surface_that_swings_between_tracks_is_told():
     assert any("the map overshoots" in each for each in said)
 
 
+def test_a_map_beyond_a_limit_is_no_overshoot():
+    points = survey(100, 1)
+    low, high = np.quantile(points.values, [0.95, 0.6])
+    assert not failures(
+        TRUE.condition, replace(points, values=points.values.clip(low), below=points.values < low)
+    )
+    capped = replace(points, values=points.values.clip(0, high), above=points.values > high)
+    assert not failures(TRUE.condition, capped)
+
+
 def test_the_probes_are_the_conditional_mean(monkeypatch):
     points, probed = survey(30, 0), []
     field = condition(replace(TRUE, trend="linear"), points)
