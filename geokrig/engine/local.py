@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from .. import limits
 from ..arrays import Array
 from ..kriging.farfield import ROUGH
 from ..kriging.moments import moment_rows
@@ -23,6 +24,7 @@ from ..model.process import Process
 from ..numerics.spatial import along_widest
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
+from ..transforms.base import Row
 from .solver import Expanded, Patch, Solver
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
@@ -32,6 +34,8 @@ _SPREAD_OUT = 500  # observations that give the trend its first estimate
 _RING = 3.0  # local spacings outside a patch within which every observation counts
 _REACH = 2.0  # how many of its own spacings each thinned set of observations extends
 _WIDEST_OVERLAP = 0.15  # of a patch's side
+_WIDEST_SEAM = 1.0  # standard deviations between a patch and the blend
+_SLIGHT = 1e-3  # of the mean: the tolerance of exact kriging
 
 
 class LocalKriging(Solver):
@@ -122,11 +126,25 @@ class LocalKriging(Solver):
         return self
 
     def moments(self, tile: Tile, estimator: str) -> Array:
+        means: list[tuple[Array, Array]] = []
+
         def solved(patch: Patch) -> Array:
             solver = Expanded.for_job(patch.system, len(patch.index), isinstance(tile, PointTile), ROUGH)
-            return solver.moments(tile.take(patch.index), estimator)
+            moments = solver.moments(tile.take(patch.index), estimator)
+            means.append((patch.index, moments[Row.CONDITIONAL_MEAN].copy()))
+            return moments
 
-        return self.blended(tile, moment_rows(self.process, self.data), solved)
+        moments = self.blended(tile, moment_rows(self.process, self.data), solved)
+        mean, variance = moments[[Row.CONDITIONAL_MEAN, Row.CONDITIONAL_VARIANCE]]
+        allowed = _WIDEST_SEAM * np.sqrt(variance) + _SLIGHT * np.abs(mean)
+        if any((np.abs(own - mean[index]) > allowed[index]).any() for index, own in means):
+            warn(
+                "Neighbouring patches disagree by more than the map's own standard deviation, so the "
+                "approximation is poor in places, most in gaps, and the map may show seams. For an exact "
+                f"map, average the observations down to {limits.EXACT_OBSERVATIONS:,}; a rougher "
+                "`covariance` helps too."
+            )
+        return moments
 
 
 def _patches(places: Array) -> tuple[Array, Array, Array]:

@@ -92,7 +92,7 @@ def table_for(observations: Observations, censored: bool, bounds: Any) -> tuple[
         raise GeokrigError("The values do not vary, so they have no normal scores. Drop `transform=scores`.")
     at_the_top = values == (np.inf if bounds is None else as_bounds(bounds)[1])
     above = observations.above | at_the_top
-    return score_table(_placed(values, observations.below), np.zeros_like(above), above)
+    return score_table(_placed(values, observations.below), above)
 
 
 def _placed(values: Array, below: Array) -> Array:

@@ -76,17 +76,13 @@ class Scores(Curve):
         return 3.0  # the table's last score, for a thousand values
 
 
-def score_table(values: Array, below: Array, above: Array) -> tuple[tuple[float, float], ...]:
+def score_table(values: Array, above: Array) -> tuple[tuple[float, float], ...]:
     """The values' normal scores, smoothed. There must be two distinct values.
 
-    Non-detects at one limit are spread evenly under it. The table starts at the score of the zeros' share.
+    The table starts at the score of the zeros' share.
     """
     from scipy.special import ndtri
 
-    values = values.astype(float)
-    for limit in np.unique(values[below & (values > 0)]):
-        alike = below & (values == limit)
-        values[alike] = limit * (np.arange(alike.sum()) + 0.5) / alike.sum()
     distinct, counts = np.unique(values, return_counts=True)
     ranks = np.cumsum(counts) - counts / 2
     if distinct[0] == 0:

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 import shapely
-from brute_force import LAYERS
+from brute_force import LAYERS, stationary
 from examples import part_of, synthetic
 
 import geokrig as gk
@@ -54,3 +54,17 @@ def test_the_switch_is_announced_and_exact_values_are_honoured(monkeypatch, capl
     np.testing.assert_allclose(
         field.predict(np.column_stack([POINTS.x, POINTS.y])[::7]).estimate, POINTS.values[::7], rtol=1e-10
     )
+
+
+def test_patches_that_disagree_are_warned_of(monkeypatch):
+    random = np.random.default_rng(0)
+    places = random.uniform(10, 90, (12, 2))[np.arange(1500) % 12] + random.normal(0, 3, (1500, 2))
+    covariance = stationary("gaussian", 1, 12)(places, places) + 0.001 * np.eye(1500)
+    values = np.linalg.cholesky(covariance) @ random.normal(size=1500)
+    points, model = gk.Observations(*places.T, values), gk.Model(gk.Gaussian(1, 12), 0.001, transform="none")
+    grid = gk.Grid((0, 0, 100, 100), 2)
+    exact = model.condition(points).predict(grid, support="point")
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
+    with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
+        patched = model.condition(points).predict(grid, support="point")
+    assert (abs(patched.estimate - exact.estimate) / np.sqrt(exact.conditional_variance)).max() > 0.5
