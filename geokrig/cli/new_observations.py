@@ -7,6 +7,7 @@ import os
 from typing import Any
 
 from ..io.observations import read_observations
+from ..io.reading.headers import measure
 from ..messages import GeokrigError, collecting, warn
 from ..model.checks import non_negative
 from ..model.model import ModelSpec
@@ -39,6 +40,8 @@ def read_new(
         # A file of another form may do without what described the first.
         settings = {name: option for name, option in settings.items() if name in given or name not in FORM}
         new, said = _read_quietly(source, settings)
+    if known.unit and new.unit and measure(known.unit) != measure(new.unit):
+        raise GeokrigError(f"The state is in {known.unit}, and the new values in {new.unit}. Convert them.")
     same_datum = known.crs is not None and known.crs.is_geographic and _is_text(source)
     if "crs" not in given and (same_datum or new.crs is None) and known.crs not in (None, new.crs):
         return read_observations(source, **settings, crs=known.crs)
@@ -53,4 +56,4 @@ def _read_quietly(source: Any, settings: dict[str, Any]) -> tuple[Observations, 
 
 
 def _is_text(source: Any) -> bool:
-    return os.path.splitext(source)[1].lower() in (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+    return os.path.splitext(source)[1].lower() in (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..messages import GeokrigError, counted, note, require_choice, warn
 from ..model.checks import non_negative
 from ..model.crs import as_crs, crs_name, wrap_longitude
 from ..model.observations import Observations, comparable
-from .reading.headers import is_identifier
+from .reading.headers import is_identifier, measure
 from .reading.long_tables import records_of
 from .reading.missing import (
     general_codes,
@@ -30,8 +30,10 @@ from .reading.places import Places, coordinate_columns, geometry_of, places_of_c
 from .reading.qualifiers import remarks_on
 from .reading.reference import observed_crs
 from .reading.remarks import Remark
+from .reading.selection import rows_where
 from .reading.sources import read_table
 from .reading.table import Numbers, Table, listed_rows
+from .reading.units import unit_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -54,6 +56,8 @@ def read_observations(
     detection_limit: float | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    where: Mapping[str, object] | str | Iterable[str] | None = None,
+    unit: str | None = None,
 ) -> Observations:
     """Read point measurements. Rows that cannot be used are left out, with a warning.
 
@@ -65,6 +69,10 @@ def read_observations(
         The column of the measured quantity. It may be left out if only one column could be it.
     error_sd : float or str, optional
         The standard deviation of the measurement error, on the transformed scale: a number or a column.
+    where : str, list or mapping, optional
+        Keeps the rows with COLUMN=VALUE.
+    unit : str, optional
+        That of the values. By default the one that the table gives.
 
     Returns
     -------
@@ -76,23 +84,47 @@ def read_observations(
     >>> gk.read_observations("data/meuse.csv", "zinc", crs=28992)
     Observations(155 of zinc, 113 to 1839, Amersfoort / RD New (EPSG:28992))
     """
+    table = open_table(source, value, x=x, y=y, layer=layer, encoding=encoding, decimal=decimal, where=where)
+    limited = {"below_limit": below_limit, "qualifier": qualifier, "detection_limit": detection_limit}
+    settings: dict[str, Any] = {"error_sd": error_sd, "nodata": nodata, "unit": unit, **limited}
+    return observations_in(table, value, x=x, y=y, z=z, crs=crs, **settings)
+
+
+def open_table(source: FilePath | DataFrame, value: str | None, where: object = None, **form: Any) -> Table:
+    """`form` holds any of x, y, layer, encoding and decimal."""
+    form = dict.fromkeys(("x", "y", "layer", "encoding", "decimal")) | form
+    table = read_table(source, value=value, most_rows=limits.OBSERVATIONS, **form)
+    return rows_where(table, where) if where else table
+
+
+def observations_in(
+    table: Table,
+    value: str | None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: CrsLike | None = None,
+    error_sd: float | str | None = None,
+    nodata: float | Iterable[float] | None = None,
+    below_limit: str | None = None,
+    qualifier: str | None = None,
+    detection_limit: float | str | None = None,
+    unit: str | None = None,
+) -> Observations:
     if below_limit is not None:
         require_choice("`below_limit`", below_limit, BELOW_LIMIT)
     codes, given = nodata_codes(nodata), as_crs(crs)
-    table = read_table(
-        source,
-        x=x,
-        y=y,
-        value=value,
-        layer=layer,
-        encoding=encoding,
-        decimal=decimal,
-        most_rows=limits.OBSERVATIONS,
-    )
     places = _places(table, x, y, given)
     z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "`z`")
     error_column = _error_column(table, error_sd)
-    used = [*places.columns, z_column, error_column, limit_column(table, detection_limit)]
+    used = [
+        *places.columns,
+        *table.place_columns,
+        z_column,
+        error_column,
+        limit_column(table, detection_limit),
+    ]
     column = _value_column(table, value, [*used, qualifier and table.lookup(qualifier)])
 
     remarks = remarks_on(table, column, qualifier, used)
@@ -118,6 +150,7 @@ def read_observations(
         error_sd=None if errors is None else errors[kept],
         crs=found,
         name=column,
+        unit=_unit(table, column, places.index[kept], unit),
         columns=other_columns(table, [column, *places.columns], places.index[kept], general_codes(codes)),
         rows=sieve.rows[kept],
         records=records_of(table, column, [z_column, *places.columns], places.index[kept], axes),
@@ -132,7 +165,7 @@ def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:
     if geometry is None:
         geographic = crs is not None and crs.is_geographic
         columns = coordinate_columns(table, x, y, crs, prefer_degrees=crs is None or geographic)
-        return places_of_columns(table, *columns, geographic)
+        return places_of_columns(table, *columns, crs)
     places = places_of_geometry(table, geometry)
     several = np.bincount(places.index) > 1
     if several.any():
@@ -152,6 +185,7 @@ def _error_column(table: Table, error_sd: Any) -> str | None:
 def _value_column(table: Table, value: str | None, taken: list[str | None]) -> str:
     if value is not None:
         return table.find(value, "`value`")
+    taken = [*taken, *table.selectors]
     numeric = [name for name in table.columns if name not in taken and table.holds_results(name)]
     likely = [name for name in numeric if not (table.headed and is_identifier(name))]
     if len(likely) == 1:
@@ -163,6 +197,15 @@ def _value_column(table: Table, value: str | None, taken: list[str | None]) -> s
     raise GeokrigError(
         f"Which column of {table.name} holds the values? Give `value` {table.choices(numeric or None)}"
     )
+
+
+def _unit(table: Table, column: str, index: Array, given: str | None) -> str:
+    found = unit_of(table, column, index)
+    if given is None:
+        return found
+    if found and given and measure(found) != measure(given):
+        warn(f"{table.name} gives {column} in {found}. `unit` labels it {given}, and converts nothing.")
+    return given
 
 
 def _report(table: Table, places: Places, observations: Observations) -> None:

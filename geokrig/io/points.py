@@ -84,7 +84,7 @@ def _places(table: Table, x: str | None, y: str | None, fallback: CRS | None) ->
     if geometry is None:
         geographic = fallback is not None and fallback.is_geographic
         columns = coordinate_columns(table, x, y, fallback, prefer_degrees=geographic)
-        return places_of_columns(table, *columns, geographic)
+        return places_of_columns(table, *columns, fallback)
     places = places_of_geometry(table, geometry)
     several = np.bincount(places.index) > 1
     if several.any():

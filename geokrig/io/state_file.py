@@ -57,7 +57,12 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
         "kind": _KIND,
         "format": FORMAT,
         "model": model_to_dict(state.model, _folder(path)),
-        "observations": {"name": observations.name, "crs": _wkt(observations.crs), "columns": columns},
+        "observations": {
+            "name": observations.name,
+            "unit": observations.unit,
+            "crs": _wkt(observations.crs),
+            "columns": columns,
+        },
         "target": _grid_record(state.target, arrays)
         if isinstance(state.target, GridSpec)
         else _table_record(state.target),
@@ -126,6 +131,7 @@ def _state(record: dict[str, Any], arrays: dict[str, Array], folder: Path) -> St
         **{name: arrays[name] for name in _NUMBERS if name in arrays},
         crs=about["crs"],
         name=about["name"],
+        unit=about.get("unit", ""),
         columns={name: arrays[f"column_{index}"] for index, name in enumerate(about["columns"])},
     )
     return State(

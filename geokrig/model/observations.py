@@ -45,6 +45,8 @@ class Observations:
         Without one, distances are in the coordinates' own units.
     name : str, default 'value'
         What was measured.
+    unit : str, optional
+        That of the values, such as "mg/kg". It labels the results.
     columns : mapping of array_like, optional
         Other numbers or text for each point, such as a known mean or a class.
     rows : array_like of int, optional
@@ -70,6 +72,7 @@ class Observations:
     error_sd: Array | None = field(default=None, kw_only=True)
     crs: CRS | None = field(default=None, kw_only=True)
     name: str = field(default="value", kw_only=True)
+    unit: str = field(default="", kw_only=True)
     columns: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
     rows: Array = field(default_factory=lambda: np.empty(0, int), kw_only=True)
     below: Array = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
@@ -90,6 +93,7 @@ class Observations:
             error_sd: ArrayLike | None = None,
             crs: CrsLike | None = None,
             name: str = "value",
+            unit: str = "",
             columns: Mapping[str, ArrayLike] = ...,
             rows: ArrayLike = ...,
             below: ArrayLike | None = None,
@@ -106,6 +110,7 @@ class Observations:
         limits.require_at_most(count, limits.OBSERVATIONS, "observations", "Split the area or thin them.")
         rows = np.array(self.rows) if np.size(self.rows) == count else np.arange(1, count + 1)
         object.__setattr__(self, "rows", rows)
+        object.__setattr__(self, "unit", " ".join(str(self.unit or "").split()))
         object.__setattr__(self, "crs", as_crs(self.crs))
         if self.records is not None and len(self.records) != count:
             object.__setattr__(self, "records", None)
@@ -168,6 +173,7 @@ def observation_rows(observations: Observations) -> list[tuple[str, str]]:
     )
     return [
         ("Data", f"{counted(len(observations), 'observation')} of {observations.name}"),
+        *([("Unit", observations.unit)] if observations.unit else []),
         ("Values", f"{low:g} to {high:g}; median {middle:g}, mean {observations.values.mean():.4g}"),
         *([("Limits", limits_text)] if (limits_text := _counted_limits(*limit_sides(observations))) else []),
         ("Coordinates", crs_name(observations.crs)),
@@ -245,6 +251,7 @@ def subset(observations: Observations, index: Array) -> Observations:
         error_sd=taken(observations.error_sd),
         crs=observations.crs,
         name=observations.name,
+        unit=observations.unit,
         columns=columns_at(observations.columns, index),
         rows=observations.rows[index],
         **{name: taken(getattr(observations, name)) for name in MARKS},
@@ -267,6 +274,7 @@ def joined(first: Observations, second: Observations) -> Observations:
         error_sd=None if first.error_sd is None and second.error_sd is None else np.concatenate(errors),
         crs=first.crs,
         name=first.name,
+        unit=first.unit or second.unit,
         columns=joined_columns(first.columns, second.columns),
         rows=np.concatenate([first.rows, second.rows]),
         **{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in MARKS},

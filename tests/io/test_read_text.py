@@ -203,7 +203,8 @@ def test_a_clean_csv_needs_no_heavy_package():
     script = (
         "import sys; from geokrig.io.observations import read_observations;"
         f"read_observations({str(DATA / 'meuse.csv')!r}, 'zinc', crs=28992);"
-        "print({'pandas', 'geopandas', 'shapely', 'charset_normalizer', 'openpyxl'} & set(sys.modules))"
+        "print({'pandas', 'geopandas', 'shapely', 'charset_normalizer', 'python_calamine'}"
+        " & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 

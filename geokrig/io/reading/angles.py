@@ -15,6 +15,8 @@ _ANGLE = re.compile(
     r" ?(?P<after>[NSEW]?)",
     re.ASCII,
 )
+_CUTS = re.compile(r"[,;/、]|\s+")
+_PLACE = re.compile(r"[-+]?(\d+\.\d+|\d{5,8})", re.ASCII)  # 12 30 and 1,234 are something else
 
 
 class Angle(NamedTuple):
@@ -44,3 +46,21 @@ def read_angle(cell: str) -> Angle | None:
         return None
     size = sum(float(part) / 60**place for place, part in enumerate(parts))
     return Angle(-size if match["sign"] == "-" or hemisphere in ("S", "W") else size, hemisphere)
+
+
+def two_coordinates(cell: str) -> tuple[str, str] | None:
+    """The halves of a cell such as "35.74, 139.65" or 35°44'N 139°39'E, in their order."""
+    text = tidy(cell[:120]).strip("()[] ").upper()
+    if not 6 < len(text) < 80 or not re.match(r"[-+NSEW北南東西]?.?\d", text):
+        return None
+    for cut in _CUTS.finditer(text):
+        halves = text[: cut.start()].strip(), text[cut.end() :].strip()
+        if cut[0] == ";":
+            halves = halves[0].replace(",", "."), halves[1].replace(",", ".")
+        if all(_PLACE.fullmatch(half) or ("," not in half and _is_marked_angle(half)) for half in halves):
+            return halves
+    return None
+
+
+def _is_marked_angle(text: str) -> bool:
+    return bool(re.search(r"[°º度NSEW]", text)) and read_angle(text) is not None

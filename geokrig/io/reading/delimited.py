@@ -14,6 +14,8 @@ from ... import limits
 from ...messages import GeokrigError, counted, note, warn
 from .decoding import decode
 from .files import read_bytes, require_rows
+from .formats import SAVE_AS
+from .headings import described_names, headings_of
 from .layout import HEAD_ROWS, count_summaries, find_layout, is_data, report_layout
 from .numerals import form_of
 from .separators import SEPARATORS, Record, is_wrapped, likeliest_separator, split, uncommented
@@ -29,7 +31,7 @@ def read_delimited(path: Path, encoding: str | None, named: Collection[str], mos
     limits.require_memory(10 * path.stat().st_size, f"Reading {path.name}", "Keep only the columns you need.")
     text, guess, sure = decode(read_bytes(path), path.name, encoding)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > len(text[:4000]) / 50:
-        raise GeokrigError(f"{path.name} is not a text table. Save it as CSV, xlsx or GeoPackage.")
+        raise GeokrigError(f"{path.name} is not a text table, nor another format that is read. {SAVE_AS}.")
     require_rows(path.name, max(text.count("\n"), text.count("\r")), most_rows, slack=HEAD_ROWS)
     if guess and sure:
         note(f"{path.name} is read as {guess} text.")
@@ -62,7 +64,8 @@ def _geo_eas(name: str, head: list[str], rest: Iterable[str]) -> Table | None:
     if any(line.split() and all(map(form_of, line.split())) for line in names):
         return None
     records = _records(name, chain([""] * (2 + width), head[2 + width :], rest), " ")
-    return _assembled(name, names, records, " ", width)
+    headings = described_names(names)
+    return headings.applied(_assembled(name, headings.names, records, " ", width))
 
 
 def _separated(name: str, head: list[str], rest: Iterable[str], named: Collection[str]) -> Table:
@@ -83,11 +86,12 @@ def _separated(name: str, head: list[str], rest: Iterable[str], named: Collectio
     report_layout(name, layout, [number for number, _ in top])
     body = top[layout.first_data :]
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
-    names = [""] * usual if layout.header is None else rows[layout.header]
+    width = usual if layout.header is None else len(rows[layout.header])
     # R's write.table starts each row with a quoted name that has no heading.
-    if separator in " \t" and usual == len(names) + 1 and "".join(head[body[0][0] - 1 :]).startswith('"'):
-        names = ["", *names]
-    table = _assembled(name, names, chain(body, records), separator, usual)
+    if separator in " \t" and usual == width + 1 and "".join(head[body[0][0] - 1 :]).startswith('"'):
+        rows, width = [["", *row] for row in rows], usual
+    headings = headings_of(rows, layout, width, aligned=separator != " ")
+    table = headings.applied(_assembled(name, headings.names, chain(body, records), separator, usual))
     table.headed = layout.header is not None
     return table
 

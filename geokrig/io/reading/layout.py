@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...messages import note, warn
 from ...model.axes import coordinate_pairs
-from .angles import read_angle
+from .angles import read_angle, two_coordinates
 from .headers import plain
 from .numerals import form_of, is_missing
 
@@ -42,13 +42,18 @@ def is_data(row: Row) -> bool:
     """Whether the row has enough numbers to be a place."""
     count = 0
     for cell in row:
-        count += 2 if isinstance(cell, str) and WKT_POINT.match(cell) else is_numeral(cell)
+        count += 2 if isinstance(cell, str) and WKT_POINT.match(cell) else is_numeral(cell) or _is_pair(cell)
         if count >= 2:
-            return not _is_formats(row)
+            return not is_formats(row)
     return False
 
 
-def _is_formats(row: Row) -> bool:
+def _is_pair(cell: Any) -> bool:
+    """It counts as one number only, since a line that is cut at the wrong separator looks the same."""
+    return isinstance(cell, str) and two_coordinates(cell) is not None
+
+
+def is_formats(row: Row) -> bool:
     """The widths and types under the header of a USGS RDB file, where 16s is not 16 degrees south."""
     formats = sum(isinstance(cell, str) and bool(_FORMAT.fullmatch(cell)) for cell in row)
     return formats > 2 and 2 * formats > sum(map(is_filled, row))
@@ -92,7 +97,7 @@ def _may_be_header(row: Row) -> bool:
 
 def _is_units(row: Row, data: Row) -> bool:
     """Whether the row is a ruled line, a second header, or words above the numbers of `data`."""
-    if _is_formats(row):
+    if is_formats(row):
         return True
     if all(isinstance(cell, str) and not cell.strip("-=:| ") for cell in row):
         return "---" in "".join(row)

@@ -15,6 +15,7 @@ from ...model.crs import reproject, wgs84, wrap_longitude
 from .angles import Angle, read_angle
 from .layout import WKT_POINT
 from .numerals import tidy
+from .packed import unpacked_angles
 from .table import Table, listed_rows
 
 if TYPE_CHECKING:
@@ -79,6 +80,8 @@ def coordinate_columns(
     table: Table, x: str | None, y: str | None, crs: CRS | None, prefer_degrees: bool
 ) -> tuple[str, str]:
     """The columns that were named, and those whose names say that they are the rest."""
+    if table.place_columns:
+        return table.place_columns[0], table.place_columns[1]
     x = None if x is None else table.find(x, "`x`")
     y = None if y is None else table.find(y, "`y`")
     if x is None or y is None:
@@ -158,9 +161,10 @@ def _unnamed(table: Table, x: str | None, y: str | None) -> tuple[str, str]:
     return numeric[0], numeric[1]
 
 
-def places_of_columns(table: Table, x: str, y: str, geographic: bool = False) -> Places:
-    """`geographic` says that the CRS is known to be in degrees."""
-    in_degrees = (degree_axis(x), degree_axis(y)) == (0, 1)
+def places_of_columns(table: Table, x: str, y: str, crs: CRS | None = None) -> Places:
+    """`crs` is the one that the coordinates are said to be in."""
+    geographic = crs is not None and crs.is_geographic
+    in_degrees = named = (degree_axis(x), degree_axis(y)) == (0, 1)
     axes = []
     for axis, column in enumerate((x, y)):
         numbers = table.numbers(column, small=in_degrees or geographic)
@@ -173,8 +177,12 @@ def places_of_columns(table: Table, x: str, y: str, geographic: bool = False) ->
             _require_hemispheres(table, column, axis, {hemisphere for _, hemisphere in angles.values()})
             values[unread[list(angles)]] = [degrees for degrees, _ in angles.values()]
             in_degrees = True
-        is_angle = degree_axis(column) == axis
-        axes.append(_completed(table, column, axis, values) if is_angle else values)
+        axes.append(values)
+    if named and not table.place_columns:
+        axes = unpacked_angles(table, (x, y), axes, crs is not None and not geographic)
+    for axis, column in enumerate((x, y)):
+        if degree_axis(column) == axis:
+            axes[axis] = _completed(table, column, axis, axes[axis])
     return Places(axes[0], axes[1], np.arange(len(table.rows)), columns=(x, y), in_degrees=in_degrees)
 
 

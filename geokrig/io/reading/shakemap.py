@@ -101,7 +101,8 @@ def read_stations(path: Path, value: str | None, encoding: str | None) -> Table 
             f"{path.name} is a ShakeMap station list. {motion} is each instrument's largest unflagged "
             f"horizontal, in {'cm/s' if motion == 'pgv' else '%g'}.{f' Left out: {left}.' * bool(left)}"
         )
-    return Table(path.name, columns, np.array(kept) + 1)
+    units = {name: "cm/s" if own == "pgv" else "%g" for name in columns if (own := motion_named(name))}
+    return Table(path.name, columns, np.array(kept) + 1, units=units)
 
 
 def _peaks(station: _Station, file: str) -> dict[str, float]:

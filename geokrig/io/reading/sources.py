@@ -2,15 +2,19 @@
 
 import os
 import re
-import zipfile
 from pathlib import Path
 from typing import Any
 
 from ...messages import GeokrigError, require_choice
+from .archives import ZIP, is_zipped_workbook, unpacked
 from .decoding import require_encoding
 from .delimited import read_delimited
-from .files import existing_file, read_bytes, require_rows
+from .files import existing_file, require_rows
+from .formats import first_bytes, require_supported
 from .marks import DECIMALS
+from .one_column import add_coordinates
+from .parquet import PARQUET
+from .records import holds_records, read_records
 from .shakemap import read_stations
 from .table import Table
 from .vectors import frame_table, read_vector
@@ -19,14 +23,8 @@ _VECTOR_SUFFIXES = {
     *(".shp", ".dbf", ".gpkg", ".geojson", ".json", ".geojsonl", ".geojsons", ".fgb", ".gml", ".kml", ".kmz"),
     *(".gpx", ".sqlite", ".zip", ".mif", ".dxf", ".gmt", ".vrt", ".ods", ".parquet"),
 }
-_VECTOR_STARTS = re.compile(rb'SQLite format|PK\x03\x04|fgb\x03|!table|\s*(\{\s*"|<\?xml)')
+_VECTOR_STARTS = re.compile(rb'SQLite format|PK\x03\x04|fgb\x03|!table|\s*(\{\s*"|<\?xml)|' + PARQUET)
 _MARKUP = re.compile(rb"\W*[<{]")
-_REFUSED_STARTS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"II*\0": "a raster, not a table of points. Give CSV, xlsx or a vector file",
-    b"MM\0*": "a raster, not a table of points. Give CSV, xlsx or a vector file",
-}
 
 
 def read_table(
@@ -47,22 +45,8 @@ def read_table(
         require_encoding(encoding)
     if isinstance(source, str | os.PathLike):
         named = [] if x is None or y is None else [str(x), str(y)]
-        path = existing_file(source)
-        start = read_bytes(path, 64) if path.is_file() else b""  # a pipe can be read only once
-        for magic, cause in _REFUSED_STARTS.items():
-            if start.startswith(magic):
-                raise GeokrigError(f"{path.name} is {cause}.")
-        suffix = path.suffix.lower() if path.is_file() else ""
-        if start.startswith(b"PK\x03\x04") and (suffix in (".xlsx", ".xlsm") or _is_workbook(path)):
-            from .workbook import read_workbook
-
-            table = read_workbook(path, layer, named, value)
-        elif _MARKUP.match(start) and (stations := read_stations(path, value, encoding)):
-            table = stations
-        elif path.is_dir() or suffix in _VECTOR_SUFFIXES or _VECTOR_STARTS.match(start):
-            table = frame_table(read_vector(path, layer, "Point", encoding, most_rows), path.name)
-        else:
-            table = read_delimited(path, encoding, named, most_rows)
+        with unpacked(existing_file(source), layer) as (path, inner):
+            table = _file_table(path, inner, named, value, encoding, most_rows)
     else:
         frame = _as_frame(source)
         require_rows("the table", len(frame), most_rows)
@@ -70,15 +54,32 @@ def read_table(
     if not len(table.rows):
         raise GeokrigError(f"There are no rows of data in {table.name}. Give a row for each point.")
     table.decimal = DECIMALS.get(decimal or "")
+    add_coordinates(table, x, y)
     return table
 
 
-def _is_workbook(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "xl/workbook.xml" in archive.namelist()
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        return False
+def _file_table(
+    path: Path,
+    layer: str | None,
+    named: list[str],
+    value: str | None,
+    encoding: str | None,
+    most_rows: int | None,
+) -> Table:
+    require_supported(path)
+    start, suffix = first_bytes(path), path.suffix.lower() if path.is_file() else ""
+    zipped = start.startswith(ZIP) and (suffix in (".xlsx", ".xlsm") or is_zipped_workbook(path))
+    if zipped or start.startswith(b"\xd0\xcf\x11\xe0"):
+        from .workbook import read_workbook
+
+        return read_workbook(path, layer, named, value)
+    if _MARKUP.match(start) and (stations := read_stations(path, value, encoding)):
+        return stations
+    if holds_records(path):
+        return read_records(path, layer, encoding, most_rows)
+    if path.is_dir() or suffix in _VECTOR_SUFFIXES or _VECTOR_STARTS.match(start):
+        return frame_table(read_vector(path, layer, "Point", encoding, most_rows), path.name)
+    return read_delimited(path, encoding, named, most_rows)
 
 
 def _as_frame(source: object) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...messages import GeokrigError, first_few, warn
 from ...model.axes import degree_axis
-from .headers import plain
+from .headers import name_and_unit, plain
 from .marks import MARK_NAMES, Evidence, role_of
 from .numerals import OTHER_MARK, Form, converter, form_of, is_missing, shapes_of
 from .remarks import is_bare_non_detect, plainly_written
@@ -40,7 +40,11 @@ class Numbers:
 
 @dataclass(eq=False)
 class Table:
-    """`rows` are the numbers that a user sees. `frame` is the DataFrame that the table came from, if any."""
+    """`rows` are the numbers that a user sees. `frame` is the DataFrame that the table came from, if any.
+
+    `aliases` lead from other names, made plain, to the columns that they may mean. `place_columns` are an x
+    and a y that were made from one column, and that column.
+    """
 
     name: str
     columns: dict[str, Array]
@@ -52,22 +56,51 @@ class Table:
     frame: Any = None
     geometry: Array | None = None
     crs: Any = None
+    aliases: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    place_columns: tuple[str, ...] = ()
+    selectors: tuple[str, ...] = ()
+    whole: Table | None = None
+
+    def take(self, index: Array, selectors: Iterable[str]) -> Table:
+        """Some rows, chosen by the columns `selectors`. All rows still show what a decimal mark means."""
+        return replace(
+            self,
+            columns={name: cells[index] for name, cells in self.columns.items()},
+            rows=self.rows[index],
+            frame=None,
+            geometry=None if self.geometry is None else self.geometry[index],
+            selectors=(*self.selectors, *selectors),
+            whole=self.whole or self,
+        )
 
     def lookup(self, name: object) -> str | None:
         """The column that a user means by `name`, whatever its case and spacing."""
         if str(name) in self.columns:
             return str(name)
-        alike = [column for column in self.columns if plain(column) == plain(name)]
+        alike = self._meant(name)
         return alike[0] if len(alike) == 1 else None
+
+    def _meant(self, name: object) -> list[str]:
+        word = plain(name)
+        return (
+            [column for column in self.columns if plain(column) == word]
+            or self.aliases.get(word)
+            or [column for column in self.columns if plain(name_and_unit(column)[0]) == word]
+        )
 
     def find(self, name: object, flag: str) -> str:
         column = self.lookup(name)
+        if column is None and (alike := self._meant(name)):
+            raise GeokrigError(
+                f"In {self.name}, {name!r} is several columns. Give {flag} {self.choices(alike)}"
+            )
         if column is None:
             known = {plain(column): column for column in self.columns}
             close = difflib.get_close_matches(plain(name), known, n=1)
             hint = f" Did you mean {known[close[0]]!r}?" if close else ""
             raise GeokrigError(f"{self.name} has no column {name!r}.{hint} Give {flag} {self.choices()}")
-        if f"{column} (2)" in self.columns:
+        if f"{column} (2)" in self.columns and plain(name) == plain(column):
             warn(f"{self.name} has several columns named {column!r}. The first is used, not '{column} (2)'.")
         return column
 
@@ -194,6 +227,8 @@ class Table:
 
     @cached_property
     def _evidence(self) -> Evidence:
+        if self.whole is not None:
+            return self.whole._evidence  # noqa: SLF001
         textual = [name for name, cells in self.columns.items() if cells.dtype.kind not in "iuf"]
         filled = (cell for name in textual if self.is_numeric(name) for cell in self.first_filled(name))
         shapes = set(shapes_of([cell for cell in filled if isinstance(cell, str)]))

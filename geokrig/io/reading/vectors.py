@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -15,8 +16,11 @@ import numpy as np
 from ...arrays import Array
 from ...messages import GeokrigError, first_few, note, warn
 from ...model.crs import as_crs
+from .archives import unpacked
 from .decoding import decode
 from .files import chosen_layer, read_bytes, require_rows, require_size
+from .formats import first_bytes, require_supported
+from .parquet import PARQUET, read_parquet
 from .table import Table, unique_names
 
 if TYPE_CHECKING:
@@ -24,11 +28,22 @@ if TYPE_CHECKING:
     from pandas import Series
     from pyproj import CRS
 
+_USUAL_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb", ".zip", ".parquet")
+
 
 def read_vector(
     path: Path, layer: str | int | None, shape: str, encoding: str | None = None, most_rows: int | None = None
 ) -> Any:
     """A GeoDataFrame, or a DataFrame if the layer has no geometry. `shape` is "Point" or "Polygon"."""
+    with unpacked(path, None if layer is None else str(layer)) as (file, title):
+        if re.match(PARQUET, first_bytes(file)):
+            return read_parquet(file, most_rows)
+        return _through_gdal(file, title, shape, encoding, most_rows)
+
+
+def _through_gdal(
+    path: Path, layer: str | None, shape: str, encoding: str | None, most_rows: int | None
+) -> Any:
     import pyogrio
 
     recoded, suffix = None, path.suffix.lower()
@@ -97,9 +112,14 @@ def _explained(path: Path) -> Iterator[None]:
         raise GeokrigError(f"The text in {path.name} cannot be decoded. Give `encoding`.") from None
     except Exception as error:  # GDAL, GEOS, PROJ and pandas each have errors of their own
         cause = str(error).split("; It might help")[0].split("Set SHAPE_RESTORE")[0].strip()
+        require_supported(path)
+        if "not recognized as" in cause and path.suffix.lower() not in _USUAL_SUFFIXES:
+            raise GeokrigError(
+                f"{path.name} is in no format that geokrig reads. Save it as a GeoPackage, or points as CSV."
+            ) from None
         raise GeokrigError(
-            f"{path.name} cannot be read as a vector layer ({cause}). Check that it is complete, or save it "
-            "as a GeoPackage."
+            f"{path.name} cannot be read as a vector layer ({cause}). It may be damaged or lack a part: save "
+            "it again, as a GeoPackage."
         ) from None
     from_gdal = [str(item.message) for item in caught if item.category is RuntimeWarning]
     for message in list(dict.fromkeys(from_gdal))[:3]:
