@@ -57,12 +57,12 @@ def codes(longitude: Array, latitude: Array, mesh: str) -> Array:
 
 def covering(bounds: Sequence[float], mesh: str, levels: tuple[float, float, int] | None) -> GridSpec:
     """The squares that meet `bounds`, which are in degrees."""
-    require_choice("`mesh`", mesh, HALVINGS)
+    require_choice("The mesh", mesh, HALVINGS)
     left, bottom, right, top = bounds
     west, south, east, north = _JAPAN
     if not (west <= left <= right <= east and south <= bottom <= top <= north):
         raise GeokrigError(
-            f"`mesh` is Japan's grid, from {west} to {east}° E and {south} to {north}° N, and this area runs "
+            f"The mesh is Japan's, from {west} to {east}° E and {south} to {north}° N, and this area runs "
             f"from {left:g} to {right:g}° E and {bottom:g} to {top:g}° N. Check the CRS, or give `cell_size`."
         )
     across, up = _COLUMNS << HALVINGS[mesh], _ROWS << HALVINGS[mesh]
