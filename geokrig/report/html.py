@@ -194,18 +194,18 @@ def _variogram(field: ConditionedField) -> list[str]:
     layout = (4, 10) if any(part.anisotropic for part in parts) else (1, 15)
     related = max(max(part.length, part.minor_length or 0) * practical_range(part) for part in parts)
     try:
-        found = variogram(field.members, *layout)
+        found = variogram(field.members, *layout, band=True)
         # With a short range the rise is lost in the first bin, and dense data can show it.
         if found["distance"].max() > 5 * related and len(field.observations) > _DENSE:
             with suppress(GeokrigError):
-                found = variogram(field.members, *layout, 2 * related)
+                found = variogram(field.members, *layout, 2 * related, band=True)
     except GeokrigError:
         return [text("p", "There are too few pairs of observations for a variogram.")]
     caption = (
         f"Half the mean squared difference of {scale_of(field.model, field.observations.name)}, between "
         "pairs of observations, by distance. The line is what the model expects of the same pairs. It is "
-        "not fitted to these dots, which scatter widely at long distances; the short distances matter most "
-        "to the map."
+        "not fitted to these dots. If the model is true, nine in ten fall in the band, and neighbouring ones "
+        "stray to the same side. The short distances matter most to the map."
     )
     figure = picture(
         variogram_figure(found, field.members, field.observations.name),

@@ -31,7 +31,8 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.0 * rows), layout="constrained")
     layout = figure.add_gridspec(rows, columns, hspace=0.08)
-    frame, top = members[0][1].process.frame, 1.08 * table[["semivariance", "model"]].to_numpy().max()
+    frame = members[0][1].process.frame
+    top = 1.08 * np.nanmax(table.filter(["semivariance", "model", "upper"]))
     at_zero = sum(weight * member.data.recorded.noise.mean() for weight, member in members)
     cut = _cut_at_limits(members)
     for index, ((direction, azimuth), panel) in enumerate(panels):
@@ -47,6 +48,11 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
         if cut:
             lowered = [cut(each) for each in (at_zero, *panel["model"])]
             axes.plot([0, *distance], lowered, "--", c=_MODEL, label="model, cut off at the limits")
+        if "upper" in panel:
+            band = "where 9 in 10 dots should fall"
+            axes.fill_between(
+                distance, panel["lower"], panel["upper"], color=_MODEL, alpha=0.15, lw=0, label=band
+            )
         axes.set(xlim=(0, 1.04 * farthest / size or 1), ylim=(0, top or 1), ylabel="semivariance")
         axes.set_xlabel(f"distance ({unit})" if unit else "distance")
         whole = direction if frame.vertical else "all directions"

@@ -16,6 +16,7 @@ from ..kriging.system import Data, ordinary_residuals
 from ..messages import GeokrigError, note
 from ..model.process import Process
 from ..numerics.spatial import extent, random_subset
+from .band import MOST_POINTS, band_of, drawn_residuals
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,12 +43,23 @@ class _Search:
 
 
 def variogram(
-    members: Members, directions: int = 1, bins: int = 15, max_distance: float | str | None = None
+    members: Members,
+    directions: int = 1,
+    bins: int = 15,
+    max_distance: float | str | None = None,
+    band: bool = False,
 ) -> DataFrame:
-    """A row for each direction and bin that has pairs. `attrs["notes"]` tells of any subsample."""
+    """A row for each direction and bin that has pairs. `attrs["notes"]` tells of any subsample.
+
+    With `band`, nine in ten semivariances would lie between `lower` and `upper` if the model were true.
+    """
     import pandas as pd
 
     require_counts(directions, bins)
+    data, drawn = members[0][1].data, None
+    if band:
+        index = random_subset(data.sites.position, data.recorded.values, MOST_POINTS)
+        drawn = index, drawn_residuals(members, index)
     members = [(weight, Observed(one.process, one.data.recorded)) for weight, one in members]
     frame, position = members[0][1].process.frame, members[0][1].data.sites.position
     ground = position[:-1] if frame.vertical else position
@@ -64,7 +76,9 @@ def variogram(
             f"Values at a limit or a bound ({np.count_nonzero(sides):,}) stand at it in the variogram, which "
             "therefore lies under the model."
         )
-    parts = [pd.DataFrame(_binned(members, search, notes)) for search in searches]
+    if band and len(data) > MOST_POINTS:
+        notes.append(f"The band is that of a random {MOST_POINTS:,} observations, and so somewhat too wide.")
+    parts = [pd.DataFrame(_binned(members, search, notes, drawn)) for search in searches]
     if not sum(map(len, parts)):
         raise GeokrigError(
             f"No two observations are within {across:g} {frame.unit or 'units'} of each other, so there is "
@@ -83,7 +97,10 @@ def require_counts(directions: Any, bins: Any) -> None:
             raise GeokrigError(f"`{name}` is {count!r}. Give a whole number from 1 to {most:,}.")
 
 
-def _binned(members: Members, search: _Search, notes: list[str]) -> dict[str, Any]:
+def _binned(
+    members: Members, search: _Search, notes: list[str], drawn: tuple[Array, Array] | None
+) -> dict[str, Any]:
+    """`drawn` has the indices of some observations, and residuals drawn at them."""
     process, data, size = members[0][1].process, members[0][1].data, search.sectors * search.bins
     residuals = ordinary_residuals(process, data)
     pairs, used = _pairs(process, data, search)
@@ -105,7 +122,7 @@ def _binned(members: Members, search: _Search, notes: list[str]) -> dict[str, An
         totals += [np.bincount(cell, values, size) for values in (None, distance, observed, expected)]
     filled = np.flatnonzero(totals[0])
     distance, observed, expected = totals[1:, filled] / totals[0, filled]
-    return {
+    columns = {
         "direction": search.direction,
         "azimuth": filled // search.bins * (180 / search.sectors if search.sectors > 1 else math.nan),
         "distance": distance,
@@ -113,6 +130,14 @@ def _binned(members: Members, search: _Search, notes: list[str]) -> dict[str, An
         "semivariance": observed,
         "model": expected,
     }
+    if drawn is not None:
+        some = data[drawn[0]]
+        first, second = _pairs(process, some, search)[0].T
+        kept, cell, _ = _classes(
+            process, some.sites.position[:, second] - some.sites.position[:, first], search
+        )
+        columns["lower"], columns["upper"] = band_of(drawn[1], first[kept], second[kept], cell, filled)
+    return columns
 
 
 def _pairs(process: Process, data: Data, search: _Search) -> tuple[Array, int]:

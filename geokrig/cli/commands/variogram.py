@@ -37,12 +37,13 @@ def run(console: Console, request: Request) -> None:
         members: Members = [(1.0, Observed.under(model, request.observations))]
     else:
         model, members = request.field.model, request.field.members
-    table = variogram(members, request["directions"], request["bins"], farthest)
+    drawn = variogram(members, request["directions"], request["bins"], farthest, band=True)
+    table = drawn.drop(columns=["lower", "upper"])
 
     def figure() -> Figure:
         from ...report.plots import variogram_figure
 
-        return variogram_figure(table, members, request.observations.name)
+        return variogram_figure(drawn, members, request.observations.name)
 
     write_table_and_plot(request, table, figure)
     files = {name: request[name] for name in ("output", "plot")}
