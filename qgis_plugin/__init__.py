@@ -1,9 +1,9 @@
-"""geokrig's Processing provider. It imports only what QGIS ships, and runs the command line as a child."""
+"""geokrig in QGIS. It imports only what QGIS ships, and runs the command line as a child."""
 
 from typing import Any
 
 
 def classFactory(iface: Any) -> Any:
-    from .provider import Plugin
+    from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -16,10 +16,12 @@ def _member(newer: str, older: str) -> Any:
 
 
 ADVANCED = _member("ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.FlagAdvanced")
+HIDDEN = _member("ProcessingParameterFlag.Hidden", "QgsProcessingParameterDefinition.FlagHidden")
 DOUBLE = _member("ProcessingNumberParameterType.Double", "QgsProcessingParameterNumber.Double")
 INTEGER = _member("ProcessingNumberParameterType.Integer", "QgsProcessingParameterNumber.Integer")
 POINTS = _member("ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
 POLYGONS = _member("ProcessingSourceType.VectorPolygon", "QgsProcessing.TypeVectorPolygon")
+POINT_LAYERS = _member("LayerFilter.PointLayer", "QgsMapLayerProxyModel.PointLayer")
 ANY_GEOMETRY = _member("ProcessingSourceType.VectorAnyGeometry", "QgsProcessing.TypeVectorAnyGeometry")
 TABLES = _member("ProcessingSourceType.Vector", "QgsProcessing.TypeVector")
 RASTERS = _member("ProcessingSourceType.Raster", "QgsProcessing.TypeRaster")

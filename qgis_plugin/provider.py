@@ -1,14 +1,16 @@
-"""The plugin, and the provider that it registers."""
+"""The Processing provider."""
 
 from __future__ import annotations
 
-from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider, QgsProject
+from processing.core.ProcessingConfig import ProcessingConfig, Setting, settingsWatcher
+from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import ALGORITHMS
+from .algorithms.base import SHOW_ALL
 from .engine.interpreter import PLUGIN_FOLDER, SETTING, plugin_version
-from .results.saving import mend_source
+
+_RASTER_FORMATS = [("GTiff", "tif"), ("GTiff", "tiff"), ("netCDF", "nc")]
 
 
 class Provider(QgsProcessingProvider):
@@ -30,21 +32,31 @@ class Provider(QgsProcessingProvider):
     def load(self) -> bool:
         ProcessingConfig.settingIcons[self.name()] = self.icon()
         label = "Python that has geokrig (empty: the one from “Set up geokrig”)"
-        setting = Setting(self.name(), SETTING, label, "", valuetype=Setting.FILE)
-        ProcessingConfig.addSetting(setting)
-        setting.read()
+        for setting in (
+            Setting(self.name(), SETTING, label, "", valuetype=Setting.FILE),
+            Setting(self.name(), SHOW_ALL, "Show every parameter in every dialog", False),
+        ):
+            ProcessingConfig.addSetting(setting)
+            setting.read()
+        settingsWatcher.settingsChanged.connect(self.refreshAlgorithms)
         self.refreshAlgorithms()
         return True
 
     def unload(self) -> None:
-        ProcessingConfig.removeSetting(SETTING)
+        settingsWatcher.settingsChanged.disconnect(self.refreshAlgorithms)
+        for name in (SETTING, SHOW_ALL):
+            ProcessingConfig.removeSetting(name)
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "nc"]
+        return [extension for _, extension in _RASTER_FORMATS]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this in place of the last."""
+        return _RASTER_FORMATS
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["gpkg", "geojson", "csv"]
@@ -54,21 +66,3 @@ class Provider(QgsProcessingProvider):
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False
-
-
-class Plugin:
-    provider: Provider | None = None
-
-    def initProcessing(self) -> None:
-        if self.provider is None:
-            self.provider = Provider()
-            QgsApplication.processingRegistry().addProvider(self.provider)
-            QgsProject.instance().writeMapLayer.connect(mend_source)
-
-    initGui = initProcessing
-
-    def unload(self) -> None:
-        if self.provider is not None:
-            QgsApplication.processingRegistry().removeProvider("geokrig")
-            QgsProject.instance().writeMapLayer.disconnect(mend_source)
-            self.provider = None

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 _SECONDS_FOR_A_CALL = 900
-# No news feed, and no check for new versions: QGIS has no reason to use the network. Nor may it ask
+# No news feed, no fonts, and no check for new versions: QGIS has no reason to use the network. Nor may it ask
 # which datum transformation to use.
 _SETTINGS = """
 [core]
@@ -28,6 +28,8 @@ plugin_installer\\checkOnStart=false
 projections\\promptWhenMultipleTransformsExist=false
 [plugin-manager]
 automatically-check-for-updates=false
+[fonts]
+downloadMissingFonts=false
 [qgis]
 checkVersion=false
 [PythonPlugins]

@@ -1,7 +1,7 @@
 """What the provider adds to the bare command: `python tools/qgis_overhead.py`, in a Python that has geokrig.
 
 Each figure is the median of five runs that alternate between the two, on synthetic points in a memory layer,
-which must be exported. The provider's time includes loading and styling the four result layers.
+which must be exported. The provider's time includes loading and styling the five result layers.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 
@@ -44,6 +45,48 @@ def measure(table: str, folder: str) -> dict[str, float]:
     return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
 
 
+def measure_window(table: str) -> dict[str, float]:
+    """This runs inside QGIS too. Each time runs from the change of a control until the plots show it."""
+    from geokrig_qgis.desktop.window import ModelWindow
+    from qgis.core import QgsProject, QgsVectorLayer
+    from qgis.PyQt.QtCore import QEventLoop, QTimer
+    from qgis.utils import iface
+
+    window, gaps, loop = ModelWindow(iface), [0.0], QEventLoop()
+
+    def until(done: Callable[[], bool]) -> None:
+        while not done():
+            QTimer.singleShot(5, loop.quit)
+            gaps.append(seconds(loop.exec)[0])
+
+    def followed(change: Callable[[], object]) -> tuple[float, float]:
+        start, earlier = time.perf_counter(), window.answer
+        change()
+        until(lambda: window.answer is not earlier)
+        first = time.perf_counter() - start
+        until(lambda: not window.busy)
+        return first, time.perf_counter() - start
+
+    window.show()
+    setting = window.setting
+    setting.layer.setLayer(QgsProject.instance().addMapLayer(QgsVectorLayer(table)))
+    setting.transform.setCurrentText("Logarithm")
+    setting.field.setField("pga")
+    until(lambda: not window.busy)
+    gaps.clear()
+    numbers = [followed(setting.numbers["sill"].stepUp)[0] for _ in range(5)]
+    families = [followed(partial(setting.family.setCurrentIndex, index)) for index in range(1, 6)]
+    transforms = [followed(partial(setting.transform.setCurrentIndex, index)) for index in (2, 3, 4, 5, 1)]
+    window.close()
+    return {
+        "window: number": statistics.median(numbers),
+        "window: family": statistics.median(first for first, _ in families),
+        "window: transform": statistics.median(first for first, _ in transforms),
+        "window: full fit": statistics.median(whole for _, whole in families + transforms),
+        "longest freeze": max(gaps),
+    }
+
+
 if __name__ == "__main__":
     import geopandas
     import numpy as np
@@ -51,10 +94,12 @@ if __name__ == "__main__":
 
     count, random = int(sys.argv[1]) if len(sys.argv) > 1 else 1000, np.random.default_rng(1)
     places = geopandas.points_from_xy(*random.uniform(450_000, 550_000, (2, count)), crs=32654)
+    waves = np.sin(places.x / 9000) * np.cos(places.y / 7000)
     with tempfile.TemporaryDirectory() as scratch:
-        geopandas.GeoDataFrame({"pga": random.lognormal(0, 0.7, count)}, geometry=places).to_file(
-            f"{scratch}/p.gpkg"
-        )
+        geopandas.GeoDataFrame(
+            {"pga": np.exp(waves + random.normal(0, 0.3, count))}, geometry=places
+        ).to_file(f"{scratch}/p.gpkg")
         with Desktop(new_profile(Path(scratch)), Path(__file__).absolute()) as qgis:
-            for name, value in qgis.measure(f"{scratch}/p.gpkg", scratch).items():
+            table = f"{scratch}/p.gpkg"
+            for name, value in (qgis.measure(table, scratch) | qgis.measure_window(table)).items():
                 print(f"{name:18} {value:6.2f} s")

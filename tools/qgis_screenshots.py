@@ -25,7 +25,7 @@ def open_dialog(algorithm: str, parameters: dict[str, Any], picture: str) -> Any
     import processing
 
     dialog = processing.createAlgorithmDialog(algorithm, parameters)
-    dialog.resize(960, 800)
+    dialog.resize(960, 760)
     dialog.show()
     settle(0.5)
     dialog.grab().save(picture)
@@ -60,7 +60,7 @@ def draw(folder: str, every_dialog: bool) -> None:
             open_dialog(algorithm.id(), {}, f"{folder}/dialog-{algorithm.name()}.png").close()
 
     parameters = {"INPUT": points.id(), "VALUE": "zinc", "LIKE": flood_plain.id(), "EXCEED": "500"}
-    iface.setActiveLayer(flood_plain)  # results load above the active layer
+    points.setFieldAlias(points.fields().indexOf("zinc"), "zinc (mg/kg)")
     dialog = open_dialog("geokrig:krige", parameters, f"{folder}/qgis-dialog.png")
     dialog.runButton().click()
     while not dialog.runButton().isEnabled():
@@ -72,6 +72,28 @@ def draw(folder: str, every_dialog: bool) -> None:
     iface.messageBar().clearWidgets()
     settle(3)
     window.grab().save(f"{folder}/qgis-map.png")
+    model_window(points, "zinc", f"{folder}/qgis-window.png")
+
+
+def model_window(points: Any, field: str, picture: str) -> None:
+    from geokrig_qgis.desktop.window import ModelWindow
+    from qgis.utils import iface
+
+    window = ModelWindow(iface)
+    window.show()
+    window.setting.layer.setLayer(points)
+    window.setting.field.setField(field)
+    while window.busy:
+        settle(0.2)
+    settle(0.3)
+    window.grab().save(picture)
+    window.close()
+
+
+def shrink(picture: Path) -> None:
+    from PIL import Image
+
+    Image.open(picture).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
 
 
 if __name__ == "__main__":
@@ -84,3 +106,5 @@ if __name__ == "__main__":
         Desktop(new_profile(Path(profile)), Path(__file__).absolute()) as qgis,
     ):
         qgis.draw(destination, every_dialog=len(sys.argv) > 1)
+    for picture in destination.glob("qgis-*.png"):
+        shrink(picture)

@@ -41,7 +41,7 @@ exec unshare --mount sh -eu -c '
     rm -rf /source
     mkdir /source
     cd /checkout
-    cp -r pyproject.toml README.md LICENSE geokrig qgis_plugin tools tests data /source
+    cp -r pyproject.toml README.md LICENSE geokrig qgis_plugin tools tests data docs /source
     cd /source
     /venv/bin/pip install --quiet --editable . pytest hypothesis
     dpkg-query --show qgis

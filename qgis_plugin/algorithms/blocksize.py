@@ -10,7 +10,7 @@ from ..parameters.job import Job
 from ..parameters.kinds import Numbers
 from ..parameters.outputs import picture, table
 from ..parameters.table import parameter
-from .base import Command, on_measured_points
+from .base import USUAL, Command, on_measured_points
 
 
 class _Sizes(Numbers):
@@ -24,6 +24,8 @@ class BlockSize(Command):
     section = "Model and checks"
     title = "Choose a cell size"
     summary = "Shows how the error falls as cells grow, and finds the size that meets a tolerance."
+    plain = "INPUT VALUE COVARIATE EARTHQUAKE TOLERANCE RELATIVE SIZES PLOT OUTPUT"
+    advanced = f"EXTENT MASK AT {USUAL} CRS"
     guide = (
         "The average over a large cell is known more surely than that over a small one, but shows less "
         "detail. The <b>error variance</b> is the estimate's squared error. The <b>block variance</b> is "

@@ -10,9 +10,9 @@ from .. import enums
 from ..parameters.job import Job
 from ..parameters.layers import RESULT, SEPARATE
 from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
-from ..parameters.table import AT, BLOCKS, GRID, SUPPORT
+from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, UNIT
 from ..results.bands import copy_bands, is_geotiff
-from .base import Command, on_measured_points
+from .base import USUAL, Command, on_measured_points
 
 _FIELDS = "The features with their attributes, and a field for each layer."
 _EXTRAS = (
@@ -41,19 +41,23 @@ class _Kriging(Command):
         "&lt;0.5. Hover over a setting for its help.",
         "<b>Which result answers which question?</b>",
         "<b>Estimate:</b> what is the value here?",
-        "<b>Conditional variance:</b> how unsure is it, given what was measured? It is large where values "
-        "are high. Use it to judge risk.",
+        "<b>Probability above a threshold:</b> how likely is it that the limit is exceeded here?",
+        "<b>Standard deviation:</b> how unsure is the estimate, given what was measured? Use it to judge "
+        "risk. The <b>conditional variance</b> is its square.",
         "<b>Error variance:</b> how well do the points cover this place? It is the squared error on average "
         "over all the values that they might have measured. Use it to plan where to measure next.",
-        "<b>Probability above a threshold:</b> how likely is it that the limit is exceeded here?",
+        "For any other setting of the model or of the reading, such as bounds, codes for missing values or "
+        "3-D, run <b>Fit a model</b> and give its file as “Model: saved model”.",
     )
 
 
 class Krige(_Kriging):
     title = "Krige to a raster"
     summary = "Makes a map from measured points. Each cell holds the estimated average over the cell."
+    plain = "INPUT VALUE CELL_SIZE EXTENT COVARIATE EARTHQUAKE EXCEED OUTPUT REPORT STATE"
+    advanced = f"MASK LIKE {USUAL} LAYERS QUANTILE UNIT CRS"
     inputs = (
-        *on_measured_points(*GRID, *RESULT, SUPPORT),
+        *on_measured_points(*GRID, *RESULT, SUPPORT, UNIT),
         result(
             "OUTPUT", "Kriged map", "A GeoTIFF or NetCDF file. Each quantity loads as a layer of its own."
         ),
@@ -63,21 +67,23 @@ class Krige(_Kriging):
 
     def gather(self, job: Job) -> None:
         super().gather(job)
-        self._copies = {each.name: job.outputs[each.name] for each in SEPARATE if each.name in job.outputs}
-        if self._copies and not all(map(is_geotiff, (job.outputs["OUTPUT"], *self._copies.values()))):
+        self._copies = [each.name for each in SEPARATE if each.name in job.outputs]
+        if self._copies and not all(is_geotiff(job.outputs[name].file) for name in ("OUTPUT", *self._copies)):
             raise QgsProcessingException("For files of their own, those and the kriged map must end in .tif.")
 
     def finish(self, feedback: Any) -> dict[str, Any]:
-        for name, path in self._copies.items():
-            copy_bands(self.job.outputs["OUTPUT"], name.lower(), path)
+        for name in self._copies:
+            copy_bands(self.job.outputs["OUTPUT"].written, name.lower(), self.job.outputs[name].written)
         return {}
 
 
 class KrigePolygons(_Kriging):
     title = "Krige to polygons"
     summary = "Estimates the average over each polygon, such as a ward or a catchment, from measured points."
+    plain = "INPUT VALUE BLOCKS COVARIATE EARTHQUAKE EXCEED OUTPUT REPORT STATE JOINT_COVARIANCE"
+    advanced = f"COVARIATE_FIELDS {USUAL} LAYERS QUANTILE UNIT CRS"
     inputs = (
-        *on_measured_points(BLOCKS, *RESULT, SUPPORT),
+        *on_measured_points(BLOCKS, *RESULT, SUPPORT, UNIT),
         result("OUTPUT", "Kriged polygons", _FIELDS, enums.POLYGONS),
         *_EXTRAS,
         _JOINT,
@@ -87,8 +93,10 @@ class KrigePolygons(_Kriging):
 class KrigePoints(_Kriging):
     title = "Krige to points"
     summary = "Estimates the value at each of a layer's points, from measured points."
+    plain = KrigePolygons.plain.replace("BLOCKS", "AT")
+    advanced = KrigePolygons.advanced
     inputs = (
-        *on_measured_points(AT, *(each for each in RESULT if each.name != "ESTIMATOR")),
+        *on_measured_points(AT, *(each for each in RESULT if each.name != "ESTIMATOR"), UNIT),
         result("OUTPUT", "Kriged points", _FIELDS, enums.POINTS),
         *_EXTRAS,
         _JOINT,

@@ -7,8 +7,9 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputString
 
-from ..engine.installer import install
+from ..engine.installer import Installer
 from ..engine.interpreter import chosen_by_user
+from ..engine.proxy import proxy_variables
 from ..parameters.kinds import File
 from .base import Algorithm
 
@@ -18,9 +19,9 @@ class Setup(Algorithm):
     summary = "Installs what geokrig needs. Run it once, and again after upgrading the plugin."
     guide = (
         "Just press Run. It needs the internet, a few minutes and about 650 MB of disk.",
-        "It makes a private Python environment in the folder geokrig of your QGIS profile, and downloads "
-        "NumPy, SciPy, rasterio and other packages into it. QGIS's own Python is not changed. To undo it, "
-        "delete that folder.",
+        "It downloads NumPy, SciPy, rasterio and other packages into the folder geokrig of your QGIS "
+        "profile, and a Python too if this computer has none that will do. It uses QGIS's proxy, and does "
+        "not change QGIS's own Python. To undo it, delete that folder.",
     )
     inputs = (
         File(
@@ -31,13 +32,20 @@ class Setup(Algorithm):
             filter="Python (python*)",
         ),
     )
-    reported = ((QgsProcessingOutputString, "PYTHON", "The Python that has geokrig"),)
+    reported = (
+        (QgsProcessingOutputString, "PYTHON", "The Python that has geokrig"),
+        (QgsProcessingOutputString, "WAY", "How it was set up"),
+    )
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._proxy = proxy_variables(feedback)
+        return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         base = self.parameterAsFile(parameters, "BASE_PYTHON", context)
-        python = install(base and os.path.abspath(base), feedback)
+        python, way = Installer(feedback, self._proxy).install(base and os.path.abspath(base))
         feedback.setProgress(100)
-        feedback.pushInfo("geokrig is ready. Start with “Krige to a raster”.")
+        feedback.pushInfo(f"geokrig is ready, in {way}. Start with “Krige to a raster”.")
         if chosen := chosen_by_user():
             feedback.pushWarning(f"{chosen[0]} is used instead for as long as it is named in {chosen[1]}.")
-        return {"PYTHON": python}
+        return {"PYTHON": python.path, "WAY": way}

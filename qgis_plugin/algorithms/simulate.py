@@ -9,14 +9,15 @@ from qgis.core import QgsProcessingOutputNumber
 from .. import enums
 from ..parameters.kinds import Parameter
 from ..parameters.outputs import MAPS, result, table
-from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, parameter
-from .base import Command, on_measured_points
+from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, UNIT, parameter
+from .base import USUAL, Command, on_measured_points
 
 _DRAWS = (
     parameter("n", required=True),
     parameter("seed"),
     parameter("exceed", label="Threshold, for the summary"),
     parameter("quantile", label="Result: quantiles, for the summary"),
+    UNIT,
 )
 _AREA = table("AREA", "Area above the threshold", "A row for each realization. The log sums up its spread.")
 
@@ -54,16 +55,22 @@ class _Simulation(Command):
 class Simulate(_Simulation):
     title = "Simulate on a raster"
     summary = "Draws equally likely maps that agree with the measured points, one band each."
+    plain = "INPUT VALUE CELL_SIZE COVARIATE EARTHQUAKE REALIZATIONS EXCEED OUTPUT SUMMARY AREA"
+    advanced = f"EXTENT MASK LIKE {USUAL} SEED QUANTILE UNIT"
     inputs = (*on_measured_points(*GRID, SUPPORT, *_DRAWS), *_results("band"), _AREA)
 
 
 class SimulatePolygons(_Simulation):
     title = "Simulate on polygons"
     summary = "Draws equally likely sets of polygon averages that agree with the measured points."
+    plain = Simulate.plain.replace("CELL_SIZE", "BLOCKS")
+    advanced = f"COVARIATE_FIELDS {USUAL} SEED QUANTILE UNIT CRS"
     inputs = (*on_measured_points(BLOCKS, SUPPORT, *_DRAWS), *_results("field", enums.POLYGONS), _AREA)
 
 
 class SimulatePoints(_Simulation):
     title = "Simulate at points"
     summary = "Draws equally likely sets of values at a layer's points that agree with the measured points."
+    plain = "INPUT VALUE AT COVARIATE EARTHQUAKE REALIZATIONS EXCEED OUTPUT SUMMARY"
+    advanced = SimulatePolygons.advanced
     inputs = (*on_measured_points(AT, *_DRAWS), *_results("field", enums.POINTS))

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingOutputFile
 from .. import enums
 from ..parameters.kinds import File, Switch
 from ..parameters.outputs import MAPS, STATE_FILES, result
-from ..parameters.table import POINTS, READING, VALUE, in_sections
+from ..parameters.table import POINTS, READING, UNIT, VALUE, in_sections
 from .base import Command
 
 _INPUTS = (
@@ -19,7 +19,6 @@ _INPUTS = (
         "STATE",
         "State",
         "The file that a kriging run saved as its state. It is rewritten with the new points added.",
-        advanced=False,
         required=True,
         filter=STATE_FILES,
     ),
@@ -30,9 +29,8 @@ _INPUTS = (
         "--refit",
         "Fit the model again",
         "Fits it to all the points, old and new. Otherwise the model stays as it was.",
-        advanced=False,
     ),
-    *in_sections(*READING),
+    *in_sections(*READING, UNIT),
 )
 _SAME_FILE = "Give the earlier result's name, and the layers that show it are refreshed."
 
@@ -40,6 +38,7 @@ _SAME_FILE = "Give the earlier result's name, and the layers that show it are re
 class _Update(Command):
     command = "update"
     section = "Updating"
+    plain = "STATE INPUT VALUE REFIT OUTPUT PLOT"
     guide = (
         "First krige with “State, for adding observations later” saved to a file. Then run this whenever "
         "points arrive. The target, the layers and the model are kept.",

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingOutputNumber
 from .. import enums
 from ..parameters.outputs import report, result
 from ..parameters.table import parameter
-from .base import Command, on_measured_points
+from .base import USUAL, Command, on_measured_points
 
 _SCORES = {
     "RMSE": "Root mean square error",
@@ -27,6 +27,8 @@ class Validate(Command):
     section = "Model and checks"
     title = "Validate the model"
     summary = "Tells how far the map can be trusted, by estimating measured points that are left out."
+    plain = "INPUT VALUE COVARIATE EARTHQUAKE TEST FOLDS OUTPUT REPORT"
+    advanced = f"COVARIATE_FIELDS {USUAL} CRS"
     guide = (
         "Each point is left out in turn, unless you give test points or a number of regions.",
         "The <b>root mean square error</b> is the typical miss, in the data's units. About nine points in "

@@ -2,7 +2,7 @@
 
 from ..parameters.outputs import picture, table
 from ..parameters.table import parameter
-from .base import Command, on_measured_points
+from .base import USUAL, Command, on_measured_points
 
 
 class Variogram(Command):
@@ -10,9 +10,12 @@ class Variogram(Command):
     section = "Model and checks"
     title = "Plot the variogram"
     summary = "Shows how the values differ with distance, beside what the model expects."
+    plain = "INPUT VALUE COVARIATE EARTHQUAKE DIRECTIONS BINS MAX_DISTANCE PLOT OUTPUT"
+    advanced = f"COVARIATE_FIELDS {USUAL} COVARIANCE SILL LENGTH NUGGET CRS"
     guide = (
-        "The dots should follow the curve, above all at short distances. Where the curve starts is the "
-        "nugget, and where it levels off, points no longer tell anything about each other.",
+        "Most dots should lie in the band round the curve, above all at short distances. Where the curve "
+        "starts is the nugget, and where it levels off, points no longer tell anything about each "
+        "other.",
         "The plot opens from the Results Viewer panel.",
     )
     inputs = (

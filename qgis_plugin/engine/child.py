@@ -10,17 +10,22 @@ import subprocess  # nosec B404
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingException
 from qgis.PyQt.QtWidgets import QApplication
 
 _SECONDS_TO_UNWIND = 0.4  # by judgement: time to remove unfinished files, within the second that Cancel has
-_QGIS_VARIABLE = re.compile(r"PYTHON|__PYVENV|PROJ_(LIB|DATA)$|GDAL_(DATA|DRIVER_PATH)$|GEOTIFF_CSV$")
+# Without OSGEO4W_ROOT, OSGeo4W's Python finds its own libraries. With it, it looks for them on the PATH.
+_QGIS_VARIABLE = re.compile(
+    r"PYTHON|__PYVENV|(PROJ_(LIB|DATA)|GDAL_(DATA|DRIVER_PATH)|GEOTIFF_CSV|OSGEO4W_ROOT)$"
+)
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
-_QGIS_FOLDER = re.compile(r"qgis|osgeo4w|grass\d*[/\\]", re.IGNORECASE)
+_QGIS_FOLDER = re.compile(
+    r"qgis|osgeo4w|grass\d*[/\\]|^/app/lib(64)?/?$", re.IGNORECASE
+)  # the last is Flatpak's
 
 
 def environment() -> dict[str, str]:
@@ -32,38 +37,58 @@ def environment() -> dict[str, str]:
     return {**kept, "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"}
 
 
+def on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 def stop_if_cancelled(feedback: Any) -> None:
     # The batch dialog of QGIS 3.22 runs algorithms on the main thread, where Cancel would go unheard.
-    if threading.current_thread() is threading.main_thread() and QApplication.activeModalWidget():
+    if on_main_thread() and QApplication.activeModalWidget():
         QApplication.processEvents()
     if feedback.isCanceled():
         raise QgsProcessingException("Cancelled. No file is left half-written.")
 
 
-def run(
-    command: list[str], feedback: Any, on_line: Callable[[str], None], merged: bool = False, **variables: str
-) -> tuple[int, str]:
-    """The exit status and stdout. `on_line` gets the lines of stderr, and with `merged` those of stdout."""
-    # `python -m` imports from its working folder, so that must be an empty one.
-    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as result:
-        process = subprocess.Popen(  # nosec B603
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE if merged else result,
-            stderr=subprocess.STDOUT if merged else subprocess.PIPE,
-            cwd=empty,
-            env={**environment(), **variables},
+class Python(NamedTuple):
+    """An interpreter, and the environment variables without which it would not start or find geokrig."""
+
+    path: str
+    variables: Mapping[str, str] = {}
+
+    def with_variables(self, **more: str) -> Python:
+        return Python(self.path, {**self.variables, **more})
+
+    def start(self, arguments: list[str], empty_folder: str, **streams: Any) -> subprocess.Popen[bytes]:
+        """`python -m` imports from its working folder, so that must be an empty one."""
+        return subprocess.Popen(  # nosec B603
+            [self.path, *arguments],
+            cwd=empty_folder,
+            env={**environment(), **self.variables},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            **streams,
         )
-        try:
-            _relay(process.stdout if merged else process.stderr, feedback, on_line)
-        except BaseException:
-            _end(process)
-            raise
-        status = process.wait()
-        result.seek(0)
-        return status, result.read().decode("utf-8", "replace")
+
+    def run(
+        self, arguments: list[str], feedback: Any, on_line: Callable[[str], None], merged: bool = False
+    ) -> tuple[int, str]:
+        """The exit status and stdout. `on_line` gets the lines of stderr, and with `merged` of stdout too."""
+        with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as result:
+            process = self.start(
+                arguments,
+                empty,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE if merged else result,
+                stderr=subprocess.STDOUT if merged else subprocess.PIPE,
+            )
+            try:
+                _relay(process.stdout if merged else process.stderr, feedback, on_line)
+            except BaseException:
+                end(process)
+                raise
+            status = process.wait()
+            result.seek(0)
+            return status, result.read().decode("utf-8", "replace")
 
 
 def _relay(stream: Any, feedback: Any, on_line: Callable[[str], None]) -> None:
@@ -88,7 +113,7 @@ def _relay(stream: Any, feedback: Any, on_line: Callable[[str], None]) -> None:
             on_line(line.decode("utf-8", "replace").rstrip())
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def end(process: subprocess.Popen[bytes]) -> None:
     """Ask first. A long matrix operation does not listen, so then insist."""
     if sys.platform == "win32":
         process.kill()

@@ -14,7 +14,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingException
 
-from . import child
+from .child import Python
 
 _CHECK = """import json, os, sys
 sys.path[:] = map(os.path.abspath, sys.path)
@@ -29,26 +29,28 @@ except GeokrigError as error:
 
 
 def require_separate(
-    python: str, outputs: list[str], inputs: list[str], model: str | None, feedback: Any
+    python: Python, outputs: list[str], inputs: list[str], model: str | None, feedback: Any
 ) -> None:
     """The command checks this too, but sees neither an exported layer's own file nor the plugin's outputs."""
     log = _Log(feedback)
-    command = [python, "-c", _CHECK, os.getcwd(), json.dumps([outputs, inputs, model])]
-    status, refusal = child.run(command, feedback, log.take)
+    command = ["-c", _CHECK, os.getcwd(), json.dumps([outputs, inputs, model])]
+    status, refusal = python.run(command, feedback, log.take)
     if status or refusal:
         raise QgsProcessingException(refusal.strip() or log.failure(status))
 
 
 def run_command(
-    python: str, arguments: list[str], outputs: list[str], feedback: Any, labels: dict[str, str]
+    python: Python, arguments: list[str], outputs: list[str], feedback: Any, labels: dict[str, str]
 ) -> dict[str, Any]:
     """The command's summary. Its messages name each option by its entry in `labels`."""
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
     feedback.pushCommandInfo(quoted(["geokrig", *arguments]))
-    command = [python, "-m", "geokrig", arguments[0], "--json", "--progress=json", *arguments[1:]]
+    command = ["-m", "geokrig", arguments[0], "--json", "--progress=json", *arguments[1:]]
     log, earlier, status = _Log(feedback), _unfinished(outputs), None
     try:
-        status, summary = child.run(command, feedback, log.take, GEOKRIG_LABELS=json.dumps(labels))
+        status, summary = python.with_variables(GEOKRIG_LABELS=json.dumps(labels)).run(
+            command, feedback, log.take
+        )
     finally:
         if status not in (0, 2):  # killed, it could not tidy up
             for path in _unfinished(outputs) - earlier:
@@ -56,7 +58,7 @@ def run_command(
                     path.unlink()
     if status:
         raise QgsProcessingException(log.failure(status))
-    return json.loads(summary)
+    return {**json.loads(summary), "warnings": log.warnings}
 
 
 def _unfinished(outputs: Iterable[str]) -> set[Path]:
@@ -73,6 +75,7 @@ def _unfinished(outputs: Iterable[str]) -> set[Path]:
 class _Log:
     def __init__(self, feedback: Any) -> None:
         self.feedback = feedback
+        self.warnings: list[str] = []
         self.stage = self.error = self.last_stray = ""
 
     def take(self, line: str) -> None:
@@ -91,6 +94,7 @@ class _Log:
         elif kind == "error":
             self.error = event["message"]
         elif kind == "warning":
+            self.warnings.append(event["message"])
             self.feedback.pushWarning(event["message"])
         else:
             for paragraph in event["message"].split("\n\n"):

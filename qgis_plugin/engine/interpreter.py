@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import configparser
+import json
 import os
 import shutil
 from pathlib import Path
@@ -11,16 +12,17 @@ from typing import Any
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import QgsApplication, QgsProcessingException
 
-from . import child
+from .child import Python
 
 SETTING = "GEOKRIG_PYTHON"
 PLUGIN_FOLDER = Path(__file__).resolve().parent.parent
 _SET_UP = "Run “Set up geokrig”, under geokrig in the Processing Toolbox (its id is geokrig:setup)"
-_checked: set[str] = set()
+_RECORD = "engine.json"
+_checked: list[Python] = []
 
 
 def plugin_version() -> str:
-    metadata = configparser.ConfigParser()
+    metadata = configparser.ConfigParser(interpolation=None)
     metadata.read(PLUGIN_FOLDER / "metadata.txt", encoding="utf-8")
     return metadata["general"]["version"]
 
@@ -29,8 +31,37 @@ def private_folder() -> Path:
     return Path(QgsApplication.qgisSettingsDirPath()).absolute() / "geokrig"
 
 
-def private_python() -> str:
-    return str(private_folder() / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+def library_source() -> Path:
+    """In the zip it lies inside the plugin, and in a checkout beside it."""
+    for folder in (PLUGIN_FOLDER / "library", PLUGIN_FOLDER.parent):
+        if (folder / "pyproject.toml").is_file() and (folder / "geokrig").is_dir():
+            return folder
+    raise QgsProcessingException("This copy of the plugin lacks the library. Install it from its zip file.")
+
+
+def record_set_up(python: Python) -> Path:
+    path = private_folder() / _RECORD
+    path.write_text(json.dumps({**python._asdict(), "version": plugin_version()}), encoding="utf-8")
+    return path
+
+
+def _record() -> dict[str, Any]:
+    try:
+        return json.loads((private_folder() / _RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+
+
+def private_python() -> Python | None:
+    return Python(record["path"], record["variables"]) if (record := _record()) else None
+
+
+def needs_set_up() -> bool:
+    """Quick, as it starts no Python."""
+    record = _record()
+    return not (
+        chosen_by_user() or (record.get("version") == plugin_version() and os.path.exists(record["path"]))
+    )
 
 
 def chosen_by_user() -> tuple[str, str] | None:
@@ -42,30 +73,30 @@ def chosen_by_user() -> tuple[str, str] | None:
     return None
 
 
-def ready_python(feedback: Any) -> str:
-    named, origin = chosen_by_user() or (private_python(), "")
-    # Not resolved: a virtual environment's Python is a link that must be run under its own name.
-    python = os.path.abspath(shutil.which(named) or named)
-    if python in _checked and os.path.exists(python):
+def ready_python(feedback: Any) -> Python:
+    python, chosen = private_python(), chosen_by_user()
+    if chosen:  # not resolved: a virtual environment's Python is a link that must be run under its own name
+        python = Python(os.path.abspath(shutil.which(chosen[0]) or chosen[0]))
+    if python and python in _checked and os.path.exists(python.path):
         return python
-    found, wanted = engine_version(python, feedback), plugin_version()
-    if found == wanted:
-        _checked.add(python)
+    found, wanted = python and engine_version(python, feedback), plugin_version()
+    if python and found == wanted:
+        _checked.append(python)
         return python
-    if origin:
+    if chosen:
         fault = f"has geokrig {found}, and this plugin needs {wanted}" if found else "cannot run geokrig"
         raise QgsProcessingException(
-            f"The Python {named}, named in {origin}, {fault}. Name another, or clear that. {_SET_UP} to get "
-            "one that needs no naming."
+            f"The Python {chosen[0]}, named in {chosen[1]}, {fault}. Name another, or clear that. {_SET_UP} "
+            "to get one that needs no naming."
         )
     if found:
         raise QgsProcessingException(f"geokrig {found} is set up, and this plugin needs {wanted}. {_SET_UP}.")
     raise QgsProcessingException(f"geokrig is not set up yet. {_SET_UP} once, then run this again.")
 
 
-def engine_version(python: str, feedback: Any) -> str | None:
+def engine_version(python: Python, feedback: Any) -> str | None:
     try:
-        status, said = child.run([python, "-m", "geokrig", "--version"], feedback, feedback.pushDebugInfo)
+        status, said = python.run(["-m", "geokrig", "--version"], feedback, feedback.pushDebugInfo)
     except OSError:
         return None
     return said.split()[-1] if status == 0 and said.startswith("geokrig ") else None

@@ -7,12 +7,26 @@ import re
 import tempfile
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qgis import core
 
 if TYPE_CHECKING:
     from .kinds import Parameter
+
+
+class Destination(NamedTuple):
+    """What QGIS calls an output, the file that it ends in, and the one that the command writes."""
+
+    given: str
+    file: str
+    written: str
+    table: str = ""
+
+    @property
+    def waits(self) -> bool:
+        """Until the layers that show the earlier file have let go of it."""
+        return self.written != self.file and not self.table
 
 
 class Job:
@@ -21,10 +35,14 @@ class Job:
         self.algorithm, self.parameters, self.context = weakref.proxy(algorithm), parameters, context
         self.options: list[str] = []
         self.positional: list[str] = []
-        self.exports: list[Callable[[Any], None]] = []
+        self.exports: list[Callable[[Any], object]] = []
         self.sources: list[str] = []
         self.model: str | None = None
-        self.outputs: dict[str, str] = {}
+        self.outputs: dict[str, Destination] = {}
+        self.tables_read: list[tuple[str, str]] = []
+        self.points: core.QgsVectorLayer | None = None
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.points_crs = core.QgsCoordinateReferenceSystem()
         self.points_have_geometry = False
         self._givers: dict[str, str] = {}
@@ -45,18 +63,19 @@ class Job:
     def give(self, giver: Parameter, *values: str, flag: str = "") -> None:
         """Joined by "=", a value such as --help stays a value. `flag` replaces the giver's own."""
         flag, label = flag or giver.flag, giver.label
-        if self._givers.setdefault(flag, label) != label:
+        if self._givers.setdefault(flag, label) != label and not giver.adds:
             raise core.QgsProcessingException(f"Give “{self._givers[flag]}” or “{label}”, not both.")
         if not flag.startswith("-"):
             self.positional += values
         else:
             self.options += [f"{flag}={values[0]}"] if len(values) == 1 else [flag, *values]
 
-    def scratch_file(self, name: str, suffix: str) -> str:
-        """Named after the layer, because messages name the file. QGIS deletes it on closing."""
-        folder = tempfile.mkdtemp(dir=core.QgsProcessingUtils.tempFolder())
-        return os.path.join(folder, (re.sub(r"\W+", "_", name)[:50].strip("_") or "layer") + suffix)
-
     @property
     def arguments(self) -> list[str]:
         return [*self.options, "--", *self.positional]
+
+
+def scratch_file(name: str, suffix: str) -> str:
+    """Named after the layer, because messages name the file. QGIS deletes it on closing."""
+    folder = tempfile.mkdtemp(dir=core.QgsProcessingUtils.tempFolder())
+    return os.path.join(folder, (re.sub(r"\W+", "_", name)[:50].strip("_") or "layer") + suffix)

@@ -21,23 +21,22 @@ class Parameter:
     flag: str
     label: str
     help: str
-    advanced: bool = True
     required: bool = False
+    adds: bool = False
+    """Whether other parameters may give the same flag too."""
 
     qgis_type = core.QgsProcessingParameterString
 
     def definition(self) -> Any:
         definition = self._define()
         definition.setHelp(self.help)
-        if self.advanced:
-            definition.setFlags(definition.flags() | enums.ADVANCED)
         return definition
 
     def _define(self) -> Any:
         return self.qgis_type(self.name, self.label, optional=not self.required)
 
     def add_to(self, job: Job) -> None:
-        if text := job.read("String", self.name).strip():
+        if self.flag and (text := job.read("String", self.name).strip()):
             job.give(self, text)
 
 

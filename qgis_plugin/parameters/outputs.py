@@ -9,7 +9,9 @@ from typing import Any
 from qgis import core
 
 from .. import enums
-from .job import Job
+from ..results.geopackage import first_table, named_table
+from ..results.open_files import is_same, place_to_write
+from .job import Destination, Job, scratch_file
 from .kinds import Parameter
 
 
@@ -17,7 +19,6 @@ from .kinds import Parameter
 class Output(Parameter):
     """A file. With no `flag`, the plugin writes it and not the command."""
 
-    advanced: bool = False
     filter: str = ""
     by_default: bool = False
 
@@ -37,9 +38,12 @@ class Output(Parameter):
     def add_to(self, job: Job) -> None:
         path = self._path(job) if self.required or job.has(self.name) else ""
         if path:
-            job.outputs[self.name] = path
+            job.outputs[self.name] = destination = self._destination(job, path)
             if self.flag:
-                job.give(self, os.path.abspath(path))
+                job.give(self, os.path.abspath(destination.written))
+
+    def _destination(self, job: Job, path: str) -> Destination:
+        return Destination(path, path, place_to_write(job.context.project(), path))
 
 
 class RasterOutput(Output):
@@ -68,6 +72,17 @@ class VectorOutput(RasterOutput):
 
     def _holds(self) -> list[object]:
         return [self.geometry]
+
+    def _destination(self, job: Job, path: str) -> Destination:
+        if not (named := named_table(path)):
+            return super()._destination(job, path)
+        file, table = named
+        for read, name in job.tables_read:
+            if read and is_same(read, file) and (name or first_table(file)).casefold() == table.casefold():
+                raise core.QgsProcessingException(
+                    f"The table {table} is an input of this run, and would be lost. Use a new name."
+                )
+        return Destination(path, file, scratch_file(table, ".gpkg"), table)
 
 
 def result(name: str, label: str, help: str, geometry: Any = None, **more: Any) -> RasterOutput:

@@ -9,7 +9,7 @@ from typing import Any
 from qgis import core
 
 from .. import enums
-from .exporting import feature_file, file_of, is_as_saved, is_table_file, layer_of, raster_file
+from .exporting import feature_file, file_of, is_as_saved, is_table_file, layer_of, note_as_read, raster_file
 from .job import Job
 from .kinds import Parameter
 
@@ -37,8 +37,7 @@ class Features(Parameter):
         if source is None or layer is None:
             raise core.QgsProcessingException(job.algorithm.invalidSourceError(job.parameters, self.name))
         path, name = file_of(layer)
-        joined = filter(None, (join.joinLayer() for join in layer.vectorJoins()))
-        job.sources += [path, *(file_of(table)[0] for table in joined)]
+        note_as_read(job, layer)
         if whole and is_as_saved(layer, observed):
             job.give(self, os.path.abspath(path))
             if name:
@@ -46,6 +45,7 @@ class Features(Parameter):
         else:
             job.give(self, feature_file(job, source))
         if observed:
+            job.points = layer
             job.points_crs, job.points_have_geometry = layer.crs(), layer.isSpatial()
 
 
@@ -75,7 +75,7 @@ class Crs(Parameter):
     def add_to(self, job: Job) -> None:
         crs = job.read("Crs", self.name)
         if crs.isValid():
-            job.give(self, _spelled(crs))
+            job.give(self, spelled(crs))
 
 
 class Extent(Parameter):
@@ -99,7 +99,7 @@ class Extent(Parameter):
                     f"“{self.label}” needs the CRS of the table. Give it under Advanced Parameters."
                 )
             if own.isValid():
-                job.give(self, _spelled(own), flag="--grid-crs")
+                job.give(self, spelled(own), flag="--grid-crs")
         corners = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
         job.give(self, *map(repr, corners))
 
@@ -110,5 +110,5 @@ class Extent(Parameter):
         return bare_text or type(value) is core.QgsRectangle
 
 
-def _spelled(crs: core.QgsCoordinateReferenceSystem) -> str:
+def spelled(crs: core.QgsCoordinateReferenceSystem) -> str:
     return crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(enums.WKT2)

@@ -5,14 +5,18 @@ from __future__ import annotations
 import runpy
 from typing import Any
 
-from ..engine.installer import library_source
+from ..engine.interpreter import library_source
+from .covariates import SOURCES
 from .kinds import Choice, Field, File, Number, Numbers, Parameter, Switch, Text, Transform
 from .spatial import Crs, Extent, Features, Raster, Rasters
 
 _TABLE = runpy.run_path(str(library_source() / "geokrig" / "options.py"))
+OPTIONS = _TABLE["OPTIONS"]
 _KINDS = {"COLUMN": Field, "CRS": Crs, "POINTS": Features, "XMIN YMIN XMAX YMAX": Extent, "RASTER": Raster}
 _SECTIONS = [
     "Result",
+    "Covariates",
+    "Earthquake",
     "Model",
     "Known mean",
     "Known median",
@@ -24,10 +28,9 @@ _SECTIONS = [
 
 
 def parameter(key: str, kind: Any = None, **changes: Any) -> Parameter:
-    """One whose label starts with the name of a section is advanced."""
-    option, flag = _TABLE["OPTIONS"][key], _TABLE["flag"](key)
+    option, flag = OPTIONS[key], _TABLE["flag"](key)
     count, label = len(option.takes.split()), changes.pop("label", option.label)
-    settings = {"name": flag[2:].replace("-", "_").upper(), "help": option.help}
+    settings = {"name": flag[2:].replace("-", "_").upper(), "help": option.help, "adds": option.repeatable}
     if kind is None:
         kind = _KINDS.get(option.takes, Switch if option.kind is bool else Text)
         if option.choices:
@@ -43,12 +46,12 @@ def parameter(key: str, kind: Any = None, **changes: Any) -> Parameter:
         elif kind is Text and option.kind in (int, float):
             kind = Number
             settings.update(least=option.least, default=option.default, whole=option.kind is int)
-    return kind(flag=flag, label=label, advanced=_section(label) in _SECTIONS, **{**settings, **changes})
+    return kind(flag=flag, label=label, **{**settings, **changes})
 
 
 def _choices(key: str) -> dict[str, str]:
     """The entry "" passes nothing. It comes first, unless the default has changed since it was released."""
-    option = _TABLE["OPTIONS"][key]
+    option = OPTIONS[key]
     choices = {"" if word == option.default else word: words for word, words in option.choices.items()}
     return choices if key == "transform" else {"": "Automatic", **choices}
 
@@ -85,10 +88,15 @@ POINTS = Features(
     "POINTS",
     "Measured points",
     "A point layer, or a table with columns of coordinates. A filter or a selection on it is respected.",
-    advanced=False,
     required=True,
 )
 VALUE = parameter("value", required=True, replaced_by="VALUE_COLUMN")
+UNIT = Text(
+    "UNIT",
+    "",
+    "Result: unit for the legends",
+    "Such as mg/kg. By default any that the field's name or alias gives in brackets. It converts nothing.",
+)
 OBSERVATIONS = [POINTS, VALUE]
 BLOCKS, AT = parameter("blocks", required=True), parameter("at", required=True)
 _SCALE = "on the transformed scale: for lognormal values, 0.1 is about 10%"
@@ -145,6 +153,20 @@ _SPELT_OUT = {
         )
     ],
 }
+_SPELT_OUT |= {
+    key: [parameter(key, kind, name=name, label=label, help=help) for kind, name, label, help in rows]
+    for key, rows in SOURCES.items()
+}
+_SPELT_OUT["covariance"] = [
+    parameter("covariance"),
+    parameter(
+        "covariance",
+        Text,
+        name="COVARIANCE_SUM",
+        label="Model: any other sum of families",
+        help="Such as spherical+gaussian, in place of the covariance family. Each has its own scale.",
+    ),
+]
 _VALUE_COLUMN = Text(
     "VALUE_COLUMN",
     "--value",
@@ -159,11 +181,13 @@ def group(name: str) -> list[Parameter]:
 
 
 def in_sections(*parameters: Parameter) -> tuple[Parameter, ...]:
-    """The plain ones as they come, then the advanced ones by section."""
+    """As they come, then those whose label starts with the name of a section."""
 
     def place(each: Parameter) -> tuple[int, bool]:
-        section = _SECTIONS.index(_section(each.label)) if each.advanced else -1
-        return section, each.flag != "--z"  # what switches 3-D on leads its section
+        section = _section(each.label)
+        return _SECTIONS.index(
+            section
+        ) if section in _SECTIONS else -1, each.flag != "--z"  # what switches 3-D on leads its section
 
     return tuple(sorted(parameters, key=place))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from osgeo import gdal
@@ -41,12 +42,17 @@ def copy_bands(source: str, prefix: str, destination: str) -> None:
         if not copied or gdal.GetLastErrorType() >= gdal.CE_Failure:
             raise OSError(gdal.GetLastErrorMsg())
         os.replace(unfinished, destination)
-        for ending in (".aux.xml", ".ovr", ".msk"):  # the earlier file's statistics, overviews and mask
-            Path(destination + ending).unlink(missing_ok=True)
-        if os.path.exists(f"{unfinished}.aux.xml"):  # a CRS that a GeoTIFF cannot hold
-            os.replace(f"{unfinished}.aux.xml", f"{destination}.aux.xml")
+        renew_side_files(str(unfinished), destination)
     except (OSError, RuntimeError) as error:
         unfinished.unlink(missing_ok=True)
         raise QgsProcessingException(
             f"{destination} cannot be written ({error}). Check the folder and its free space."
         ) from None
+
+
+def renew_side_files(earlier_name: str, path: str) -> None:
+    for ending in (".aux.xml", ".ovr", ".msk"):  # the earlier file's statistics, overviews and mask
+        with suppress(OSError):
+            os.unlink(path + ending)
+    if os.path.exists(f"{earlier_name}.aux.xml"):  # a CRS that a GeoTIFF cannot hold
+        os.replace(f"{earlier_name}.aux.xml", f"{path}.aux.xml")

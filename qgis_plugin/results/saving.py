@@ -10,12 +10,12 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsReadWriteContext
 
-from .loading import FILE
+from .loading import QUANTITY
 
 
 def mend_source(layer: Any, element: Any, document: Any) -> None:
     """For the project's `writeMapLayer` signal."""
-    if layer.customProperty(FILE):
+    if layer.customProperty(QUANTITY):
         context = QgsReadWriteContext()
         context.setPathResolver(QgsProject.instance().pathResolver())
         source = element.firstChildElement("datasource")

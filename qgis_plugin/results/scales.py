@@ -26,7 +26,7 @@ class Scale(NamedTuple):
 
 def scale_for(quantity: str, values: list[float]) -> Scale:
     """Logarithmic for positive, skewed values, so that a few peaks do not take all the colours."""
-    if quantity.startswith("exceedance"):
+    if quantity.startswith(("exceedance", "probability")):
         return _scale([0, 0.2, 0.4, 0.6, 0.8, 1], _PROBABILITY)
     if quantity == "standardised":
         return _scale([-4, -3, -2, -1, 1, 2, 3, 4], _SIGNED)
@@ -38,8 +38,23 @@ def scale_for(quantity: str, values: list[float]) -> Scale:
     return _scale(_linear(low, high), colours)
 
 
+def round_values(low: float, high: float, logarithmic: bool) -> list[float]:
+    return _logarithmic(low, high) if logarithmic else _linear(low, high)
+
+
 def label(value: float) -> str:
     return f"{value:.12g}"
+
+
+def with_unit(value: float, quantity: str, unit: str) -> str:
+    """`unit` is that of the measured values."""
+    if quantity.startswith(("exceedance", "probability")):
+        return f"{label(100 * value)}%"
+    if not unit or quantity.startswith(("log_", "standardised")):
+        return label(value)
+    if quantity.endswith("variance"):
+        unit = f"{unit}²" if unit.isalpha() else f"({unit})²"
+    return f"{label(value)} {'per ' * quantity.startswith('density')}{unit}"
 
 
 def _scale(stops: list[float], colours: tuple[str, ...], logarithmic: bool = False) -> Scale:

@@ -3,22 +3,52 @@
 from __future__ import annotations
 
 import math
+import re
+from array import array
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
+from osgeo import gdal
 from qgis import core
+from qgis.PyQt.QtXml import QDomDocument
 
-from .scales import label, scale_for
+from .bands import band_names, quantity_of
+from .scales import scale_for, with_unit
 
 _SAMPLES_ACROSS = 120  # by judgement: enough for the quantiles of a legend, and quick to read in Python
 
 
-def style_band(layer: core.QgsRasterLayer, band: int, quantity: str) -> None:
-    provider = layer.dataProvider()
-    width, height = min(layer.width(), _SAMPLES_ACROSS), min(layer.height(), _SAMPLES_ACROSS)
-    block = provider.block(band, layer.extent(), width, height)
-    values = list(filter(math.isfinite, map(block.value, range(width * height))))  # nodata is NaN
+def style_band(layer: core.QgsRasterLayer, quantity: str, unit: str) -> None:
+    layer.setRenderer(_band_renderer(layer.dataProvider(), layer.source(), quantity, unit))
+
+
+def write_default_style(path: str, data: str, unit: str) -> None:
+    """Or QGIS would take a GeoTIFF's first three bands for red, green and blue. A user's own style is kept.
+
+    `data` is where the file is meanwhile.
+    """
+    style, names = Path(path).with_suffix(".qml"), band_names(data)
+    with suppress(OSError):  # the map is whole without it
+        if style.exists() and b' writtenBy="geokrig"' not in style.read_bytes():
+            return
+        document = QDomDocument()
+        root, pipe = document.createElement("qgis"), document.createElement("pipe")
+        root.setAttribute("version", core.Qgis.version())
+        root.setAttribute("writtenBy", "geokrig")
+        document.appendChild(root).appendChild(pipe)
+        _band_renderer(None, data, quantity_of(names[0]), unit).writeXml(document, pipe)
+        style.write_text(document.toString(), encoding="utf-8")
+
+
+def _band_renderer(provider: Any, source: str, quantity: str, unit: str) -> Any:
+    dataset = gdal.Open(source)
+    width, height = (min(side, _SAMPLES_ACROSS) for side in (dataset.RasterXSize, dataset.RasterYSize))
+    sample = dataset.GetRasterBand(1).ReadRaster(buf_xsize=width, buf_ysize=height, buf_type=gdal.GDT_Float64)
+    values = list(filter(math.isfinite, array("d", sample)))  # nodata is NaN
     stops, positions, ramp = scale_for(quantity, values)
 
-    labels = list(map(label, stops))
+    labels = [with_unit(stop, quantity, unit) for stop in stops]
     if values and min(values) < stops[0]:
         labels[0] += " or less"
     if values and max(values) > stops[-1]:
@@ -32,16 +62,38 @@ def style_band(layer: core.QgsRasterLayer, band: int, quantity: str) -> None:
     colours.setLegendSettings(legend)
     shader = core.QgsRasterShader(stops[0], stops[-1])
     shader.setRasterShaderFunction(colours)
-    renderer = core.QgsSingleBandPseudoColorRenderer(provider, band, shader)
+    renderer = core.QgsSingleBandPseudoColorRenderer(provider, 1, shader)
     renderer.setClassificationMin(stops[0])
     renderer.setClassificationMax(stops[-1])
-    layer.setRenderer(renderer)
+    return renderer
 
 
-def style_field(layer: core.QgsVectorLayer, field: str) -> None:
+def _values(layer: core.QgsVectorLayer, field: str) -> list[float]:
     request = core.QgsFeatureRequest().setSubsetOfAttributes([field], layer.fields())
     # NULL is a QVariant in Qt 5 and None in Qt 6.
-    values = [row[field] for row in layer.getFeatures(request) if isinstance(row[field], (int, float))]
+    return [row[field] for row in layer.getFeatures(request) if isinstance(row[field], (int, float))]
+
+
+def take_every_feature(layer: core.QgsVectorLayer) -> None:
+    """Classes that are kept from an earlier result widen, since a feature in no class is not drawn."""
+    renderer = layer.renderer()
+    if not isinstance(renderer, core.QgsGraduatedSymbolRenderer):
+        return
+    field, classes = renderer.classAttribute(), renderer.ranges()
+    if not (classes and field in layer.fields().names() and (values := _values(layer, field))):
+        return
+    if min(values) < classes[0].lowerValue():
+        renderer.updateRangeLowerValue(0, min(values))
+        renderer.updateRangeLabel(0, re.sub(r"^\S+ to ", "up to ", classes[0].label()))
+    if max(values) > classes[-1].upperValue():
+        renderer.updateRangeUpperValue(len(classes) - 1, max(values))
+        renderer.updateRangeLabel(
+            len(classes) - 1, re.sub(r"^(\S+) to \S+", r"above \1", classes[-1].label())
+        )
+
+
+def style_field(layer: core.QgsVectorLayer, field: str, unit: str) -> None:
+    values = _values(layer, field)
     stops, _, ramp = scale_for(field, values)
     # The outer classes widen to take every feature, since one in no class is not drawn.
     edges = [min([stops[0], *values]), *stops[1:-1], max([stops[-1], *values])]
@@ -50,11 +102,11 @@ def style_field(layer: core.QgsVectorLayer, field: str) -> None:
         symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
         symbol.setColor(ramp.color(index / last if last else 0.5))
         low, high = stops[index : index + 2]
-        text = f"{label(low)} to {label(high)}"
+        text = f"{with_unit(low, field, '')} to {with_unit(high, field, unit)}"
         if edges[index] < low:
-            text = f"up to {label(high)}"
+            text = f"up to {with_unit(high, field, unit)}"
         elif edges[index + 1] > high:
-            text = f"above {label(low)}"
+            text = f"above {with_unit(low, field, unit)}"
         classes.append(core.QgsRendererRange(edges[index], edges[index + 1], symbol, text))
     renderer = core.QgsGraduatedSymbolRenderer(field, classes)
     renderer.setSourceColorRamp(ramp.clone())

@@ -33,3 +33,9 @@ def assert_same_features(path, expected):
             np.testing.assert_allclose(got[name], expected[name], rtol=1e-6, atol=1e-12)
         else:
             assert got[name].fillna("").tolist() == expected[name].fillna("").tolist()
+
+
+def greatest(features):
+    """Of each layer that QGIS shows for kriged features."""
+    most = features.drop(columns=["site", "name", "geometry"], errors="ignore").max().to_dict()
+    return most | {"conditional_sd": most["conditional_variance"] ** 0.5}

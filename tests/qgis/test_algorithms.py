@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import rasterio
 from examples import DATA, meuse, synthetic, write_raster
-from qgis_checks import GIVEN, KEYWORDS, assert_same_features, assert_same_raster
+from qgis_checks import GIVEN, KEYWORDS, assert_same_features, assert_same_raster, greatest
 
 import geokrig as gk
 
@@ -63,11 +63,11 @@ def test_mean_and_sd_rasters_with_what_qgis_assigns_them(qgis, points, tmp_path)
     mean = write_raster(tmp_path / "mean.tif", means, transform, "EPSG:28992", nodata=7)
     layer = qgis.add_raster(write_raster(tmp_path / "bare.tif", means, transform), "EPSG:28992", nodata=7)
     given, output = {**GIVEN, "SILL": None, "MEAN_RASTER": layer, "SD": sd}, tmp_path / "zinc.tif"
-    done = qgis.run("krige", INPUT=points, **given, CELL_SIZE=250, OUTPUT=output)
+    done = qgis.run("krige", INPUT=points, **given, CELL_SIZE=250, OUTPUT=output, STATE=tmp_path / "a.state")
     assert_same_raster(
         output, gk.krige(meuse(), **{**KEYWORDS, "sill": None}, mean=mean, sd=sd, cell_size=250)
     )
-    assert "assigned.tif is a copy" in done["warnings"]
+    assert "assigned is read from a copy" in done["warnings"]
 
 
 def test_three_dimensions(qgis, tmp_path):
@@ -79,12 +79,16 @@ def test_three_dimensions(qgis, tmp_path):
     qgis.run("krige", load=True, INPUT=layer, **GIVEN, **voxels, CELL_SIZE=40, OUTPUT=output)
     keywords = {"vertical_length": 90, "z_extent": (-20, 80), "cell_height": 50, "cell_size": 40}
     assert_same_raster(output, gk.krige(made, **KEYWORDS, **keywords))
-    bands = {each["name"]: each["band"] for each in qgis.layers() if "band" in each}
-    assert bands == {
-        "zinc: estimate at z = 5": 1,
-        "zinc: error variance at z = 5": 3,
-        "zinc: conditional variance at z = 5": 5,
-    }
+    with rasterio.open(output) as written:
+        estimate, _, error, _, variance, _ = written.read().max(axis=(1, 2)).tolist()
+    assert {each["name"]: each["most"] for each in qgis.layers() if "band" in each} == pytest.approx(
+        {
+            "zinc: estimate at z = 5": estimate,
+            "zinc: standard deviation at z = 5": variance**0.5,
+            "zinc: error variance at z = 5": error,
+            "zinc: conditional variance at z = 5": variance,
+        }
+    )
 
 
 def test_polygons(qgis, points, field, wards, tmp_path):
@@ -152,16 +156,17 @@ def test_update_refreshes_the_map_on_screen(qgis, points, field, tmp_path):
     qgis.select(points, "zinc < 600")
     start = {**GIVEN, "LIKE": DISTANCE, "STATE": state}
     qgis.run("krige", load=True, selected=True, INPUT=points, **start, OUTPUT=output)
+    qgis.personalise(qgis.layers()[1]["id"], "my map", 0.4)
     before = qgis.layers()
     done = qgis.run("update", load=True, STATE=state, INPUT=points, OUTPUT=output)
     assert f"Adding {(meuse().values >= 600).sum()} observations" in done["notes"]
     expected = field.predict(gk.Grid.like(DISTANCE))
     assert_same_raster(output, expected)
     after = qgis.layers()
-    assert [(each["name"], each["visible"]) for each in after] == [(e["name"], e["visible"]) for e in before]
-    for each in after:
-        if "band" in each:
-            assert each["most"] == pytest.approx(float(expected.to_dataarray()[each["band"] - 1].max()))
+    assert [each | {"most": 0} for each in after] == [each | {"most": 0} for each in before]
+    assert qgis.looks(after[1]["id"])["opacity"] == 0.4
+    estimate, error, variance = (float(layer.max()) for layer in expected.values())
+    assert [each["most"] for each in after[1:]] == pytest.approx([estimate, variance**0.5, error, variance])
 
 
 def test_update_features(qgis, points, field, sites, tmp_path):
@@ -170,11 +175,14 @@ def test_update_features(qgis, points, field, sites, tmp_path):
     qgis.run(
         "krigepoints", load=True, selected=True, INPUT=points, **GIVEN, AT=sites, STATE=state, OUTPUT=output
     )
+    qgis.set_filter(qgis.layers()[0]["id"], "site <> 'nowhere'")
     qgis.run("updatefeatures", load=True, STATE=state, INPUT=points, OUTPUT=output)
     expected = field.predict(geopandas.read_file(sites))
     assert_same_features(output, expected)
     shown = {each["field"]: each["most"] for each in qgis.layers() if "field" in each}
-    assert shown == pytest.approx(expected.drop(columns=["site", "geometry"]).max().to_dict())
+    assert shown == pytest.approx(greatest(expected))
+    assert "nowhere" in qgis.source_of(qgis.layers()[0]["id"])
+    assert all(each["stops"][-1] >= each["most"] for each in qgis.layers() if "field" in each)
 
 
 def test_validate_shows_its_report_and_residuals(qgis, points, field):

@@ -42,7 +42,7 @@ def test_options_and_parameters_match(catalogue, command):
 
 @pytest.mark.parametrize("command", geokrig.commands)
 def test_choices_match(catalogue, command):
-    offered = {parameter["flag"]: parameter["choices"] for parameter in parameters_of(catalogue, command)}
+    offered = {each["flag"]: each["choices"] for each in parameters_of(catalogue, command) if each["choices"]}
     for option in geokrig.commands[command].params:
         if isinstance(option.type, click.Choice) and option.opts[-1] not in EXEMPT:
             assert set(offered[option.opts[-1]]) - {""} == set(option.type.choices) - DEFAULTS
@@ -54,8 +54,25 @@ def test_everything_has_help(catalogue):
         assert all(parameter["help"].endswith(".") for parameter in algorithm["parameters"].values()), name
 
 
-def test_krige_shows_little_and_needs_less(catalogue):
+def test_krige_needs_little(catalogue):
     parameters = catalogue["krige"]["parameters"]
     assert [name for name, each in parameters.items() if each["needed"]] == ["INPUT", "VALUE", "OUTPUT"]
-    plain = [name for name, each in parameters.items() if not each["advanced"]]
-    assert plain[:8] == ["INPUT", "VALUE", "CELL_SIZE", "EXTENT", "LIKE", "MASK", "EXCEED", "OUTPUT"]
+
+
+def test_no_dialog_shows_much(catalogue):
+    for name, algorithm in catalogue.items():
+        shown = {key: each for key, each in algorithm["parameters"].items() if not each["hidden"]}
+        assert sum(each["output"] or not each["advanced"] for each in shown.values()) <= 10, name
+        assert len(shown) <= 24 or name == "fit", name
+        assert all(key in shown for key, each in algorithm["parameters"].items() if each["needed"]), name
+        if "MODEL" in algorithm["parameters"]:
+            assert {"MODEL", "COVARIATE", "EARTHQUAKE"} <= shown.keys(), name
+    assert not any(each["hidden"] for each in catalogue["fit"]["parameters"].values())
+
+
+def test_a_setting_shows_every_parameter(desktop):
+    desktop.set_show_all(True)
+    try:
+        assert not any(each["hidden"] for each in desktop.catalogue()["krige"]["parameters"].values())
+    finally:
+        desktop.set_show_all(False)

@@ -15,9 +15,13 @@ import geokrig as gk
 
 
 def test_the_zip_holds_source_only_under_one_folder(tmp_path):
-    said = subprocess.check_output([sys.executable, ROOT / "tools/build_plugin.py", tmp_path], text=True)
+    said = subprocess.check_output(
+        [sys.executable, ROOT / "tools/build_plugin.py", tmp_path, "--tracker=https://example.org/a%20b"],
+        text=True,
+    )
     with zipfile.ZipFile(said.strip()) as archive:
         names = [PurePosixPath(name) for name in archive.namelist()]
+        assert b"\ntracker=https://example.org/a%20b\n" in archive.read("geokrig_qgis/metadata.txt")
         assert all(b"\0" not in archive.read(str(name)) for name in names)
     assert {name.parts[0] for name in names} == {"geokrig_qgis"}
     assert {"LICENSE", "metadata.txt", "__init__.py"} <= {name.name for name in names if len(name.parts) == 2}
@@ -41,9 +45,11 @@ def test_install_set_up_and_krige_in_a_fresh_profile(tmp_path):
         with pytest.raises(QgisError, match=r"No usable Python .* python3-venv"):
             qgis.run("setup", BASE_PYTHON=DATA / "meuse.csv")
 
-        done = qgis.run_in_dialog("setup")
-        assert "geokrig is ready" in done["log"]
-        assert Path(done["PYTHON"]).is_relative_to(profile)
+        assert "geokrig is ready, in a virtual environment" in qgis.accept_offer()
+        assert not qgis.messages()
+        assert Path(qgis.ask_engine("import geokrig; print(geokrig.__file__)")).is_relative_to(profile)
+        qgis.choose_from_menu("Help")
+        assert "A first map" in qgis.read_help("inputs.md")[0]
         qgis.run("krige", **parameters)
         assert_same_raster(output, gk.krige(meuse(), **KEYWORDS, cell_size=200))
 

@@ -35,9 +35,17 @@ def test_a_saved_model_chains_algorithms(qgis, points, field, sites, tmp_path):
         "fit": ["geokrig:fit", {"INPUT": points, **GIVEN}],
         "krige": ["geokrig:krigepoints", kriging],
     }
-    qgis.run_model(tmp_path / "chain.model3", steps, output)
+    qgis.save_model(tmp_path / "chain.model3", steps)
+    for _ in range(2):
+        qgis.run_model(tmp_path / "chain.model3", output)
     assert_same_features(output, field.predict(sites[["geometry"]]))
-    assert "estimate" in [each.get("field") for each in qgis.layers()]
+    assert [each["name"] for each in qgis.layers() if each.get("field") == "estimate"] == ["result"]
+
+
+def test_the_model_designer_keeps_what_hidden_parameters_hold(qgis, points, tmp_path):
+    steps = {"krige": ["geokrig:krige", {"INPUT": points, **GIVEN, "CELL_SIZE": "400"}]}
+    qgis.save_model(tmp_path / "released.model3", steps)
+    assert qgis.edit_step(tmp_path / "released.model3", "krige")["SILL"] == GIVEN["SILL"]
 
 
 def test_qgis_process(tmp_path):
@@ -76,8 +84,12 @@ def test_cancel_ends_the_child_and_leaves_the_earlier_file(qgis, points, tmp_pat
 
 def test_qgiss_variables_do_not_reach_the_child(qgis, points, tmp_path):
     (tmp_path / "numpy.py").write_text("raise SystemExit('the NumPy of QGIS was imported')")
-    folders = dict.fromkeys(["PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA"], tmp_path)
-    earlier = qgis.set_environment(**folders, HTTPS_PROXY="kept", LD_LIBRARY_PATH="/opt/qgis/lib:/opt/other")
+    folders = dict.fromkeys(
+        ["PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "OSGEO4W_ROOT"], tmp_path
+    )
+    earlier = qgis.set_environment(
+        **folders, HTTPS_PROXY="kept", LD_LIBRARY_PATH="/opt/qgis/lib:/app/lib:/opt/other"
+    )
     try:
         passed = qgis.child_environment()
         assert "155 values" in qgis.run("fit", INPUT=points, **GIVEN)["notes"]

@@ -11,21 +11,52 @@ import geokrig as gk
 @pytest.mark.parametrize("suffix", ["tif", "nc"])
 def test_each_band_is_a_layer_of_its_own(qgis, points, tmp_path, suffix):
     output = tmp_path / f"zinc.{suffix}"
-    qgis.run("krige", load=True, INPUT=points, **GIVEN, CELL_SIZE=100, EXCEED=500, OUTPUT=output)
+    qgis.run("krige", load=True, INPUT=points, **GIVEN, CELL_SIZE=100, EXCEED=500, UNIT="ppm", OUTPUT=output)
     loaded = qgis.layers()
     qgis.save_and_reopen_project(tmp_path / "zinc.qgz")
     assert qgis.layers() == loaded
-    shown = [each for each in loaded if each["name"] != "meuse"]
-    assert [(each["name"], each["visible"]) for each in shown] == [
+    assert [(each["name"], each["visible"]) for each in loaded] == [
+        ("meuse", True),
         ("zinc: estimate", True),
+        ("zinc: probability above 500", False),
+        ("zinc: standard deviation", False),
         ("zinc: error variance", False),
         ("zinc: conditional variance", False),
-        ("zinc: probability above 500", False),
     ]
-    expected = gk.krige(meuse(), **KEYWORDS, cell_size=100, exceed=500)
-    assert [each["most"] for each in shown] == pytest.approx([float(v.max()) for v in expected.values()])
+    shown, order = loaded[1:], "estimate,exceedance_500,conditional_sd,error_variance,conditional_variance"
+    layers = order.replace("exceedance_500,", "")
+    expected = gk.krige(meuse(), **KEYWORDS, cell_size=100, exceed=500, layers=layers)
+    most = [float(expected[name].max()) for name in order.split(",")]
+    assert [each["most"] for each in shown] == pytest.approx(most)
+    assert [qgis.zonal_maximum(each["id"]) for each in shown] == pytest.approx(most)
     assert shown[0]["stops"] == [150, 200, 300, 500, 700, 1000, 1500]
-    assert shown[3]["stops"] == [0, 0.2, 0.4, 0.6, 0.8, 1]
+    looks = [qgis.looks(each["id"]) for each in shown]
+    assert all(each["open"] for each in looks)
+    assert [each["legend"][1].lstrip("0123456789") for each in looks] == [
+        " ppm",
+        "%",
+        " ppm",
+        " ppm²",
+        " ppm²",
+    ]
+
+
+def test_a_geotiff_opened_afresh_is_no_colour_picture(qgis, points, wards, tmp_path):
+    output = qgis.run("krige", INPUT=points, **GIVEN, CELL_SIZE=400, OUTPUT=wards.with_suffix(".tif"))[
+        "OUTPUT"
+    ]
+    assert qgis.renderer_afresh(output) == "singlebandpseudocolor"
+    assert qgis.renderer_afresh(wards) == "singleSymbol"  # QGIS offers it the same style file
+    wards.with_suffix(".qml").write_text("the user's")
+    qgis.run("krige", INPUT=points, **GIVEN, CELL_SIZE=400, OUTPUT=output)
+    assert wards.with_suffix(".qml").read_text() == "the user's"
+
+
+def test_warnings_outlast_the_dialog(qgis, points):
+    qgis.run_in_dialog("krige", INPUT=points, **GIVEN | {"VALUE": "om", "SILL": 0.2}, CELL_SIZE="400")
+    (message,) = qgis.messages()
+    assert "no number for om" in qgis.looks(qgis.layers()[1]["id"])["abstract"]
+    assert message[:40] in qgis.looks(qgis.layers()[1]["id"])["abstract"]
 
 
 @pytest.mark.parametrize(

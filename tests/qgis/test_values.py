@@ -64,5 +64,17 @@ def test_flags_and_limits_in_fields_of_their_own(qgis):
         )
 
 
+def test_a_saved_model_brings_the_way_that_its_points_were_read(qgis, points, tmp_path):
+    table, model = (
+        TABLE[["x", "y"]].assign(zinc=TABLE.zinc.mask(TABLE.zinc > 900, 7777.0)),
+        tmp_path / "a.json",
+    )
+    layer, output = layer_of(qgis, table), tmp_path / "zinc.tif"
+    qgis.run("fit", INPUT=layer, **GIVEN, NODATA="7777", OUTPUT=model)
+    qgis.run("krige", INPUT=layer, VALUE="zinc", MODEL=model, CELL_SIZE=400, OUTPUT=output)
+    assert_same_raster(output, gk.krige(table, "zinc", crs=28992, nodata=7777, model=model, cell_size=400))
+    assert "These are other values" in qgis.run("fit", INPUT=points, VALUE="zinc", MODEL=model)["warnings"]
+
+
 def test_the_value_field_starts_blank(qgis, points):
     assert not qgis.starting_value("krige", "VALUE")
