@@ -17,8 +17,9 @@ from .kriging.update import LowRankStep
 from .messages import GeokrigError, Progress
 from .model.observations import Observations
 from .numerics.spatial import stretch
+from .quadrature.cell_terms import leaning
 from .quadrature.pieces import box_corners
-from .quadrature.pixels import leaning
+from .quadrature.terms import Terms
 from .targets.dataset import as_dataset
 from .targets.grid import GridSpec, chart_of, full_shape
 from .targets.lattice import kernel_sums
@@ -74,9 +75,10 @@ class LiveLayers:
         both = assembled(tiling, job.rows, job.windows(tiling, progress))
         self._moments, self._drift = both[-rows:], np.zeros(both.shape[1:])
         self._leaning = np.zeros(both.shape[1:])
-        for window in tiling if tiling.support == "block" and field.process.edges else ():
+        for window in tiling if tiling.support == "block" and field.process.covariates else ():
             wanted, tile = tiling.tile(window)
-            self._leaning[window][wanted] = leaning(field.system, tile.chart, tile.low, tile.high)
+            if len(tile):
+                self._leaning[window][wanted] = leaning(Terms(field.system, tile.chart), tile.low)
         self._precision = np.diagonal(field.system.precision).copy()
         self._show(field, both[:-rows].copy())
 

@@ -64,12 +64,16 @@ class Shapes:
     def layer(self, kept: Array | slice = slice(None)) -> Layer:
         import shapely
 
+        from ..targets.longitudes import rejoined
+
         shapes = shapely.force_2d(self.shapes[kept])
         invalid = ~shapely.is_valid(shapes)
         if (rings := invalid & (shapely.get_dimensions(shapes) == 2)).any():
             features = listed_rows(self.table.index.to_numpy()[kept][rings] + 1, "feature")
             warn(f"Invalid rings in {features} of {self.name} were repaired.")
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+        solid = shapely.get_dimensions(shapes) == 2
+        shapes[solid] = rejoined(shapes[solid], self.crs)
         return Layer(shapes, self.crs, self.path, self.title)
 
 

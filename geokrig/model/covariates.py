@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from pyproj import CRS
     from xarray import DataArray
 
+    from .layer import Layer
+
 Source: TypeAlias = "FilePath | DataArray | GeoDataFrame | Covariate"
 Columns: TypeAlias = "Mapping[str, Array] | None"
 """The attributes of listed points or polygons. Cells have None."""
@@ -50,7 +52,10 @@ class Edges(ABC):
 
 
 class Covariate(ABC):
-    """Values at places, and its edges if it has any. Without edges it is taken to be smooth."""
+    """Values at places."""
+
+    smooth = True
+    """Whether it has no steps. If not, it is constant between its `edges` or `outlines`, or over a block."""
 
     textual = False
     """Whether its values are the codes of texts, which only name classes."""
@@ -68,6 +73,11 @@ class Covariate(ABC):
     def edges(self) -> Edges | None:
         return None
 
+    @property
+    def outlines(self) -> Layer | None:
+        """The lines along which it jumps or, if it is smooth, may have a kink."""
+        return None
+
     def labels(self, columns: Columns) -> dict[float, str]:
         """The text of each code. Empty unless it is `textual`."""
         return {}
@@ -83,6 +93,8 @@ class Covariate(ABC):
 
 class Column(str, Covariate):
     """The name of a column of numbers, in any letter case."""
+
+    smooth = False
 
     @property
     def name(self) -> str:

@@ -51,7 +51,7 @@ class HeldRaster(Gridded):
         return Header(self.pixels)
 
     def _read(self, top: int, bottom: int, left: int, right: int) -> Array:
-        return self.values[top:bottom, left:right].astype(float)
+        return self.values[top:bottom, left:right]
 
     def _declaring(self, number: str) -> str:
         return f"Mask it with array.where(array != {number})."

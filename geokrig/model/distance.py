@@ -13,16 +13,14 @@ from ..arrays import Array
 from ..messages import GeokrigError
 from ..numerics.nearest import Segments, Triangles
 from .covariates import Columns, Covariate
-from .crs import full_turn, is_lonlat, unit_size, wgs84
+from .crs import same_crs, unit_size, wgs84
 from .frame import Frame
-from .layer import Layer, divided, segments_of
+from .layer import Layer, chords, divided, segments_of
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _EARTH = 6_371_000.0  # its mean radius in metres
-_LONGEST_CHORD = 250.0  # metres. It sags by about a millimetre
-_MOST_ADDED = 500_000  # segments from dividing long ones; by judgement, as memory against the search's speed
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +39,10 @@ class Distance(Covariate):
     @property
     def name(self) -> str:
         return f"distance to {self.layer.name or 'the shapes'}"
+
+    @property
+    def outlines(self) -> Layer:
+        return self.layer
 
     @property
     def path(self) -> str | None:
@@ -69,17 +71,12 @@ class Distance(Covariate):
 
     def _in_frame(self, frame: Frame) -> Array:
         """Short segments, which follow the lines that are straight in the layer's own coordinates."""
-        segments, crs = segments_of(self.layer.shapes)[0], self.layer.crs or frame.crs
-        if is_lonlat(crs):  # a line from 179 to -179 crosses the seam; one from -180 to 180 is a parallel
-            turns = (segments[0, 1] - segments[0, 0]) / full_turn(crs)
-            segments[0, 1] -= np.round(turns) * (np.abs(turns) < 1 - 1e-9) * full_turn(crs)
+        crs = self.layer.crs or frame.crs
+        segments = segments_of(self.layer.shapes, crs)
         lengths = np.hypot(*(segments[:, 1] - segments[:, 0]))
         longest = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
-        if crs is not None and (frame.curved or crs != frame.crs):
-            metres = unit_size(crs) * (np.radians(_EARTH) if is_lonlat(crs) else 1)
-            longest = min(longest, _LONGEST_CHORD / metres)
-        counts = np.ceil(lengths / max(1.001 * longest, lengths.sum() / _MOST_ADDED)).astype(int)
-        x, y = divided(segments, np.maximum(counts, 1))
+        straight = not frame.curved and same_crs(crs, frame.crs)
+        x, y = divided(segments, chords(segments, None if straight else crs, 1.001 * longest))
         with np.errstate(invalid="ignore"):
             ends = frame.position(x, y, crs=crs)
         ends = ends[..., np.isfinite(ends).all(axis=(0, 1))]

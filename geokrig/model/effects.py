@@ -24,7 +24,7 @@ SEISMIC: dict[str, Callable[[Array], Array]] = {
 }
 SCALES = ("linear", "log", "classes", *SEISMIC)
 MOST_CLASSES = 200  # each is a column at every node of a map; by judgement
-_ROUND_OFF = 1e-6  # of a covariate's range: what averaging over a cell may add to it
+_ROUND_OFF = 1e-5  # of a covariate's range: what averaging over a cell in single precision may add to it
 
 
 @dataclass(frozen=True, repr=False)

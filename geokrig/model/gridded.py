@@ -20,7 +20,7 @@ from .nodata import HIGH_CODES, may_be_code
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_MOST_PIXELS_HELD = 16_000_000  # 128 MB as doubles; by judgement, memory against reading again
+_MOST_BYTES_HELD = 128_000_000  # by judgement, memory against reading again
 _SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
 
 
@@ -51,10 +51,13 @@ class Header(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
     nodata: float | None = None
+    kind: str = "float64"
 
 
 class Gridded(Covariate):
     """One band of pixels, wherever they are kept. Nodata is NaN."""
+
+    smooth = False
 
     @property
     @abstractmethod
@@ -78,7 +81,7 @@ class Gridded(Covariate):
 
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
         """The value of the pixel that holds each place. The raster's outer edge counts as inside."""
-        pixels, scale, offset, _ = self._header
+        pixels, scale, offset, *_ = self._header
         frame.meet(pixels.crs)
         with np.errstate(invalid="ignore"):
             column, row = pixels.pixel_coordinates(x, y, crs, frame.crs)
@@ -91,16 +94,17 @@ class Gridded(Covariate):
         if inside.any():
             rows = np.minimum((row[inside] + slack).astype(int), height - 1)
             across = np.minimum((column[inside] + slack).astype(int), width - 1)
-            stored = self._pixels(rows, across)
+            stored = self._pixels(rows, across).astype(float)
             self._name_codes(stored, rows, across, refuse=True)
             values[inside] = stored * scale + offset
         return values
 
     def _pixels(self, rows: Array, columns: Array) -> Array:
-        if math.prod(self.edges.shape) <= _MOST_PIXELS_HELD:
+        most = max(_MOST_BYTES_HELD // np.dtype(self._header.kind).itemsize, 1)
+        if math.prod(self.edges.shape) <= most:
             return self._whole[rows, columns]
         top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
-        if (bottom - top) * (right - left) <= _MOST_PIXELS_HELD:
+        if (bottom - top) * (right - left) <= most:
             return self._read(top, bottom, left, right)[rows - top, columns - left]
         first = rows < (top + bottom) / 2 if bottom - top > right - left else columns < (left + right) / 2
         values = np.empty(len(rows))
@@ -113,15 +117,41 @@ class Gridded(Covariate):
         height, width = self.edges.shape
         return self._read(0, height, 0, width)
 
+    def window(self, top: int, bottom: int, left: int, right: int, frame: Frame) -> Array:
+        """The values of these pixels. NaN is none, and infinity is for `sample` to settle."""
+        pixels, scale, offset, *_ = self._header
+        frame.meet(own := pixels.crs or frame.crs)
+        reach = (max(right, pixels.shape[1]) - min(left, 0)) * abs(pixels.transform[0])
+        outside = (
+            np.inf if is_lonlat(own) and reach > 0.99 * full_turn(own) else np.nan
+        )  # it may be round the back
+        (first, last), (start, stop) = np.clip(
+            [[top, bottom], [left, right]], 0, np.reshape(pixels.shape, (2, 1))
+        ).tolist()
+        if first == last or start == stop:
+            return np.full((bottom - top, right - left), outside)
+        stored = (
+            self._whole[first:last, start:stop]
+            if "_whole" in vars(self)
+            else self._read(first, last, start, stop)
+        )
+        # Only an extreme value can be a code.
+        extremes = np.array([np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)], float)
+        if set(extremes[may_be_code(extremes)].tolist()) - self._accepted_codes:
+            stored = np.where(may_be_code(stored), np.inf, stored)
+        values = stored if (scale, offset) == (1, 0) else stored.astype(float) * scale + offset
+        margins = (first - top, bottom - last), (start - left, right - stop)
+        return np.pad(values, margins, constant_values=outside) if np.any(margins) else values
+
     def has_value(self, rows: slice, columns: slice) -> Array:
-        stored = self._read(rows.start, rows.stop, columns.start, columns.stop)
+        stored = self._read(rows.start, rows.stop, columns.start, columns.stop).astype(float)
         row, column = np.broadcast_arrays(*np.ogrid[rows, columns])
         self._name_codes(stored, row, column, refuse=False)
         return np.isfinite(stored)
 
     @cached_property
     def _accepted_codes(self) -> set[float]:
-        _, scale, _, nodata = self._header
+        _, scale, _, nodata, _ = self._header
         # Packing puts the least and greatest real values at the limits of the integers.
         return {-32768, -32767, 32767, 65535} if scale != 1 and nodata is not None else set()
 
@@ -134,7 +164,7 @@ class Gridded(Covariate):
                 continue
             top, left = np.maximum(np.subtract(place, _SURROUNDINGS), 0)
             bottom, right = np.minimum(np.add(place, _SURROUNDINGS), self.edges.shape)
-            around = self._read(top, bottom, left, right)
+            around = self._read(top, bottom, left, right).astype(float)
             others = around[np.isfinite(around) & ~may_be_code(around)]
             if abs(code) > 2 * (np.sign(code) * others).max(initial=0):
                 if refuse and not np.isclose(code, HIGH_CODES).any():

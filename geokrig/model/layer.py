@@ -13,10 +13,13 @@ import numpy as np
 from ..aliases import FilePath
 from ..arrays import Array, ranges
 from .covariates import embedded, stored_path
-from .crs import full_turn, is_lonlat, reproject, wrap_longitude
+from .crs import full_turn, is_lonlat, reproject, same_crs, unit_size, wrap_longitude
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+_LONGEST_CHORD = 250.0  # metres. It sags by about a millimetre
+_MOST_ADDED = 500_000  # segments, by dividing long ones; by judgement, memory against the bend of a continent
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +39,7 @@ class Layer:
         return hash(self.digest)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: item for name, item in vars(self).items() if name != "_tree"}
+        return {name: item for name, item in vars(self).items() if not name.startswith("_")}
 
     @property
     def _packed(self) -> bytes:
@@ -54,8 +57,30 @@ class Layer:
             return {"shapes": embedded(self._packed, folder), "layer": self.title, "crs": crs}
         return {"file": stored_path(self.path, folder), "layer": self.title, "crs": crs}
 
-    def own_coordinates(self, x: Array, y: Array, crs: CRS | None, home: CRS | None) -> tuple[Array, Array]:
-        return reproject(x, y, crs or home, self.crs or home)
+    @cached_property
+    def _drawn(self) -> dict[str, tuple[Array, Array, Array]]:
+        """By a pair of CRSs: the segments, and their least and greatest coordinates."""
+        return {}
+
+    def segments_in(self, box: tuple[float, ...], crs: CRS | None, home: CRS | None) -> Array:
+        """(x and y, 2 ends, segments) in `crs`, of those that may touch (west, south, east, north)."""
+        crs, own = crs or home, self.crs or home
+        key = " ".join(each.srs for each in (own, crs) if each is not None)
+        if key not in self._drawn:
+            ends = segments_of(self.shapes, own)
+            if own is not None and not same_crs(own, crs):
+                ends = divided(ends, chords(ends, own))
+                ends = np.array(reproject(ends[0], ends[1], own, crs))
+                ends = ends[..., np.isfinite(ends).all(axis=(0, 1))]
+                if is_lonlat(crs):
+                    ends[0, 1] = wrap_longitude(ends[0, 1], ends[0, 0], crs)
+            self._drawn[key] = ends, ends.min(axis=1), ends.max(axis=1)
+        (ends, low, high), found = self._drawn[key], []
+        level = np.flatnonzero((high[1] >= box[1]) & (low[1] <= box[3]))
+        for shift in full_turn(crs) * np.arange(-1, 2) if is_lonlat(crs) else [0]:
+            near = level[(high[0, level] + shift >= box[0]) & (low[0, level] + shift <= box[2])]
+            found.append(ends[..., near] + [[[shift]], [[0]]])
+        return np.concatenate(found, axis=2)
 
     @cached_property
     def _tree(self) -> _Areas:
@@ -66,7 +91,7 @@ class Layer:
         areas, own = self._tree, self.crs or home
         if not len(areas.parts):
             return np.empty(0, int), np.empty(0, int)
-        x, y = self.own_coordinates(np.ravel(x), np.ravel(y), crs, home)
+        x, y = reproject(np.ravel(x), np.ravel(y), crs or home, own)
         copies = [x]
         if is_lonlat(own):
             west, _, east, _ = areas.bounds
@@ -116,18 +141,30 @@ def single_parts(shapes: Array) -> tuple[Array, Array]:
             return shapes[kept], owner[kept]
 
 
-def segments_of(shapes: Array) -> tuple[Array, Array]:
-    """(x and y, 2 ends, segments) of every line and ring, and the shape of each. A point has no length."""
+def segments_of(shapes: Array, crs: CRS | None) -> Array:
+    """(x and y, 2 ends, segments) of every line and ring. A point has no length."""
     import shapely
 
-    parts, owner = single_parts(shapes)
+    parts = single_parts(shapes)[0]
     solid = shapely.get_dimensions(parts) == 2
-    rings, part = shapely.get_rings(parts[solid], return_index=True)
-    lines, owner = np.concatenate([parts[~solid], rings]), np.concatenate([owner[~solid], owner[solid][part]])
+    lines = np.concatenate([parts[~solid], shapely.get_rings(parts[solid])])
     vertices, line = shapely.get_coordinates(lines, return_index=True)
     start, alone = np.flatnonzero(line[1:] == line[:-1]), np.flatnonzero(np.bincount(line)[line] == 1)
     ends = np.stack([np.append(start, alone), np.append(start + 1, alone)])
-    return vertices.T[:, ends], owner[line[ends[0]]]
+    segments = vertices.T[:, ends]
+    if is_lonlat(crs):  # a line from 179 to -179 crosses the seam, and one from -180 to 180 is a parallel
+        turns = (segments[0, 1] - segments[0, 0]) / full_turn(crs)
+        crossing = (np.abs(turns) < 1 - 1e-9) & (line[ends[0]] < (~solid).sum())
+        segments[0, 1] -= np.round(turns) * crossing * full_turn(crs)
+    return segments
+
+
+def chords(segments: Array, crs: CRS | None, longest: float = np.inf) -> Array:
+    """Into how many to divide each, so that none is over `longest`, and each is straight in any other CRS."""
+    lengths = np.hypot(*(segments[:, 1] - segments[:, 0]))
+    if crs is not None:
+        longest = min(longest, _LONGEST_CHORD / unit_size(crs) / (111e3 if is_lonlat(crs) else 1))
+    return np.maximum(np.ceil(lengths / max(longest, lengths.sum() / _MOST_ADDED)), 1).astype(int)
 
 
 def divided(segments: Array, counts: Array) -> Array:

@@ -229,7 +229,7 @@ class Process:
                 level = self.transform.centre(
                     self.transform.shifted(level), self.variance(scale) + model.nugget
                 )
-        columns = [*self._polynomial(position), *(covariates[each] for each in model.drift)]
+        columns = [*self.polynomial(position), *(covariates[each] for each in model.drift)]
         for effect, _ in self.effect_columns:
             columns += [np.broadcast_to(each, shape) for each in effect.columns(covariates[effect.source])]
         return Sites(position, level, np.stack(columns) if columns else np.empty((0, *shape)), scale)
@@ -257,7 +257,7 @@ class Process:
                 raise collinear(len(sites), self.flat_terms)
         return sites
 
-    def _polynomial(self, position: Array) -> list[Array]:
+    def polynomial(self, position: Array) -> list[Array]:
         degree = TREND_DEGREES[str(self.model.trend)]
         columns = [np.ones(position.shape[1:])] if degree >= 0 else []
         if degree > 0:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
     from rasterio import DatasetReader
 
+_SINGLE_HOLDS = ("int8", "uint8", "int16", "uint16", "float32")
 _SETTINGS = {
     # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
     "GDAL_PAM_ENABLED": "YES",
@@ -154,7 +155,10 @@ class Raster(Gridded):
             return Header(self._rearranged.pixels)
         with open_raster(self.path, self.variable) as dataset:
             pixels, index = Pixels(dataset.shape, dataset.transform[:6], _crs_of(dataset)), self._band - 1
-            return Header(pixels, dataset.scales[index], dataset.offsets[index], dataset.nodatavals[index])
+            kind = "float32" if dataset.dtypes[index] in _SINGLE_HOLDS else "float64"
+            return Header(
+                pixels, dataset.scales[index], dataset.offsets[index], dataset.nodatavals[index], kind
+            )
 
     @cached_property
     def _band(self) -> int:
@@ -184,13 +188,16 @@ class Raster(Gridded):
 
     def _read(self, top: int, bottom: int, left: int, right: int) -> Array:
         if self._rearranged is not None:
-            return self._rearranged.values[top:bottom, left:right].astype(float)
+            return self._rearranged.values[top:bottom, left:right]
         # Opened for each read, because a GDAL dataset must not be shared between threads.
-        band = self._band
+        band, window = self._band, ((top, bottom), (left, right))
         with open_raster(self.path, self.variable) as dataset:
-            stored = dataset.read(band, window=((top, bottom), (left, right)), masked=True)
-        values = stored.astype(float).filled(np.nan)
-        return np.where(np.isfinite(values), values, np.nan)
+            values = dataset.read(band, window=window, out_dtype=self._header.kind)
+            missing = np.isinf(values)
+            if [flag.name for flag in dataset.mask_flag_enums[band - 1]] != ["all_valid"]:
+                missing |= dataset.read_masks(band, window=window) == 0
+        values[missing] = np.nan
+        return values
 
     def _declaring(self, number: str) -> str:
         nodata = self._header.nodata

@@ -25,6 +25,7 @@ class Zones(Covariate):
     layer: Layer
     field: str
     cells: tuple[float | str, ...]
+    smooth = False
 
     def __hash__(self) -> int:
         return hash((self.layer, self.field))
@@ -35,6 +36,10 @@ class Zones(Covariate):
     @property
     def name(self) -> str:
         return ":".join(filter(None, [self.layer.name, self.field]))
+
+    @property
+    def outlines(self) -> Layer:
+        return self.layer
 
     @property
     def path(self) -> str | None:

@@ -42,8 +42,10 @@ class Segments:
 
     def steps(self, places: Array) -> Array:
         """To each finite place from the nearest point."""
-        starts = range(0, max(places.shape[1], 1), _AT_ONCE)
-        return np.hstack([self._steps(places[:, start : start + _AT_ONCE], 2) for start in starts])
+        starts = range(0, places.shape[1], _AT_ONCE)
+        return np.hstack(
+            [places[:, :0], *(self._steps(places[:, start : start + _AT_ONCE], 2) for start in starts)]
+        )
 
     def _steps(self, places: Array, count: int) -> Array:
         segments = self._start.shape[1]

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments
-from ..kriging.system import System
 from ..messages import warn
+from ..model.covariates import Columns
 from ..numerics.spatial import distance
 from ..transforms.base import Row
 from .chart import Chart
 from .evaluation import WholeMean, evaluate
 from .mesh import MOST_NODES, Mesh
+from .parts import parts_of, step_counts
 from .pieces import Pieces
-from .pixels import Parts, cut_at_pixels, lumped, pixel_counts
+from .terms import Terms
 
 _MOST_PASSES = 7  # by judgement: seven passes can quarter a piece into more than `MOST_NODES`
 _LONGEST_TO_LUMP = 0.15  # in correlation lengths: the pixels of a smaller block act as one
@@ -27,17 +26,23 @@ _PIECES_FOR_MORE_PIXELS = 128
 
 
 def average_blocks(
-    expansion: Expansion, chart: Chart, blocks: Pieces, whole_mean: WholeMean, estimator: str
+    expansion: Expansion,
+    chart: Chart,
+    blocks: Pieces,
+    whole_mean: WholeMean,
+    estimator: str,
+    columns: Columns = None,
 ) -> Array:
     """Refine by the bound that the observations give, then again wherever the result shows the need."""
     system, process = expansion.system, expansion.system.process
     moments = blank_moments(system, len(blocks))
     mesh = Mesh.whole(system, chart, blocks).unbent()
-    pixels = pixel_counts(process, chart, *blocks.bounds)
+    terms = Terms(system, chart, columns)
+    pixels = step_counts(terms, *blocks.bounds)
     low, high = (chart.position(process.frame, corner) for corner in blocks.bounds)
     diagonals = [distance(metric @ low, metric @ high) for _, metric in process.terms]
     long = np.max(diagonals, axis=0) > _LONGEST_TO_LUMP
-    apart = long & (pixels <= _PIXELS_CHEAP_TO_KEEP_APART)
+    apart = (pixels == 1) | long & (pixels <= _PIXELS_CHEAP_TO_KEEP_APART)
     while (wanted := long & ~apart & (mesh.by_block() < _PIECES_FOR_MORE_PIXELS)).any():
         mesh = mesh.halved(wanted[mesh.pieces.block])
     importance = mesh.neighbours.importance(np.full(len(blocks), np.inf), expansion.accuracy)
@@ -45,8 +50,8 @@ def average_blocks(
     for _ in range(_MOST_PASSES):
         mesh = mesh.refined(importance)
         block, counts = mesh.pieces.block, mesh.by_block()
-        parts = _parts(system, chart, mesh.pieces, apart[block])
-        found = evaluate(expansion, mesh, parts, whole_mean, estimator, moments)
+        parts = parts_of(terms, mesh.pieces, apart[block])
+        found = evaluate(expansion, terms, mesh, parts, whole_mean, estimator, moments)
         importance = mesh.neighbours.importance(variance_left(moments), expansion.accuracy)
         rough = np.sqrt(mesh.by_block(mesh.squared_errors(importance)[0]))
         shortfall = found.steep + found.uneven
@@ -56,8 +61,11 @@ def average_blocks(
         if not again.any():
             break
         # Halving lessens the unevenness of a smooth raster. Where it has not, each pixel gets its own nodes.
-        apart |= (mesh.by_block(found.uneven) > 1) & (pixels <= np.minimum(64 * counts, MOST_NODES / 4))
-        chosen = ((total > 1) & (mesh.by_block(found.uneven * apart[block]) == 0))[block]
+        parted = (
+            ~apart & (mesh.by_block(found.uneven) > 1) & (pixels <= np.minimum(64 * counts, MOST_NODES / 4))
+        )
+        apart |= parted
+        chosen = ((total > 1) & ~parted)[block]
         chosen &= shortfall * counts[block] > 0.5
         cut = mesh.where(again[block] & chosen)
         for _ in chart.origin:
@@ -74,14 +82,3 @@ def average_blocks(
 def variance_left(moments: Array) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.abs(moments[Row.ERROR_VARIANCE] / moments[Row.BLOCK_VARIANCE])
-
-
-def _parts(system: System, chart: Chart, pieces: Pieces, apart: Array) -> Parts:
-    if not system.process.edges:
-        return Parts.plain(np.arange(len(pieces)), pieces.shapes, pieces.slack, {})
-    groups = []
-    if not apart.all():
-        groups.append((~apart, lumped(system, chart, pieces.where(~apart))))
-    if apart.any():
-        groups += [(apart, part) for part in cut_at_pixels(system.process, chart, pieces.where(apart))]
-    return Parts.joined([replace(part, piece=np.flatnonzero(among)[part.piece]) for among, part in groups])

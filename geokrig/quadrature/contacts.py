@@ -19,8 +19,8 @@ from ..numerics.spatial import distance, stretch
 from ..transforms.base import Row
 from .chart import Chart
 from .cusp import between_boxes
+from .parts import Parts
 from .pieces import corner_signs
-from .pixels import Parts
 
 _COARSE = 0.15  # of its variance that a part averages out, as one of a third of an exponential length does
 _NEIGHBOURS = 1.4  # times the sum of two radii: the eight squares round a square, and no more

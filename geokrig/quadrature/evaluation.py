@@ -22,8 +22,10 @@ from .chart import STRAIGHT
 from .contacts import Contacts
 from .cusp import unresolved_in_pieces
 from .mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, Mesh
+from .mottle import unskewed
+from .parts import Parts
 from .pieces import box_corners
-from .pixels import Parts
+from .terms import Terms
 
 WholeMean = Callable[[Process, Array, "Array | None"], Array]
 """Given blocks and the square of each one's scale, the exact mean of the transform's kernel over each."""
@@ -59,7 +61,13 @@ def runs_wild(system: System, nodes: Nodes) -> bool:
 
 
 def evaluate(
-    expansion: Expansion, mesh: Mesh, parts: Parts, whole_mean: WholeMean, estimator: str, moments: Array
+    expansion: Expansion,
+    terms: Terms,
+    mesh: Mesh,
+    parts: Parts,
+    whole_mean: WholeMean,
+    estimator: str,
+    moments: Array,
 ) -> Shortfalls:
     """Fill in the columns of `moments` for the mesh's blocks."""
     system, process = expansion.system, expansion.system.process
@@ -69,8 +77,8 @@ def evaluate(
     usable, whole = covered >= (0.5 - 1e-9) * mesh.volume, covered > 0.999 * mesh.volume
     if (usable & ~whole).any():
         warn(
-            "A raster of the model covers only part of some blocks. Those are averaged over the covered "
-            "part, and left empty if that is under half."
+            "A raster or a polygon layer of the model covers only part of some blocks. Those are averaged "
+            "over the covered part, and left empty if that is under half."
         )
     order = np.flatnonzero(usable[block])[np.argsort(block[usable[block]], kind="stable")]
     if not len(order):
@@ -79,14 +87,7 @@ def evaluate(
 
     places = parts.shapes.nodes()
     per_part, locate = places.shape[1], partial(mesh.chart.position, process.frame)
-    covariates = {
-        source: np.broadcast_to(values, places.shape[1:]) for source, values in parts.covariates.items()
-    }
-    for smooth in (each for each in process.covariates if not each.edges):
-        x, y = mesh.chart.world(places)[:2]
-        covariates[smooth] = smooth.sample(x, y, mesh.chart.crs, process.frame, None)
-    sites = process.sites(locate(places), covariates)
-    sites = replace(sites, offset=sites.offset + parts.offset)
+    sites = terms.sites(locate(places), parts.terms, parts.scale if terms.scaled else None)
     unresolved = cache(lambda n: unresolved_in_pieces(process.of_order(n), sites.position, sites.scale))
     low = np.minimum.reduceat(places.min(axis=1)[:, order], starts, axis=1)
     high = np.maximum.reduceat(places.max(axis=1)[:, order], starts, axis=1)
@@ -106,7 +107,12 @@ def evaluate(
             weights = area[node % per_part, part] * real
             weights /= weights.sum(axis=0)
             rule = Rule(
-                listed.map(gather), weights, np.zeros(1), parts.scatter[part], mottle=parts.mottle[part]
+                listed.map(gather),
+                weights,
+                np.zeros(1),
+                parts.scatter[1, part],
+                mottle=parts.mottle[part],
+                flat_scatter=parts.scatter[0, part],
             )
             nodes, part = rule.nodes(system, gather(kriged)), part[::per_part]
             varied = ~whole[done] | (bend[done] > _UNIFORM) | _stepping(process, nodes, parts, part)
@@ -117,10 +123,12 @@ def evaluate(
                 contacts, rule=replace(rule, unresolved=unresolved(1)[part].repeat(per_part, 0))
             )
             nodes = replace(nodes, unresolved=cusp(1), cusp=cusp)
+            nodes, skewed = unskewed(process.transform, nodes, parts.skew[part])
             moments[:, done] = block_moments(system, nodes, estimator)
             if runs_wild(system, nodes):
                 continue
             _add_shortfalls(shortfalls, system, nodes, parts, part)
+            np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(skewed) / ESTIMATE_TOLERANCE)
             if varied.any():
                 odd, lumps = np.nan_to_num(contacts.errors(moments[:, done])) * varied / VARIANCE_TOLERANCE
                 np.add.at(shortfalls.steep, parts.piece[part], odd)
@@ -168,11 +176,10 @@ def _add_shortfalls(shortfalls: Shortfalls, system: System, nodes: Nodes, parts:
     span = np.ptp(by_part(transform.surface(nodes)), axis=1) / unit
     if transform.bends:
         np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
-        scatter = parts.scatter[part] / unit**2  # it mends a lump's means to the first order only
+        scatter = parts.scatter[1, part] / unit**2  # it mends a lump's means to the first order only
         trend = by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) / unit**2
-        # A lump's levels are taken as normal, and as unrelated to the surface's slope.
         mottle = np.sqrt(parts.mottle[part]) / unit
-        error = scatter * (trend + scatter) / 2 + mottle**3 / 6 + mottle * span / 3
+        error = scatter * (trend + scatter) / 2 + mottle * span * (0.03 + mottle / 8 + span / 10)
         np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(share * error) / ESTIMATE_TOLERANCE)
     if system.data.sites.scale is not None:
         exposure = (

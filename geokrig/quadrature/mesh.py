@@ -189,7 +189,7 @@ def _trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Arra
     bend in the exponential, and from the variance of the bend's estimate.
     """
     process, trend = system.process, system.trend
-    if not process.transform.bends or len(trend.coefficients) - len(process.model.drift) < 2:
+    if not process.transform.bends or process.model.trend in ("none", "constant"):
         return np.zeros(low.shape)
     sides = np.nan_to_num(chart.box_geometry(process.frame, low, high)[1])
     position = process.centre[:, None, None, None] + sides[..., None] * [-0.5, 0, 0.5]

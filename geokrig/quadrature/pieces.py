@@ -76,6 +76,11 @@ class Pieces:
         """The part of each piece's bounds that it leaves empty: 0 for a box."""
         return 1 - self.shapes.area / ((self.ranges[1] - self.ranges[0])[:2].prod(axis=0) + 1e-300)
 
+    @property
+    def solid(self) -> Array:
+        """A cut along an edge leaves a part with no width, whose moments are all round-off."""
+        return self.shapes.area > 1e-9 * np.square((self.ranges[1] - self.ranges[0])[:2].max(axis=0))
+
     @cached_property
     def shapes(self) -> Shapes:
         origin = self.ranges[0][:2]
@@ -111,6 +116,16 @@ class Pieces:
         owners, edges = (np.cumsum(present) - 1)[labels[order]], edges.take(order, axis=2)
         return Pieces(self.block[parents], owners, edges, self.heights[:, parents]), parents
 
+    def cut_across(self, through: Array, normal: Array) -> tuple[Pieces, Array, Array]:
+        """Cut each along the line through a point. Returns the parts, their parents, and which lie ahead."""
+        side = np.einsum("ae,ake->ke", normal[:, self.owner], self.edges - through[:, None, self.owner])
+        marked = replace(self, edges=np.concatenate([self.edges, side[None]]))
+        parts, parent = marked.cut(np.full(len(self), 2), np.zeros(len(self)))
+        ahead = np.bincount(parts.owner, parts.edges[2, 0], len(parts)) > 0
+        parts = replace(parts, edges=parts.edges[:2])
+        solid = parts.solid & (parts.shapes.area > 1e-12 * self.shapes.area[parent])
+        return parts.where(solid), parent[solid], ahead[solid]
+
     def halved(self, axis: Array) -> tuple[Pieces, Array]:
         """Cut each piece across that axis of the chart. Returns the parts, and the parent of each."""
         parts, parents = [], []
@@ -139,6 +154,11 @@ class Shapes:
     spread: Array
     heights: Array
 
+    def __getitem__(self, index: Array) -> Shapes:
+        return Shapes(
+            self.area[index], self.centroid[:, index], self.spread[:, index], self.heights[:, index]
+        )
+
     @property
     def volume(self) -> Array:
         return self.area * (self.heights[1] - self.heights[0]) if len(self.heights) else self.area
@@ -156,12 +176,23 @@ class Shapes:
         halves = np.sqrt(3) * nodes.std(axis=1)
         return nodes.mean(axis=1), np.maximum(halves, 1e-8 * halves[:2].max(axis=0) + 1e-50)
 
-    def nodes(self) -> Array:
-        """(axes, nodes, pieces): equal weights that integrate quadratics exactly; Gauss's on a rectangle."""
+    @cached_property
+    def _factor(self) -> Array:
+        """Cholesky's, of the second moments."""
         xx, xy, yy = self.spread
         along = np.sqrt(np.maximum(xx, 1e-300))
-        lean = xy / along
-        across = np.sqrt(np.maximum(yy - lean**2, 0))
+        return np.stack([along, xy / along, np.sqrt(np.maximum(yy - (xy / along) ** 2, 0))])
+
+    def whitened(self, steps: Array, index: Array | slice) -> Array:
+        """Steps, (2, ..., shapes), in the axes that put the nodes at ±1. A sliver has only one."""
+        along, lean, across = self._factor[:, index]
+        least = 1e-6 * (along + np.abs(lean) + across)
+        first = steps[0] / np.maximum(along, least)
+        return np.stack([first, (steps[1] - lean * first) / np.maximum(across, least)])
+
+    def nodes(self) -> Array:
+        """(axes, nodes, pieces): equal weights that integrate quadratics exactly; Gauss's on a rectangle."""
+        along, lean, across = self._factor
         signs = corner_signs(3 if len(self.heights) else 2)[:, :, None]
         axes = [self.centroid[0] + signs[0] * along, self.centroid[1] + signs[0] * lean + signs[1] * across]
         if len(self.heights):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ..arrays import Array, ranges
+from ..model.columns import columns_at
 from ..model.covariance import practical_range
 from ..model.process import Process, Sites
 from ..numerics.spatial import stretch
@@ -101,9 +102,15 @@ class Discretisation:
         filled = self.polygons[block].area / boxes[block]
         return sides * math.sqrt(filled), np.full(2, round(math.sqrt(self.counts[block])))
 
+    def sites_at(self, process: Process, nodes: slice) -> Sites:
+        """Each node has its block's columns."""
+        columns = getattr(self.tile, "columns", None)
+        columns = columns and columns_at(columns, np.arange(len(self.tile)).repeat(self.counts)[nodes])
+        return self.tile.chart.sites(process, self.places[:, nodes], columns)
+
     def sites(self, process: Process) -> tuple[Sites, Array]:
         """The nodes as the model sees them, and which have every covariate. The others get zeros."""
-        sites = self.tile.chart.sites(process, self.places, getattr(self.tile, "columns", None))
+        sites = self.sites_at(process, slice(None))
         usable = sites.complete & np.isfinite(sites.position).all(axis=0)
         return sites if usable.all() else sites.map(lambda array: np.where(usable, array, 0.0)), usable
 
@@ -154,7 +161,8 @@ def _in_polygons(tile: Tile, process: Process, most: int) -> Discretisation:
 
     geometries, needed = cast(PolygonTile, tile).geometries, _nodes_needed(tile, process)
     pairs = overlapping(geometries, needed.max(axis=0) > _NODES_A_LARGE_SIDE)
-    if not pairs.size or (overlay := overlaid(geometries, pairs)) is None:
+    # Ground that two polygons share has no one value of their columns.
+    if not pairs.size or cast(PolygonTile, tile).columns or (overlay := overlaid(geometries, pairs)) is None:
         layout = _in_disjoint_polygons(tile, process, most)
         return replace(layout, tangled=bool((layout.counts < needed.prod(axis=0))[pairs].any()))
     layout = _in_disjoint_polygons(PolygonTile.of(overlay[0], tile.chart.crs), process, most)

@@ -11,6 +11,7 @@ from ..aliases import PlacesLike
 from ..arrays import Array
 from ..engine.field import ConditionedField
 from ..messages import GeokrigError
+from ..model.columns import columns_at
 from ..targets.features import Features
 from ..targets.grid import GridSpec
 from ..targets.points import PointTile
@@ -89,11 +90,17 @@ def _krige_adjoining(conditioning: Conditioning, covariance: Array) -> None:
     pairs = adjoining(polygons, np.sqrt(shapely.area(polygons) / layout.counts) / 2)
     covered = layout.sums(conditioning.usable.astype(int)) == layout.counts
     pairs = pairs[:, covered[pairs].all(axis=0)]
+    columns = getattr(layout.tile, "columns", None) or {}
+    for column in columns.values():  # two polygons as one must have one value of each
+        pairs = pairs[:, column[pairs[0]] == column[pairs[1]]]
     unions = np.asarray(shapely.union(*polygons[pairs]))
     apart = shapely.area(unions) > 0.999 * shapely.area(polygons)[pairs].sum(axis=0)
     pairs, variances = pairs[:, apart], covariance.diagonal()
     shares = layout.sizes[pairs] / layout.sizes[pairs].sum(axis=0)
-    whole = kriged_moments(conditioning, PolygonTile.of(unions[apart], layout.tile.chart.crs))[1]
+    if not pairs.size:
+        return
+    joined = PolygonTile.of(unions[apart], layout.tile.chart.crs, columns_at(columns, pairs[0]))
+    whole = kriged_moments(conditioning, joined)[1]
     between = (whole - (shares**2 * variances[pairs]).sum(axis=0)) / (2 * shares.prod(axis=0))
     # Beside a far larger variance, the difference is lost in the quadrature's error.
     sound = whole < _MOST_MAGNIFIED * 2 * (shares * np.sqrt(variances[pairs])).prod(axis=0)

@@ -127,7 +127,7 @@ class _Lags:
         if lost.max() < 1 - _RESOLVED:
             return None
         short = (lost > lost.max() / 3) | (every or process.model.natural_units)  # which is never damped
-        scale = layout.tile.chart.sites(process, layout.places[:, :: len(layout) // 500 + 1]).scale
+        scale = layout.sites_at(process, slice(None, None, len(layout) // 500 + 1)).scale
         scales = None if scale is None or np.isnan(scale).all() else np.nanmedian(scale[None] ** 2, axis=1)
         true, damped = with_sills(process, short), with_sills(process, short * damping**2)
         return cls(short, true, damped, sides, divisions, scales) if true.variance(scales) > 0 else None

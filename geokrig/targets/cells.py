@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -17,16 +17,21 @@ from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.nodes import Nodes
 from ..quadrature.blocks import average_blocks, variance_left
+from ..quadrature.cell_terms import cell_errors, cell_terms
 from ..quadrature.chart import STRAIGHT
 from ..quadrature.cusp import parallelogram_mean, unresolved_in_pieces
 from ..quadrature.evaluation import runs_wild, steepness_error
-from ..quadrature.mesh import rough_boxes
+from ..quadrature.mesh import ESTIMATE_TOLERANCE, rough_boxes
+from ..quadrature.mottle import unskewed
+from ..quadrature.overlay import CellTerms
+from ..quadrature.parts import step_counts
 from ..quadrature.pieces import Pieces, box_corners, corner_signs
-from ..quadrature.pixels import pixel_counts
+from ..quadrature.terms import Terms
 from .tiles import Tile
 
 _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
+_CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -49,23 +54,44 @@ class CellTile(BoxTile):
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         system, expansion = expansion.system, self.narrow(expansion)
         moments = blank_moments(system, len(self))
-        hard = pixel_counts(system.process, self.chart, self.low, self.high) > 1
+        terms = Terms(system, self.chart)
+        covariates, hard, empty = self._covariates(terms)
         if self._bent(system.process.frame):
             hard |= self.chart.bend(system.process.frame, _gauss_nodes(self.low)) > _MOST_BEND
-        simple, steep, wild = np.flatnonzero(~hard), np.zeros(len(self), bool), False
-        for index, nodes in (self.take(simple) if hard.any() else self).lattice(expansion):
+        simple, steep, wild = np.flatnonzero(~(hard | empty)), np.zeros(len(self), bool), False
+        tile, transform = self, system.process.transform
+        if len(simple) < len(self):
+            tile, covariates = self.take(simple), covariates and covariates.take(simple)
+        for index, nodes, here in tile.lattice(expansion, terms, covariates):
             cells = simple[index]
-            moments[:, cells] = block_moments(system, nodes, estimator)
-            wild |= runs_wild(system, nodes)
-            if (transform := system.process.transform).bends:
+            if here and transform.bends:
+                nodes, skewed = unskewed(transform, nodes, here.skew[None])
+                steep[cells] = cell_errors(transform, here, nodes) + skewed[0] / ESTIMATE_TOLERANCE > 1
+            elif transform.bends:
                 span = np.ptp(transform.surface(nodes), axis=0) / transform.span(nodes).min(axis=0)
                 steep[cells] = steepness_error(span) > 1
+            moments[:, cells] = block_moments(system, nodes, estimator)
+            wild |= runs_wild(system, nodes)
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
+        hard &= ~empty
         for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
             cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]
             moments[:, cells] = BoxTile.moments(self.take(cells), expansion, estimator)
         return moments
+
+    def _covariates(self, terms: Terms) -> tuple[CellTerms | None, Array, Array]:
+        """Their terms, unless each node samples them; the cells to cut; and those with no value."""
+        none = np.zeros(len(self), bool)
+        if not terms.process.covariates or not len(self):
+            return None, none, none.copy()
+        few = len(self) <= _CHEAP_TO_CUT / 2 and not terms.process.model.effects and not terms.smooth
+        if few or terms.scaled:
+            steps = step_counts(terms, self.low, self.high)
+            if terms.scaled or steps.sum() <= _CHEAP_TO_CUT:
+                return None, (steps > 1) | bool(terms.smooth), none
+        found = cell_terms(terms, self.low)
+        return found, found.error > ESTIMATE_TOLERANCE, found.empty
 
     def _bent(self, frame: Frame) -> bool:
         """Whether ground area varies inside the cells. In degrees or Mercator, it does most at an edge."""
@@ -74,8 +100,10 @@ class CellTile(BoxTile):
         corners = box_corners(self.low.min(axis=1, keepdims=True), self.low.max(axis=1, keepdims=True))
         return bool(self.chart.bend(frame, _gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
-    def lattice(self, expansion: Expansion) -> Iterator[tuple[Array, Nodes]]:
-        """Groups of cells, and their kriged Gauss nodes."""
+    def lattice(
+        self, expansion: Expansion, terms: Terms, covariates: CellTerms | None
+    ) -> Iterator[tuple[Array, Nodes, CellTerms | None]]:
+        """Groups of cells, their kriged Gauss nodes, and their covariates."""
         process = expansion.system.process
         count, bent = 2 ** len(self.low), self._bent(process.frame)
         congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
@@ -84,7 +112,11 @@ class CellTile(BoxTile):
             self.locator(expansion), self.low, self.high, np.full(len(self), count)
         ):
             cells = self.low.take(index, axis=1)
-            sites = self.chart.sites(process, _gauss_nodes(cells))
+            if here := covariates and covariates.take(index):
+                position = self.chart.position(process.frame, _gauss_nodes(cells))
+                sites = terms.sites(position, np.tile(here.terms, (1, count // 4, 1)))
+            else:
+                sites = self.chart.sites(process, _gauss_nodes(cells))
             if cusp is None or not congruent:
                 cusp = _cusp(process, sites[:, :1] if congruent else sites)
             flat = sites.map(
@@ -93,7 +125,10 @@ class CellTile(BoxTile):
             kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
             area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
             rule = Rule(sites, area / area.sum(axis=0), cusp(1), congruent=congruent, cusp=cusp)
-            yield index, rule.nodes(expansion.system, kriged)
+            if here:
+                mottle = here.mottle[None] * (not process.transform.closed_form)
+                rule = replace(rule, flat_scatter=here.scatter[:1], scatter=here.scatter[1:], mottle=mottle)
+            yield index, rule.nodes(expansion.system, kriged), here
 
 
 def _cusp(process: Process, sites: Sites) -> Callable[[int], Array]:

@@ -75,7 +75,7 @@ class Features:
             elif process.frame.vertical:
                 raise GeokrigError("Polygons have no depth. With `z`, use a grid of voxels or listed points.")
             else:
-                return cls(table, rows, PolygonTile.of(geometries, crs))
+                return cls(table, rows, PolygonTile.of(geometries, crs, _columns(table.iloc[rows], process)))
         return cls(table, rows, _points(geometries, table.iloc[rows], process, crs))
 
     def with_columns(self, names: tuple[str, ...], values: Array) -> GeoDataFrame:

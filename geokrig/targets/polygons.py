@@ -11,6 +11,8 @@ import shapely
 
 from ..arrays import Array, ranges
 from ..kriging.farfield import Expansion
+from ..model.columns import columns_at
+from ..model.covariates import Columns
 from ..model.process import Process
 from ..quadrature.blocks import average_blocks
 from ..quadrature.chart import Chart
@@ -26,15 +28,21 @@ _MOST_OUTLINE_EDGES = 400  # by judgement: the double sum grows with the square
 
 @dataclass(frozen=True, eq=False)
 class PolygonTile(Tile):
+    """`columns` are the attributes that the model reads."""
+
     geometries: Array
+    columns: Columns = None
 
     @classmethod
-    def of(cls, geometries: Array, crs: CRS | None) -> PolygonTile:
+    def of(cls, geometries: Array, crs: CRS | None, columns: Columns = None) -> PolygonTile:
         bounds = shapely.bounds(geometries).T
-        return cls(Chart.identity(2, crs), bounds[:2], bounds[2:], shapely.orient_polygons(geometries))
+        return cls(
+            Chart.identity(2, crs), bounds[:2], bounds[2:], shapely.orient_polygons(geometries), columns
+        )
 
     def take(self, index: Array) -> PolygonTile:
-        return replace(super().take(index), geometries=self.geometries[index])
+        columns = self.columns and columns_at(self.columns, index)
+        return replace(super().take(index), geometries=self.geometries[index], columns=columns)
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         def whole_mean(process: Process, polygons: Array, scales: Array | None) -> Array:
@@ -43,7 +51,7 @@ class PolygonTile(Tile):
             return np.array([outline_mean(process, *outline, scale) for outline, scale in pairs])
 
         pieces = as_pieces(self.geometries)
-        return average_blocks(self.narrow(expansion), self.chart, pieces, whole_mean, estimator)
+        return average_blocks(self.narrow(expansion), self.chart, pieces, whole_mean, estimator, self.columns)
 
     def _outline(self, process: Process, polygon: int) -> tuple[Array, Array]:
         """Gauss points on the outline and their weighted normals, in the plane that touches its centre."""

@@ -29,7 +29,7 @@ def test_an_input_raster_keeps_the_scale_in_its_sidecar(tmp_path):
         '<PAMDataset><PAMRasterBand band="1"><Scale>0.1</Scale></PAMRasterBand></PAMDataset>'
     )
     with pytest.MonkeyPatch.context() as patch:  # as a large raster is: read again for each tile
-        patch.setattr("geokrig.model.gridded._MOST_PIXELS_HELD", 1)
+        patch.setattr("geokrig.model.gridded._MOST_BYTES_HELD", 1)
         run("krige", *MEUSE, *MEUSE_MODEL, "--cell-size", 400, "--mean", "mean.tif", "-o", "scaled.tif")
     run("krige", *MEUSE, *MEUSE_MODEL, "--cell-size", 400, "--mean", 400, "-o", "plain.tif")
     with rasterio.open("scaled.tif") as scaled, rasterio.open("plain.tif") as plain:
