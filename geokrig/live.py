@@ -51,7 +51,7 @@ class LiveLayers:
         self._layers, self._estimator = layers, estimator
         self._tiling = field.tiling(grid, support)
         self._moments: Array | None = None
-        self._draw(field, progress)
+        self.draw(field, progress)
 
     def update(self, new: Observations, progress: Progress | None = None) -> None:
         old, field = self.field, self.field.updated(new)
@@ -61,9 +61,9 @@ class LiveLayers:
         if self._moments is not None and extended and old.system and field.system:
             self._step(self._moments, old.system, field.system, field)
         else:
-            self._draw(field, progress)
+            self.draw(field, progress)
 
-    def _draw(self, field: ConditionedField, progress: Progress | None) -> None:
+    def draw(self, field: ConditionedField, progress: Progress | None) -> None:
         tiling = self._tiling
         job = field.grid_job(tiling, self._layers, self._estimator)
         if field.system is None or not self._can_step(field):
@@ -124,7 +124,7 @@ class LiveLayers:
         beside = [np.roll(stale, shift, axis) for axis in range(drift.ndim) for shift in (-1, 1)]
         stale = np.any([stale, *beside], axis=0) & ~np.isnan(moments[Row.BLOCK_VARIANCE])
         if stale.sum() > stale.size / 3:
-            self._draw(field, None)
+            self.draw(field, None)
             return
         if stale.any():
             solver = Expanded(Expansion.fast(new, self._precision))

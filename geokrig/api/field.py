@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, cast, overload
 from ..aliases import Chunks, FilePath, Length, NumbersLike, PlacesLike
 from ..docstrings import documented
 from ..engine.field import ConditionedField
+from ..fitting.fit import refit as fitted_again
 from ..kriging.layers import Layers
 from ..live import LiveLayers
 from ..markup import card
 from ..messages import GeokrigError, Progress, counted
-from ..model.observations import Observations, observation_rows
+from ..model.observations import Observations, observation_rows, with_unseen
 from ..model.wording import model_rows
 from ..options import PredictOptions
 from ..request import Given, condition
 from .grid import Grid
-from .model import Model
+from .model import Model, as_public
 
 if TYPE_CHECKING:
     import numpy as np
@@ -184,13 +185,15 @@ class Field:
 
         return joint_covariance(self._field, target)
 
-    def update(self, new: Observations) -> Field:
-        """Add observations, under the same model.
+    def update(self, new: Observations, *, refit: bool = False) -> Field:
+        """Add observations.
 
         Parameters
         ----------
         new : Observations
             Those that the field already has, to the last digit, count once.
+        refit : bool, default False
+            Whether to fit again, to all the observations, whatever part of the model was fitted.
 
         Returns
         -------
@@ -204,6 +207,9 @@ class Field:
         >>> len(field.update(gk.Observations(179500, 330500, 420.0)).observations)
         156
         """
+        if refit:
+            observations = with_unseen(self.observations, new)
+            return Field(as_public(fitted_again(self.model, observations)), observations)
         solved = self._field.updated(new)
         return self if solved is self._field else Field(self.model, solved.observations, _solved=solved)
 
@@ -363,13 +369,15 @@ class LiveMap:
         self._layers, self.field, self.result = layers, field, layers.result
 
     @documented()
-    def update(self, new: Observations, progress: Progress | None = None) -> Dataset:
+    def update(self, new: Observations, progress: Progress | None = None, *, refit: bool = False) -> Dataset:
         """Add one observation or several. Earlier results stay as they were.
 
         Parameters
         ----------
         new : Observations
             Those that the map already has, to the last digit, count once.
+        refit : bool, default False
+            Whether to fit again, to all the observations, whatever part of the model was fitted.
 
         Returns
         -------
@@ -384,9 +392,12 @@ class LiveMap:
         >>> live.update(gk.Observations(179500, 330500, 420.0)) is live.result
         True
         """
-        self._layers.update(new, progress)
-        if (solved := self._layers.field).observations is not self.field.observations:
-            self.field = Field(self.field.model, solved.observations, _solved=solved)
+        if refit:
+            self._layers.draw(self.field.update(new, refit=True)._field, progress)  # noqa: SLF001
+        else:
+            self._layers.update(new, progress)
+        if (solved := self._layers.field).observations is not self.field.observations or refit:
+            self.field = Field(cast(Model, solved.model), solved.observations, _solved=solved)
         self.result = self._layers.result
         return self.result
 

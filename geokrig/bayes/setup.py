@@ -59,7 +59,7 @@ def bayesian_model(
     priors = replace(given, **_weak_priors(shape, observations, free))
     posterior = Posterior.of(replace(shape, priors=priors), observations, share_of(progress, 0.3, 1))
     means = {name: float(posterior.lattice.weights @ values) for name, values in posterior.values.items()}
-    model = posterior.recorded_in(replace(with_parameters(shape, means), priors=priors))
+    model = posterior.recorded_in(replace(with_parameters(shape, means), priors=priors, fit=shape.fit))
     if progress:
         progress(1.0)
     return model, posterior

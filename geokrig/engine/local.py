@@ -20,6 +20,7 @@ from ..kriging.moments import moment_rows
 from ..kriging.system import Data, System
 from ..likelihood.trend import settled_trend
 from ..messages import warn
+from ..model.covariance import lead_of
 from ..model.process import Process
 from ..numerics.spatial import along_widest
 from ..targets.points import PointTile
@@ -46,7 +47,9 @@ class LocalKriging(Solver):
         self.low, self.high, self.overlap = _patches(self.places.T)
         spacing = self.tree.query(self.places, [9], workers=-1)[0][:, 0] / 1.6
         # Noise is averaged over more neighbours, so the ring is wider where there is more of it.
-        variation = process.variance(None) - process.at_distances([spacing] * len(process.terms))
+        length = lead_of(process.model.covariance).length  # the unit of the places
+        apart = [spacing * length / part.length for part, _ in process.terms]
+        variation = process.variance(None) - process.at_distances(apart)
         widening = np.clip(np.cbrt(data.recorded.noise / (4 * variation + 1e-300)), 1, 2)
         scales = _thinning_scales(self.places, data.recorded.values)
         self.reach = np.maximum(_RING * spacing * widening, _REACH * scales)

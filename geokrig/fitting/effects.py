@@ -1,8 +1,7 @@
-"""Choosing each covariate's scale, and recording what it does. docs/covariates.md gives the rules."""
+"""Choosing covariates and their scales, and recording what they do. docs/covariates.md gives the rules."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.system import System
-from ..likelihood.evaluation import Evaluation
+from ..likelihood.evaluation import Evaluation, evaluate
 from ..likelihood.sample import Sample
 from ..messages import collecting
 from ..model.effects import SEISMIC, Effect
@@ -21,7 +20,9 @@ from ..numerics.nodes import squares
 from ..numerics.spatial import random_subset
 from .alternation import select_in_turn
 from .parameters import Candidate
+from .selection import full_plan
 
+_PRICE = 1.0  # in log-likelihood: Akaike's, for the variance of an effect
 _CLEARLY = 2.0  # in log-likelihood: what the more skewed scale must gain, as its extremes carry more risk
 _FEWEST_FOR_GAINS, _MOST_FOR_GAINS = 20, 1_500  # observations; the most take a tenth of a second
 
@@ -51,29 +52,37 @@ def _placed(effect: Effect, observations: Observations) -> Effect:
     return replace(effect, centre=float(scaled.mean() if np.ptp(scaled) else scaled[0]))
 
 
-def with_scales_chosen(
+def with_effects_chosen(
     sample: Sample, candidate: Candidate, restricted: bool, tick: Callable[[], object]
 ) -> Process:
-    """The candidate's process with one scale for each covariate, chosen on a rough fit that has them all."""
-    process, effects = candidate.template, candidate.template.model.effects
-    counts = Counter(each.source for each in effects if each.fitted)
-    if max(counts.values(), default=0) < 2:
-        return process
+    """The candidate's process with one scale for each covariate, and no columns for one that gains little.
+
+    All are judged under the covariance of a rough fit that has them all.
+    """
+    effects = candidate.template.model.effects
+    if not (free := [each for each in effects if each.fitted]):
+        return candidate.template
     with collecting(notes=False):
         pilot = select_in_turn(sample, [candidate], restricted, True, tick, True)
-    fitted = pilot.best.candidate.process(pilot.best.peak.vector)
-    evidence = pilot.search.evaluated(fitted).evidence
+    process, sample = pilot.best.candidate.process(pilot.best.peak.vector), pilot.search.sample
+    evidence = evaluate(sample, full_plan(sample, process), process, restricted).evidence
     skews = {effect: abs(_skewness(sample.sites.trend[at][0])) for effect, at in process.effect_columns}
-    dropped: list[Effect] = []
-    for source in (source for source, count in counts.items() if count > 1):
-        even, skewed = sorted(
-            (each for each in effects if each.source == source and each.fitted), key=skews.__getitem__
-        )
-        kept, rival = (
-            evidence.likeliest(fitted, pilot.search.sample, [*dropped, one])[1] for one in (skewed, even)
-        )
-        dropped.append(even if rival > kept + _CLEARLY else skewed)
-    return process.with_effects(each for each in effects if each not in dropped)
+    rivals: list[Effect] = []
+    idle: list[Effect] = []
+
+    def height(*without: Effect) -> float:
+        return evidence.likeliest(process, sample, [*rivals, *idle, *without])[1]
+
+    for source in dict.fromkeys(each.source for each in free):
+        even, *others = sorted((each for each in free if each.source == source), key=skews.__getitem__)
+        rivals += [even if height(even) > height(skewed) + _CLEARLY else skewed for skewed in others]
+    while left := [each for each in free if each not in (*rivals, *idle)]:
+        whole, heights = height(), [height(each) for each in left]
+        if whole - max(heights) > _PRICE:
+            break
+        idle.append(left[int(np.argmax(heights))])
+    kept = (replace(each, variance=0.0) if each in idle else each for each in effects if each not in rivals)
+    return candidate.template.with_effects(kept)
 
 
 def _skewness(values: Array) -> float:

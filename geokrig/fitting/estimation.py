@@ -25,7 +25,7 @@ from ..numerics.spatial import extent
 from ..threads import one_blas_thread
 from .alternation import select_in_turn
 from .cautions import caution
-from .effects import with_effects, with_scales_chosen
+from .effects import with_effects, with_effects_chosen
 from .parameters import NOISES, Candidate, Scales
 from .recording import with_evaluation, with_search
 from .selection import EXACT_LIKELIHOOD, Selection, full_plan
@@ -132,10 +132,16 @@ def _fitted(
         return replace(one, start=one.point_like(manner.start)) if manner.start else one
 
     restricted = record.method == "reml"
-    process = with_scales_chosen(sample, candidate(*choices[0]), restricted, tick)
-    sample = sample.with_effects_of(process)
+    if not manner.rough:  # which has those of the model that it is like
+        process = with_effects_chosen(sample, candidate(*choices[0]), restricted, tick)
+        sample = sample.with_effects_of(process)
     candidates = [candidate(*each) for each in choices]
     selection = select_in_turn(sample, candidates, restricted, priors, tick, manner.rough)
+    if (
+        manner.two_scales and selection.best.has_vanished_part
+    ):  # as the stand-ins or the finer likelihood tell
+        singles = [replace(each, may_pair=False) for each in candidates]
+        selection = select_in_turn(sample, singles, restricted, priors, tick, manner.rough)
     if manner.rough:
         return selection.search.process(selection.best.candidate, selection.best.peak.vector).model
     process, sample, found = _settled(selection)

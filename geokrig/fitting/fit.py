@@ -31,7 +31,7 @@ def fit(observations: Observations, *, progress: Progress | None = None, **optio
 
     def fitter(scale: Scale, some: Observations, like: ModelSpec | None, step: Progress | None) -> ModelSpec:
         settings: dict[str, Any] = options | {"transform": scale.transform, "power": scale.power}
-        settings.setdefault("censored", asked == "auto")
+        settings.setdefault("censored", asked == "auto" and not observations.halved.all())
         if scale.transform == "scores" and options.get("scores") is None:
             settings["scores"] = table_for(some, settings["censored"], options.get("bounds"))
         return _fit(some, like=like, progress=step, **settings)
@@ -79,6 +79,7 @@ def _fit(
 ) -> ModelSpec:
     """Under one transform. With `like`, roughly, with that model's families, anisotropy and scales."""
     forms = _forms(covariance)
+    asked = forms[0]
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])
     if sum(option is not None for option in (sill, natural_variance, sd)) > 1:
@@ -140,9 +141,7 @@ def _fit(
         for form in forms
     ]
     settings: Settings = {
-        "covariance": covariance
-        if isinstance(covariance, str)
-        else "+".join(part.family for part in covariance.components),
+        "covariance": "auto" if covariance == "auto" else "+".join(part.family for part in asked.components),
         "anisotropy": anisotropy,
         "given": [*given, *["nugget"] * (nugget is not None)],
     }
@@ -191,7 +190,8 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
         return model  # its posterior follows the observations by itself
     record, parts = model.fit or FitRecord(), model.covariance.components
     settings, method = record.settings, "ml" if record.method == "ml" else "reml"
-    if not settings or isinstance(parts[0], Constant):
+    asked = _covariance_asked(model, record)
+    if not settings or asked is None:
         free = ("sill",) * (model.sd is None and not model.natural_units) + ("length", "nugget")
         template = replace(model, fit=None, effects=opened(model.effects, observations))
         return estimate(observations, [(template, free)], method, None, progress)
@@ -224,18 +224,27 @@ def refit(model: ModelSpec, observations: Observations, progress: Progress | Non
         options, observations, False
     ):
         options |= dict.fromkeys(_CURVE) | {"transform": record.transform_asked}
-    named = all(name in ("auto", *FITTED_FAMILIES) for name in settings["covariance"].split("+"))
-    families = "auto" if settings["covariance"] == "auto" else "+".join(part.family for part in parts)
-    if families != "auto" and not model.covariance.sill:  # pure nugget won, and stands in for any family
-        families = settings["covariance"]
     return fit(
         observations,
-        covariance=families if named else model.covariance,
+        covariance=asked,
         anisotropy=settings["anisotropy"],
         method=method,
         progress=progress,
         **options,
     )
+
+
+def _covariance_asked(model: ModelSpec, record: FitRecord) -> str | Covariance | None:
+    """What the fit was given as its `covariance`. None if it had none, or the model was edited since."""
+    if not record.settings:
+        return None
+    asked, families = record.settings["covariance"], [part.family for part in model.covariance.components]
+    plain = all(family in FITTED_FAMILIES for family in families)
+    if not model.covariance.sill:  # pure nugget won, and has no family of its own
+        return asked if set(asked.split("+")) <= {"auto", *FITTED_FAMILIES} else "auto"
+    if plain and len(families) == 1 + ("sill_2" in (record.fitted or ())):
+        return "auto" if asked == "auto" else "+".join(families)
+    return model.covariance if sorted(asked.split("+")) == sorted(families) else None
 
 
 def _directions(anisotropy: str, given: dict[str, float]) -> list[tuple[str, ...]]:

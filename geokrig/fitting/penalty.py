@@ -11,7 +11,7 @@ from .parameters import MOST_RATIO, NOISES, Candidate, kind_of
 
 # A smooth model on rough data loses far more accuracy than a rough model on smooth data.
 _FAMILY_PENALTIES = {"exponential": 0.0, "matern32": 2.0, "matern52": 2.5, "spherical": 3.0, "gaussian": 3.0}
-_SECOND_SCALE = 2.0  # in log-likelihood: Akaike's price for a sill and a length
+SECOND_SCALE = 2.0  # in log-likelihood: Akaike's price for a sill and a length
 
 
 def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = False) -> Array:
@@ -63,7 +63,7 @@ def model_penalty(candidate: Candidate, count: int) -> float:
     direction = 0.4 * math.log(count) * ("plus" in candidate.names)
     return (
         direction
-        + _SECOND_SCALE * (len(candidate.parts) - 1)
+        + SECOND_SCALE * (len(candidate.parts) - 1)
         + _FAMILY_PENALTIES.get(candidate.lead.family, 0.0)
     )
 

@@ -21,6 +21,7 @@ from .penalty import penalties
 
 _ROUGH = 0.02  # in log-likelihood: far below the gaps that decide between candidates
 _RANGES = np.log([0.002, 0.008, 0.03, 0.1, 0.3, 1.0])  # of the data's width, about threefold apart
+_VANISHED = math.log(1e-6)  # of the variance: near its bound, and under what even a smooth field's data show
 _APART = math.log(8.0)  # two ranges that start this far apart are told apart at once; by judgement
 
 
@@ -34,6 +35,11 @@ class Result:
     @property
     def point(self) -> dict[str, float]:
         return self.candidate.point(self.peak.vector)
+
+    @property
+    def has_vanished_part(self) -> bool:
+        sills = [value for name, value in self.point.items() if kind_of(name) == "sill"]
+        return len(sills) > 1 and min(sills) < _VANISHED
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,7 @@ class Search:
     def process(self, candidate: Candidate, vector: Array) -> Process:
         """With its effects shrunk as they are there."""
         process = candidate.process(vector)
-        if not any(effect.fitted for effect in process.model.effects):
+        if not any(effect.fitted for effect, _ in process.effect_columns):
             return process
         found = self.evaluated(process)
         return found.evidence.shrunk(process, found.sds)
@@ -106,7 +112,7 @@ class Search:
         return best
 
     def second_scales(self, single: Result) -> list[Result]:
-        """A model of one scale, with a longer one added, and with a shorter one."""
+        """A model of one scale, with a longer one added, and with a shorter one. The best of each pair."""
         point, family = _resized(single.point, 1.0), type(single.candidate.lead)
         family = Exponential if family is Spherical else family  # its ripples would hide the other scale
         sill, size = point["sill"], point["range"]
@@ -115,13 +121,16 @@ class Search:
             "range_2": max(size + _APART / 2, _RANGES[-2]),
         }
         shorter = _resized(point, 1 / 8, 0.25) | {"sill_2": sill - 0.3, "range_2": size}
-        pairs: list[tuple[type[Component], type[Component]]] = [(family, Matern32)]
-        pairs.append((Exponential, Matern32 if family is Exponential else family))
-        results = [
-            self.optimise(single.candidate.paired(*pair), start)
-            for pair, start in zip(pairs, (longer, shorter), strict=True)
-        ]
-        return [highest(results)] if pairs[0] == pairs[1] else results
+        starts: list[tuple[type[Component], type[Component], Point]] = [(family, Matern32, longer)]
+        starts.append((Exponential, Matern32 if family is Exponential else family, shorter))
+        # A rough model that needs no noise may be straining to follow a fine scale that is smooth.
+        if family is Exponential and single.point.get("noise", -math.inf) < math.log(LEAST_START):
+            starts.append((Matern32, Exponential, shorter))
+        found: dict[str, list[Result]] = {}
+        for first, second, start in starts:
+            candidate = single.candidate.paired(first, second)
+            found.setdefault(candidate.family, []).append(self.optimise(candidate, start))
+        return [highest(results) for results in found.values()]
 
     def _from_best(self, candidate: Candidate, points: Sequence[Point], count: int) -> Result:
         distinct = {tuple(candidate.vector(point)): point for point in points}

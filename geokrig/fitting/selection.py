@@ -14,7 +14,7 @@ from ..likelihood.vecchia import thinned, vecchia_plan
 from ..messages import note
 from ..model.process import Process
 from .parameters import Candidate, kind_of
-from .penalty import model_penalty
+from .penalty import SECOND_SCALE, model_penalty
 from .search import Result, Search
 
 EXACT_LIKELIHOOD = 2_000  # observations, at which one evaluation takes about a second
@@ -121,8 +121,18 @@ def _screened(search: Search, candidates: Sequence[Candidate], rough: bool) -> l
             results.append(search.explore(candidate, results, thorough=len(candidates) <= 2 and not rough))
     single = _ranked(search, results)[0][0]
     if single.candidate.may_pair and len(search.sample) >= _FEWEST_FOR_TWO_SCALES and not rough:
-        results += search.second_scales(single)
+        results += [each for each in search.second_scales(single) if _earns_both(each, results)]
     return _ranked(search, results)
+
+
+def _earns_both(pair: Result, singles: Sequence[Result]) -> bool:
+    """Or else a smooth family could escape its penalty behind a rough part that does nothing."""
+    families = {part.family for part in pair.candidate.parts.values()}
+    return all(
+        pair.peak.value > each.peak.value + SECOND_SCALE
+        for each in singles
+        if each.candidate.family in families and set(each.candidate.fitted) < set(pair.candidate.fitted)
+    )
 
 
 def _ranked(search: Search, results: Sequence[Result]) -> list[tuple[Result, float]]:

@@ -18,6 +18,7 @@ from ..model.process import values_at
 from .covariates import as_distance, as_source, several
 from .rupture import as_rupture
 
+_FARTHEST_KM = 500.0  # ground-motion models end at 300 to 400 km
 _WIDEST_INTENSITY = 15.0  # the scales of intensity have at most twelve degrees
 
 
@@ -120,7 +121,8 @@ def _require_distinct(effects: list[Effect], drifts: list[Covariate]) -> None:
 def _shaking(
     rupture: Covariate, site: Covariate | None, options: dict[str, Any], observations: Observations
 ) -> list[Effect]:
-    transform, name = options.setdefault("transform", "log"), observations.name
+    transform = options.setdefault("transform", "log" if options.get("power") is None else "power")
+    name = observations.name
     if transform not in ("log", "none") or (
         transform == "none" and np.ptp(observations.values) > _WIDEST_INTENSITY
     ):
@@ -143,6 +145,11 @@ def _shaking(
         warn(
             f"{name} is not named as PGA or PGV, so it gets wide priors, and the first maps are less sure. "
             "If it is one of those, put pga or pgv in its name. For an intensity, use `transform=none`."
+        )
+    if (nearest := values_at(rupture, observations).min()) > _FARTHEST_KM:
+        warn(
+            f"The nearest station is {nearest:,.0f} km from the earthquake. Check that `earthquake` has the "
+            "longitude first, and the sign of each number."
         )
     terms = {"spreading": rupture, "anelastic": rupture}
     if site is not None:

@@ -61,7 +61,7 @@ class Evidence:
             size = 1.0 if effect.scale == "classes" else sample.sites.trend[columns].var() or 1.0
             stated[own] = 0 if effect in without else (sample.variance or 1.0) / size
             members += [np.isin(np.arange(len(stated)), np.r_[own])] * (effect not in without)
-        return self._climbed(stated, np.array(members, float))
+        return self._climbed(stated, np.reshape(members, (-1, len(stated))).astype(float))
 
     def _climbed(self, stated: Array, members: Array) -> tuple[Array, float]:
         """Each row of `members` marks coefficients whose `stated` variances share one free factor."""

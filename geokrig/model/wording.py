@@ -64,6 +64,7 @@ def _values(model: ModelSpec) -> list[str]:
     plain = formula == "value" or model.power == 1
     lines = ["not transformed" if plain else f"{transform.distribution}: the model describes {formula}"]
     if model.scores:
+        lines[0] = lines[0].replace("of value", "of each value")
         lines[0] += f", from a table of {model.scores[0][1]:g} to {model.scores[-1][1]:g}"
     ends = [f"below {low:g}"] * math.isfinite(low) + [f"above {high:g}"] * math.isfinite(high)
     if ends:

@@ -40,6 +40,10 @@ class Nodes:
     flat_scatter: Array | float
 
     @property
+    def shrinks(self) -> bool:
+        return self.flat < len(self.f)
+
+    @property
     def residual(self) -> Array:
         return self.kriged[0]
 

@@ -71,7 +71,7 @@ class Logarithm(Transform):
         prior = (nodes.unresolved * m * m).sum(axis=0)
         variance = (nodes.unresolved * u * u * np.exp(squares(d) - nodes.explained)).sum(axis=0)
         spread, cross, posterior_error = np.zeros((3, len(mean)))
-        shrinks, unsure = flat < len(f), m
+        shrinks, unsure = nodes.shrinks, m
         if shrinks:  # an error is in proportion to the effects, at their root mean square
             unsure = m * np.exp(squares(f[flat:]))
         unsure_prior = (nodes.unresolved * unsure**2).sum(axis=0) if shrinks else prior

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..numerics.hermite import Expander, Series
-from ..numerics.nodes import Nodes, outer, pair_sum, row_strips
+from ..numerics.nodes import Nodes, outer, pair_sum, row_strips, squares
 
 # What pooling may cost a mean and a variance: a third of the 0.1% and 1% that blocks are held to.
 _MEAN_TOLERANCE, _VARIANCE_TOLERANCE = 3e-4, 3e-3
@@ -23,6 +23,8 @@ def block_moments(expand: Expander, nodes: Nodes) -> Array:
     """The rows of `Row`, then the centre and the variance of Z at a place taken at random in the block."""
     weights = np.broadcast_to(nodes.weights, nodes.residual.shape)
     whole = nodes.prior_variance + nodes.nugget + nodes.mottle
+    if nodes.shrinks:
+        whole = whole + squares(nodes.f[nodes.flat :])
     given = _Pooled.of(weights, nodes.prior_mean + nodes.residual, nodes.conditional_variance + nodes.mottle)
     prior = _Pooled.of(weights, nodes.prior_mean, whole)
     found, apart = np.empty((5, weights.shape[1])), np.arange(weights.shape[1])
@@ -60,9 +62,12 @@ def _pooled(expand: Expander, nodes: Nodes, given: _Pooled, prior: _Pooled) -> t
 
 
 def _pairs(nodes: Nodes, rows: slice) -> tuple[Array, Array, Array]:
-    """C, G and P."""
-    covariance, gram = nodes.covariance(rows), nodes.gram(rows)
-    return covariance, gram, covariance - gram + outer(nodes.d, nodes.d, rows)
+    """C, G and P. What is still unknown of coefficients with priors is part of the field, and so of C."""
+    covariance, gram, flat = nodes.covariance(rows), nodes.gram(rows), nodes.flat
+    if nodes.shrinks:
+        unsure = outer(nodes.f[flat:], nodes.f[flat:], rows)
+        covariance, gram = covariance + unsure, gram + unsure - outer(nodes.d[flat:], nodes.d[flat:], rows)
+    return covariance, gram, covariance - gram + outer(nodes.d[:flat], nodes.d[:flat], rows)
 
 
 @dataclass(frozen=True)
@@ -93,11 +98,11 @@ class _Pooled:
 
     def error(self, series: Series, swing: Array, slight: Array) -> Array:
         """In tolerances: the first terms that pooling leaves out. `swing` is how the pairs differ."""
-        squares = np.square(series.coefficients)
-        orders = np.arange(2, len(squares) + 1)
-        bend = np.sqrt(orders**2 @ squares[1:] / (squares.sum(axis=0) + np.square(slight) + 1e-300))
+        powers = np.square(series.coefficients)
+        orders = np.arange(2, len(powers) + 1)
+        bend = np.sqrt(orders**2 @ powers[1:] / (powers.sum(axis=0) + np.square(slight) + 1e-300))
         apart = np.sqrt(self.unlike)
-        in_mean = np.sqrt(squares[2:].sum(axis=0)) * apart**3 / (np.abs(series.mean) + slight + 1e-300)
+        in_mean = np.sqrt(powers[2:].sum(axis=0)) * apart**3 / (np.abs(series.mean) + slight + 1e-300)
         in_variance = bend * swing * (1.5 * apart + bend * np.minimum(swing, 1) / 2) + bend**2 * apart**3
         return np.maximum(in_mean / _MEAN_TOLERANCE, in_variance / _VARIANCE_TOLERANCE)
 

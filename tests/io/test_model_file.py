@@ -59,7 +59,7 @@ def test_the_frozen_format_2_sample_opens():
         ({"transform": "power", "power": 1}, r"not transformed\n +never below 0;"),
         (
             {"transform": "scores", "scores": [(-1, -3), (1, 8)]},
-            "normal score of value, from a table of -3 to 8\nMean",
+            "normal score of each value, from a table of -3 to 8\nMean",
         ),
         ({"transform": "none", "bounds": (0, 100)}, "never below 0 or above 100; a value at either"),
         ({"censored": True, "outliers": "downweight"}, "non-detect is censored.*\n.*less weight"),

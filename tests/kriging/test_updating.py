@@ -73,7 +73,7 @@ def test_a_live_map_steps_to_the_fresh_map(settings, options, monkeypatch, tmp_p
     points, model, grid = synthetic(130), gk.Model(COVARIANCE, **settings), gk.Grid((0, 0, 100, 80), 0.4)
     live = model.condition(part_of(points, slice(120))).live_map(grid, layers=LAYERS, **options)
     first, before = live.result, layers_of(live.result).copy()
-    forbid(monkeypatch, LiveLayers, "_draw")
+    forbid(monkeypatch, LiveLayers, "draw")
     for batch in (slice(120, 121), slice(121, 122), slice(122, 125), slice(125, 126)):
         result = live.update(part_of(points, batch))
     fresh = model.condition(part_of(points, slice(126))).predict(grid, layers=LAYERS, **options)
