@@ -42,7 +42,7 @@ class Series:
         return self.coefficients[0] / self.sd
 
     def among(self, rows: slice, gaussian: Array) -> Array:
-        """The covariances of these rows with all rows. The arrays are laid out as `gaussian` is, for speed."""
+        """The covariances of these rows with all rows, laid out as `gaussian` is, for speed."""
         if not self.mean.strides[0]:
             return self[:1, None, :1].covariance(self[None, :1, :1], gaussian)
         if gaussian.strides[1] > gaussian.strides[2]:
