@@ -58,9 +58,12 @@ class Trial:
     def beats(self, other: Trial) -> bool:
         """By a margin, and by more than chance: each point's share in the loss is paired with the other's.
 
-        Mending the level is evidence of its own, and then one standard error is enough.
+        Mending the level is evidence of its own, and then one standard error is enough. Chance often leaves
+        the mean of skewed values under a true model's, but seldom far over it: mending that needs no margin.
         """
         mends = other.found.level_factor > LEVEL_SLACK >= self.found.level_factor
+        if mends and other.found.means.mean() < other.found.values.mean():
+            return self.loss < other.loss
         mine, theirs = (
             each.found.squared_errors / each.rmse**2 / 4
             + each.found.quantile_scores / each.quantile_score / 2

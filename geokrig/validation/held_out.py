@@ -8,6 +8,7 @@ from ..engine.field import ConditionedField
 from ..engine.prediction import moments_of
 from ..kriging.moments import moment_rows
 from ..messages import Progress, share_of
+from ..model.columns import names_in
 from ..model.model import columns_among
 from ..model.observations import Observations
 from ..quadrature.chart import Chart
@@ -20,7 +21,9 @@ _LEAST_VARIANCE = 1e-10  # of the sill: on an exact observation the variance is 
 
 def predict_held_out(field: ConditionedField, test: Observations, progress: Progress | None) -> Forecast:
     places = np.stack([test.x, test.y, *([test.z] if test.z is not None else [])])
-    known = {name: np.asarray(test.columns[name]) for name in columns_among(field.model, test.columns)}
+    known = {
+        name: np.asarray(test.columns[name]) for name in columns_among(field.model, names_in(test.columns))
+    }
     tile = PointTile(Chart.identity(len(places), test.crs), places, places, known, replicates=True)
     predictions, count = [], len(field.solvers)
     for done, solver in enumerate(field.solvers):

@@ -63,6 +63,14 @@ def test_the_chosen_map_has_the_level_of_the_data():
     assert gk.krige(points, at=grid, **QUICK)["estimate"].mean() == pytest.approx(points.values.mean(), 0.15)
 
 
+def test_a_lognormal_whose_level_is_too_low_gives_way():
+    points = survey(200, 0, lambda z: np.exp(np.where(z > 0, 2 * z, z / 2)))
+    logged, *rivals = gk.fit(points, **QUICK).fit.transforms
+    assert logged["mean"] < points.values.mean() / 1.15
+    (chosen,) = (each for each in rivals if each["chosen"])
+    assert chosen["mean"] == pytest.approx(points.values.mean(), rel=0.13)
+
+
 def test_high_detection_limits_do_not_raise_normal_scores():
     points, high = survey(100, 1), np.arange(100) % 7 == 0
     masked = replace(points, values=np.where(high, 100, points.values), below=high)
