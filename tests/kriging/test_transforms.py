@@ -175,7 +175,7 @@ def test_local_kriging_is_close_to_exact(monkeypatch):
     local = RAIN.condition(points).predict(grid, quantile=0.9, support="point")
     for name in ("estimate", "quantile_0.9"):
         gap = np.abs(local[name] - exact[name]) / np.sqrt(exact.conditional_variance)
-        assert 0 < gap.median() < 0.03
+        assert 0 < gap.mean() < 0.03
 
 
 def test_the_log_layers_and_estimator_that_scripts_ask_for_are_still_given():
