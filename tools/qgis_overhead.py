@@ -46,7 +46,7 @@ def measure(table: str, folder: str) -> dict[str, float]:
 
 
 def measure_window(table: str) -> dict[str, float]:
-    """This runs inside QGIS too. Each time runs from the change of a control until the plots show it."""
+    """This runs inside QGIS too. Each is the CPU of QGIS and the engine, until the plots show a change."""
     from geokrig_qgis.desktop.window import ModelWindow
     from qgis.core import QgsProject, QgsVectorLayer
     from qgis.PyQt.QtCore import QEventLoop, QTimer
@@ -57,15 +57,19 @@ def measure_window(table: str) -> dict[str, float]:
     def until(done: Callable[[], bool]) -> None:
         while not done():
             QTimer.singleShot(5, loop.quit)
-            gaps.append(seconds(loop.exec)[0])
+            gaps.append(seconds(loop.exec)[1])
+
+    def used() -> float:
+        ticks = Path(f"/proc/{window._explorer._process.pid}/stat").read_text().split()[13:15]
+        return time.process_time() + sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 
     def followed(change: Callable[[], object]) -> tuple[float, float]:
-        start, earlier = time.perf_counter(), window.answer
+        start, earlier = used(), window.answer
         change()
         until(lambda: window.answer is not earlier)
-        first = time.perf_counter() - start
+        first = used() - start
         until(lambda: not window.busy)
-        return first, time.perf_counter() - start
+        return first, used() - start
 
     window.show()
     setting = window.setting

@@ -24,7 +24,7 @@ from ..fitting.fit import fit
 from ..fitting.predictions import at_most
 from ..io.model_file import model_from_dict
 from ..io.observations import read_observations
-from ..messages import GeokrigError, Progress, collecting, spelling, spelt
+from ..messages import SELF_CHECK, GeokrigError, Progress, collecting, spelling, spelt
 from ..model.as_data import model_to_dict
 from ..model.censoring import with_limits
 from ..model.covariance import lead_of, rescaled
@@ -70,7 +70,7 @@ def answers(question: Message, progress: Progress | None = None) -> Iterator[Mes
 @lru_cache(1)
 def _read(path: str, value: str) -> tuple[Observations, list[str]]:
     with collecting(notes=False) as said:
-        return read_observations(path, value), said
+        return read_observations(path, value, below_limit="censored"), said
 
 
 def _changed(model: ModelSpec, numbers: dict[str, float]) -> ModelSpec:
@@ -82,11 +82,12 @@ def _changed(model: ModelSpec, numbers: dict[str, float]) -> ModelSpec:
 def _assessed(model: ModelSpec, observations: Observations, earlier: list[str]) -> Message:
     with collecting(notes=False) as said:
         field = condition(model, observations)
-        validation = validate(field)
+        validation = validate(field, advise=False)
     table, record = validation.table, model.fit or FitRecord()
     dots = table.iloc[random_subset(table[["x", "y"]].to_numpy().T, table["observed"].to_numpy(), _MOST_DOTS)]
     suspects = validation.suspects.head(_MOST_SUSPECTS)
     values, transform = with_limits(model, observations).values, transform_of(model)
+    warnings = dict.fromkeys(map(spelt, [*said, *earlier]))
     return {
         "model": model_to_dict(model),
         "numbers": {
@@ -108,7 +109,8 @@ def _assessed(model: ModelSpec, observations: Observations, earlier: list[str]) 
         ],
         "scores": score_rows(validation),
         "verdict": verdict(validation),
-        "warnings": list(dict.fromkeys(map(spelt, [*said, *earlier]))),
+        "failures": [each for each in warnings if each.startswith(SELF_CHECK)],
+        "warnings": [each for each in warnings if not each.startswith(SELF_CHECK)],
     }
 
 
@@ -123,6 +125,9 @@ def _variogram(field: ConditionedField) -> Message | None:
     except GeokrigError:  # too few pairs
         return None
     columns = {name: table[name].tolist() for name in table.columns}
+    if field.data.sides is not None:  # the model's own curve lies far above values that stand at a limit
+        note = "Values at a limit or a bound stand at it, and the curve and the band allow for that."
+        return {**columns, "model": columns["middle"], "at_zero": None, "notes": [note]}
     return {**columns, "at_zero": field.data.recorded.noise.mean(), "notes": table.attrs["notes"]}
 
 

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..engine.solver import Observed
 from ..kriging.system import System
 from ..likelihood.stand_ins import left_out
+from ..model.censoring import nearest_limits
 from ..model.model import ModelSpec
 from ..model.observations import Observations, subset
 from ..transforms import Transform
@@ -79,12 +80,7 @@ class Predictions:
         A laboratory would report any result beyond it as the limit, so the predictions are cut there too.
         Those of measured values as well: a score that cut only the non-detects' would reward a low bias.
         """
-        lower = np.append(-np.inf, np.unique(self.values[self.side < 0]))
-        upper = np.append(np.unique(self.values[self.side > 0]), np.inf)
-        return (
-            lower[np.searchsorted(lower, self.values, "right") - 1],
-            upper[np.searchsorted(upper, self.values)],
-        )
+        return nearest_limits(self.values, self.side)
 
     def _values_at(self, scores: Array) -> Array:
         return self.transform.inverse(self.centre + np.sqrt(self.variance) * scores)

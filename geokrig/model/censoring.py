@@ -21,3 +21,10 @@ def sides_of(model: ModelSpec, observations: Observations) -> Array:
     return np.select(
         [observations.below, observations.above, values == floor, values == ceiling], [-1, 1] * 2
     )
+
+
+def nearest_limits(values: Array, sides: Array) -> tuple[Array, Array]:
+    """For each value, the nearest of the limits among them that lies under it, and over it."""
+    lower = np.append(-np.inf, np.unique(values[sides < 0]))
+    upper = np.append(np.unique(values[sides > 0]), np.inf)
+    return lower[np.searchsorted(lower, values, "right") - 1], upper[np.searchsorted(upper, values)]

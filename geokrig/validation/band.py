@@ -16,12 +16,13 @@ from ..arrays import Array
 from ..engine.solver import Observed
 from ..kriging.system import System, ordinary_residuals
 from ..messages import collecting
+from ..model.censoring import nearest_limits
 from ..numerics.cholesky import cholesky
 
 MOST_POINTS = 1_500  # which take about a quarter of a second
 _DRAWS = 240  # enough for a 5% quantile to within a seventh of a standard deviation
 _MEMBERS = 8  # of a Bayesian field, each of which costs a factor; by judgement
-_ENDS = 0.05, 0.95
+_LEVELS = 0.05, 0.5, 0.95
 
 
 def drawn_residuals(members: Sequence[tuple[float, Observed]], index: Array) -> Array:
@@ -47,22 +48,21 @@ def _drawn(member: Observed, index: Array, normals: Array) -> Array:
     with collecting(notes=False):  # limits would bias least squares
         mean = System.solve(process, data).trend.coefficients @ sites.trend + sites.offset
     # A real value beyond a limit stands at it, so a drawn one stands at the nearest limit that could apply.
-    values = recorded.values + sites.offset
-    lower = np.append(-np.inf, np.unique(values[data.sides < 0]))
-    upper = np.append(np.unique(values[data.sides > 0]), np.inf)
-    least, most = lower[np.searchsorted(lower, values, "right") - 1], upper[np.searchsorted(upper, values)]
+    least, most = nearest_limits(recorded.values + sites.offset, data.sides)
     return np.clip(drawn + mean[:, None], least[:, None], most[:, None]) - sites.offset[:, None]
 
 
 def band_of(drawn: Array, first: Array, second: Array, cell: Array, cells: Array) -> Array:
-    """(2, cells): the ends that hold nine in ten of each one's semivariances. NaN where it has no pair."""
+    """(3, cells): each one's 5%, 50% and 95% semivariance. NaN where it has no pair."""
     from scipy.sparse import coo_array
 
-    band, count = np.full((2, len(cells)), np.nan), len(drawn)
+    band, count = np.full((3, len(cells)), np.nan), len(drawn)
     for at, number in enumerate(cells):
         if (here := cell == number).any():
             one, other = first[here], second[here]
             links = coo_array((np.ones(len(one)), (one, other)), (count, count)).tocsr()
             squares = np.bincount(np.concatenate([one, other]), minlength=count) @ drawn**2
-            band[:, at] = np.quantile((squares / 2 - (drawn * (links @ drawn)).sum(axis=0)) / len(one), _ENDS)
+            band[:, at] = np.quantile(
+                (squares / 2 - (drawn * (links @ drawn)).sum(axis=0)) / len(one), _LEVELS
+            )
     return band

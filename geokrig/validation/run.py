@@ -26,7 +26,9 @@ def validate(
     folds: int | None = None,
     test: Observations | None = None,
     progress: Progress | None = None,
+    advise: bool = True,
 ) -> Validation:
+    """The advice on another transform takes longer than all the rest."""
     require_one_method(folds, test)
     observations, step, labels = field.observations, share_of(progress, 0, 0.9), None
     if test is not None:
@@ -55,7 +57,7 @@ def validate(
 
     data, transform = field.data.recorded, field.process.transform
     # The advice would take limits for values.
-    advice = better_transform(field.process, data) if data.sides is None else None
+    advice = better_transform(field.process, data) if advise and data.sides is None else None
     if advice:
         shifted = f" with a shift of {field.model.shift:g}" if field.model.shift else ""
         options = advice.options + " with no `shift`" * bool(field.model.shift and not advice.shift)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Members = Sequence[tuple[float, Observed]]
 """A field's, or those of a model that was never solved."""
 
+BAND = ("lower", "middle", "upper")
 _MOST_PAIRS = 4_000_000  # about a second's work
 _PILOT = 2000  # points from which the number of pairs is foreseen
 _PAIRS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
@@ -136,7 +137,8 @@ def _binned(
         kept, cell, _ = _classes(
             process, some.sites.position[:, second] - some.sites.position[:, first], search
         )
-        columns["lower"], columns["upper"] = band_of(drawn[1], first[kept], second[kept], cell, filled)
+        band = band_of(drawn[1], first[kept], second[kept], cell, filled)
+        columns |= dict(zip(BAND, band, strict=True))
     return columns
 
 

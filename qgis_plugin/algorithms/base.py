@@ -33,6 +33,7 @@ from ..results.viewer import page_for
 USUAL = "CLASSES ZONES ZONE_FIELD DISTANCE_TO EARTHQUAKE_LAYER VS30 MODEL TRANSFORM"
 """The advanced parameters of every algorithm that fits a model. “Fit a model” has the rest."""
 SHOW_ALL = "GEOKRIG_SHOW_ALL"
+_HIDDEN = " (which “Show every parameter” in the Processing options brings up)"
 _NO_MEASUREMENT = re.compile(r"[xy]|lon(g|gitude)?|lat(itude)?|easting|northing|(ogc_)?f?id|objectid", re.I)
 
 
@@ -229,8 +230,8 @@ class Command(Algorithm):
         labels: dict[str, str] = {}
         for parameter in self.inputs:
             label, flag = f"“{parameter.label}”", parameter.flag
-            if self.hides(parameter.name) and parameter in MODEL_AND_READING:
-                label += " (in “Fit a model”)"
+            if self.hides(parameter.name):
+                label += " (in “Fit a model”)" if parameter in MODEL_AND_READING else _HIDDEN
             if isinstance(parameter, Switch) and parameter.value:
                 flag += f"={parameter.value}"
             labels[flag] = f"{labels[flag]} or {label}" if flag in labels else label

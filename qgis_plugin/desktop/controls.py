@@ -22,6 +22,8 @@ _TRANSFORMS: dict[str, dict[str, Any]] = {
 }
 LABELS = {
     "--outliers=downweight": "“Give outliers less weight”",
+    "--below-limit=censored": "this window",
+    "--folds": f"“{OPTIONS['folds'].label}” (in “Validate the model”)",
     "--transform=auto": "the transform “Automatic”",
     "--transform=log": "the transform “Logarithm”",
     "--transform=none": "the transform “None”",

@@ -32,8 +32,20 @@ class Guide(QDialog):
     def _follow(self, link: QUrl) -> None:
         if link.isRelative():
             self._turn_to(link.path())
+            self._scroll_to(link.fragment())
         else:
             QDesktopServices.openUrl(link)
+
+    def _scroll_to(self, anchor: str) -> None:
+        document = self.page.document()
+        for block in map(document.findBlockByNumber, range(document.blockCount())):
+            if (
+                block.blockFormat().headingLevel()
+                and re.sub(r"[^\w-]", "", block.text().lower().replace(" ", "-")) == anchor
+            ):
+                self.page.verticalScrollBar().setValue(
+                    int(document.documentLayout().blockBoundingRect(block).top())
+                )
 
     def _turn_to(self, name: str) -> None:
         page = library_source() / "docs" / Path(name).name

@@ -152,7 +152,8 @@ class Variogram(Plot):
             radius = 2 + 3 * math.sqrt(self._table["pairs"][at] / max(self._table["pairs"]))
             painter.drawEllipse(place, radius, radius)
         painter.setPen(QPen(_MODEL, 2))
-        painter.drawPolyline(QPolygonF([self.place(0, self._table["at_zero"]), *self._places("model")]))
+        start = [] if self._table["at_zero"] is None else [self.place(0, self._table["at_zero"])]
+        painter.drawPolyline(QPolygonF([*start, *self._places("model")]))
 
 
 class LeftOut(Plot):

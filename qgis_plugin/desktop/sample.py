@@ -15,11 +15,8 @@ from ..engine.interpreter import private_folder
 
 _EPSG, _WEST, _SOUTH = 32631, 500_000, 5_500_000
 _WIDTH, _HEIGHT, _CELL = 6000, 4000, 100  # metres
-_SAMPLES, _LIMIT, _SLIP = 180, 20, 57  # the value of the sample numbered _SLIP is 100 times too large
-_ADVICE = (
-    "The data are synthetic. Open Plugins > geokrig > Model window, and choose the field lead. One sample "
-    "has a slip of the unit."
-)
+_SAMPLES, _LIMIT, _SLIP = 180, 20, 57  # the zinc of the sample numbered _SLIP is ten times too large
+_ADVICE = "The data are synthetic. Start with Plugins > geokrig > Model window."
 
 
 def open_sample(iface: Any) -> None:
@@ -42,7 +39,8 @@ def open_sample(iface: Any) -> None:
         layer = core.QgsVectorLayer(str(folder / f"{name}.geojson"), f"{name} (synthetic)")
         layer.renderer().setSymbol(symbol)
         project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False))
-    layer.setFieldAlias(layer.fields().indexOf("lead"), "lead (mg/kg)")
+    for field, unit in {"lead": "mg/kg", "zinc": "mg/kg", "rain": "mm"}.items():
+        layer.setFieldAlias(layer.fields().indexOf(field), f"{field} ({unit})")
     iface.setActiveLayer(layer)
     iface.mapCanvas().setDestinationCrs(project.crs())
     iface.mapCanvas().setExtent(elevation.extent().buffered(2 * _CELL))
@@ -51,7 +49,7 @@ def open_sample(iface: Any) -> None:
 
 
 def _write(folder: Path) -> None:
-    """Lead that falls away from a road and with height, and rain that is often nil."""
+    """Lead that falls away from a road and with height, zinc with one slip, and rain that is often nil."""
     draw = random.Random(1)  # nosec B311
     relief, soil, cloud = (_surface(draw, length) for length in (1500, 600, 900))
 
@@ -62,11 +60,13 @@ def _write(folder: Path) -> None:
     for number in range(1, _SAMPLES + 1):
         x, y = round(draw.uniform(0, _WIDTH)), round(draw.uniform(0, _HEIGHT))
         log = 3.7 + 1.5 * math.exp(-abs(y - road(x)) / 400) - 0.4 * relief(x, y) + 0.5 * soil(x, y)
-        lead = round(math.exp(log + draw.gauss(0, 0.15))) * (100 if number == _SLIP else 1)
+        lead = round(math.exp(log + draw.gauss(0, 0.15)))
+        zinc = round(math.exp(5 - 0.5 * soil(x, y) + draw.gauss(0, 0.15))) * (10 if number == _SLIP else 1)
         rain = round(6 * max(cloud(x, y) + 0.3 + draw.gauss(0, 0.1), 0) ** 2, 1)
         attributes = {
             "sample": f"S{number}",
             "lead": str(lead) if lead >= _LIMIT else f"<{_LIMIT}",
+            "zinc": zinc,
             "rain": rain,
         }
         samples.append((attributes, "Point", _placed(x, y)))

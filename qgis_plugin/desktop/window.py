@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from ..engine.explorer import Explorer, Message
 from ..parameters.exporting import Snapshot, write_features
 from ..parameters.job import scratch_file
-from ..parameters.table import MODEL_AND_READING
+from ..parameters.table import MODEL_AND_READING, OPTIONS
 from ..results.scales import label
 from .controls import LABELS, Controls
 from .plots import Histogram, LeftOut, Variogram
@@ -68,7 +68,6 @@ class ModelWindow(widgets.QDialog):
             widgets.QListWidget(),
             widgets.QLabel(),
         )
-        self.suspects.setWordWrap(True)
         self.status.setWordWrap(True)
         self.cell_size, self.threshold = widgets.QLineEdit(), widgets.QLineEdit()
         self.cell_size.setPlaceholderText("automatic, or such as 50m")
@@ -235,6 +234,7 @@ class ModelWindow(widgets.QDialog):
             "INPUT": self.setting.layer.currentLayer().id(),
             "VALUE": self._points["value"],
             "MODEL": self.write_model(scratch_file("model", ".json")),
+            "BELOW_LIMIT": 1 + list(OPTIONS["below_limit"].choices).index("censored"),
             "CELL_SIZE": self.cell_size.text(),
             "EXCEED": self.threshold.text(),
             "OUTPUT": core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", core.QgsProject.instance()),
@@ -267,6 +267,9 @@ def _in_words(answer: Message) -> str:
         cells = ("".join(f"<td>{html.escape(cell)}&nbsp;&nbsp;</td>" for cell in row) for row in table)
         return f"<table>{''.join(f'<tr>{each}</tr>' for each in cells)}</table>"
 
-    warnings = "".join(f'<p style="color: #c8451d">{html.escape(each)}</p>' for each in answer["warnings"])
+    failures, others = (
+        "".join(f'<p style="color: #c8451d">{html.escape(each)}</p>' for each in answer[kind])
+        for kind in ("failures", "warnings")
+    )
     verdict = f"<p><b>{html.escape(answer['verdict'])}</b> {html.escape(answer['choice'])}</p>"
-    return f"{warnings}{verdict}{rows(answer['scores'])}<p></p>{rows(answer['words'])}"
+    return f"{failures}{verdict}{others}{rows(answer['scores'])}<p></p>{rows(answer['words'])}"

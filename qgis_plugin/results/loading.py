@@ -84,7 +84,7 @@ class Result:
 
     def _shown(self) -> list[Any]:
         ours = [layer for layer in holders(self.project, self.path) if layer.customProperty(QUANTITY)]
-        return [layer for layer in ours if layer.customProperty(_TABLE, "") == self.table]
+        return [layer for layer in ours if _text(layer, _TABLE) == self.table]
 
     def _refresh(self, loading: bool) -> None:
         shown = self._shown()
@@ -118,7 +118,8 @@ class Result:
                     False
                 )
             if quantity not in shown and (node := root.findLayer(layer.id())) is not None:
-                node.setExpanded(True)  # QGIS folds a long legend away
+                node.setExpanded(False)  # the panel folds some legends away, and heeds only a change
+                node.setExpanded(True)
             above = layer
         if loaded is not None and loaded not in shown.values():  # QGIS is not yet done with it
             QTimer.singleShot(0, partial(project.removeMapLayer, loaded.id()))
@@ -132,10 +133,10 @@ class Result:
         earlier = json.loads(layer.customProperty(_SHOWS, '["", ""]'))
         subject = self.subject or earlier[0]
         same = earlier == [subject, view.name]
-        unit = self.unit or (layer.customProperty(_UNIT, "") if same else "")
+        unit = self.unit or (_text(layer, _UNIT) if same else "")
         if not same:
             layer.setName(self._name(subject, quantity))
-        if not same or unit != layer.customProperty(_UNIT, ""):
+        if not same or unit != _text(layer, _UNIT):
             (style_band if self._is_raster else style_field)(layer, quantity, unit)
         elif not self._is_raster:
             take_every_feature(layer)
@@ -165,6 +166,10 @@ class _Presenter(core.QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: core.QgsMapLayer, context: Any, feedback: Any) -> None:
         if layer.isSpatial():
             self.result.add(layer)
+
+
+def _text(layer: core.QgsMapLayer, name: str) -> str:
+    return layer.customProperty(name) or ""  # a saved project gives an empty text back as NULL
 
 
 def _provide_sd(layer: core.QgsVectorLayer) -> None:

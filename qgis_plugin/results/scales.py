@@ -14,6 +14,7 @@ _DOUBT = ("#fcfdbf", "#fe9f6d", "#de4968", "#8c2981", "#3b0f70")
 _PROBABILITY = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 _SIGNED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 _MOST_STOPS = 10  # by judgement: a legend that fits the Layers panel
+_WIDEST = 1000  # ratio, by judgement. On a map of rain, all that is nearly dry would take the colours
 _SLACK = 1.2  # a range that barely passes a round number is not worth another step of colour
 
 
@@ -34,7 +35,8 @@ def scale_for(quantity: str, values: list[float]) -> Scale:
     ordered = sorted(filter(math.isfinite, values)) or [0.0]
     low, middle, high = (ordered[round(share * (len(ordered) - 1))] for share in (0.01, 0.5, 0.999))
     if low > 0 and high > 4 * low and middle < (low + high) / 2:
-        return _scale(_logarithmic(max(low, high * 1e-7), high), colours, logarithmic=True)
+        least = high / _WIDEST ** (2 if quantity.endswith("variance") else 1)
+        return _scale(_logarithmic(max(low, least), high), colours, logarithmic=True)
     return _scale(_linear(low, high), colours)
 
 

@@ -45,9 +45,10 @@ def test_a_click_selects_the_samples_suspect_also_under_a_filter(qgis, window):
     qgis.set_filter(samples["id"], "sample NOT LIKE 'S1%'")
     assert (
         "contradict"
-        in window(layer=samples["id"], transform="Logarithm", family="Exponential", field="lead")["text"]
+        in window(layer=samples["id"], transform="Logarithm", family="Exponential", field="zinc")["text"]
     )
     assert qgis.click_worst_suspect("sample") == ["S57"]
+    assert "censored, as this window asks" in window(field="lead")["text"]
     assert "zero or negative" in window(field="rain")["text"]
     assert "rain" in window(transform="Square root")["scale"]
     qgis.new_project()

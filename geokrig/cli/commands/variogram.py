@@ -25,7 +25,7 @@ def run(console: Console, request: Request) -> None:
     from ...engine.solver import Observed
     from ...model.observations import frame_of
     from ...model.wording import describe
-    from ...validation.variogram import Members, require_counts, variogram
+    from ...validation.variogram import BAND, Members, require_counts, variogram
     from ..delivery import closing, write_table_and_plot
 
     require_counts(request["directions"], request["bins"])
@@ -38,7 +38,7 @@ def run(console: Console, request: Request) -> None:
     else:
         model, members = request.field.model, request.field.members
     drawn = variogram(members, request["directions"], request["bins"], farthest, band=True)
-    table = drawn.drop(columns=["lower", "upper"])
+    table = drawn.drop(columns=list(BAND))
 
     def figure() -> Figure:
         from ...report.plots import variogram_figure
