@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .api.functions import fit, krige, read_model, simulate
     from .api.grid import Grid
     from .api.model import Model
+    from .api.regressor import KrigingRegressor
+    from .io.bands import contours
     from .io.geotiff import write_geotiff
     from .io.model_file import write_model
     from .io.observations import read_observations
@@ -35,6 +37,8 @@ else:
         "api.functions": "fit krige read_model simulate",
         "api.grid": "Grid",
         "api.model": "Model",
+        "api.regressor": "KrigingRegressor",
+        "io.bands": "contours",
         "io.geotiff": "write_geotiff",
         "io.model_file": "write_model",
         "io.observations": "read_observations",
@@ -63,6 +67,7 @@ __all__ = [
     "GeokrigError",
     "GeokrigWarning",
     "Grid",
+    "KrigingRegressor",
     "Matern",
     "Matern32",
     "Matern52",
@@ -71,6 +76,7 @@ __all__ = [
     "Priors",
     "Spherical",
     "__version__",
+    "contours",
     "fit",
     "krige",
     "read_model",

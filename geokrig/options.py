@@ -79,6 +79,14 @@ class ReadingOptions(TypedDict, total=False):
         "Reading: detection limit of a bare ND",
         "For non-detects that state no limit, such as ND: a number or a column. By default the limit that "
         "the other non-detects state.", "NUMBER|COLUMN")]
+    where: Annotated["Mapping[str, object] | str | Iterable[str] | None", Option(
+        "Reading: keep the rows where",
+        "Keeps the rows with this value, such as parameter=Arsenic. A row must match each column, and any of "
+        "the values given for one column.", "COLUMN=VALUE", repeatable=True)]
+    unit: Annotated["str | None", Option(
+        "Result: unit of the values",
+        "Such as mg/kg, for bands, attributes and legends. It converts nothing. By default the one that the "
+        "table gives.", "TEXT")]
     decimal: Annotated["str | None", Option(
         "Reading: decimal mark", "The decimal mark, where 1,234 could be read in two ways.",
         choices={"point": "Point", "comma": "Comma"})]
@@ -207,6 +215,10 @@ class GridOptions(TypedDict, total=False):
     like: Annotated["FilePath | GridSpec | None", Option(
         "Template raster, in place of cell size and extent",
         "The map gets exactly this raster's cells, and is empty where it has no data.", "RASTER")]
+    mesh: Annotated["str | None", Option(
+        "Result: Japan's standard mesh, in place of cell size",
+        "The cells are the squares of JIS X 0410, in JGD2011, and tables get their mesh_code.",
+        choices={"1km": "1 km", "500m": "500 m", "250m": "250 m", "125m": "125 m"})]
     mask: Annotated["FilePath | ShapesLike | None", Option(
         "Mask polygons", "Cells whose centres lie outside these polygons are left empty.", "POLYGONS")]
     grid_crs: Annotated["CrsLike | None", Option(
@@ -249,6 +261,16 @@ class LayerOptions(TypedDict, total=False):
         default="unbiased", choices={"unbiased": "Unbiased", "loglinear": "Log-linear"})]
 
 
+class GroupOptions(TypedDict, total=False):
+    by: Annotated["str | None", Option(
+        "Several maps: one for each value of",
+        "One map for each date, analyte or other label, all on one grid.", "COLUMN")]
+    shared_covariance: Annotated["bool | None", Option(
+        "Several maps: share one covariance",
+        "Fit one transform and covariance to all the groups, each with its own mean: steadier where each "
+        "has few points, and faster.", kind=bool)]
+
+
 class DrawOptions(TypedDict, total=False):
     n: Annotated[int, Option(
         "Number of realizations",
@@ -278,6 +300,12 @@ class _SingleOptions(TypedDict, total=False):
         "Polygons to average over",
         "Wards, catchments or parcels, in any CRS, in place of a grid. Their attributes are kept.",
         "POLYGONS")]
+    levels: Annotated["NumbersLike | None", Option(
+        "Result: levels of the contours",
+        "Where the bands meet, such as 50,100,200. By default round numbers.", "A,B,...")]
+    cog: Annotated[bool, Option(
+        "Result: Cloud Optimized GeoTIFF",
+        "Lay the GeoTIFF out so that it can be read in parts from the web.", kind=bool)]
     test: Annotated["Observations | None", Option(
         "Test points", "Other measurements of the same quantity, to score the model on.", "POINTS")]
     folds: Annotated["int | None", Option(
@@ -310,7 +338,7 @@ class PredictOptions(LayerOptions, SupportOptions, RunOptions, total=False):
     pass
 
 
-class KrigeOptions(FitOptions, GridOptions, PredictOptions, total=False):
+class KrigeOptions(FitOptions, GridOptions, GroupOptions, PredictOptions, total=False):
     pass
 
 

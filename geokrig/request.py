@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -29,7 +29,7 @@ from .model.record import FitRecord
 from .model.wording import describe
 from .options import OPTIONS, GridOptions, ModelOptions, ReadingOptions, names_of
 from .targets.grid import GridSpec, grid_like, located, masked
-from .targets.layout import lay_out, levels_for
+from .targets.layout import lay_out, levels_for, on_mesh
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -79,6 +79,8 @@ class Request(Given):
         self.error_column = error_column(self["error_sd"])
         self.posterior: Posterior | None = None
         self._said, self._checked = Withheld(), False
+        self.fitter: Callable[..., ModelSpec] = fit
+        self.covered: Observations | None = None  # the points that a grid must hold, if more than its own
 
     @property
     def gridded(self) -> bool:
@@ -116,9 +118,12 @@ class Request(Given):
             for source in (each.source for each in self._options["effects"]):
                 if isinstance(source, Column):  # its refusal, now and whether or not it has an effect
                     source.sample(observations.x, observations.y, None, frame_of(observations), None)
+        observations = self.covered or observations
         if grid is None:
             if self.given("earthquake") and not self.given("model") and observations.z is None:
                 observations = surroundings(self._options["effects"][0].source, observations)
+            if self.given("mesh"):
+                return on_mesh(observations, self["mesh"], self["extent"], mask, *levels)
             return lay_out(observations, self["cell_size"], self["extent"], self["grid_crs"], mask, *levels)
         if not isinstance(grid, GridSpec):
             grid = grid_like(grid, *levels_for(observations, *levels))
@@ -138,7 +143,8 @@ class Request(Given):
             return read_points(**settings, **self.given("encoding", "decimal"))
 
     def _require_one_target(self) -> None:
-        for leader, allowed in (("at", ()), ("blocks", ()), ("like", ("mask", "z_extent", "cell_height"))):
+        beside = "mask", "z_extent", "cell_height"
+        for leader, allowed in (("at", ()), ("blocks", ()), ("like", beside), ("mesh", ("extent", *beside))):
             others = [name for name in self.given(*TARGET) if name not in (leader, *allowed)]
             if self.given(leader) and others:
                 raise GeokrigError(
@@ -182,9 +188,9 @@ class Request(Given):
     def _unchecked(self) -> ModelSpec:
         error_sd, stated = None if self.error_column else self["error_sd"], self.given(*_STATED)
         if not self.given("model"):
-            observations, options = self.observations, self._options
+            observations, options = self.observations, self.fit_options
             with self._said.listening():
-                return self._fitted(observations, {"error_sd": error_sd, **options})
+                return self._fitted(observations, options)
         if others := [*stated, *["error_sd=fit"] * (error_sd == "fit")]:
             raise GeokrigError(
                 f"`model` gives the whole model, so `{others[0]}` cannot go with it. Drop one, or edit "
@@ -193,14 +199,20 @@ class Request(Given):
         model = self["model"] if isinstance(self["model"], ModelSpec) else read_model(self["model"])
         return model if error_sd is None else replace(model, error_sd=error_sd)
 
-    def _fitted(self, observations: Observations, options: dict[str, Any]) -> ModelSpec:
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        """As `fit` takes them, but for those of a Bayesian fit."""
+        options = {"error_sd": None if self.error_column else self["error_sd"], **self._options}
         needs_log = self["estimator"] == "loglinear" or bool(
             self.given("layers") and {"log_mean", "log_sd"} & set(self.layers.plain)
         )
-        options["transform"] = asked = asked_transform(options, observations, needs_log)
+        return options | {"transform": asked_transform(options, self.observations, needs_log)}
+
+    def _fitted(self, observations: Observations, options: dict[str, Any]) -> ModelSpec:
+        asked = options["transform"]
         priors = {name: options.pop(name) for name in list(options) if name.startswith("prior_")}
         if not (options.pop("bayesian", False) or priors):
-            return fit(observations, progress=self.progress, **options)
+            return self.fitter(observations, progress=self.progress, **options)
         from .bayes.posterior import require_few_enough
         from .bayes.setup import bayesian_model
 

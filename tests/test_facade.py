@@ -102,6 +102,7 @@ def test_a_docstring_has_every_parameter_and_an_example_that_runs(name, tmp_path
 
 def test_every_flag_with_a_meaning_in_python_is_a_keyword():
     files = {"points", "output", "plot", "report", "state", "joint_covariance", "scheduler", "as_json"}
+    files |= {"table", "contours", "levels", "cog"}  # in Python, of `contours` and `write_geotiff`
     flags = {each.name for each in geokrig.commands["krige"].params}
     assert flags - files == set(inspect.signature(gk.krige).parameters) - {"points", "chunks"}
     with pytest.raises(TypeError, match="Did you mean 'exceed'"):

@@ -185,6 +185,29 @@ class Field:
 
         return joint_covariance(self._field, target)
 
+    def weights(self, target: PlacesLike) -> NDArray[np.float64]:
+        """The kriging weight of each observation, on the transformed scale.
+
+        Parameters
+        ----------
+        target : points or polygons
+            As for `predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each target and a column for each observation. With an unknown mean a row sums to 1.
+
+        Examples
+        --------
+        >>> points = gk.Observations([0, 10], [0, 0], [1.2, 3.4])
+        >>> gk.Model(gk.Exponential(0.6, 40)).condition(points).weights([[5, 0]]).round(3).tolist()
+        [[0.5, 0.5]]
+        """
+        from ..simulation.weights import kriging_weights
+
+        return kriging_weights(self._field, target)
+
     def update(self, new: Observations, *, refit: bool = False) -> Field:
         """Add observations.
 

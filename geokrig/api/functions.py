@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, overload
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast, overload
+
+import numpy as np
 
 from ..aliases import FilePath, PlacesLike, ShapesLike
 from ..docstrings import documented
@@ -10,6 +13,7 @@ from ..io import model_file
 from ..messages import Progress, share_of
 from ..options import FitOptions, KrigeOptions, SimulateOptions
 from ..request import Points, Request, require_known
+from ..targets.dataset import mesh_codes
 from .model import Model, as_public
 
 if TYPE_CHECKING:
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 @overload
 def krige(
     points: Points,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     *,
     at: None = None,
     blocks: None = None,
@@ -30,7 +34,7 @@ def krige(
 @overload
 def krige(
     points: Points,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     *,
     at: FilePath | PlacesLike | None = None,
     blocks: FilePath | ShapesLike | None = None,
@@ -39,7 +43,7 @@ def krige(
 @documented(KrigeOptions)
 def krige(
     points: Points,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     *,
     at: FilePath | PlacesLike | None = None,
     blocks: FilePath | ShapesLike | None = None,
@@ -51,12 +55,16 @@ def krige(
     ----------
     points : path, DataFrame, GeoDataFrame or Observations
         The measurements: a text table, a workbook, a vector file, or one of these objects.
+    value : str or list of str, optional
+        The column of the measured quantity. A list gives a map for each.
 
     Returns
     -------
     xarray.Dataset or geopandas.GeoDataFrame
         The layers, in the data's units (squared for variances): a Dataset on a grid, and with `at` or
-        `blocks` those features with a column for each layer.
+        `blocks` those features with a column for each layer. Many maps lie along the dimensions
+        ``variable`` and `by`, whose coordinates hold each one's model and scores; for features they are
+        further rows, and that table is ``attrs["models"]``.
 
     Examples
     --------
@@ -66,9 +74,16 @@ def krige(
     """
     require_known(options, KrigeOptions)
     progress = options.get("progress")
-    request = Request(points, value, {**options, "at": at, "blocks": blocks}, share_of(progress, 0, 0.3))
-    job = request.target, request.layers, request["support"], request["estimator"], request["chunks"]
-    return request.field.predict(*job, share_of(progress, 0.3, 1))
+    given = {**options, "at": at, "blocks": blocks}
+    if options.get("by") is not None or options.get("shared_covariance") or np.ndim(value):  # type: ignore[arg-type]
+        from ..groups import krige_each
+
+        result = krige_each(Request(points, None, given), value, progress)
+    else:
+        request = Request(points, cast("str | None", value), given, share_of(progress, 0, 0.3))
+        job = request.target, request.layers, request["support"], request["estimator"], request["chunks"]
+        result = request.field.predict(*job, share_of(progress, 0.3, 1))
+    return result.assign_coords(mesh_code=mesh_codes(result)) if options.get("mesh") else result
 
 
 @overload

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
+from ..docstrings import documented
 from ..io.effects import with_sources
 from ..markup import call_text, card
 from ..model.model import ModelSpec, known_level
@@ -14,11 +15,18 @@ from ..model.wording import describe, model_rows
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping, Sequence
 
+    import numpy as np
+    from geopandas import GeoDataFrame
+    from numpy.typing import NDArray
+    from xarray import Dataset
+
+    from ..aliases import PlacesLike
     from ..model.covariance import Covariance
     from ..model.covariates import Source
     from ..model.effects import Effect
     from ..model.priors import Priors
     from .field import Field
+    from .grid import Grid
 
 
 class Model(ModelSpec):
@@ -130,6 +138,65 @@ class Model(ModelSpec):
         from .field import Field
 
         return Field(self, observations)
+
+    @overload
+    def simulate(
+        self, target: Grid, n: int = 100, *, seed: int | None = None, support: str = "block"
+    ) -> Dataset: ...
+    @overload
+    def simulate(
+        self, target: PlacesLike, n: int = 100, *, seed: int | None = None, support: str = "block"
+    ) -> GeoDataFrame: ...
+    @documented()
+    def simulate(
+        self, target: Grid | PlacesLike, n: int = 100, *, seed: int | None = None, support: str = "block"
+    ) -> Dataset | GeoDataFrame:
+        """Draw realizations of the model alone, with no observations. Its mean or median must be known.
+
+        Parameters
+        ----------
+        target : Grid, points or polygons
+            Lengths are in the units of its CRS, or in metres for longitude and latitude.
+
+        Returns
+        -------
+        xarray.Dataset or geopandas.GeoDataFrame
+            As from `Field.simulate`.
+
+        Examples
+        --------
+        >>> model = gk.Model(gk.Exponential(0.6, 40), mean=100)
+        >>> model.simulate(gk.Grid((0, 0, 100, 50), 10), 3, seed=1)["value"].shape
+        (3, 5, 10)
+        """
+        from ..simulation.results import simulate
+        from ..simulation.unconditional import prior_field
+
+        return simulate(prior_field(self, target), target, n, seed, support, None, None)
+
+    def joint_covariance(self, target: PlacesLike) -> NDArray[np.float64]:
+        """The covariances between points or polygons' averages under the model alone.
+
+        Parameters
+        ----------
+        target : points or polygons
+            As for `simulate`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row and a column for each target, in the data's units squared.
+
+        Examples
+        --------
+        >>> model = gk.Model(gk.Exponential(4, 40), transform="none", mean=100)
+        >>> model.joint_covariance([[0, 0], [40, 0]]).round(2).tolist()
+        [[4.0, 1.47], [1.47, 4.0]]
+        """
+        from ..simulation.joint import joint_covariance
+        from ..simulation.unconditional import prior_field
+
+        return joint_covariance(prior_field(self, target), target)
 
     def __str__(self) -> str:
         return describe(self)

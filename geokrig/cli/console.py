@@ -57,6 +57,12 @@ class Console(logging.Handler):
             "failures": failures,
         }
 
+    def for_group(self, warnings: list[str]) -> "Console":
+        """For one map of many: it has warnings of its own, and shows no progress."""
+        console = Console("none", False)
+        console.warnings = warnings
+        return console
+
     def emit(self, record: logging.LogRecord) -> None:
         self._passed |= record.getMessage().startswith(f"{SELF_CHECK}passed")
         self.say("note", record.getMessage())

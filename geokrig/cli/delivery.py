@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.field import ConditionedField
+from ..io.bands import bands, contoured, levels_of, require_room
 from ..io.geotiff import write_windows
 from ..io.results import GEOTIFF, require_result_format, require_space, suffix_of, write_csv, write_result
 from ..kriging.layers import Layers
-from ..messages import note
+from ..messages import GeokrigError, counted, note
 from ..model.as_data import model_to_dict
 from ..model.model import ModelSpec
 from ..request import Request
-from ..targets.dataset import as_dataset
+from ..targets.dataset import as_dataset, grid_of, layer_unit
 from ..targets.grid import GridSpec, full_shape
 from ..targets.windows import Window
 from .console import Console
@@ -34,14 +35,35 @@ NO_RANGE = math.nan, math.nan
 
 
 class Delivery:
-    def __init__(self, console: Console, request: Request, gridded: bool) -> None:
+    def __init__(self, console: Console, request: Request, gridded: bool, checked: bool = False) -> None:
+        """`checked` tells that the files are known to be writable."""
         self.console, self.output, self.plot = console, request["output"], request["plot"]
-        require_result_format(self.output, gridded)
-        self._scheduler = request["scheduler"]
+        self._scheduler, self._cog, self._unit = request["scheduler"], bool(request["cog"]), request["unit"]
+        self._contours, self._levels = request["contours"], levels_of(request["levels"])
+        if not checked:
+            require_result_format(self.output, gridded)
+            require_geotiff_for(self._cog, self.output)
+        if self._levels and not self._contours:
+            raise GeokrigError("`levels` are those of `contours`. Add that file, or drop them.")
         self._ranges: dict[str, tuple[float, float]] = {}
+        self._contoured: tuple[GridSpec, Array] | None = None
+        self._taken: Callable[[], Dataset] | None = None
 
     def require_room(self, target: Any, layers: Layers) -> None:
         require_space(self.output, target, len(layers.names))
+        if self._contours:
+            if not isinstance(target, GridSpec) or target.levels is not None:
+                raise GeokrigError(
+                    "`contours` need a flat grid, so they cannot go with `at`, `blocks` or `z`."
+                )
+            require_room(target)
+
+    def take(self, grid: GridSpec, names: tuple[str, ...], values: Array, attributes: dict[str, str]) -> None:
+        """A map that is made and written already, so that `map` has nothing to do."""
+        layers = dict(zip(names, values, strict=True))
+        self._taken = partial(as_dataset, grid, layers, attributes)
+        self._ranges = {name: widened(NO_RANGE, layer) for name, layer in layers.items()}
+        self._contoured = grid, layers[contoured(names)]
 
     def map(
         self,
@@ -51,32 +73,51 @@ class Delivery:
         support: str,
         estimator: str,
     ) -> None:
+        if self._taken:
+            return
+        name = contoured(layers.names)
         run = self.console.stage("Kriging", 0.3, 0.97), self._scheduler
         if not (isinstance(target, GridSpec) and suffix_of(self.output) in GEOTIFF):
             self.picture = field.predict(target, layers, support, estimator, None, *run)
-            write_result(self.picture, self.output)
+            write_result(self.picture, self.output, unit=self._unit)
+            if self._contours:
+                self._contoured = grid_of(self.picture), self.picture[name].values
             self._ranges = {name: widened(NO_RANGE, np.asarray(self.picture[name])) for name in layers.names}
             return
         tiling, attributes = field.tiling(target, support), field.attributes(support, estimator=estimator)
         self._preview = preview = _Preview(tiling.grid, layers.names, attributes)
+        if self._contours:
+            self._contoured = tiling.grid, np.full(tiling.grid.shape, np.nan)
+        index = layers.names.index(name)
 
         def watched() -> Iterator[tuple[Window, Array]]:
             for window, values in windows:
                 preview.add(window, values)
+                if self._contoured:
+                    self._contoured[1][window] = values[index]
                 for name, layer in zip(layers.names, values, strict=True):
                     self._ranges[name] = widened(self._ranges.get(name, NO_RANGE), layer)
                 yield window, values
 
         windows = field.grid_job(tiling, layers, estimator).windows(tiling, *run)
-        write_windows(self.output, tiling.grid, layers.names, watched(), attributes)
+        write_windows(self.output, tiling.grid, layers.names, watched(), attributes, self._cog)
 
     @cached_property
     def picture(self) -> Any:
         """The result, or for a raster that went straight to its file, every so many of its cells."""
-        return self._preview.dataset()
+        return self._taken() if self._taken else self._preview.dataset()
 
-    def finish(self, field: ConditionedField, **more: Any) -> None:
-        note(f"Wrote {self.output}: {', '.join(self._ranges)}.")
+    def finish(self, field: ConditionedField) -> dict[str, Any]:
+        """Write what goes with the map, and return the summary."""
+        unit, more = field.observations.unit, {}
+        if not self._taken:
+            note(f"Wrote {self.output}: {', '.join(self._ranges)}.")
+        if self._contours and self._contoured:
+            name = contoured(list(self._ranges))
+            table = bands(*self._contoured, self._levels, name, layer_unit(name, unit))
+            write_result(table, self._contours)
+            note(f"Wrote {self._contours}: {counted(len(table), 'band')} of {name}.")
+            more = {"contours": self._contours, "bands": table.drop(columns="geometry").to_dict("records")}
         if self.plot:
             from ..report.maps import map_figure, save_figure
 
@@ -86,8 +127,14 @@ class Delivery:
             "layers": list(self._ranges),
             "ranges": self._ranges,
             "observations": len(field.observations),
+            "unit": unit,
         }
-        self.console.result(summary | closing(self.console, field.model) | more)
+        return summary | closing(self.console, field.model) | more
+
+
+def require_geotiff_for(cog: bool, path: str) -> None:
+    if cog and suffix_of(path) not in GEOTIFF:
+        raise GeokrigError(f"`cog` is a kind of GeoTIFF, and {path} is none. End the name with .tif.")
 
 
 def widened(limits: tuple[float, float], values: Array) -> tuple[float, float]:

@@ -28,4 +28,9 @@ def read_test(path: str, request: Request) -> Observations:
         error_sd=request.error_column,
         **options,
         **request.given("z", "nodata", "below_limit", "qualifier", "detection_limit"),
+        where=[each for each in request["where"] or () if _is_about(each, columns)],
     )
+
+
+def _is_about(condition: str, columns: set[str]) -> bool:
+    return condition.partition("=")[0].strip().casefold() in columns

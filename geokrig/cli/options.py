@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..messages import GeokrigError, warn
-from ..options import OPTIONS, flag, names_of
+from ..options import OPTIONS, GroupOptions, flag, names_of
 from .console import CONSOLE_OPTIONS, Console, reporting_to
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class _Sum(click.Choice):  # type: ignore[type-arg]
 
 RESULT = Output("output", "A .tif, .nc, .gpkg, .geojson or .csv file.", required=True)
 REPORT = Output("report", "One page with maps, the model and its validation.", "A report", ".html", ".htm")
+CONTOURS = Output("contours", "Write filled bands of the estimate.", "Contours", ".gpkg", ".geojson", ".csv")
 SCHEDULER = click.Option(["--scheduler"], metavar="ADDRESS", help="Run on this Dask cluster.")
 
 
@@ -68,7 +69,8 @@ def command(
     name: str, *wanted: type | str | click.Parameter, fitting: float = 0.3, source: str = "points"
 ) -> Callable[[Callable[[Console, Request], None]], click.Command]:
     """`wanted` are groups of options, their names, or parameters. `fitting` is the fit's share of time."""
-    parameters = [click.Argument([source]), option("value")]
+    many = GroupOptions in wanted
+    parameters = [click.Argument([source]), option("value", OPTIONS["value"].help + " Repeatable." * many)]
     for each in wanted:
         names = names_of(each) if isinstance(each, type) else [each]
         parameters += [option(one) if isinstance(one, str) else one for one in names]
@@ -79,10 +81,16 @@ def command(
             with reporting_to(console := Console(progress, as_json)):
                 from ..request import Request
 
-                options = {name: _one(name, given) for name, given in typed.items()}
+                values = tuple(dict.fromkeys(typed.pop("value")))
+                if len(values) > 1 and not many:
+                    raise GeokrigError(f"`value` is given as {' and as '.join(values)}. Give one column.")
+                value = values[0] if len(values) == 1 else None
+                options: dict[str, Any] = {name: _one(name, given) for name, given in typed.items()} | {
+                    "value": value or values
+                }
                 _require_safe_outputs(parameters, options, options[source])
                 stage = console.stage("Fitting", 0, fitting)
-                function(console, Request(options[source], options["value"], options, stage))
+                function(console, Request(options[source], value, options, stage))
 
         return click.command(name, params=[*parameters, *CONSOLE_OPTIONS], help=function.__doc__)(run)
 
@@ -93,21 +101,26 @@ def _one(name: str, given: Any) -> Any:
     if name not in OPTIONS or OPTIONS[name].repeatable or not isinstance(given, tuple):
         return given
     if len(set(given)) > 1:
-        if name == "value":
-            raise GeokrigError(f"`value` is given as {' and as '.join(given)}. Map one column in each run.")
         warn(f"`{name}` is given more than once. The last is used: {given[-1]}.")
     return given[-1] if given else None
 
 
 def _require_safe_outputs(parameters: list[click.Parameter], options: dict[str, Any], source: str) -> None:
     """Refuse now what would fail after the work, or write over an input."""
-    from ..io.distinct import require_separate
     from ..io.results import require_format
 
     outputs = {each: options[each.name] for each in parameters if isinstance(each, Output) and each.name}
-    named = [options.get(name) for name, entry in OPTIONS.items() if _FILES & {*entry.takes.split("|")}]
-    inputs = [path for given in named for path in (given if isinstance(given, tuple) else [given])]
-    require_separate(outputs.values(), [source, *inputs], options.get("model"))
+    require_apart(list(outputs.values()), options, source)
     for output, path in outputs.items():
         if path and output.suffixes:
             require_format(path, output.suffixes, output.what)
+
+
+def require_apart(outputs: list[str], options: dict[str, Any], source: str) -> None:
+    from ..io.distinct import require_separate
+
+    named = [options.get(name) for name, entry in OPTIONS.items() if _FILES & {*entry.takes.split("|")}]
+    inputs = [path for given in named for path in (given if isinstance(given, tuple) else [given])]
+    # Each output is compared with every other, which thousands that are distinct by design need not be.
+    for some in [outputs] if len(outputs) <= 50 else [[*outputs[:2], each] for each in outputs[2:]]:
+        require_separate(some, [source, *inputs], options.get("model"))

@@ -20,7 +20,7 @@ from ..simulation.spool import Spool, require_disk
 from ..simulation.summary import Summary
 from ..targets.grid import GridSpec
 from .console import Console
-from .delivery import NO_RANGE, closing, widened
+from .delivery import NO_RANGE, closing, require_geotiff_for, widened
 
 _PLOTTED = 3  # realizations, which fill one row of the plot
 
@@ -33,11 +33,13 @@ class Products:
     plot: str | None
     summary_file: str | None
     area_file: str | None
+    cog: bool | None
 
     def check(self, request: Request, n: int, support: str) -> None:
         """Refuse now what would fail after the fit and the drawing."""
         for path in filter(None, (self.output, self.summary_file)):
             require_result_format(path, request.gridded)
+        require_geotiff_for(bool(self.cog), self.output)
         if self.area_file:
             if not self.summary.exceed:
                 raise GeokrigError("`area` needs a threshold. Add `exceed`.")
@@ -75,7 +77,7 @@ class Products:
         note(f"Wrote {self.output}: {counted(n, 'realization')}, from the seed {simulation.seed}.")
         names, attributes = self.summary.names, {**simulation.attributes, "realizations": str(n)}
         if self.summary_file:
-            write_result(subject.result(names, layers, attributes), self.summary_file)
+            write_result(subject.result(names, layers, attributes), self.summary_file, bool(self.cog))
             note(f"Wrote {self.summary_file}: {', '.join(names)}.")
         if self.plot:
             from ..report.maps import map_figure, save_figure
@@ -121,7 +123,9 @@ class Products:
         """The batches, each once it is in the output. A table is gathered, and written after the last."""
         subject, names = simulation.subject, simulation.names
         if isinstance(subject, GridBlocks) and suffix_of(self.output) in STREAMED:
-            writer = realization_writer(self.output, subject.grid, names, simulation.attributes)
+            writer = realization_writer(
+                self.output, subject.grid, names, simulation.attributes, bool(self.cog)
+            )
             write = stack.enter_context(writer)
             for drawn, values in batches:
                 for number, row in zip(drawn, values, strict=True):

@@ -125,6 +125,7 @@ class ConditionedField:
             key: value for key, value in (model["fit"] or {}).items() if key not in ("trace", "candidates")
         }
         about = {"source": f"geokrig {__version__}", "variable": self.observations.name, "support": support}
+        about |= {"unit": self.observations.unit} if self.observations.unit else {}
         return {**about, **more, "model": json.dumps(model)}
 
     def predict(

@@ -86,7 +86,7 @@ def choose(
     elif len(observations) >= FEWEST and np.ptp(observations.values):
         with collecting(notes=False), np.errstate(all="ignore"):
             if trials := _trials(observations, model, scales, fitter, share_of(progress, 0.5, 0.7)):
-                winner, why = _decided(trials)
+                winner, why = decided(trials)
     if winner != scales[0]:
         said = Withheld()
         with said.listening():
@@ -143,7 +143,7 @@ def _trials(
     return trials if len(trials) > 1 and len(trials[0].found) >= FEWEST else []
 
 
-def _decided(trials: Sequence[Trial]) -> tuple[Scale, str]:
+def decided(trials: Sequence[Trial]) -> tuple[Scale, str]:
     first = trials[0]
     ranked = sorted((each for each in trials if each.loss < math.inf), key=lambda each: round(each.loss, 9))
     best = next((each for each in ranked if not each.fault), ranked[0] if ranked else first)

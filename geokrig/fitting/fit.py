@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -76,6 +76,7 @@ def _fit(
     coefficient_priors: Any = (),
     error_sd: float | str | None = None,
     progress: Progress | None = None,
+    estimator: Callable[..., ModelSpec] = estimate,
 ) -> ModelSpec:
     """Under one transform. With `like`, roughly, with that model's families, anisotropy and scales."""
     forms = _forms(covariance)
@@ -146,7 +147,7 @@ def _fit(
         "given": [*given, *["nugget"] * (nugget is not None)],
     }
     manner = Manner(like is not None, start, two_scales and automatic and not given.keys() - {"azimuth"})
-    return estimate(observations, choices, method, settings, progress, manner)
+    return estimator(observations, choices, method, settings, progress, manner)
 
 
 def _forms(covariance: object) -> list[Covariance]:

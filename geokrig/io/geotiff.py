@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,11 @@ from .. import limits
 from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, warn
-from ..targets.dataset import grid_of
+from ..targets.dataset import grid_of, layer_unit, unit_in
 from ..targets.grid import GridSpec
 from ..targets.windows import Window
-from .atomic import replacing
+from .atomic import replacing, scratch_beside
+from .reading.selection import label_of
 from .stored_crs import places_alike, write_sidecar
 
 if TYPE_CHECKING:
@@ -37,15 +38,18 @@ _MOST_CELLS_WITHOUT_HOLES = 16_000_000  # by judgement: holes save space, but so
 _STRIP_VALUES = 4_000_000  # by judgement: 32 MB of a lazy layer at a time
 
 
-def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
+def write_geotiff(result: Dataset | DataArray, path: FilePath, *, cog: bool = False) -> None:
     """Write each layer as a float32 band. An existing file is replaced only by a finished one.
 
     Parameters
     ----------
     result : xarray.Dataset or xarray.DataArray
-        A map or realizations that geokrig made on a grid. It may be sliced or lazy.
+        A map or realizations that geokrig made on a grid. It may be sliced or lazy. Along any other
+        dimension, such as time, each map gets a band that ends in its label.
     path : path
         Each band is named after its layer, and empty cells are NaN.
+    cog : bool, default False
+        Write a Cloud Optimized GeoTIFF.
 
     Examples
     --------
@@ -60,9 +64,19 @@ def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
             "A GeoTIFF holds a grid, and this result is a table. Save it with its to_file method."
         )
     grid = grid_of(result)
-    layers = [layer.transpose(..., "y", "x") for layer in result.data_vars.values() if "x" in layer.dims]
+    mapped = [layer for layer in result.data_vars.values() if "x" in layer.dims]
+    layers = [each for layer in mapped for each in _unstacked(layer)]
+    units = [
+        each.attrs.get("units") or layer_unit(str(each.name), unit_in(each) or unit_in(result))
+        for each in layers
+        for _ in range(math.prod(each.shape[:-2]))
+    ]
+    tags = {
+        **result.attrs,
+        **{name: result[name].item() for name in ("unit", "model") if _is_scalar(result, name)},
+    }
     names = band_names([name for layer in layers for name in flat_names(layer)], grid)
-    with geotiff_writer(path, grid, names, result.attrs) as write:
+    with geotiff_writer(path, grid, names, tags, cog=cog, units=units) as write:
         band = 0
         for layer in layers:
             # A lazy layer is read a batch of realizations, or else a strip of rows, at a time.
@@ -79,16 +93,33 @@ def write_geotiff(result: Dataset | DataArray, path: FilePath) -> None:
                 band += count
 
 
+def _is_scalar(result: Dataset, name: str) -> bool:
+    return name in result.coords and not result[name].ndim
+
+
+def _unstacked(layer: DataArray) -> Iterator[DataArray]:
+    """A layer of ([realizations,] [levels,] rows, columns) for each label along any other dimension."""
+    known = [name for name in ("realization", "z", "y", "x") if name in layer.dims]
+    others = [name for name in layer.dims if name not in known]
+    for place in np.ndindex(*(layer.sizes[name] for name in others)):
+        labels = [label_of(layer[name].values[at]) for name, at in zip(others, place, strict=True)]
+        one = layer.isel(dict(zip(others, place, strict=True))).transpose(*known)
+        yield one.rename("_".join([str(layer.name), *labels]))
+
+
 def write_windows(
     path: FilePath,
     grid: GridSpec,
     layers: Sequence[str],
     windows: Iterable[tuple[Window, Array]],
     tags: Mapping[str, object],
+    cog: bool = False,
 ) -> None:
     """Write windows of (layers, [levels,] rows, columns) as they come, so that memory holds only a few."""
     bands = band_names(layers, grid)
-    with geotiff_writer(path, grid, bands, tags, min(len(bands), _DEEPEST_WINDOW * len(layers))) as write:
+    with geotiff_writer(
+        path, grid, bands, tags, min(len(bands), _DEEPEST_WINDOW * len(layers)), cog
+    ) as write:
         for (*levels, rows, columns), values in windows:
             if grid.levels is None:
                 write(0, rows.start, columns.start, values)
@@ -115,9 +146,18 @@ def band_names(layers: Sequence[str], grid: GridSpec) -> list[str]:
 
 @contextmanager
 def geotiff_writer(
-    path: FilePath, grid: GridSpec, bands: Sequence[str], tags: Mapping[str, object], unfinished: int = 0
+    path: FilePath,
+    grid: GridSpec,
+    bands: Sequence[str],
+    tags: Mapping[str, object],
+    unfinished: int = 0,
+    cog: bool = False,
+    units: Sequence[str] = (),
 ) -> Iterator[WriteBands]:
-    """`unfinished` is the most bands that have half-filled blocks at one time."""
+    """`unfinished` is the most bands that have half-filled blocks at one time.
+
+    The bands' `units` follow by default from the tag "unit".
+    """
     import rasterio
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import RasterioError
@@ -128,11 +168,18 @@ def geotiff_writer(
     kept_tags = {name: str(tag) for name, tag in tags.items() if name not in _FOR_NETCDF}
     longest = max(grid.shape)
     overviews = int(math.log2(longest / _BLOCK)) if longest > _LONGEST_SIDE_WITHOUT_OVERVIEWS else 0
-    with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=cache):
+    with replacing(path) as temporary, rasterio.Env(GDAL_CACHEMAX=cache), ExitStack() as stack:
+        # GDAL makes a Cloud Optimized GeoTIFF only as a copy.
+        first = stack.enter_context(scratch_beside(path)) if cog else temporary
         try:
-            with rasterio.open(temporary, "w", **_profile(grid, len(bands))) as dataset:
+            with rasterio.open(first, "w", **_profile(grid, len(bands))) as dataset:
                 dataset.descriptions = tuple(bands)
                 dataset.update_tags(**kept_tags)
+                for band, unit in enumerate(
+                    units or [layer_unit(name, kept_tags.get("unit", "")) for name in bands], 1
+                ):
+                    if unit:
+                        dataset.set_band_unit(band, unit)
 
                 def write(band: int, top: int, left: int, values: Array) -> None:
                     with np.errstate(over="ignore"):
@@ -147,7 +194,9 @@ def geotiff_writer(
                         GDAL_NUM_THREADS="ALL_CPUS", ZLEVEL_OVERVIEW=1, GDAL_TIFF_OVR_BLOCKSIZE=_BLOCK
                     ):
                         dataset.build_overviews(factors, rasterio.enums.Resampling.average)
-            whole = _is_whole(temporary, filled, overviews)
+            whole = _is_whole(first, filled, overviews)
+            if whole and cog:
+                whole = _is_whole(temporary, filled, _copy_as_cog(first, temporary))
         except (RasterioError, CPLE_BaseError):
             whole = False
         if not whole:
@@ -163,6 +212,17 @@ def geotiff_writer(
                 f"A GeoTIFF cannot hold this CRS, so it is in {os.fspath(path)}.aux.xml. Keep the two files "
                 "together, or write a .nc."
             )
+
+
+def _copy_as_cog(source: Path, target: Path) -> int:
+    """Returns the number of overviews."""
+    import rasterio
+    import rasterio.shutil
+
+    options = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "resampling": "average"}
+    rasterio.shutil.copy(source, target, driver="COG", blocksize=_BLOCK, num_threads="all_cpus", **options)
+    with rasterio.open(target) as dataset:
+        return len(dataset.overviews(1))
 
 
 def _profile(grid: GridSpec, count: int) -> dict[str, Any]:

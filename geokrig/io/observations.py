@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from .reading.places import Places, coordinate_columns, geometry_of, places_of_c
 from .reading.qualifiers import remarks_on
 from .reading.reference import observed_crs
 from .reading.remarks import Remark
-from .reading.selection import rows_where
+from .reading.selection import groups_by, rows_where
 from .reading.sources import read_table
 from .reading.table import Numbers, Table, listed_rows
 from .reading.units import unit_of
@@ -69,10 +70,6 @@ def read_observations(
         The column of the measured quantity. It may be left out if only one column could be it.
     error_sd : float or str, optional
         The standard deviation of the measurement error, on the transformed scale: a number or a column.
-    where : str, list or mapping, optional
-        Keeps the rows with COLUMN=VALUE.
-    unit : str, optional
-        That of the values. By default the one that the table gives.
 
     Returns
     -------
@@ -111,11 +108,12 @@ def observations_in(
     qualifier: str | None = None,
     detection_limit: float | str | None = None,
     unit: str | None = None,
+    places: Places | None = None,
 ) -> Observations:
     if below_limit is not None:
         require_choice("`below_limit`", below_limit, BELOW_LIMIT)
     codes, given = nodata_codes(nodata), as_crs(crs)
-    places = _places(table, x, y, given)
+    places = places or _places(table, x, y, given)
     z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "`z`")
     error_column = _error_column(table, error_sd)
     used = [
@@ -158,6 +156,23 @@ def observations_in(
     )
     _report(table, places, observations)
     return observations
+
+
+def groups_in(
+    table: Table, value: str | None, by: str | None, **settings: Any
+) -> dict[str, Callable[[], Observations]]:
+    """What reads each group's observations. The columns and the places are settled on all the rows."""
+    places = _places(table, settings.get("x"), settings.get("y"), as_crs(settings.get("crs")))
+    named = [settings.get(name) for name in ("z", "error_sd", "qualifier", "detection_limit")]
+    taken = [by, *places.columns, *table.place_columns, *(each and table.lookup(each) for each in named)]
+    column = _value_column(table, value, taken)
+
+    def read(rows: Array) -> Observations:
+        some = table.take(rows, [by] if by else [])
+        return observations_in(some, column, places=places.of_rows(rows), **settings)
+
+    groups = {"": np.arange(len(table.rows))} if by is None else groups_by(table, by)
+    return {label: partial(read, rows) for label, rows in groups.items()}
 
 
 def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:

@@ -19,7 +19,7 @@ from .. import limits
 from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, note, warn
-from ..targets.dataset import grid_of
+from ..targets.dataset import grid_of, mesh_codes
 from ..targets.grid import GridSpec, full_shape
 from ..targets.windows import unmasked
 from .atomic import destination, replacing, require_writable, scratch_beside
@@ -99,19 +99,27 @@ def require_space(path: FilePath, target: Any, layers: int, streamed: bool = Fal
     limits.require_memory(size, f"A table of {rows:,} rows and {columns:,} columns", remedy)
 
 
-def write_result(result: Any, path: FilePath) -> None:
-    """A Dataset or a GeoDataFrame, to a path that `require_result_format` has passed."""
+def write_result(result: Any, path: FilePath, cog: bool = False, unit: str | None = None) -> None:
+    """A Dataset or a GeoDataFrame, to a path that `require_result_format` has passed.
+
+    A table gets a column for `unit`.
+    """
     gridded, suffix = hasattr(result, "data_vars"), suffix_of(path)
     if suffix in GEOTIFF:
-        write_geotiff(result, path)
+        write_geotiff(result, path, cog=cog)
     elif suffix == ".nc":
         packed = {name: layer.encoding | {"zlib": True, "complevel": 1} for name, layer in result.items()}
         with replacing_netcdf(path) as temporary:
             result.to_netcdf(temporary, engine="netcdf4", encoding=packed)
     elif suffix == ".csv":
-        write_csv(_cell_table(result) if gridded else _with_coordinates(result), path)
+        write_csv(_with_unit(_cell_table(result) if gridded else _with_coordinates(result), unit), path)
     else:
-        _write_vector(_cell_polygons(result) if gridded else result, path)
+        _write_vector(_with_unit(_cell_polygons(result) if gridded else result, unit), path)
+
+
+def _with_unit(table: Any, unit: str | None) -> Any:
+    taken = "unit" in {str(name).casefold() for name in table.columns}
+    return table.assign(**{"result_unit" if taken else "unit": unit}) if unit else table
 
 
 def write_csv(table: DataFrame, path: FilePath) -> None:
@@ -170,10 +178,12 @@ def _cell_table(dataset: Dataset) -> DataFrame:
         for layer in dataset.data_vars.values()
         for index, name in enumerate(flat_names(layer))
     }
-    table = type(dataset)(layers).to_dataframe().reset_index().dropna(subset=list(layers), how="all")
+    cells, codes = type(dataset)(layers), mesh_codes(dataset)
+    cells = cells if codes is None else cells.assign_coords(mesh_code=codes)
+    table = cells.to_dataframe().reset_index().dropna(subset=list(layers), how="all")
     if "xc" in table:
         table["x"], table["y"] = table["xc"], table["yc"]
-    return table[[*(axis for axis in "xyz" if axis in table), *layers]]
+    return table[[*(axis for axis in ("mesh_code", *"xyz") if axis in table), *layers]]
 
 
 def _cell_polygons(dataset: Dataset) -> GeoDataFrame:

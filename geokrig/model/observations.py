@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -280,6 +280,19 @@ def joined(first: Observations, second: Observations) -> Observations:
         **{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in MARKS},
         records=_joined_records(first, second),
     )
+
+
+def stacked(parts: Sequence[Observations]) -> Observations:
+    """The places, values and limits of several sets that are in one CRS."""
+
+    def whole(name: str) -> Any:
+        return (
+            None
+            if getattr(parts[0], name) is None
+            else np.concatenate([getattr(each, name) for each in parts])
+        )
+
+    return Observations(**{name: whole(name) for name in ("x", "y", "values", "z", *MARKS)}, crs=parts[0].crs)
 
 
 def _joined_records(first: Observations, second: Observations) -> Array | None:

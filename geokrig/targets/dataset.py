@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..kriging.layers import meaning
 from ..messages import GeokrigError
 from ..model.crs import as_crs
+from . import jis_mesh
 from .grid import GridSpec, to_world
 
 if TYPE_CHECKING:
@@ -19,10 +20,15 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 
-def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[str, Any]) -> xarray.Dataset:
+def as_dataset(
+    grid: GridSpec,
+    layers: Mapping[str, Any],
+    attributes: Mapping[str, Any],
+    groups: Mapping[str, Array] | None = None,
+) -> xarray.Dataset:
     """Each layer is ([realizations,] [levels,] rows, columns), as NumPy or Dask arrays.
 
-    The result is north up.
+    `groups` names other leading dimensions, with their labels. The result is north up.
     """
     import xarray
 
@@ -49,6 +55,8 @@ def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[st
         about = {"long_name": "height or depth, as in the observations", "cell_height": height}
         coordinates["z"] = ("z", bottom + height * (np.arange(count) + 0.5), about)
         dimensions = ("z", *dimensions)
+    for name, labels in reversed(list((groups or {}).items())):
+        coordinates[name], dimensions = (name, labels, {"long_name": name}), (name, *dimensions)
     variables = {}
     for name, values in layers.items():
         extra = ("realization",) * (values.ndim - len(dimensions))
@@ -57,13 +65,42 @@ def as_dataset(grid: GridSpec, layers: Mapping[str, Any], attributes: Mapping[st
             coordinates["realization"] = (extra, numbers, {"standard_name": "realization", "units": "1"})
         values = values[..., ::-1, :] if flip else values
         encoding = {"grid_mapping": "spatial_ref"}
-        variables[name] = xarray.Variable(extra + dimensions, values, {"long_name": meaning(name)}, encoding)
+        unit = layer_unit(name, attributes.get("unit", ""))
+        about = {"long_name": meaning(name)} | ({"units": unit} if unit else {})
+        variables[name] = xarray.Variable(extra + dimensions, values, about, encoding)
     title = f"Map of {attributes.get('variable', 'values')}"
     heading = {"Conventions": "CF-1.8", "title": title, "history": f"Made by geokrig {__version__}"}
     dataset = xarray.Dataset(variables, coordinates, {**heading, **attributes})
     for coordinate in dataset.coords.values():
         coordinate.encoding["_FillValue"] = None
     return dataset
+
+
+def layer_unit(name: str, unit: str) -> str:
+    """That of a layer, or of a band that is named after one, where the values are in `unit`."""
+    if not unit or name.startswith(("log_", "exceedance")):
+        return ""
+    factor = unit if unit.isalpha() else f"({unit})"
+    if name.startswith("density"):
+        return f"1/{factor}"
+    return f"{factor}^2" if "variance" in name.split("_")[:2] else unit
+
+
+def unit_in(dataset: xarray.Dataset | xarray.DataArray) -> str:
+    """That of the values. One map that was selected from many has its own."""
+    own = dataset.coords.get("unit")
+    return str(dataset.attrs.get("unit", "") if own is None or own.ndim else own.item())
+
+
+def mesh_codes(dataset: xarray.Dataset) -> xarray.DataArray | None:
+    """Each cell's, if they are squares of Japan's mesh."""
+    import xarray
+
+    mesh = jis_mesh.mesh_of(grid_of(dataset))
+    if mesh is None:
+        return None
+    codes = jis_mesh.codes(dataset["x"].values, dataset["y"].values[:, None], mesh)
+    return xarray.DataArray(codes, dims=("y", "x"), attrs={"long_name": "JIS X 0410 mesh code"})
 
 
 def grid_of(dataset: xarray.Dataset) -> GridSpec:

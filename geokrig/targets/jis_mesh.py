@@ -20,6 +20,7 @@ CRS = 6668  # JGD2011
 HALVINGS = {"1km": 0, "500m": 1, "250m": 2, "125m": 3}
 _WEST, _COLUMNS, _ROWS = 100, 80, 120  # the origin's longitude, and 1 km cells in a degree
 _JAPAN = (122, 20, 154, 46)  # the squares that the standard lists
+_MARGIN = 1.5  # degrees: more than the margin of a map of all Japan
 # J-SHIS ends a code with N, for the present datum.
 _CODE = re.compile(r"(\d\d)(\d\d)(?:([0-7])([0-7])(?:(\d)(\d)([1-4]{0,3}))?)?N?", re.ASCII)
 
@@ -57,10 +58,13 @@ def codes(longitude: Array, latitude: Array, mesh: str) -> Array:
 
 def covering(bounds: Sequence[float], mesh: str, levels: tuple[float, float, int] | None) -> GridSpec:
     """The squares that meet `bounds`, which are in degrees."""
-    require_choice("The mesh", mesh, HALVINGS)
+    require_choice("`mesh`", mesh, HALVINGS)
     left, bottom, right, top = bounds
     west, south, east, north = _JAPAN
-    if not (west <= left <= right <= east and south <= bottom <= top <= north):
+    if not (
+        west - _MARGIN <= left <= right <= east + _MARGIN
+        and south - _MARGIN <= bottom <= top <= north + _MARGIN
+    ):
         raise GeokrigError(
             f"The mesh is Japan's, from {west} to {east}° E and {south} to {north}° N, and this area runs "
             f"from {left:g} to {right:g}° E and {bottom:g} to {top:g}° N. Check the CRS, or give `cell_size`."

@@ -26,6 +26,7 @@ from ..model.crs import (
 )
 from ..model.frame import central_longitude, side_by_side
 from ..model.observations import Observations
+from . import jis_mesh
 from .grid import GridSpec, cells_in, checked_extent, masked, require_size, stacked, united
 
 _MARGIN = 0.03  # of the points' span; by judgement, so that the outermost are not on the map's edge
@@ -78,10 +79,7 @@ def lay_out(
             "The points have no CRS, so they cannot be placed on `grid_crs`. Give theirs with `crs`."
         )
     grid_crs = crs or _crs_for(observations, cell_size)
-    if mask is not None and getattr(mask, "crs", None) is None and source is not None:
-        import geopandas
-
-        mask = geopandas.GeoSeries([united(mask, None)], crs=source)
+    mask = _located_mask(mask, source)
     # An extent is in the grid's CRS. When geokrig chose that one, the user most likely typed the points'.
     given = crs is not None or grid_crs is source
     typed = extent is not None and (given or _in_degrees(extent) == grid_crs.is_geographic)
@@ -117,6 +115,41 @@ def lay_out(
         bounds = _on_earth(snapped, bounds, size, full_turn(grid_crs)) if is_lonlat(grid_crs) else snapped
     grid = covering(tuple(bounds), size, grid_crs, *levels_for(observations, z_extent, cell_height))
     return grid if mask is None else masked(grid, mask)
+
+
+def on_mesh(
+    observations: Observations,
+    mesh: str,
+    extent: Any,
+    mask: Any,
+    z_extent: Sequence[float] | None,
+    cell_height: float | None,
+) -> GridSpec:
+    """The squares of Japan's mesh that meet the extent, or the mask, or the points with a margin."""
+    source, crs = observations.crs, as_crs(jis_mesh.CRS)
+    if source is None:
+        raise GeokrigError("The points have no CRS, so they cannot be placed on the `mesh`. Give `crs`.")
+    mask = _located_mask(mask, source)
+    if extent is not None:
+        own = crs if _in_degrees(extent) else source
+        left, bottom, right, top = checked_extent(extent, own)
+        bounds = _bounds(*np.meshgrid(np.linspace(left, right, 21), np.linspace(bottom, top, 21)), own, crs)
+    elif mask is not None:
+        with collecting():  # its warnings come when it is applied
+            bounds = np.array(united(mask, crs).bounds)
+    else:
+        bounds = _bounds(observations.x, observations.y, source, crs)
+        bounds += _MARGIN * max(bounds[2:] - bounds[:2]) * np.array([-1, -1, 1, 1])
+    grid = jis_mesh.covering(bounds.tolist(), mesh, stacked(*levels_for(observations, z_extent, cell_height)))
+    return grid if mask is None else masked(grid, mask)
+
+
+def _located_mask(mask: Any, crs: Any) -> Any:
+    if mask is None or getattr(mask, "crs", None) is not None or crs is None:
+        return mask
+    import geopandas
+
+    return geopandas.GeoSeries([united(mask, None)], crs=crs)
 
 
 def _on_earth(cells: Array, needed: Array, size: float, turn: float) -> Array:

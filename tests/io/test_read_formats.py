@@ -283,3 +283,9 @@ def test_where_keeps_rows_with_their_numbers_and_the_whole_tables_decimal_mark(s
         read_observations(path, where="Co")
     with pytest.warns(GeokrigWarning, match="converts nothing"):
         assert read_observations(path, where="element=Na", unit="g/kg").unit == "g/kg"
+
+
+def test_a_second_heading_beside_units_and_a_column_of_text(saved):
+    path = saved("x,y,H1,,note\n,,PGA,PGV,ok\nm,m,g,cm/s,\n1,2,3,4,fine\n")
+    observations = read_observations(path, "PGV")
+    assert (observations.name, observations.unit, observations.values[0]) == ("H1 PGV", "cm/s", 4)

@@ -1,31 +1,48 @@
 from __future__ import annotations
 
 from collections.abc import Sized
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from ...options import FitOptions, GridOptions, LayerOptions
+from ...messages import GeokrigError
+from ...options import FitOptions, GridOptions, GroupOptions, LayerOptions
 from ..console import Console
-from ..options import REPORT, RESULT, SCHEDULER, Output, command, plot
+from ..options import CONTOURS, REPORT, RESULT, SCHEDULER, Output, command, plot
 
 if TYPE_CHECKING:
     from ...request import Request
+    from ..delivery import Delivery
 
 
 @command(
     "krige",
-    *(GridOptions, "blocks", "at", "support", LayerOptions, FitOptions, RESULT, plot(), REPORT),
+    *(GridOptions, "blocks", "at", "support", LayerOptions, FitOptions, GroupOptions, RESULT, "cog"),
+    *(CONTOURS, "levels", plot(), REPORT),
+    Output(
+        "table", "Of many maps, the models and scores. By default beside the output.", "The table", ".csv"
+    ),
     Output("state", "Keep what `geokrig update` needs."),
     Output("joint_covariance", "The covariances between listed targets.", "The joint covariance", ".csv"),
     SCHEDULER,
 )
 def run(console: Console, request: Request) -> None:
     """Map the values at POINTS: each cell's estimated average, and its variances."""
-    from ...io.atomic import require_writable
-    from ...request import INPUT
     from ..delivery import Delivery
 
+    if request["by"] is not None or isinstance(request["value"], tuple):
+        from ..many import map_each
+
+        map_each(console, request, _one_map)
+    elif others := list(request.given("shared_covariance", "table")):
+        raise GeokrigError(f"`{others[0]}` is for a run that makes many maps. Add `by`, or drop it.")
+    else:
+        console.result(_one_map(console, request, Delivery(console, request, request.gridded)))
+
+
+def _one_map(console: Console, request: Request, delivery: Delivery) -> dict[str, Any]:
+    from ...io.atomic import require_writable
+    from ...request import INPUT
+
     job, state = (request.layers, request["support"], request["estimator"]), request["state"]
-    delivery = Delivery(console, request, request.gridded)
     if state:
         require_writable(state)
     if request["joint_covariance"]:
@@ -51,4 +68,4 @@ def run(console: Console, request: Request) -> None:
 
         about = console.warnings, console.command_line
         write_report(request["report"], field, *about, result=delivery.picture, layers=request.layers.names)
-    delivery.finish(field)
+    return delivery.finish(field)

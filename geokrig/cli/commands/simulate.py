@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @command(
     "simulate",
-    *(DrawOptions, GridOptions, "blocks", "at", "support", FitOptions, RESULT, plot()),
+    *(DrawOptions, GridOptions, "blocks", "at", "support", FitOptions, RESULT, "cog", plot()),
     Output("summary", "Write the realizations' mean, variance, quantiles and exceedance."),
     option("exceed", "Summarize the values and the area above T."),
     option("quantile", "Add the quantile P to the summary."),
@@ -28,7 +28,7 @@ def run(console: Console, request: Request) -> None:
 
     n, seed, support = request["n"], request["seed"], request["support"]
     require_count_and_seed(n, seed)
-    files = (request[name] for name in ("output", "plot", "summary", "area"))
+    files = (request[name] for name in ("output", "plot", "summary", "area", "cog"))
     products = Products(console, Summary.parse(request["exceed"], request["quantile"]), *files)
     products.check(request, n, support)
     simulation = Simulation(request.field, request.target, n, seed, support)

@@ -8,7 +8,7 @@ import click
 from ...messages import counted, note
 from ...options import ReadingOptions, names_of
 from ..console import Console
-from ..options import RESULT, command, plot
+from ..options import CONTOURS, RESULT, command, plot
 
 if TYPE_CHECKING:
     from ...request import Request
@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 _REFIT = click.Option(["--refit"], is_flag=True, help="Fit the model again, to all the observations.")
 
 
-@command("update", click.Argument(["state"]), ReadingOptions, _REFIT, RESULT, plot(), source="new_points")
+@command(
+    "update",
+    click.Argument(["state"]),
+    ReadingOptions,
+    _REFIT,
+    RESULT,
+    "cog",
+    CONTOURS,
+    "levels",
+    plot(),
+    source="new_points",
+)
 def run(console: Console, request: Request) -> None:
     """Add NEW_POINTS to the STATE that `krige --state` wrote, and write the new map.
 
@@ -37,7 +48,9 @@ def run(console: Console, request: Request) -> None:
     state, source = request["state"], request["new_points"]
     with locked(state):
         kept = read_state(state)
-        require_separate([request["output"], request["plot"], state], [source], kept.model)
+        require_separate(
+            [request["output"], request["plot"], request["contours"], state], [source], kept.model
+        )
         delivery = Delivery(console, request, isinstance(kept.target, GridSpec))
         delivery.require_room(kept.target, kept.layers)
         given = request.given("value", *names_of(ReadingOptions))
@@ -50,4 +63,4 @@ def run(console: Console, request: Request) -> None:
         field = condition(model, observations)
         delivery.map(field, kept.target, kept.layers, kept.support, kept.estimator)
         write_state(replace(kept, model=model, observations=observations), state)
-    delivery.finish(field, added=added)
+    console.result(delivery.finish(field) | {"added": added})

@@ -44,10 +44,12 @@ def headings_of(rows: Sequence[Row], layout: Layout, width: int, aligned: bool =
         return Headings([""] * width, [[]] * width, [""] * width, [""] * width)
     at = layout.header
     own = [text_of(cell) for cell in rows[at]] + [""] * (width - len(rows[at]))
-    lower = [cell * bool(cell.strip("-=:| ")) for cell in words(at + 1, at + 1 < layout.first_data)]
-    bare = [cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]", "（）") else cell for cell in lower]
-    units = [cell * is_measure(cell) for cell in bare]
-    lower = [cell * (not unit) for cell, unit in zip(lower, units, strict=True)]
+    units, lower = [""] * width, [""] * width
+    for row in range(at + 1, min(layout.first_data, len(rows))):  # of several, the nearest the data counts
+        for index, cell in enumerate(words(row, True)):
+            bare = cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]", "（）") else cell
+            if bare.strip("-=:| "):
+                (units if is_measure(bare) else lower)[index] = bare
     upper = words(at - 1, at > 0 and not is_data(rows[at - 1]))
     groups, over = _spread(own, lower), _spread(upper, own) if sum(map(bool, upper)) > 1 else [""] * width
     shared, repeated = Counter(groups), Counter(own)

@@ -86,13 +86,23 @@ def find_layout(rows: Sequence[Row], named: Collection[str] = ()) -> Layout:
             return Layout(None, body)
         header = max(above, key=lambda i: len({plain(cell) for cell in rows[i] if is_filled(cell)}))
     first = header + 1
-    while first < body < len(rows) and _is_units(rows[first], rows[body]):
+    while first < body < len(rows) and (
+        _is_units(rows[first], rows[body]) or _divides(rows[header], rows[first], rows[body])
+    ):
         first += 1
     return Layout(header, first)
 
 
 def _may_be_header(row: Row) -> bool:
     return sum(isinstance(cell, str) and not is_numeral(cell) and is_filled(cell) for cell in row) >= 2
+
+
+def _divides(header: Row, row: Row, data: Row) -> bool:
+    """Whether the row names columns of numbers that the header leaves blank, as under a merged cell."""
+    cells = zip(header, row, data, strict=False)
+    return not any(map(is_numeral, row)) and any(
+        not is_filled(above) and not is_missing(cell) and is_numeral(below) for above, cell, below in cells
+    )
 
 
 def _is_units(row: Row, data: Row) -> bool:

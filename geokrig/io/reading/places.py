@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -39,6 +39,12 @@ class Places:
     @property
     def usable(self) -> Array:
         return np.isfinite(self.x) & np.isfinite(self.y)
+
+    def of_rows(self, rows: Array) -> Places:
+        """`rows` ascend."""
+        kept = np.isin(self.index, rows)
+        z = None if self.z is None else self.z[kept]
+        return replace(self, x=self.x[kept], y=self.y[kept], index=rows.searchsorted(self.index[kept]), z=z)
 
     @property
     def usable_xy(self) -> tuple[Array, Array]:

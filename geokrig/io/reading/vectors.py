@@ -113,6 +113,10 @@ def _explained(path: Path) -> Iterator[None]:
     except Exception as error:  # GDAL, GEOS, PROJ and pandas each have errors of their own
         cause = str(error).split("; It might help")[0].split("Set SHAPE_RESTORE")[0].strip()
         require_supported(path)
+        if "not recognized as" in cause and path.suffix.lower() == ".json":
+            raise GeokrigError(
+                f"{path.name} holds neither GeoJSON nor a list of records. Remove any text round the JSON."
+            ) from None
         if "not recognized as" in cause and path.suffix.lower() not in _USUAL_SUFFIXES:
             raise GeokrigError(
                 f"{path.name} is in no format that geokrig reads. Save it as a GeoPackage, or points as CSV."

@@ -1,0 +1,356 @@
+"""Many maps of one table on one target: one for each column of values, and for each label of `by`."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from . import limits
+from ._version import __version__
+from .arrays import Array
+from .engine.field import ConditionedField
+from .engine.prediction import assembled
+from .fitting.pooled import fit_shared, for_group
+from .fitting.self_check import FEWEST
+from .io.observations import groups_in, open_table
+from .io.reading.headers import measure
+from .io.reading.selection import conditions, typed_labels
+from .messages import (
+    SELF_CHECK,
+    GeokrigError,
+    Progress,
+    collecting,
+    counted,
+    first_few,
+    note,
+    share_of,
+    spelt,
+    warn,
+)
+from .model.as_data import model_to_dict
+from .model.covariance import lead_of
+from .model.model import ModelSpec
+from .model.observations import Observations, stacked
+from .request import FORM, INPUT, Points, Request
+from .targets.dataset import as_dataset
+from .targets.grid import GridSpec, full_shape, located
+from .validation.run import validate
+
+_MOST_TOLD = 10  # maps whose notes or warnings fit on a screen or two
+_SCORES = ("rmse", "mae", "bias", "r_squared", "crps", "coverage_90")
+COLUMNS = (
+    *("observations", "unit", "transform", "power", "covariance", "sill", "length", "minor_length"),
+    *("azimuth", "nugget", *_SCORES, "self_check", "warnings", "problem", "model"),
+)
+"""Of the table of models and scores, after the labels."""
+TEXT_COLUMNS = ("unit", "transform", "covariance", "self_check", "warnings", "problem", "model")
+
+
+@dataclass(eq=False)
+class Group:
+    """`place` is its index along each dimension. One with a `problem` has no map."""
+
+    labels: tuple[str, ...]
+    place: tuple[int, ...]
+    value: str | None
+    observations: Observations | None = None
+    problem: str = ""
+    warnings: list[str] = field(default_factory=list)
+    row: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.labels)
+
+
+class _Part(Request):
+    """One group's request. Its observations are read already, and `fitter` may stand in for the fit."""
+
+    def __init__(self, whole: Request, group: Group, **options: Any) -> None:
+        self.observations, self.layers = cast(Observations, group.observations), whole.layers
+        super().__init__(whole.points, self.observations.name, whole.options | options)
+
+
+class Groups:
+    """`dimensions` gives the labels along each: `variable` for several values, and then `by`."""
+
+    def __init__(self, request: Request, values: str | Sequence[str] | None) -> None:
+        self.request, by = request, request["by"]
+        if isinstance(request.points, Observations):
+            raise GeokrigError("Observations hold one map's values. For several maps, give the table itself.")
+        if request["shared_covariance"]:
+            _require_shareable(request)
+        listed: list[Any] = [] if values is None or isinstance(values, str) else list(dict.fromkeys(values))
+        if not listed and by is None:
+            raise GeokrigError("The list of values is empty. Give `value` at least one column.")
+        self.dimensions: dict[str, list[str]] = {"variable": listed} if listed else {}
+        read = {
+            value: self._read(request.points, value)
+            for value in listed or [values if isinstance(values, str) else None]
+        }
+        labels = list(dict.fromkeys(label for groups in read.values() for label in groups))
+        if by is not None:
+            self.dimensions[self._dimension] = labels
+        self.groups: list[Group] = []
+        for (row, value), (column, label) in itertools.product(enumerate(read), enumerate(labels)):
+            along = [(str(value), row)] * bool(listed) + [(label, column)] * (by is not None)
+            group = Group(tuple(name for name, _ in along), tuple(at for _, at in along), value)
+            self.groups.append(group)
+            with self._attempt(group, told=not column and row < _MOST_TOLD):
+                if label not in read[value]:
+                    raise GeokrigError("It has no rows.")
+                group.observations = read[value][label]()
+        self._require_some()
+
+    def _read(self, points: Points, value: Any) -> Mapping[str, Callable[[], Observations]]:
+        request = self.request
+        table = open_table(points, value, request["where"], **request.given(*set(FORM) - {"crs"}))  # type: ignore[arg-type]
+        if request["by"] is not None:
+            self._by = table.find(request["by"], "`by`")
+        settings = request.given(*set(INPUT) - {"layer", "encoding", "decimal", "where"})
+        by = None if request["by"] is None else self._by
+        return groups_in(table, value, by, error_sd=request.error_column, **settings)
+
+    @property
+    def _dimension(self) -> str:
+        """The column's name, unless a Dataset has another use for that or NetCDF forbids it."""
+        name = self._by.replace("/", "_")
+        taken = {"x", "y", "z", "xc", "yc", "spatial_ref", "realization", "mesh_code", "geometry"}
+        taken |= {*self.dimensions, *COLUMNS, *self.request.layers.names}
+        return f"by_{name}" if name in taken or not name[0].isalnum() else name
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return {name: typed_labels(labels) for name, labels in self.dimensions.items()}
+
+    @property
+    def live(self) -> list[Group]:
+        return [group for group in self.groups if not group.problem]
+
+    @cached_property
+    def target(self) -> Any:
+        """It covers every group's points."""
+        part = _Part(self.request, self.live[0])
+        part.covered = stacked([group.observations for group in self.live if group.observations is not None])
+        target = part.target
+        return located(target, part.observations.crs) if isinstance(target, GridSpec) else target
+
+    def each(self, work: Callable[[Group, Request], object], progress: Progress | None) -> None:
+        """Do the work for each group that can be mapped, and tell of those that cannot."""
+        target, start = self.target, 0.15 * bool(self.request["shared_covariance"])
+        shared = self._shared(share_of(progress, 0, start)) if start else {}
+        live = self.live
+        for done, group in enumerate(live):
+            where = [*conditions(self.request["where"] or ())]
+            if self.request["by"] is not None:
+                where = [each for each in where if not each.casefold().startswith(f"{self._by}=".casefold())]
+                where.append(f"{self._by}={group.labels[-1]}")
+            part = _Part(self.request, group, where=where)
+            part.target = target
+            told = len(live) <= _MOST_TOLD or not done
+            with self._attempt(group, told, heading=True) as said:
+                if shared:
+                    part.fitter = _from_shared(shared[group.value])
+                conditioned = part.field
+                group.warnings += said
+                work(group, part)
+                group.row = _row(conditioned, group)
+            if progress:
+                progress(start + (1 - start) * (done + 1) / len(live))
+        self._require_some()
+        self._tell()
+
+    def _shared(self, progress: Progress | None) -> dict[str | None, ModelSpec]:
+        models, values = {}, list(dict.fromkeys(group.value for group in self.live))
+        for done, value in enumerate(values):
+            members = [group for group in self.live if group.value == value]
+            held = [group.observations for group in members if group.observations is not None]
+            if len(units := dict.fromkeys(measure(each.unit) for each in held if each.unit)) > 1:
+                raise GeokrigError(
+                    f"The groups are in several units ({first_few(units)}), so they cannot share a "
+                    "covariance. Drop `shared_covariance`, or keep one quantity with `where`."
+                )
+            part = _Part(self.request, members[0])
+            step = share_of(progress, done / len(values), (done + 1) / len(values))
+            try:
+                models[value] = fit_shared(held, step, **part.fit_options)
+            except GeokrigError as error:
+                for group in members:
+                    group.problem = str(error)
+        self._require_some()
+        return models
+
+    @contextmanager
+    def _attempt(self, group: Group, told: bool, heading: bool = False) -> Iterator[list[str]]:
+        """Keep the group's warnings and its error for later. Its notes pass if it is `told` of."""
+        if told and heading:
+            note(f"{group.name}:")
+        with collecting(notes=told) as said:
+            try:
+                yield said
+            except Stop as stop:
+                raise stop.error from None
+            except GeokrigError as error:
+                group.problem = str(error)
+        group.warnings = list(dict.fromkeys([*group.warnings, *said]))
+
+    def _require_some(self) -> None:
+        if not self.live:
+            first = self.groups[0]
+            raise GeokrigError(f"No map can be made. For {first.name}: {first.problem}")
+
+    def _tell(self) -> None:
+        """Each message once, with the maps that it is about."""
+        failures: dict[str, list[str]] = {}
+        cautions: dict[str, list[str]] = {}
+        for group in self.groups:
+            for message in [group.problem] if group.problem else group.warnings:
+                (failures if group.problem else cautions).setdefault(message, []).append(group.name)
+        for messages, opening, kind in (
+            (cautions, "For", "warnings"),
+            (failures, "There is no map for", "problem"),
+        ):
+            for message, names in list(messages.items())[:_MOST_TOLD]:
+                count = f" ({len(names):,} in all)" * (len(names) > 5)
+                warn(f"{opening} {first_few(names)}{count}: {message}")
+            if rest := list(dict.fromkeys(itertools.chain(*list(messages.values())[_MOST_TOLD:]))):
+                warn(
+                    f"{opening} {counted(len(rest), 'more group')} ({first_few(rest)}), see the column "
+                    f"{kind} in the table of models."
+                )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The table of models and scores."""
+        blank = {name: "" if name in TEXT_COLUMNS else np.nan for name in COLUMNS}
+        return [
+            dict(zip(self.dimensions, group.labels, strict=True))
+            | blank
+            | {"observations": len(group.observations or ())}
+            | ({} if group.problem else group.row)
+            | {"warnings": spelt(" ".join(group.warnings)), "problem": group.problem}
+            for group in self.groups
+        ]
+
+    def table_coordinates(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """The same table, as a Dataset holds it."""
+        rows, shape = self.rows(), [len(labels) for labels in self.dimensions.values()]
+        return {
+            name: (
+                tuple(self.dimensions),
+                np.array([row[name] for row in rows], object if name in TEXT_COLUMNS else None).reshape(
+                    shape
+                ),
+            )
+            for name in COLUMNS
+        }
+
+    def attributes(self, support: str, estimator: str) -> dict[str, str]:
+        """What is true of every map."""
+        held = [group.observations for group in self.live if group.observations is not None]
+        units = {measure(each.unit) for each in held}
+        names = ", ".join(dict.fromkeys(each.name for each in held))
+        about = {
+            "source": f"geokrig {__version__}",
+            "variable": names,
+            "support": support,
+            "estimator": estimator,
+        }
+        return about | ({"unit": held[0].unit} if len(units) == 1 and held[0].unit else {})
+
+
+class Stop(Exception):
+    """Carries an error that is the run's and not one group's, such as a full disk."""
+
+    def __init__(self, error: GeokrigError) -> None:
+        self.error = error
+
+
+def _from_shared(shared: ModelSpec) -> Callable[..., ModelSpec]:
+    return lambda observations, **_: for_group(shared, observations)
+
+
+def _require_shareable(request: Request) -> None:
+    if request["by"] is None:
+        raise GeokrigError("`shared_covariance` is shared by the groups of `by`. Add that, or drop it.")
+    if others := list(
+        request.given("model", "bayesian", "prior_mean", "prior_sill", "prior_length", "prior_nugget")
+    ):
+        raise GeokrigError(
+            f"`shared_covariance` fits one covariance, so `{others[0]}` cannot go with it. Drop one."
+        )
+
+
+def _row(conditioned: ConditionedField, group: Group) -> dict[str, Any]:
+    """Of a Bayesian field, the numbers are those of its likeliest member. The scores are leave-one-out."""
+    model, scores = conditioned.process.model, {}
+    with collecting(notes=False), suppress(GeokrigError):  # one point has a map and no scores
+        scores = validate(conditioned).scores
+    lead, stored = lead_of(model.covariance), model_to_dict(conditioned.model)
+    failed = any(message.startswith(SELF_CHECK) for message in group.warnings)
+    numbers = {
+        "power": model.power,
+        "sill": model.covariance.sill,
+        "length": lead.length,
+        "minor_length": lead.minor_length,
+        "azimuth": lead.azimuth if lead.anisotropic else None,
+        "nugget": model.nugget,
+    } | {name: scores.get(name) for name in _SCORES}
+    return {name: np.nan if number is None else float(number) for name, number in numbers.items()} | {
+        "unit": conditioned.observations.unit,
+        "transform": model.transform,
+        "covariance": "+".join(part.family for part in model.covariance.components),
+        "self_check": "failed" if failed else "passed" if _is_checked(conditioned) else "not made",
+        "model": json.dumps(stored | {"fit": None}),
+    }
+
+
+def _is_checked(conditioned: ConditionedField) -> bool:
+    return len(conditioned.data) >= FEWEST and bool(np.ptp(conditioned.observations.values))
+
+
+def krige_each(request: Request, values: str | Sequence[str] | None, progress: Progress | None) -> Any:
+    """A Dataset with a dimension for the groups, or a GeoDataFrame with a row for each group and target."""
+    if request["chunks"] is not None:
+        raise GeokrigError(
+            "Several maps cannot be lazy. Drop `chunks`, or write a .nc with the geokrig command."
+        )
+    groups, names = Groups(request, values), request.layers.names
+    job = groups.target, request.layers, request["support"], request["estimator"]
+    if not isinstance(groups.target, GridSpec):
+        import pandas as pd
+
+        tables: dict[Group, Any] = {}
+        groups.each(lambda group, part: tables.update({group: part.field.predict(*job)}), progress)
+        for group, table in tables.items():
+            for at, (name, labels) in enumerate(groups.coordinates.items()):
+                table.insert(at, f"by_{name}" if name in table else name, labels[group.place[at]])
+        result = pd.concat([tables[group] for group in groups.live], ignore_index=True)
+        result.attrs = {"models": groups.rows()}
+        return result
+    shape = (len(names), *map(len, groups.dimensions.values()), *full_shape(groups.target))
+    remedy = "Write a .nc with the geokrig command, or use larger cells."
+    limits.require_memory(8 * math.prod(shape), f"Holding {len(groups.groups):,} maps", remedy)
+    layers = np.full(shape, np.nan)
+
+    def keep(group: Group, part: Request) -> None:
+        np.moveaxis(layers, 0, len(group.place))[group.place] = cells_of(part)
+
+    groups.each(keep, progress)
+    attributes = groups.attributes(*job[2:])
+    dataset = as_dataset(groups.target, dict(zip(names, layers, strict=True)), attributes, groups.coordinates)
+    return dataset.assign_coords(groups.table_coordinates())
+
+
+def cells_of(part: Request) -> Array:
+    """(layers, [levels,] rows, columns)"""
+    tiling = part.field.tiling(part.target, part["support"])  # type: ignore[arg-type]
+    job = part.field.grid_job(tiling, part.layers, part["estimator"])
+    return assembled(tiling, job.rows, job.windows(tiling, None, part["scheduler"]))
