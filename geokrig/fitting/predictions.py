@@ -23,7 +23,7 @@ _MIDDLES = (np.arange(20) + 0.5) / 20
 _DRAWS = 2_000  # enough to see a chance of 1 in 1,000
 LEVEL_SLACK = 1.15
 """A level this far off is within what clustering alone does to a survey's mean."""
-_GROSS_LEVEL = 1.5  # none of 400 synthetic lognormal surveys, with variances up to 2, was fitted so far off
+_GROSS_LEVEL = 1.5  # 2 of 647 synthetic lognormal surveys, with variances up to 2, were fitted so far off
 RARE = 0.002
 """The chance at which each test gives up on a model. All of them together should err once in a hundred."""
 
