@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from . import limits
 from ._version import __version__
 from .arrays import Array
 from .engine.field import ConditionedField
+from .engine.loop import over_tiles
 from .engine.prediction import assembled
 from .fitting.pooled import fit_shared, for_group
 from .fitting.self_check import FEWEST
@@ -42,9 +44,13 @@ from .model.observations import Observations, stacked
 from .request import FORM, INPUT, Points, Request
 from .targets.dataset import as_dataset
 from .targets.grid import GridSpec, full_shape, located
+from .targets.windows import Tiling
 from .validation.run import validate
 
 _MOST_TOLD = 10  # maps whose notes or warnings fit on a screen or two
+# Cells and observations, by judgement: a worker's result then takes a few megabytes to send.
+_SMALL_GRID, _FEW_OBSERVATIONS = 512**2, 1_000
+_BAYESIAN = ("bayesian", "prior_mean", "prior_sill", "prior_length", "prior_nugget")
 _SCORES = ("rmse", "mae", "bias", "r_squared", "crps", "coverage_90")
 COLUMNS = (
     *("observations", "unit", "transform", "power", "covariance", "sill", "length", "minor_length"),
@@ -69,6 +75,13 @@ class Group:
     @property
     def name(self) -> str:
         return " ".join(self.labels)
+
+
+class _Made(NamedTuple):
+    field: ConditionedField | GeokrigError
+    cells: Array | None
+    row: dict[str, Any]
+    warnings: list[str]
 
 
 class _Part(Request):
@@ -129,7 +142,11 @@ class Groups:
 
     @property
     def coordinates(self) -> dict[str, Array]:
-        return {name: typed_labels(labels) for name, labels in self.dimensions.items()}
+        by = self.request["by"] is not None and self._dimension
+        return {
+            name: (typed_labels if name == by else np.array)(labels)
+            for name, labels in self.dimensions.items()
+        }
 
     @property
     def live(self) -> list[Group]:
@@ -143,30 +160,63 @@ class Groups:
         target = part.target
         return located(target, part.observations.crs) if isinstance(target, GridSpec) else target
 
-    def each(self, work: Callable[[Group, Request], object], progress: Progress | None) -> None:
-        """Do the work for each group that can be mapped, and tell of those that cannot."""
+    def each(self, work: Callable[[Group, Request, Array | None], object], progress: Progress | None) -> None:
+        """Do the work for each group that can be mapped, and tell of those that cannot.
+
+        The work is given the group's cells if they are kriged already.
+        """
         target, start = self.target, 0.15 * bool(self.request["shared_covariance"])
         shared = self._shared(share_of(progress, 0, start)) if start else {}
         live = self.live
-        for done, group in enumerate(live):
-            where = [*conditions(self.request["where"] or ())]
-            if self.request["by"] is not None:
-                where = [each for each in where if not each.casefold().startswith(f"{self._by}=".casefold())]
-                where.append(f"{self._by}={group.labels[-1]}")
-            part = _Part(self.request, group, where=where)
-            part.target = target
-            told = len(live) <= _MOST_TOLD or not done
-            with self._attempt(group, told, heading=True) as said:
-                if shared:
-                    part.fitter = _from_shared(shared[group.value])
-                conditioned = part.field
-                group.warnings += said
-                work(group, part)
-                group.row = _row(conditioned, group)
-            if progress:
-                progress(start + (1 - start) * (done + 1) / len(live))
+        parts = [self._part(group, shared.get(group.value)) for group in live]
+        # A small map takes a third of the time in one piece, so many of them are shared out whole.
+        whole = len(live) > _MOST_TOLD and isinstance(target, GridSpec) and not self.request["scheduler"]
+        whole = whole and math.prod(full_shape(target)) <= _SMALL_GRID and not self.request.given(*_BAYESIAN)
+        whole = whole and max(len(part.observations) for part in parts) <= _FEW_OBSERVATIONS
+
+        def make(at: int) -> _Made:
+            told = len(live) <= _MOST_TOLD or not at
+            if told:
+                note(f"{live[at].name}:")
+            with collecting(notes=told) as said:
+                try:
+                    solved = copy(parts[at]).field  # so that no request keeps its factor
+                    return _Made(
+                        solved, _in_one(solved, parts[at]) if whole else None, _row(solved, said), said
+                    )
+                except GeokrigError as error:
+                    return _Made(error, None, {}, said)
+
+        def results() -> Generator[_Made, None, None]:
+            yield make(0)  # here, where its notes are heard
+            rest = range(1, len(live))
+            yield from over_tiles(make, rest, len(rest), None) if whole else map(make, rest)
+
+        with closing(results()) as each:
+            for done, (group, part, made) in enumerate(zip(live, parts, each, strict=True)):
+                group.warnings += made.warnings
+                with self._attempt(group, told=len(live) <= _MOST_TOLD):
+                    if isinstance(made.field, GeokrigError):
+                        raise made.field
+                    solved = copy(part)
+                    solved.field, group.row = made.field, made.row
+                    work(group, solved, made.cells)
+                if progress:
+                    progress(start + (1 - start) * (done + 1) / len(live))
         self._require_some()
         self._tell()
+
+    def _part(self, group: Group, shared: ModelSpec | None) -> Request:
+        """Its `where` names the group, so that a state takes only that group's rows from a later file."""
+        where = conditions(self.request["where"] or ())
+        if self.request["by"] is not None:
+            where = [each for each in where if not each.casefold().startswith(f"{self._by}=".casefold())]
+            where.append(f"{self._by}={group.labels[-1]}")
+        part = _Part(self.request, group, where=where)
+        part.target = self.target
+        if shared is not None:
+            part.fitter = lambda observations, **_: for_group(shared, observations)
+        return part
 
     def _shared(self, progress: Progress | None) -> dict[str | None, ModelSpec]:
         models, values = {}, list(dict.fromkeys(group.value for group in self.live))
@@ -189,13 +239,11 @@ class Groups:
         return models
 
     @contextmanager
-    def _attempt(self, group: Group, told: bool, heading: bool = False) -> Iterator[list[str]]:
+    def _attempt(self, group: Group, told: bool) -> Iterator[None]:
         """Keep the group's warnings and its error for later. Its notes pass if it is `told` of."""
-        if told and heading:
-            note(f"{group.name}:")
         with collecting(notes=told) as said:
             try:
-                yield said
+                yield
             except Stop as stop:
                 raise stop.error from None
             except GeokrigError as error:
@@ -273,28 +321,22 @@ class Stop(Exception):
         self.error = error
 
 
-def _from_shared(shared: ModelSpec) -> Callable[..., ModelSpec]:
-    return lambda observations, **_: for_group(shared, observations)
-
-
 def _require_shareable(request: Request) -> None:
     if request["by"] is None:
         raise GeokrigError("`shared_covariance` is shared by the groups of `by`. Add that, or drop it.")
-    if others := list(
-        request.given("model", "bayesian", "prior_mean", "prior_sill", "prior_length", "prior_nugget")
-    ):
+    if others := list(request.given("model", *_BAYESIAN)):
         raise GeokrigError(
             f"`shared_covariance` fits one covariance, so `{others[0]}` cannot go with it. Drop one."
         )
 
 
-def _row(conditioned: ConditionedField, group: Group) -> dict[str, Any]:
+def _row(conditioned: ConditionedField, warnings: list[str]) -> dict[str, Any]:
     """Of a Bayesian field, the numbers are those of its likeliest member. The scores are leave-one-out."""
     model, scores = conditioned.process.model, {}
     with collecting(notes=False), suppress(GeokrigError):  # one point has a map and no scores
-        scores = validate(conditioned).scores
+        scores = validate(conditioned, advise=False).scores
     lead, stored = lead_of(model.covariance), model_to_dict(conditioned.model)
-    failed = any(message.startswith(SELF_CHECK) for message in group.warnings)
+    failed = any(message.startswith(SELF_CHECK) for message in warnings)
     numbers = {
         "power": model.power,
         "sill": model.covariance.sill,
@@ -328,7 +370,7 @@ def krige_each(request: Request, values: str | Sequence[str] | None, progress: P
         import pandas as pd
 
         tables: dict[Group, Any] = {}
-        groups.each(lambda group, part: tables.update({group: part.field.predict(*job)}), progress)
+        groups.each(lambda group, part, _: tables.update({group: part.field.predict(*job)}), progress)
         for group, table in tables.items():
             for at, (name, labels) in enumerate(groups.coordinates.items()):
                 table.insert(at, f"by_{name}" if name in table else name, labels[group.place[at]])
@@ -340,8 +382,8 @@ def krige_each(request: Request, values: str | Sequence[str] | None, progress: P
     limits.require_memory(8 * math.prod(shape), f"Holding {len(groups.groups):,} maps", remedy)
     layers = np.full(shape, np.nan)
 
-    def keep(group: Group, part: Request) -> None:
-        np.moveaxis(layers, 0, len(group.place))[group.place] = cells_of(part)
+    def keep(group: Group, part: Request, cells: Array | None) -> None:
+        np.moveaxis(layers, 0, len(group.place))[group.place] = cells_of(part) if cells is None else cells
 
     groups.each(keep, progress)
     attributes = groups.attributes(*job[2:])
@@ -354,3 +396,17 @@ def cells_of(part: Request) -> Array:
     tiling = part.field.tiling(part.target, part["support"])  # type: ignore[arg-type]
     job = part.field.grid_job(tiling, part.layers, part["estimator"])
     return assembled(tiling, job.rows, job.windows(tiling, None, part["scheduler"]))
+
+
+class _OneWindow(Tiling):
+    @property
+    def window_shape(self) -> tuple[int, ...]:
+        return full_shape(self.grid)
+
+
+def _in_one(conditioned: ConditionedField, part: Request) -> Array:
+    tiling = _OneWindow(
+        conditioned.tiling(cast(GridSpec, part.target), part["support"]).grid, part["support"]
+    )
+    job = conditioned.grid_job(tiling, part.layers, part["estimator"])
+    return assembled(tiling, job.rows, job.windows(tiling, None))

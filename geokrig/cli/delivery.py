@@ -48,6 +48,7 @@ class Delivery:
         self._ranges: dict[str, tuple[float, float]] = {}
         self._contoured: tuple[GridSpec, Array] | None = None
         self._taken: Callable[[], Dataset] | None = None
+        self._written = False
 
     def require_room(self, target: Any, layers: Layers) -> None:
         require_space(self.output, target, len(layers.names))
@@ -58,10 +59,12 @@ class Delivery:
                 )
             require_room(target)
 
-    def take(self, grid: GridSpec, names: tuple[str, ...], values: Array, attributes: dict[str, str]) -> None:
-        """A map that is made and written already, so that `map` has nothing to do."""
+    def take(
+        self, grid: GridSpec, names: tuple[str, ...], values: Array, attributes: dict[str, str], written: bool
+    ) -> None:
+        """A map that is made already, and perhaps written too."""
         layers = dict(zip(names, values, strict=True))
-        self._taken = partial(as_dataset, grid, layers, attributes)
+        self._taken, self._written = partial(as_dataset, grid, layers, attributes), written
         self._ranges = {name: widened(NO_RANGE, layer) for name, layer in layers.items()}
         self._contoured = grid, layers[contoured(names)]
 
@@ -74,6 +77,8 @@ class Delivery:
         estimator: str,
     ) -> None:
         if self._taken:
+            if not self._written:
+                write_result(self.picture, self.output, self._cog, self._unit)
             return
         name = contoured(layers.names)
         run = self.console.stage("Kriging", 0.3, 0.97), self._scheduler
@@ -110,7 +115,7 @@ class Delivery:
     def finish(self, field: ConditionedField) -> dict[str, Any]:
         """Write what goes with the map, and return the summary."""
         unit, more = field.observations.unit, {}
-        if not self._taken:
+        if not self._written:
             note(f"Wrote {self.output}: {', '.join(self._ranges)}.")
         if self._contours and self._contoured:
             name = contoured(list(self._ranges))

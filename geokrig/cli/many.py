@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from ..arrays import Array
 from ..groups import Group, Groups, Stop, cells_of
 from ..io.results import replacing_netcdf, require_format, suffix_of, write_csv
 from ..io.stacks import add_table, netcdf_stack
@@ -54,16 +55,16 @@ def map_each(
                 layout = groups.target, request.layers.names, attributes, groups.coordinates
                 write = inner.enter_context(netcdf_stack(temporary, *layout, "f8"))
 
-            def work(group: Group, part: Request) -> None:
-                part.options |= files[group]
-                quiet = console.for_group(group.warnings)
+            def work(group: Group, part: Request, cells: Array | None) -> None:
+                part.options = part.options | files[group]
+                quiet = console.for_group(group.warnings, group.row["self_check"] == "passed")
                 delivery = Delivery(quiet, part, part.gridded, checked=True)
                 if stacked:
-                    values = cells_of(part)
-                    write(group.place, values)
-                    delivery.take(
-                        groups.target, part.layers.names, values, part.field.attributes(part["support"])
-                    )
+                    cells = cells_of(part) if cells is None else cells
+                    write(group.place, cells)
+                if cells is not None:
+                    about = part.field.attributes(part["support"], estimator=part["estimator"])
+                    delivery.take(groups.target, part.layers.names, cells, about, written=stacked)
                 try:
                     made[group] = one_map(quiet, part, delivery)
                 except GeokrigError as error:

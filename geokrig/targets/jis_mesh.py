@@ -80,10 +80,10 @@ def covering(bounds: Sequence[float], mesh: str, levels: tuple[float, float, int
 def mesh_of(grid: GridSpec) -> str | None:
     """The mesh whose squares the grid's cells are, if any."""
     a, b, c, d, e, f = grid.transform
-    if b or d or grid.crs != as_crs(CRS):
+    if b or d:
         return None
     for mesh, halvings in HALVINGS.items():
         counts = np.array([a, c, -e, f]) * np.repeat([_COLUMNS << halvings, _ROWS << halvings], 2)
         if np.allclose(counts, [1, round(counts[1]), 1, round(counts[3])], 0, 1e-7):
-            return mesh
+            return mesh if grid.crs == as_crs(CRS) else None
     return None

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray
-from command_line import run
+from command_line import run, start
 from scipy.optimize import minimize
 
 import geokrig as gk
@@ -158,3 +158,15 @@ def test_sharing_goes_with_limits_dry_days_and_covariates(transform):
     low, high = found["estimate"].to_numpy().reshape(6, 2).T
     assert high[1] < 1e-9 and (np.delete(high / (low + 1e-9), 1) > 2).all()
     assert len({row["length"] for row in found.attrs["models"] if row["date"] != "2020-01-02"}) == 1
+
+
+def test_many_small_maps_are_shared_among_workers(folder):
+    table = days(12, 6)
+    table.loc[40, "pm"] = -3
+    table.to_csv("a.csv", index=False)
+    child = start("krige", "a.csv", "--by", "date", *FLAGS, "--extent", 0, 0, 1000, 1000, "-o", "m.tif")
+    assert "no map for 2020-01-07" in (said := child.communicate()[1]) and "--shift" in said
+    alone = gk.krige(table[-6:], "pm", cell_size=250, extent=(0, 0, 1000, 1000), **STATED)
+    with rasterio.open("m_2020-01-12.tif") as raster:
+        np.testing.assert_allclose(raster.read(), alone.to_dataarray(), rtol=1e-5)
+    assert (child.returncode, len(list(folder.glob("m_*.tif")))) == (0, 11)
