@@ -93,7 +93,10 @@ def jobs(folder):
             -0.8,
         ),
         "distance to 4,000 km of road": lambda: ([Effect(as_distance(roads()))], -1e-4),
-        "its logarithm": lambda: ([Effect(as_distance(roads()), "log", floor=5, centre=7)], -0.4),
+        "the logarithm of that distance": lambda: (
+            [Effect(as_distance(roads()), "log", floor=5, centre=7)],
+            -0.4,
+        ),
     }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from xarray import DataArray
 
     from .aliases import Chunks, CrsLike, FilePath, Length, NumbersLike, PlacesLike, ShapesLike
     from .messages import Progress
@@ -212,7 +213,7 @@ class GridOptions(TypedDict, total=False):
     extent: Annotated["ArrayLike | None", Option(
         "Extent", "The area to map, in the grid's CRS. By default the mask's, or the points' with a margin.",
         "XMIN YMIN XMAX YMAX", float)]
-    like: Annotated["FilePath | GridSpec | None", Option(
+    like: Annotated["FilePath | DataArray | GridSpec | None", Option(
         "Template raster, in place of cell size and extent",
         "The map gets exactly this raster's cells, and is empty where it has no data.", "RASTER")]
     mesh: Annotated["str | None", Option(

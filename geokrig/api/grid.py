@@ -17,6 +17,7 @@ from ..targets.layout import covering, lay_out
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from xarray import DataArray
 
 
 class Grid(GridSpec):
@@ -80,14 +81,19 @@ class Grid(GridSpec):
     @classmethod
     @documented()
     def like(
-        cls, raster: FilePath, *, z_extent: Sequence[float] | None = None, cell_height: float | None = None
+        cls,
+        raster: FilePath | DataArray,
+        *,
+        z_extent: Sequence[float] | None = None,
+        cell_height: float | None = None,
     ) -> Grid:
         """A raster's own grid. Its nodata cells are left empty.
 
         Parameters
         ----------
-        raster : path
-            Any georeferenced raster that GDAL reads. It may be rotated.
+        raster : path or xarray.DataArray
+            Any georeferenced raster that GDAL reads, or a variable such as "dem.nc:height".
+            It may be rotated.
 
         Returns
         -------

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 VECTOR_SUFFIXES = (
     ".gpkg",
+    ".parquet",
     ".shp",
     ".geojson",
     ".json",
@@ -103,7 +104,11 @@ def read_shapes(given: object, crs: CRS | None, kind: str = "Shape") -> Shapes:
     name = os.path.basename(path or f"the {type(given).__name__}")
     if geometry_name(table) is not None:
         table = table.reset_index(drop=True)
-        table = table[np.isin(table.index, single_parts(np.array(table.geometry.array, object))[1])]
+        drawn = np.isin(table.index, single_parts(np.array(table.geometry.array, object))[1])
+        if drawn.any() and not drawn.all():
+            features = listed_rows(np.flatnonzero(~drawn) + 1, "feature")
+            warn(f"There is no geometry in {features} of {name}. Those are left out.")
+        table = table[drawn]
     if geometry_name(table) is None or not len(table):
         raise GeokrigError(f"There is no geometry in {name}. Give a vector file, a GeoDataFrame or a shape.")
     x, y = corners = shapely.get_coordinates(table.geometry.array).T

@@ -86,6 +86,10 @@ class Covariate(ABC):
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns) -> Array:
         """At places in `crs`, or else the frame's. NaN where it has no value."""
 
+    def sample_closely(self, x: Array, y: Array, crs: CRS | None, frame: Frame) -> Array:
+        """For a slope: the places in the later rows are a hair from those in the first."""
+        return self.sample(x, y, crs, frame, None)
+
     @abstractmethod
     def as_data(self, folder: FilePath | None) -> object:
         """Its entry in a model file in that folder."""

@@ -12,6 +12,7 @@ from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError
 from ..numerics.nearest import Segments, Triangles
+from ..numerics.nodes import squares
 from .covariates import Columns, Covariate
 from .crs import same_crs, unit_size, wgs84
 from .frame import Frame
@@ -49,18 +50,23 @@ class Distance(Covariate):
         return self.layer.path
 
     def sample(self, x: Array, y: Array, crs: CRS | None, frame: Frame, columns: Columns = None) -> Array:
+        return self.sample_closely(np.ravel(x)[None], np.ravel(y)[None], crs, frame).reshape(np.shape(x))
+
+    def sample_closely(self, x: Array, y: Array, crs: CRS | None, frame: Frame) -> Array:
         frame = replace(frame, vertical=False)
         with np.errstate(invalid="ignore"):
-            places = frame.position(np.ravel(x), np.ravel(y), crs=crs)
+            places = frame.position(x, y, crs=crs)
         distances = np.where(np.isfinite(places).all(axis=0), 1.0, np.nan)
-        distances[self.layer.holding(x, y, crs, frame.crs)[0]] = 0
-        outside = distances > 0
-        distances[outside] = np.linalg.norm(self._search(frame).steps(places[:, outside]), axis=0)
+        distances[:, self.layer.holding(x[0], y[0], crs, frame.crs)[0]] = 0
+        outside = np.flatnonzero((distances > 0).all(axis=0))
+        places = places.take(outside, axis=2)
+        steps = self._search(frame).steps(places[:, 0])[:, None]
+        distances[:, outside] = np.sqrt(squares(steps + (places - places[:, :1])))
         if frame.curved:
             distances = 2 * _EARTH * np.arcsin(np.minimum(distances / (2 * _EARTH), 1))
         elif frame.crs is not None:
             distances *= unit_size(frame.crs)
-        return distances.reshape(np.shape(x))
+        return distances
 
     def _search(self, frame: Frame) -> Segments:
         if (found := self._searches.get(frame)) is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from rasterio import DatasetReader
 
 _SINGLE_HOLDS = ("int8", "uint8", "int16", "uint16", "float32")
+_QUIETLY = threading.Lock()  # the filters of warnings are shared, so one thread would undo another's
 _SETTINGS = {
     # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
     "GDAL_PAM_ENABLED": "YES",
@@ -67,7 +69,7 @@ def _opened(name: str) -> DatasetReader:
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning
 
-    with warnings.catch_warnings():
+    with _QUIETLY, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         return rasterio.open(name)
 

@@ -29,14 +29,14 @@ class Segments:
     def __init__(self, ends: Array) -> None:
         from scipy.spatial import KDTree
 
-        self._start, self._along = ends[:, 0], ends[:, 1] - ends[:, 0]
+        self._start, self._along = ends[:, 0].copy(), ends[:, 1] - ends[:, 0]
         self._longest = float(np.linalg.norm(self._along, axis=0).max())
         # A vertex stands for the segment that starts at it, and the one before if that ends there.
         index = np.arange(ends.shape[2])
         joined = np.append(False, (ends[:, 0, 1:] == ends[:, 1, :-1]).all(axis=0))
         last = np.flatnonzero(~np.append(joined[1:], False) & self._along.any(axis=0))
         self._touching = np.hstack([[index, index - joined], [last, last]])
-        # Unbalanced and loose boxes are several times quicker for places far from a line.
+        # Boxes cut at their middles stay plump along a line, and are quicker to build.
         vertices = np.hstack([ends[:, 0], ends[:, 1, last]]).T
         self._tree = KDTree(vertices, balanced_tree=False)
 
@@ -52,7 +52,7 @@ class Segments:
         if segments <= max(_FEW, count):
             return self._best(places, np.arange(segments)[:, None])
         reach, vertex = self._tree.query(places.T, count)
-        step = self._best(places, self._touching[:, vertex[:, :-1].T].reshape(-1, places.shape[1]))
+        step = self._best(places, self._touching.take(vertex[:, :-1].T, axis=1).reshape(-1, places.shape[1]))
         # Any other segment has both its ends at least `reach` away.
         unsure = _dot(step, step) * (1 - 2 * _TOLERANCE) > np.maximum(
             reach[:, -1] ** 2 - self._longest**2 / 4, 0
@@ -64,7 +64,9 @@ class Segments:
         return step
 
     def _best(self, places: Array, tried: Array) -> Array:
-        steps = from_segments(places[:, None], self._start[:, tried], self._along[:, tried])
+        steps = from_segments(
+            places[:, None], self._start.take(tried, axis=1), self._along.take(tried, axis=1)
+        )
         return steps[:, np.argmin(_dot(steps, steps), axis=0), np.arange(places.shape[1])]
 
 

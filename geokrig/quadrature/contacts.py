@@ -105,4 +105,6 @@ class Contacts:
         ratios = [np.linalg.cond(metric[:2, :2]) for _, metric in self.process.terms if metric.any()]
         bend *= max(ratios, default=1) ** 0.5
         odd = (parts.slack[part] ** 2 / 2 + bend**2 / 5) * lost**4
-        return exposure * odd, exposure * (parts.patchiness + parts.unevenness)[part] * lost**2
+        # A mean that is heaped along a road lies closer together than its second moments tell; measured.
+        heaped = 0.4 * np.minimum(parts.patchiness[part], 1) ** 1.5 * lost
+        return exposure * odd, exposure * ((parts.patchiness + parts.unevenness)[part] * lost**2 + heaped)

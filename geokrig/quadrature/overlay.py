@@ -18,12 +18,14 @@ from numpy.polynomial.chebyshev import chebvander
 from ..arrays import Array
 from ..model.gridded import Gridded
 from .lattice_sums import AT_ONCE, SLACK, Sheet, Sums, lattice_sums
+from .mesh import ESTIMATE_TOLERANCE
 from .terms import Terms
 
 _MOST_MISS = 2e-3  # of a pixel: how far a polynomial may misplace a cell; by judgement
-_MOST_PIXELS = 1_200_000  # of one raster at once; by judgement, memory against opening the file again
-_MOST_A_CELL = 256  # pixels across a cell. By judgement, to bound the lattice
-_LEAST_BOXES = 4  # across a cell, for a raster that is not square to it
+_MOST_VALUES = 12_000_000  # pixels times terms at once; by judgement, memory against opening files again
+_MOST_A_CELL = 256  # pixels across a cell; by judgement, to bound the lattice
+_LEAST_BOXES, _MOST_BOXES = 4, 16  # across a cell, for a raster that is not square to it; by judgement
+_MOST_CUT = 0.01  # of the cells: cutting one at its pixels costs a hundred times what finer boxes do
 _SAMPLES = np.cos(np.linspace(np.pi, 0, 7))
 
 
@@ -72,17 +74,29 @@ def overlaid(terms: Terms, low: Array, shape: tuple[int, int]) -> CellTerms:
     for source in terms.process.covariates:
         if isinstance(source, Gridded):
             grids.setdefault(source.edges, []).append(source)
-    pending = [(np.zeros(2, int), np.array(shape[::-1]))] if grids else []
+    pending = [(np.zeros(2, int), np.array(shape[::-1]), _LEAST_BOXES)] if grids else []
     while pending:
-        corner, size = pending.pop()
+        corner, size, count = pending.pop()
         views = [_View.of(terms, sources, low + corner, size) for sources in grids.values()]
-        window = tuple(map(slice, corner[::-1], (corner + size)[::-1]))
-        if all(view.usable for view in views):
-            with np.errstate(all="ignore"):
-                found.put(window, _summarised(terms, views, size))
-        elif size.max() > (8 if any(view.bent for view in views) else 1):
+        window, bent = (
+            tuple(map(slice, corner[::-1], (corner + size)[::-1])),
+            any(view.bent for view in views),
+        )
+        if not bent and max(view.boxes for view in views) <= _MOST_A_CELL:
+            askew = [view.boxes for view in views if not view.square]
+            count = max([count, *askew])
+            held = max(
+                np.ptp(view.pixels, axis=(1, 2)).prod() for view in views
+            ) + size.prod() * count**2 * bool(askew)
+            if held * len(terms.typical) <= _MOST_VALUES:
+                with np.errstate(all="ignore"):
+                    found.put(window, summary := _summarised(terms, views, size, count))
+                if (summary.error > ESTIMATE_TOLERANCE).mean() > _MOST_CUT and count < _MOST_BOXES:
+                    pending.append((corner, size, 2 * count))
+                continue
+        if size.max() > 8:
             half = size // 2 * (np.arange(2) == np.argmax(size))
-            pending += [(corner, np.where(half, half, size)), (corner + half, size - half)]
+            pending += [(corner, np.where(half, half, size), count), (corner + half, size - half, count)]
         else:
             found.error[window] = np.inf
     return found
@@ -118,11 +132,6 @@ class _View:
         return 2 * self.series[:, [0, 1], [1, 0]] / self.size
 
     @property
-    def usable(self) -> bool:
-        spans = np.ptp(self.pixels, axis=(1, 2))
-        return not self.bent and spans.prod() <= _MOST_PIXELS and np.abs(self.jacobian).max() <= _MOST_A_CELL
-
-    @property
     def square(self) -> bool:
         line = (1 + _SAMPLES) / 2 * self.size[:, None] * np.diagonal(self.jacobian)[:, None]
         even = self.pixels[:, :1, :1] + np.meshgrid(*line)
@@ -131,7 +140,7 @@ class _View:
     @property
     def boxes(self) -> int:
         """So many across a cell make each no wider than a pixel."""
-        return max(_LEAST_BOXES, math.ceil(np.hypot(*self.jacobian.T).max() - 0.05))
+        return math.ceil(np.hypot(*self.jacobian.T).max() - 0.05)
 
     @cached_property
     def _read(self) -> tuple[Array, list[Array]]:
@@ -218,9 +227,8 @@ def _mixed(first: Array, second: Array, share: Array) -> Array:
     return second
 
 
-def _summarised(terms: Terms, views: list[_View], size: Array) -> CellTerms:
+def _summarised(terms: Terms, views: list[_View], size: Array, count: int) -> CellTerms:
     askew = [view for view in views if not view.square]
-    count = max((view.boxes for view in askew), default=1)
     averaged = [view.averaged(count) for view in askew]
     sheets = [view.sheet() for view in views if view.square] + [sheet for sheet, _ in averaged]
     rows = sorted({row for sheet in sheets for row in sheet.rows})

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ranges
 from ..model.crs import is_lonlat, same_crs
 from ..model.process import Process
 from .chart import Chart
@@ -56,8 +56,59 @@ def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
     return Pieces.joined([*done, pieces])
 
 
+def _boxes_cut_square(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pieces] | None:
+    """Boxes under rasters that lie square to them fall into boxes, which need no cutting to be found."""
+    home, (low, high) = process.frame.crs, (end[:2] for end in pieces.ranges)
+    linear = all(same_crs(each.crs or home, chart.crs or home) for each in process.edges)
+    if not linear or np.abs(pieces.slack).max() > 1e-9:
+        return None
+    pixels = _pixel_coordinates(process, chart, box_corners(low, high), (low + high) / 2)
+    columns, rows = pixels[::2], pixels[1::2]
+    if not np.abs([columns[:, 2] - columns[:, 0], rows[:, 1] - rows[:, 0]]).max() < _SLACK:
+        return None
+    (x, in_x), (y, in_y) = _spans(low[0], high[0], columns[:, :2]), _spans(low[1], high[1], rows[:, ::2])
+    wide, counts = np.diff(in_x), np.diff(in_x) * np.diff(in_y)
+
+    def boxes(among: Array) -> Pieces:
+        which, number = ranges(0 * among, counts[among])
+        piece = among[which]
+        row, column = np.divmod(number, wide[piece])
+        found = Pieces.boxes(*np.stack([x[:, in_x[piece] + column], y[:, in_y[piece] + row]], axis=1))
+        return replace(found, block=pieces.block[piece], heights=pieces.heights[:, piece])
+
+    batch = np.cumsum(counts) // (_MOST_EDGES_AT_ONCE // 4)
+    return map(boxes, np.split(np.arange(len(pieces)), np.flatnonzero(np.diff(batch)) + 1))
+
+
+def _spans(low: Array, high: Array, pixels: Array) -> tuple[Array, Array]:
+    """Along one axis, the (start, stop) between all edges, and the first that each box has.
+
+    `pixels` is (rasters, 2 ends, boxes).
+    """
+    box, fractions = [np.arange(len(low)).repeat(2)], [np.tile([0.0, 1.0], len(low))]
+    for start, stop in pixels:
+        first, last = (
+            np.floor(np.minimum(start, stop) + _SLACK) + 1,
+            np.ceil(np.maximum(start, stop) - _SLACK),
+        )
+        which, edge = ranges(first.astype(int), np.maximum(first, last).astype(int))
+        box.append(which)
+        fractions.append((edge - start[which]) / (stop - start)[which])
+    which, fraction = np.concatenate(box), np.concatenate(fractions)
+    order = np.lexsort((fraction, which))
+    which, fraction = which[order], fraction[order]
+    kept = np.flatnonzero(np.diff(fraction) > 1e-9)
+    which = which[kept]
+    return low[which] + (high - low)[which] * fraction[np.stack([kept, kept + 1])], np.searchsorted(
+        which, np.arange(len(low) + 1)
+    )
+
+
 def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pieces]:
     """The parts of the pieces that lie in single pixels."""
+    if len(pieces) and (boxes := _boxes_cut_square(process, chart, pieces)) is not None:
+        yield from boxes
+        return
     pieces = _straightened(process, chart, pieces)
     centres = np.add(*pieces.bounds)[:, pieces.owner] / 2
     pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges, centres), posinf=0.0, neginf=0.0)

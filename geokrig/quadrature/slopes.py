@@ -21,7 +21,7 @@ _KINK = 0.07  # of how far a corner lies off the tangent: what four nodes miss o
 _DETAIL = 0.02  # of a piece's size: lines are followed this closely whatever the errors; by judgement
 _MOST_CORNERS = 8  # that are sampled in a piece
 _MOST_ROUNDS = 40
-_STEP = 1e-5  # of a piece's size, for slopes
+_STEP = 1e-4  # of a piece's size, for slopes
 _PROBES = np.array([0, 0.5 - 12**-0.5, 0.5, 0.5 + 12**-0.5, 1])[:, None]  # Simpson's nodes and Gauss's
 
 
@@ -48,7 +48,8 @@ class Rise:
             np.expm1(np.minimum(self.bend * steps, 50)) / self.bend if self.bend else steps
         )
         even, odd = (low + high) / 6 - (under + over) / 2, high - low - 3**0.5 * (over - under)
-        return np.abs(high - low), 0.4 * np.abs(even) + 0.044 * np.abs(odd) * lopsided
+        # Only a lopsided shape feels the odd part. But where a floor makes a kink, the even part may cancel.
+        return np.abs(high - low), 0.4 * np.abs(even) + 0.044 * np.abs(odd) * np.maximum(lopsided, 0.5)
 
 
 def flattened(terms: Terms, pieces: Pieces) -> tuple[Pieces, dict[Covariate, Planes]]:
@@ -158,7 +159,8 @@ class _Survey:
 
 
 def _tangent(terms: Terms, source: Covariate, places: Array, size: Array) -> tuple[Array, Array]:
-    values = terms.sample(source, places[:, None] + _STEP * size * np.eye(3)[1:, :, None])
+    x, y = terms.chart.flat.world(places[:, None] + _STEP * size * np.eye(3)[1:, :, None])
+    values = source.sample_closely(x, y, terms.chart.crs, terms.process.frame)
     return values[0], (values[1:] - values[0]) / (_STEP * size)
 
 

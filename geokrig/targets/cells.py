@@ -32,6 +32,7 @@ from .tiles import Tile
 _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
+_MOST_TERMS_AT_ONCE = 2_000_000  # cells times columns, of which classes make many; 64 MB at the nodes
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -53,6 +54,11 @@ class CellTile(BoxTile):
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         system, expansion = expansion.system, self.narrow(expansion)
+        if (
+            shares := len(self) * len(system.data.sites.trend) // _MOST_TERMS_AT_ONCE
+        ) and system.process.covariates:
+            strips = np.array_split(np.arange(len(self)), shares + 2)
+            return np.hstack([self.take(strip).moments(expansion, estimator) for strip in strips])
         moments = blank_moments(system, len(self))
         terms = Terms(system, self.chart)
         covariates, hard, empty = self._covariates(terms)

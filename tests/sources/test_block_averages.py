@@ -198,6 +198,12 @@ def test_cells_as_they_are_cut_and_as_they_are_summed(tmp_path):
         assert_accurate(found.reshape(-1, 3) / layers_of(cut, LAYERS) - 1)
 
 
+def test_a_steep_rise_in_the_corner_of_a_cell():
+    """The floor's kink there cancels in the usual estimate of the error."""
+    field, dense = pair([logarithm([shapely.LineString([(0, 20), (45.3, 46.1), (100, 70)])], 0.1, -1)], "log")
+    assert_accurate(cell_errors(field, dense, 3, [(0, 0)]))
+
+
 def test_a_gap_between_polygons_is_left_out(tmp_path):
     layer = geopandas.GeoDataFrame({"v": [1, 2]}, geometry=shapely.box([-20, 50.5], -20, [46.5, 120], 120))
     points = synthetic(40, seed=2)

@@ -136,6 +136,11 @@ def test_a_point_is_typed_or_read_from_a_table(tmp_path):
         as_distance("1,2,3")
 
 
+def test_a_feature_with_no_geometry_is_named():
+    with pytest.warns(gk.GeokrigWarning, match="feature 2"):
+        assert values(as_distance([shapely.Point(300, 400), None]), [0], [0]) == 500
+
+
 def through_the_earth(x, y, corners):
     """The least distance in km to any of these (longitude, latitude, depth)."""
     to_space = Transformer.from_crs(4979, 4978, always_xy=True).transform
