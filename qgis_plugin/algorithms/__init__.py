@@ -3,6 +3,7 @@
 from .blocksize import BlockSize
 from .fit import Fit
 from .krige import Krige, KrigePoints, KrigePolygons
+from .many import KrigeMany
 from .setup import Setup
 from .simulate import Simulate, SimulatePoints, SimulatePolygons
 from .update import Update, UpdateFeatures
@@ -11,5 +12,5 @@ from .variogram import Variogram
 
 ALGORITHMS = (
     *(Krige, KrigePolygons, KrigePoints, Simulate, SimulatePolygons, SimulatePoints, Update, UpdateFeatures),
-    *(Fit, Validate, Variogram, BlockSize, Setup),
+    *(KrigeMany, Fit, Validate, Variogram, BlockSize, Setup),
 )

@@ -27,7 +27,7 @@ from ..results.geopackage import copy_to_table, source_of
 from ..results.loading import Result, withhold
 from ..results.main_thread import keep_in_view
 from ..results.open_files import room_for
-from ..results.styling import write_default_style
+from ..results.styling import CONTOURS, write_default_style
 from ..results.viewer import page_for
 
 USUAL = "CLASSES ZONES ZONE_FIELD DISTANCE_TO EARTHQUAKE_LAYER VS30 MODEL TRANSFORM"
@@ -175,6 +175,8 @@ class Command(Algorithm):
             written = [*(each.written for each in job.outputs.values()), *self.rewritten()]
             arguments = [self.command, *job.arguments]
             self.printed = run_command(python, arguments, written, feedback, self._labels())
+            self._unit = self.printed.get("unit") or self._unit
+            self._warnings = [*job.warnings, *self.printed["warnings"]]
             more = self.finish(feedback)
         self._results = {**{name: self._source(each) for name, each in job.outputs.items()}, **more}
         if (plot := job.outputs.get("PLOT")) and plot.file.lower().endswith((".png", ".svg")):
@@ -203,27 +205,30 @@ class Command(Algorithm):
         return self.printed.get("layers", [])
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        warnings = [*self.job.warnings, *self.printed["warnings"]]
         for name, output in self.job.outputs.items():
-            request, definition = self._to_load.get(output.given), self.parameterDefinition(name)
-            is_layer = definition.type() != "fileDestination"
-            if not (is_layer or output.waits):
-                continue
-            Result(
-                os.path.abspath(output.file),
-                self._results[name],
-                self.shown(name) if is_layer else [],
-                self._subject or variable_of(output.written),
-                self._unit,
-                warnings,
-                (request and request.project) or context.project(),
-                table=output.table,
-                title=request.name if request and request.name != definition.description() else "",
-                points=self._points,
-                waiting=output.written * output.waits,
-            ).present(context, request)
-        keep_in_view(self._subject, warnings)
+            if output.waits or self.parameterDefinition(name).type() != "fileDestination":
+                request = self._to_load.get(output.given)
+                for result in self.results_of(name, request, context):
+                    result.present(context, request)
+        keep_in_view(self._subject, self._warnings)
         return self._results
+
+    def results_of(self, name: str, request: Any, context: Any) -> list[Result]:
+        output, named = self.job.outputs[name], self.parameterDefinition(name).description()
+        result = Result(
+            os.path.abspath(output.file),
+            self._results[name],
+            [CONTOURS] if name == "CONTOURS" else self.shown(name),
+            self._subject or variable_of(output.written),
+            self._unit,
+            self._warnings,
+            (request and request.project) or context.project(),
+            table=output.table,
+            title=request.name if request and request.name != named else "",
+            points=self._points,
+            waiting=output.written * output.waits,
+        )
+        return [result]
 
     def _labels(self) -> dict[str, str]:
         """The dialog's words for each flag and each of its choices, which the command's messages then use."""

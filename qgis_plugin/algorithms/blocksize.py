@@ -6,17 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from ..parameters.job import Job
-from ..parameters.kinds import Numbers
+from ..parameters.kinds import Listed
 from ..parameters.outputs import picture, table
 from ..parameters.table import parameter
 from .base import USUAL, Command, on_measured_points
-
-
-class _Sizes(Numbers):
-    def add_to(self, job: Job) -> None:
-        if self.typed(job):
-            job.give(self, ",".join(self.typed(job)))
 
 
 class BlockSize(Command):
@@ -38,7 +31,7 @@ class BlockSize(Command):
         *on_measured_points(
             *map(parameter, ("tolerance", "relative", "estimator")),
             parameter(
-                "sizes", _Sizes, help="Such as 100m 500m 1km. By default round sizes that suit the points."
+                "sizes", Listed, help="Such as 100m 500m 1km. By default round sizes that suit the points."
             ),
             parameter(
                 "extent", help="Try cells spread over this area. By default among the measured points."

@@ -8,9 +8,9 @@ from qgis.core import QgsProcessingException
 
 from .. import enums
 from ..parameters.job import Job
-from ..parameters.layers import RESULT, SEPARATE
+from ..parameters.layers import CONTOURS, RESULT, SEPARATE
 from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
-from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, UNIT
+from ..parameters.table import AT, BLOCKS, GRID, SUPPORT
 from ..results.bands import copy_bands, is_geotiff
 from .base import USUAL, Command, on_measured_points
 
@@ -57,12 +57,13 @@ class Krige(_Kriging):
     plain = "INPUT VALUE CELL_SIZE EXTENT COVARIATE EARTHQUAKE EXCEED OUTPUT REPORT STATE"
     advanced = f"MASK LIKE {USUAL} LAYERS QUANTILE UNIT CRS"
     inputs = (
-        *on_measured_points(*GRID, *RESULT, SUPPORT, UNIT),
+        *on_measured_points(*GRID, *RESULT, SUPPORT),
         result(
             "OUTPUT", "Kriged map", "A GeoTIFF or NetCDF file. Each quantity loads as a layer of its own."
         ),
         *_EXTRAS,
         *SEPARATE,
+        *CONTOURS,
     )
 
     def gather(self, job: Job) -> None:
@@ -83,7 +84,7 @@ class KrigePolygons(_Kriging):
     plain = "INPUT VALUE BLOCKS COVARIATE EARTHQUAKE EXCEED OUTPUT REPORT STATE JOINT_COVARIANCE"
     advanced = f"COVARIATE_FIELDS {USUAL} LAYERS QUANTILE UNIT CRS"
     inputs = (
-        *on_measured_points(BLOCKS, *RESULT, SUPPORT, UNIT),
+        *on_measured_points(BLOCKS, *RESULT, SUPPORT),
         result("OUTPUT", "Kriged polygons", _FIELDS, enums.POLYGONS),
         *_EXTRAS,
         _JOINT,
@@ -96,7 +97,7 @@ class KrigePoints(_Kriging):
     plain = KrigePolygons.plain.replace("BLOCKS", "AT")
     advanced = KrigePolygons.advanced
     inputs = (
-        *on_measured_points(AT, *(each for each in RESULT if each.name != "ESTIMATOR"), UNIT),
+        *on_measured_points(AT, *(each for each in RESULT if each.name != "ESTIMATOR")),
         result("OUTPUT", "Kriged points", _FIELDS, enums.POINTS),
         *_EXTRAS,
         _JOINT,

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingOutputNumber
 from .. import enums
 from ..parameters.kinds import Parameter
 from ..parameters.outputs import MAPS, result, table
-from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, UNIT, parameter
+from ..parameters.table import AT, BLOCKS, GRID, SUPPORT, parameter
 from .base import USUAL, Command, on_measured_points
 
 _DRAWS = (
@@ -17,7 +17,6 @@ _DRAWS = (
     parameter("seed"),
     parameter("exceed", label="Threshold, for the summary"),
     parameter("quantile", label="Result: quantiles, for the summary"),
-    UNIT,
 )
 _AREA = table("AREA", "Area above the threshold", "A row for each realization. The log sums up its spread.")
 

@@ -9,8 +9,9 @@ from qgis.core import QgsProcessingOutputFile
 
 from .. import enums
 from ..parameters.kinds import File, Switch
+from ..parameters.layers import CONTOURS
 from ..parameters.outputs import MAPS, STATE_FILES, result
-from ..parameters.table import POINTS, READING, UNIT, VALUE, in_sections
+from ..parameters.table import POINTS, READING, VALUE, in_sections, parameter
 from .base import Command
 
 _INPUTS = (
@@ -30,7 +31,7 @@ _INPUTS = (
         "Fit the model again",
         "Fits it to all the points, old and new. Otherwise the model stays as it was.",
     ),
-    *in_sections(*READING, UNIT),
+    *in_sections(*READING),
 )
 _SAME_FILE = "Give the earlier result's name, and the layers that show it are refreshed."
 
@@ -57,7 +58,8 @@ class _Update(Command):
 class Update(_Update):
     title = "Add observations to a raster"
     summary = "Adds newly measured points to an earlier run of “Krige to a raster”, and makes the new map."
-    inputs = (*_INPUTS, result("OUTPUT", "Updated map", _SAME_FILE), MAPS)
+    advanced = " ".join(each.name for each in in_sections(*READING))
+    inputs = (*_INPUTS, parameter("cog"), result("OUTPUT", "Updated map", _SAME_FILE), MAPS, *CONTOURS)
 
 
 class UpdateFeatures(_Update):

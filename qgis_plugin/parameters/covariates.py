@@ -25,7 +25,7 @@ class Fields(Parameter):
 
     def _define(self) -> Any:
         return core.QgsProcessingParameterField(
-            self.name, self.label, None, self.of, allowMultiple=True, optional=True
+            self.name, self.label, None, self.of, allowMultiple=True, optional=not self.required
         )
 
     def add_to(self, job: Job) -> None:

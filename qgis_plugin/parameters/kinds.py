@@ -36,7 +36,7 @@ class Parameter:
         return self.qgis_type(self.name, self.label, optional=not self.required)
 
     def add_to(self, job: Job) -> None:
-        if self.flag and (text := job.read("String", self.name).strip()):
+        if text := job.read("String", self.name).strip():
             job.give(self, text)
 
 
@@ -112,6 +112,14 @@ class Numbers(Parameter):
             raise core.QgsProcessingException(
                 f"“{self.label}” takes {self.count} numbers, parted by a space."
             )
+
+
+class Listed(Numbers):
+    """All after one flag, as one word."""
+
+    def add_to(self, job: Job) -> None:
+        if self.typed(job):
+            job.give(self, ",".join(self.typed(job)))
 
 
 @dataclass

@@ -6,9 +6,10 @@ from typing import Any, cast
 
 from qgis.core import QgsProcessingException, QgsProcessingParameterEnum
 
+from .. import enums
 from .job import Job
-from .kinds import Numbers, Parameter
-from .outputs import RasterOutput
+from .kinds import Listed, Numbers, Parameter
+from .outputs import RasterOutput, result
 from .table import group, parameter
 
 _LAYERS = {
@@ -34,6 +35,12 @@ SEPARATE = [
         ("exceedance", "Probability of exceeding", "the band for each threshold"),
     )
 ]
+
+
+CONTOURS = (
+    parameter("levels", Listed, help="Where the bands meet, such as 50 100 200. By default round numbers."),
+    result("CONTOURS", "Contours", "Filled bands of the estimate, as polygons.", enums.POLYGONS),
+)
 
 
 class _Layers(Parameter):

@@ -6,7 +6,7 @@ import runpy
 from typing import Any
 
 from ..engine.interpreter import library_source
-from .covariates import SOURCES
+from .covariates import SOURCES, Statements
 from .kinds import Choice, Field, File, Number, Numbers, Parameter, Switch, Text, Transform
 from .spatial import Crs, Extent, Features, Raster, Rasters
 
@@ -53,7 +53,7 @@ def _choices(key: str) -> dict[str, str]:
     """The entry "" passes nothing. It comes first, unless the default has changed since it was released."""
     option = OPTIONS[key]
     choices = {"" if word == option.default else word: words for word, words in option.choices.items()}
-    return choices if key == "transform" else {"": "Automatic", **choices}
+    return choices if key == "transform" else {"": "None" if key == "mesh" else "Automatic", **choices}
 
 
 def _section(label: str) -> str:
@@ -91,12 +91,6 @@ POINTS = Features(
     required=True,
 )
 VALUE = parameter("value", required=True, replaced_by="VALUE_COLUMN")
-UNIT = Text(
-    "UNIT",
-    "",
-    "Result: unit for the legends",
-    "Such as mg/kg. By default any that the field's name or alias gives in brackets. It converts nothing.",
-)
 OBSERVATIONS = [POINTS, VALUE]
 BLOCKS, AT = parameter("blocks", required=True), parameter("at", required=True)
 _SCALE = "on the transformed scale: for lognormal values, 0.1 is about 10%"
@@ -144,6 +138,21 @@ _SPELT_OUT = {
             label="Reading: field with detection limits",
             help="Each point's own limit, for values written as ND or BDL.",
         ),
+    ],
+    "where": [
+        parameter(
+            "where",
+            Statements,
+            help="For a table that holds several things, such as parameter=Arsenic. Put a semicolon between "
+            "conditions. A filter on the layer does the same.",
+        )
+    ],
+    "unit": [
+        parameter(
+            "unit",
+            help="Such as mg/kg, for the legends. By default the one that the table gives, or that the "
+            "field's name or alias has in brackets. It converts nothing.",
+        )
     ],
     "below_limit": [
         parameter(
@@ -205,4 +214,4 @@ MODEL_AND_READING = [
         value="fit",
     ),
 ]
-GRID, SUPPORT = group("GridOptions"), parameter("support")
+GRID, SUPPORT = [*group("GridOptions"), parameter("cog")], parameter("support")

@@ -19,11 +19,11 @@ from ..engine.child import on_main_thread
 from .bands import is_geotiff
 from .main_thread import soon
 from .open_files import holders, is_geopackage, put_in_place, released, reopen
-from .styling import style_band, style_field, take_every_feature
+from .styling import CONTOURS, style_band, style_contours, style_field, take_every_feature
 from .views import SD, VARIANCE, View, first_view, is_netcdf, variable, views_of, written_views
 
 QUANTITY, _TABLE, _SHOWS, _UNIT = (f"geokrig/{name}" for name in ("quantity", "table", "shows", "unit"))
-_TITLES = {"standardised": "standardised residual", "value": "realization 1"}
+_TITLES = {"standardised": "standardised residual", "value": "realization 1", CONTOURS: "contours"}
 _WORDS = {"exceedance_": "probability above ", SD: "standard deviation", "_z": " at z = ", "_": " "}
 _presenters: list[_Presenter] = []  # QGIS does not keep the Python half of a post-processor alive
 
@@ -43,7 +43,7 @@ class Result:
     """`names` are the fields or NetCDF variables to show. `table` is a GeoPackage's, if the user named it.
 
     `title` is a name that the user chose, `points` the id of the layer to go under, and `waiting` a finished
-    file that is yet to take the place of `path`.
+    file that is yet to take the place of `path`. At `most` so many layers are added.
     """
 
     path: str
@@ -57,6 +57,7 @@ class Result:
     title: str = ""
     points: str = ""
     waiting: str = ""
+    most: int | None = None
 
     def present(self, context: Any, request: Any) -> None:
         """Refresh the layers that show the file. Given a `request` that was withheld, load it too."""
@@ -105,7 +106,7 @@ class Result:
         project: Any = self.project
         root, above = project.layerTreeRoot(), None
         shown = {layer.customProperty(QUANTITY): layer for layer in self._shown()}
-        for quantity, view in self._views.items():
+        for quantity, view in list(self._views.items())[: self.most]:
             layer = shown.get(quantity)
             if layer is None and loaded is not None and above is None:
                 layer, loaded = loaded, None
@@ -136,7 +137,9 @@ class Result:
         unit = self.unit or (_text(layer, _UNIT) if same else "")
         if not same:
             layer.setName(self._name(subject, quantity))
-        if not same or unit != _text(layer, _UNIT):
+        if quantity == CONTOURS:  # they may be other bands each time
+            style_contours(layer)
+        elif not same or unit != _text(layer, _UNIT):
             (style_band if self._is_raster else style_field)(layer, quantity, unit)
         elif not self._is_raster:
             take_every_feature(layer)

@@ -16,6 +16,8 @@ from qgis.PyQt.QtXml import QDomDocument
 from .bands import band_names, quantity_of
 from .scales import scale_for, with_unit
 
+CONTOURS = "label"
+"""The field that names each band of contours."""
 _SAMPLES_ACROSS = 120  # by judgement: enough for the quantiles of a legend, and quick to read in Python
 
 
@@ -90,6 +92,17 @@ def take_every_feature(layer: core.QgsVectorLayer) -> None:
         renderer.updateRangeLabel(
             len(classes) - 1, re.sub(r"^(\S+) to \S+", r"above \1", classes[-1].label())
         )
+
+
+def style_contours(layer: core.QgsVectorLayer) -> None:
+    """The bands come from low to high."""
+    labels, ramp = [row[CONTOURS] for row in layer.getFeatures()], scale_for("estimate", []).ramp
+    classes = []
+    for index, words in enumerate(labels):
+        symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol.setColor(ramp.color(index / max(len(labels) - 1, 1)))
+        classes.append(core.QgsRendererCategory(words, symbol, words))
+    layer.setRenderer(core.QgsCategorizedSymbolRenderer(CONTOURS, classes))
 
 
 def style_field(layer: core.QgsVectorLayer, field: str, unit: str) -> None:

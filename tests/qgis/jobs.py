@@ -324,6 +324,8 @@ def _drawing(layer):
         edges = [classes[0].lowerValue(), *(each.upperValue() for each in classes)]
         most = max(row[renderer.classAttribute()] for row in layer.getFeatures())
         return {"field": renderer.classAttribute(), "stops": edges, "most": most}
+    if renderer.type() == "categorizedSymbol":
+        return {"classes": [each.value() for each in renderer.categories()]}
     return {}
 
 

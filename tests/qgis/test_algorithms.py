@@ -212,3 +212,33 @@ def test_block_size(qgis, points, field, sites, tmp_path):
     assert expected.size is not None
     assert done["SIZE"] == pytest.approx(expected.size)
     np.testing.assert_allclose(pd.read_csv(done["OUTPUT"]), expected.table)
+
+
+def test_a_map_for_each_field(qgis, points, tmp_path):
+    given, output = {**GIVEN, "VALUE": None, "CELL_SIZE": "400"}, tmp_path / "metal.tif"
+    done = qgis.run_in_dialog("krigemany", INPUT=points, **given, VALUES=["zinc", "lead"], OUTPUT=output)
+    shown = {each["name"]: each["most"] for each in qgis.layers()[1:]}
+    for metal, path in zip(("zinc", "lead"), done["MAPS"], strict=True):
+        expected = gk.krige(DATA / "meuse.csv", metal, crs=28992, **KEYWORDS, cell_size=400)
+        assert_same_raster(path, expected)
+        assert shown.pop(f"{metal}: estimate") == pytest.approx(float(expected["estimate"].max()))
+    assert not shown and len(pd.read_csv(done["TABLE"])) == 2
+
+
+def test_contours_of_some_rows(qgis, points, tmp_path):
+    files = {"OUTPUT": tmp_path / "zinc.tif", "CONTOURS": tmp_path / "bands.gpkg"}
+    qgis.run(
+        "krige",
+        load=True,
+        INPUT=points,
+        **GIVEN,
+        WHERE="soil=1; soil=2",
+        CELL_SIZE=200,
+        LEVELS="300 600",
+        **files,
+    )
+    table = pd.read_csv(DATA / "meuse.csv").query("soil < 3")
+    assert_same_raster(files["OUTPUT"], gk.krige(table, "zinc", crs=28992, **KEYWORDS, cell_size=200))
+    (bands,) = (each for each in qgis.layers() if each["name"] == "zinc: contours")
+    assert bands["classes"] == geopandas.read_file(files["CONTOURS"])["label"].tolist()
+    assert len(bands["classes"]) == 3
