@@ -60,10 +60,14 @@ class Trial:
 
         Mending the level is evidence of its own, and then one standard error is enough. Chance often leaves
         the mean of skewed values under a true model's, but seldom far over it: mending that needs no margin.
+        With covariates the margin is enough: too steep a curve runs away at their ends, where too few points
+        lie for any test.
         """
         mends = other.found.level_factor > LEVEL_SLACK >= self.found.level_factor
         if mends and other.found.means.mean() < other.found.values.mean():
             return self.loss < other.loss
+        if other.found.system.process.effect_columns:
+            return other.loss - self.loss > _MARGIN
         mine, theirs = (
             each.found.squared_errors / each.rmse**2 / 4
             + each.found.quantile_scores / each.quantile_score / 2

@@ -24,6 +24,7 @@ from .selection import full_plan
 
 _PRICE = 1.0  # in log-likelihood: Akaike's, for the variance of an effect
 _CLEARLY = 2.0  # in log-likelihood: what the more skewed scale must gain, as its extremes carry more risk
+_PUBLISHED_KM = 400.0  # ground-motion models reach no farther
 _FEWEST_FOR_GAINS, _MOST_FOR_GAINS = 20, 1_500  # observations; the most take a tenth of a second
 
 
@@ -47,6 +48,13 @@ def _placed(effect: Effect, observations: Observations) -> Effect:
     if effect.scale == "log" and effect.fitted:
         # Half the least amount stands for none, as it does for a non-detect.
         effect = replace(effect, floor=float(values[values > 0].min() / 2))
+    if effect.scale in ("anelastic", "distant"):
+        # Carried on without end, an unsure slope would make the lognormal mean rise again. So far beyond the
+        # stations a sure one takes over.
+        reach = float(np.nanmax([_PUBLISHED_KM, *2 * values]))
+        if effect.scale == "distant":
+            return replace(effect, floor=reach, centre=reach / 100)
+        effect = replace(effect, ceiling=reach)
     if effect.scale in ("classes", *SEISMIC) or not np.isfinite(scaled := effect.scaled(values)).all():
         return effect
     return replace(effect, centre=float(scaled.mean() if np.ptp(scaled) else scaled[0]))

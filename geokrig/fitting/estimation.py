@@ -110,7 +110,7 @@ def _fitted(
         process, without_copies(observations) if fits_noise else merge_repeats(process, observations)
     )
     beliefs = lognormal_priors(observations, model.transform) if is_earthquake(model) else {}
-    if sample.freedom < min(max(len(free), 1), 2) and not beliefs:
+    if sample.freedom < min(max(len(free), len(choices) > 1), 2) and not beliefs:
         raise GeokrigError(
             f"A model cannot be fitted to {counted(len(sample), 'observation')}. {_GIVE_A_MODEL}"
         )

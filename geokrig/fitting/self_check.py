@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..kriging.system import System
 from ..messages import GeokrigError, collecting, counted, first_few, note, warn
 from ..model.censoring import sides_of, with_limits
+from ..model.earthquake import is_earthquake
 from ..model.model import ModelSpec
 from ..model.observations import Observations, fate_of_limits, subset
 from ..model.wording import figure_text
@@ -90,6 +91,8 @@ def _remedy(model: ModelSpec) -> str:
     record = model.fit
     if not (record and record.fitted):
         return "Check the model's numbers and their units, or leave them out so that they are fitted."
+    if is_earthquake(model):
+        return "Check `earthquake` and the stations' units, and try `outliers=downweight`."
     if record.transform_asked != "auto":
         numbers = "`shift`" if model.shift else "number given on the transformed scale"
         return f"Try `transform=auto`, with no {numbers}."

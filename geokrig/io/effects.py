@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import GeokrigError, note, warn
+from ..messages import GeokrigError, first_few, note, warn
 from ..model.covariates import Covariate
-from ..model.earthquake import ABOUT_A_MEDIAN, MEASURES, measure_of
+from ..model.earthquake import ABOUT_A_MEDIAN, DISTANT_SD, MEASURES, measure_of
 from ..model.effects import VS30_LIMITS, Effect
 from ..model.observations import Observations
 from ..model.priors import Moments, normal_moments
@@ -130,10 +130,15 @@ def _shaking(
             f"The priors of `earthquake` are for the logarithm of the shaking, or for an intensity, so "
             f"`transform={transform}` does not suit {name}. Drop it."
         )
+    if transform == "log" and not options.get("shift") and (silent := observations.values <= 0).any():
+        raise GeokrigError(
+            f"{name} is zero or negative in rows {first_few(observations.rows[silent])}, and shaking never "
+            "is. Give a silent station's value as `nodata`, or write it as a limit, such as <0.001."
+        )
     measure = measure_of(name, transform)
     priors = MEASURES[measure]._asdict()
     if _has_level(options):
-        priors = {scale: (0.0, sd * priors["looseness"]) for scale, sd in ABOUT_A_MEDIAN.items()}
+        priors = {scale: (0.0, sd) for scale, sd in ABOUT_A_MEDIAN.items()}
     if measure:
         note(f"{name} is taken for {measure.upper()}, and gets its priors.")
     elif transform == "none":
@@ -151,7 +156,8 @@ def _shaking(
             f"The nearest station is {nearest:,.0f} km from the earthquake. Check that `earthquake` has the "
             "longitude first, and the sign of each number."
         )
-    terms = {"spreading": rupture, "anelastic": rupture}
+    terms = dict.fromkeys(("spreading", "anelastic", "distant"), rupture)
+    priors["distant"] = (priors["anelastic"][0], DISTANT_SD)
     if site is not None:
         terms["site"] = site
         speeds = values_at(site, observations)

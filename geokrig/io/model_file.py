@@ -210,7 +210,7 @@ def _read_scores(name: str, value: Any, folder: Folder) -> list[list[float]]:
 _EFFECT: dict[str, Callable[[str, Any, Folder], Any]] = {
     "source": _read_source,
     "scale": _choice,
-    **dict.fromkeys(("mean", "variance", "centre", "floor"), _number),
+    **dict.fromkeys(("mean", "variance", "centre", "floor", "ceiling"), _number),
     "observed": _read_pair,
     "classes": _read_classes,
     "fitted": _flag,

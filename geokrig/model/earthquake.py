@@ -20,7 +20,7 @@ Normal = tuple[float, float]
 
 
 class Shaking(NamedTuple):
-    """Normal priors on the coefficients, and the standard deviation of the logarithm of each variance."""
+    """Normal priors on the coefficients. `looseness` widens the priors of the covariance."""
 
     spreading: Normal
     anelastic: Normal
@@ -34,11 +34,14 @@ MEASURES = {
     # Boore, Stewart, Seyhan and Atkinson give -1.02 at magnitude 6, -0.34, and -0.84, which is taken down by
     # a quarter as PGA's -0.6 is, for soft ground that yields. Si and Midorikawa give -1 and -0.46.
     "pgv": Shaking((-1.0, 0.35), (-0.35, 0.25), (-0.63, 0.25)),
-    # Twice as wide, which holds the first of those models at every period from 0.01 to 10 s.
-    "": Shaking((-1.0, 0.7), (-0.3, 0.6), (-0.6, 0.4), 2.0),
+    # At magnitudes 5 to 7, the first of those models is within two standard deviations at every period.
+    # Any wider, and the lognormal mean of the first map would rise with distance.
+    "": Shaking((-1.0, 0.45), (-0.45, 0.35), (-0.6, 0.4), 2.0),
 }
 ABOUT_A_MEDIAN = {"constant": 0.5, "spreading": 0.15, "anelastic": 0.25, "site": 0.15}
 """How far one event strays from a ground-motion model, as standard deviations. By judgement."""
+DISTANT_SD = 0.1
+"""Of the anelastic slope far beyond the stations: small enough that the mean falls as far as any map goes."""
 RESIDUALS = {"sill": (0.2, 0.6), "length": (30.0, 0.8), "nugget": (0.17, 0.5)}
 """Medians, the length's in km, and standard deviations of their logarithms. Together 0.6², as is usual."""
 _SURROUNDINGS = 0.5  # degrees of latitude round a rupture, within which most damage is done; by judgement

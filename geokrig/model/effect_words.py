@@ -27,7 +27,11 @@ def effect_lines(model: ModelSpec) -> list[str]:
         elif [len(each["coefficients"]) for each in entries] != [each.width for each in effects]:
             lines.append(f"{source.name}: {'; '.join(map(_prior, effects))}")
         else:
-            details = [_coefficient(*pair) for pair in zip(effects, entries, strict=True)]
+            details = [
+                _coefficient(*pair)
+                for pair in zip(effects, entries, strict=True)
+                if pair[0].scale != "distant"
+            ]
             if (gain := entries[0]["gain"]) is not None:
                 change = f"{abs(gain):.0%} {'smaller' if gain > 0 else 'larger'} than"
                 details.append(
@@ -84,9 +88,9 @@ def _does(effects: list[Effect], entries: list[Found], model: ModelSpec) -> str:
         low, high = (int(pick(coefficients[:-1])) for pick in (np.argmin, np.argmax))
         names, steps = effect.classes, coefficients - coefficients[:-1].mean()
         return "the typical value goes from " + " to ".join(
-            f"{typical(steps[at])} in {names[at]}" for at in (low, high)
+            f"{typical(steps[at])} in class {names[at]}" for at in (low, high)
         )
-    if effect.scale in ("spreading", "anelastic"):
+    if effect.scale in ("spreading", "anelastic", "distant"):
         ends = np.array([_NEAR, _FAR])
         fall = sum(
             entry["coefficients"][0] * np.diff(one.scaled(ends))[0]

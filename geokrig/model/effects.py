@@ -20,6 +20,7 @@ VS30_LIMITS = (150.0, 1500.0)
 SEISMIC: dict[str, Callable[[Array], Array]] = {
     "spreading": lambda km: np.log(np.hypot(km, SATURATION_KM) / 50),
     "anelastic": lambda km: np.hypot(km, SATURATION_KM) / 100,
+    "distant": lambda km: km / 100,
     "site": lambda vs30: np.log(np.where(vs30 > 0, np.clip(vs30, *VS30_LIMITS), np.nan) / 500),
 }
 SCALES = ("linear", "log", "classes", *SEISMIC)
@@ -31,7 +32,7 @@ _ROUND_OFF = 1e-5  # of a covariate's range: what averaging over a cell in singl
 class Effect:
     """Each coefficient is normal with this `mean` and `variance`. With no variance it has no columns.
 
-    A number's column is its value on the `scale`, less `centre`; under `floor`, a logarithm stays level.
+    A number's column is its value on the `scale`, less `centre`, and is level past `floor` and `ceiling`.
     Each of the `classes` has a column, and one more stands for any other class. `observed` is the least
     and greatest value at the observations. `fitted` tells that the scale and variance were chosen for them.
     """
@@ -43,6 +44,7 @@ class Effect:
     variance: float = 1.0
     centre: float = 0.0
     floor: float | None = None
+    ceiling: float | None = None
     observed: tuple[float, float] | None = None
     classes: tuple[str, ...] = ()
     fitted: bool = False
@@ -52,8 +54,9 @@ class Effect:
         finite(f"The prior mean of {self.name}", self.mean)
         finite(f"The centre of {self.name}", self.centre)
         (positive if self.mean else non_negative)(f"The prior variance of {self.name}", self.variance)
-        if self.floor is not None:
-            positive(f"The floor of {self.name}", self.floor)
+        for name in ("floor", "ceiling"):
+            if getattr(self, name) is not None:
+                positive(f"The {name} of {self.name}", getattr(self, name))
         if self.source.textual and self.scale != "classes":
             raise GeokrigError(f"{self.source.name} holds text, which names classes. Give it as `covariate`.")
         if self.scale == "classes" and self.mean:
@@ -93,9 +96,10 @@ class Effect:
 
     def scaled(self, values: Array) -> Array:
         """NaN where the scale has no place for a value."""
+        if self.floor or self.ceiling:
+            values = np.clip(values, self.floor, self.ceiling)
         if self.scale != "log":
             return SEISMIC[self.scale](values) if self.scale in SEISMIC else values
-        values = values if self.floor is None else np.maximum(values, self.floor)
         return np.log(np.where(values > 0, values, np.nan))
 
     def columns(self, values: Array) -> Array:

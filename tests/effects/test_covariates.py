@@ -64,6 +64,12 @@ def test_a_covariate_that_says_nothing_is_not_used():
     assert found.equals(plain)
 
 
+def test_one_observation_says_nothing_of_a_covariate():
+    assert not any(
+        each.variance for each in gk.fit(subset(POINTS, np.arange(1)), covariate=NAMES, **STATED).effects
+    )
+
+
 def test_noise_is_seldom_used():
     """One column of noise in 30 gains Akaike's price by chance."""
     noise = {f"noise{at}": each for at, each in enumerate(np.random.default_rng(0).normal(size=(12, 80)))}
@@ -80,7 +86,7 @@ def test_the_words_are_those_of_the_coefficients_and_the_gain_is_leave_one_outs(
         in words
     )
     assert f"wet: the value is multiplied by {2 ** wet['coefficients'][0]:.2g} for each doubling" in words
-    assert " in clay to " in words
+    assert " in class clay to " in words
     errors = [
         replace(MODEL, effects=effects).condition(POINTS).cross_validate().scores["log_rmse"]
         for effects in (MODEL.effects, MODEL.effects[1:])

@@ -150,7 +150,7 @@ def test_bayesian_kriging_starts_from_the_earthquakes_priors():
 
 @pytest.mark.parametrize(
     ("name", "spreading", "warned"),
-    [("PGA (g)", (-1.1, 0.35), False), ("max_pgv_cms", (-1.0, 0.35), False), ("sa_1s", (-1.0, 0.7), True)],
+    [("PGA (g)", (-1.1, 0.35), False), ("max_pgv_cms", (-1.0, 0.35), False), ("sa_1s", (-1.0, 0.45), True)],
 )
 def test_the_measure_is_told_by_its_name(name, spreading, warned):
     with warnings.catch_warnings(record=True) as said:
@@ -158,6 +158,14 @@ def test_the_measure_is_told_by_its_name(name, spreading, warned):
         effect = gk.fit(replace(subset(STATIONS, np.arange(2)), name=name), **QUAKE).effects[0]
     assert (effect.mean, effect.variance**0.5) == pytest.approx(spreading)
     assert any("gets wide priors" in str(each.message) for each in said) == warned
+
+
+@pytest.mark.filterwarnings("ignore:.*gets wide priors", "ignore:In .* the data say so little")
+@pytest.mark.parametrize("name", ["pga", "pgv", "other"])
+def test_the_first_map_falls_with_distance_however_far(name):
+    station = gk.Observations(139.1, 35.0, 0.3, crs=4326, name=name)
+    line = np.column_stack([np.full(40, 139.0), np.linspace(36, 50, 40)])
+    assert (np.diff(gk.krige(station, earthquake=HYPOCENTRE, at=line)["estimate"]) < 0).all()
 
 
 def test_a_source_with_the_wrong_sign_is_noticed():
@@ -175,6 +183,7 @@ def test_a_users_prior_replaces_the_published_one():
     [
         (FRAME.assign(vs30=FRAME.vs30 / 1000), {}, "Give it in m/s"),
         (FRAME, {"transform": "scores"}, "does not suit pga"),
+        (FRAME.assign(pga=FRAME.pga * (FRAME.index != 2)), {}, "silent station"),
         (FRAME, {"power": 0.5}, "does not suit pga"),
         (FRAME.assign(pga=FRAME.pga * 981), {"transform": "none"}, "does not suit pga"),
     ],

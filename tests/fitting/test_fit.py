@@ -225,7 +225,7 @@ def test_trend_is_reported_per_unit_of_length():
 def test_automatic_choice_finds_direction_and_smoothness():
     rough = fit(synthetic(gk.Exponential(0.5, 10), count=400))
     assert rough.covariance.family == "exponential" and not rough.covariance.anisotropic
-    assert len(rough.fit["candidates"]) == 11 and sum(one["chosen"] for one in rough.fit["candidates"]) == 1
+    assert len(rough.fit["candidates"]) == 10 and sum(one["chosen"] for one in rough.fit["candidates"]) == 1
     smooth = fit(synthetic(gk.Gaussian(0.5, 30, minor_length=8, azimuth=120), 0.01, count=300))
     assert smooth.covariance.family == "gaussian"
     expected = {"length": 30, "minor_length": 8, "azimuth": 120, "nugget": 0.01}
