@@ -122,6 +122,7 @@ class Expander:
         mean, variance, centre = (np.array(each, float).ravel() for each in arrays)
         reach = np.sqrt(variance)
         least, most = self.low - _FARTHEST * reach, self.high + _FARTHEST * reach
+        least, most = np.fmin(least, centre), np.fmax(most, centre)
         floor = self.rising(np.array(self.low)) if np.isfinite(self.low) else -np.inf
         active = np.flatnonzero(np.isfinite(mean + variance + centre))
         for _ in range(60):
