@@ -2,7 +2,7 @@
 
 from .blocksize import BlockSize
 from .fit import Fit
-from .krige import Krige, KrigePoints, KrigePolygons
+from .krige import Krige, KrigeContours, KrigeMesh, KrigePoints, KrigePolygons
 from .many import KrigeMany
 from .setup import Setup
 from .simulate import Simulate, SimulatePoints, SimulatePolygons
@@ -11,6 +11,7 @@ from .validate import Validate
 from .variogram import Variogram
 
 ALGORITHMS = (
-    *(Krige, KrigePolygons, KrigePoints, Simulate, SimulatePolygons, SimulatePoints, Update, UpdateFeatures),
-    *(KrigeMany, Fit, Validate, Variogram, BlockSize, Setup),
+    *(Krige, KrigePolygons, KrigePoints, KrigeContours, KrigeMesh, KrigeMany),
+    *(Simulate, SimulatePolygons, SimulatePoints, Update, UpdateFeatures),
+    *(Fit, Validate, Variogram, BlockSize, Setup),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessingException
@@ -10,7 +11,7 @@ from .. import enums
 from ..parameters.job import Job
 from ..parameters.layers import CONTOURS, RESULT, SEPARATE
 from ..parameters.outputs import MAPS, STATE_FILES, Output, report, result, table
-from ..parameters.table import AT, BLOCKS, GRID, SUPPORT
+from ..parameters.table import AT, BLOCKS, GRID, OPTIONS, SUPPORT, parameter
 from ..results.bands import copy_bands, is_geotiff
 from .base import USUAL, Command, on_measured_points
 
@@ -76,6 +77,34 @@ class Krige(_Kriging):
         for name in self._copies:
             copy_bands(self.job.outputs["OUTPUT"].written, name.lower(), self.job.outputs[name].written)
         return {}
+
+
+class KrigeContours(Krige):
+    title = "Krige to contours"
+    summary = "Makes a map from measured points, and filled bands of its estimate, each with its area."
+    plain = "INPUT VALUE LEVELS CELL_SIZE EXTENT COVARIATE EARTHQUAKE CONTOURS OUTPUT REPORT"
+    advanced = f"MASK LIKE {USUAL} UNIT CRS"
+    inputs = tuple(replace(each, required=True) if each.name == "CONTOURS" else each for each in Krige.inputs)
+
+
+class KrigeMesh(_Kriging):
+    title = "Krige to Japan's standard mesh"
+    summary = "Estimates the average over each square of JIS X 0410, as polygons with their mesh codes."
+    plain = "INPUT VALUE MESH EXTENT COVARIATE EARTHQUAKE EXCEED OUTPUT REPORT STATE"
+    advanced = f"MASK {USUAL} LAYERS QUANTILE UNIT CRS"
+    inputs = (
+        *on_measured_points(
+            parameter("mesh", label="Size of the squares", choices=OPTIONS["mesh"].choices),
+            parameter("extent", help="The area to map. By default the mask's, or the points' with a margin."),
+            parameter("mask"),
+            *RESULT,
+            SUPPORT,
+        ),
+        result(
+            "OUTPUT", "Kriged squares", "Each has its mesh_code, and a field for each layer.", enums.POLYGONS
+        ),
+        *_EXTRAS,
+    )
 
 
 class KrigePolygons(_Kriging):

@@ -130,11 +130,15 @@ class Choice(Parameter):
     default: str | None = None
 
     def _define(self) -> Any:
-        labels, start = list(self.choices.values()), list(self.choices).index("")
+        labels = list(self.choices.values())
+        start = list(self.choices).index("") if "" in self.choices else 0
         return core.QgsProcessingParameterEnum(self.name, self.label, labels, False, start)
 
+    def word(self, job: Job) -> str:
+        return list(self.choices)[job.read("Enum", self.name)]
+
     def add_to(self, job: Job) -> None:
-        if word := list(self.choices)[job.read("Enum", self.name)]:
+        if word := self.word(job):
             job.give(self, word)
 
 

@@ -87,6 +87,8 @@ class Extent(Parameter):
         if not job.has(self.name):
             return
         known = [*(job.read("Crs", name) for name in ("GRID_CRS", "CRS") if job.has(name)), job.points_crs]
+        if any(each.name == "MESH" and each.word(job) for each in job.algorithm.inputs):
+            known = [core.QgsCoordinateReferenceSystem("EPSG:6668")]  # JGD2011, which the squares are in
         crs = next((crs for crs in known if crs.isValid()), job.points_crs)
         box = job.read("Extent", self.name, crs)
         if box.isNull():

@@ -7,7 +7,7 @@ as they show the same thing.
 from __future__ import annotations
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -43,7 +43,8 @@ class Result:
     """`names` are the fields or NetCDF variables to show. `table` is a GeoPackage's, if the user named it.
 
     `title` is a name that the user chose, `points` the id of the layer to go under, and `waiting` a finished
-    file that is yet to take the place of `path`. At `most` so many layers are added.
+    file that is yet to take the place of `path`. At `most` so many layers are added. The first takes its
+    legend from any `sample`.
     """
 
     path: str
@@ -58,6 +59,8 @@ class Result:
     points: str = ""
     waiting: str = ""
     most: int | None = None
+    sample: Sequence[float] = ()
+    switched_on: bool = True
 
     def present(self, context: Any, request: Any) -> None:
         """Refresh the layers that show the file. Given a `request` that was withheld, load it too."""
@@ -112,6 +115,8 @@ class Result:
                 layer, loaded = loaded, None
                 self._show(layer, quantity)
                 _move_below(root.findLayer(layer.id()), root.findLayer(self.points))
+                if not self.switched_on:
+                    root.findLayer(layer.id()).setItemVisibilityChecked(False)
             elif layer is None:
                 layer = (core.QgsRasterLayer if self._is_raster else core.QgsVectorLayer)(view.source)
                 self._show(project.addMapLayer(layer, False), quantity)
@@ -138,9 +143,12 @@ class Result:
         if not same:
             layer.setName(self._name(subject, quantity))
         if quantity == CONTOURS:  # they may be other bands each time
-            style_contours(layer)
+            style_contours(layer, unit)
         elif not same or unit != _text(layer, _UNIT):
-            (style_band if self._is_raster else style_field)(layer, quantity, unit)
+            if self._is_raster:
+                style_band(layer, quantity, unit, self.sample if quantity == next(iter(self._views)) else ())
+            else:
+                style_field(layer, quantity, unit)
         elif not self._is_raster:
             take_every_feature(layer)
         kept = {QUANTITY: quantity, _TABLE: self.table, _SHOWS: json.dumps([subject, view.name]), _UNIT: unit}

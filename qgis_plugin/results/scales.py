@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from qgis.core import QgsGradientColorRamp, QgsGradientStop
@@ -25,7 +26,7 @@ class Scale(NamedTuple):
     ramp: QgsGradientColorRamp
 
 
-def scale_for(quantity: str, values: list[float]) -> Scale:
+def scale_for(quantity: str, values: Iterable[float]) -> Scale:
     """Logarithmic for positive, skewed values, so that a few peaks do not take all the colours."""
     if quantity.startswith(("exceedance", "probability")):
         return _scale([0, 0.2, 0.4, 0.6, 0.8, 1], _PROBABILITY)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,14 +19,30 @@ from .scales import scale_for, with_unit
 
 CONTOURS = "label"
 """The field that names each band of contours."""
+_MOST_OUTLINES = 300  # by judgement: with more polygons, dark outlines hide the colours
 _SAMPLES_ACROSS = 120  # by judgement: enough for the quantiles of a legend, and quick to read in Python
 
 
-def style_band(layer: core.QgsRasterLayer, quantity: str, unit: str) -> None:
-    layer.setRenderer(_band_renderer(layer.dataProvider(), layer.source(), quantity, unit))
+def sample_of(*sources: str) -> list[float]:
+    """Of the first band of each, about as many values as one map alone would give."""
+    values: list[float] = []
+    for source in sources:
+        dataset = gdal.Open(source)
+        width, height = (min(side, _SAMPLES_ACROSS) for side in (dataset.RasterXSize, dataset.RasterYSize))
+        band = dataset.GetRasterBand(1)
+        cells = array("d", band.ReadRaster(buf_xsize=width, buf_ysize=height, buf_type=gdal.GDT_Float64))
+        ordered = sorted(filter(math.isfinite, cells))  # nodata is NaN
+        values += [*ordered[: -1 : len(sources)], *ordered[-1:]]
+    return values
 
 
-def write_default_style(path: str, data: str, unit: str) -> None:
+def style_band(layer: core.QgsRasterLayer, quantity: str, unit: str, sample: Sequence[float] = ()) -> None:
+    """The legend suits the layer's own values, or a `sample` that several maps share."""
+    values = sample or sample_of(layer.source())
+    layer.setRenderer(_band_renderer(layer.dataProvider(), values, quantity, unit))
+
+
+def write_default_style(path: str, data: str, unit: str, sample: Sequence[float] = ()) -> None:
     """Or QGIS would take a GeoTIFF's first three bands for red, green and blue. A user's own style is kept.
 
     `data` is where the file is meanwhile.
@@ -39,15 +56,11 @@ def write_default_style(path: str, data: str, unit: str) -> None:
         root.setAttribute("version", core.Qgis.version())
         root.setAttribute("writtenBy", "geokrig")
         document.appendChild(root).appendChild(pipe)
-        _band_renderer(None, data, quantity_of(names[0]), unit).writeXml(document, pipe)
+        _band_renderer(None, sample or sample_of(data), quantity_of(names[0]), unit).writeXml(document, pipe)
         style.write_text(document.toString(), encoding="utf-8")
 
 
-def _band_renderer(provider: Any, source: str, quantity: str, unit: str) -> Any:
-    dataset = gdal.Open(source)
-    width, height = (min(side, _SAMPLES_ACROSS) for side in (dataset.RasterXSize, dataset.RasterYSize))
-    sample = dataset.GetRasterBand(1).ReadRaster(buf_xsize=width, buf_ysize=height, buf_type=gdal.GDT_Float64)
-    values = list(filter(math.isfinite, array("d", sample)))  # nodata is NaN
+def _band_renderer(provider: Any, values: Sequence[float], quantity: str, unit: str) -> Any:
     stops, positions, ramp = scale_for(quantity, values)
 
     labels = [with_unit(stop, quantity, unit) for stop in stops]
@@ -94,14 +107,14 @@ def take_every_feature(layer: core.QgsVectorLayer) -> None:
         )
 
 
-def style_contours(layer: core.QgsVectorLayer) -> None:
+def style_contours(layer: core.QgsVectorLayer, unit: str) -> None:
     """The bands come from low to high."""
     labels, ramp = [row[CONTOURS] for row in layer.getFeatures()], scale_for("estimate", []).ramp
     classes = []
     for index, words in enumerate(labels):
         symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
         symbol.setColor(ramp.color(index / max(len(labels) - 1, 1)))
-        classes.append(core.QgsRendererCategory(words, symbol, words))
+        classes.append(core.QgsRendererCategory(words, symbol, f"{words} {unit}".strip()))
     layer.setRenderer(core.QgsCategorizedSymbolRenderer(CONTOURS, classes))
 
 
@@ -114,6 +127,8 @@ def style_field(layer: core.QgsVectorLayer, field: str, unit: str) -> None:
     for index in range(last + 1):
         symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
         symbol.setColor(ramp.color(index / last if last else 0.5))
+        if isinstance(symbol, core.QgsFillSymbol) and len(values) > _MOST_OUTLINES:
+            symbol.symbolLayer(0).setStrokeColor(symbol.color())
         low, high = stops[index : index + 2]
         text = f"{with_unit(low, field, '')} to {with_unit(high, field, unit)}"
         if edges[index] < low:

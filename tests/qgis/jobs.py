@@ -332,9 +332,8 @@ def _drawing(layer):
 def looks(layer):
     layer, node = project.mapLayer(layer), project.layerTreeRoot().findLayer(layer)
     is_raster = isinstance(layer, core.QgsRasterLayer)
-    legend = (
-        layer.legendSymbologyItems() if is_raster else [[each.label()] for each in layer.renderer().ranges()]
-    )
+    items = [] if is_raster else layer.renderer().legendSymbolItems()
+    legend = layer.legendSymbologyItems() if is_raster else [[each.label()] for each in items]
     return {
         "legend": [each[0] for each in legend],
         "open": node.isExpanded(),

@@ -225,20 +225,39 @@ def test_a_map_for_each_field(qgis, points, tmp_path):
     assert not shown and len(pd.read_csv(done["TABLE"])) == 2
 
 
+def test_the_maps_of_one_field_share_a_legend(qgis, points, tmp_path):
+    given = {**GIVEN, "VALUE": None, "VALUES": ["zinc"], "CELL_SIZE": 400, "UNIT": "ppm"}
+    qgis.run("krigemany", load=True, INPUT=points, **given, BY="soil", OUTPUT=tmp_path / "zinc.tif")
+    shown = sorted(qgis.layers()[1:], key=lambda each: each["name"])
+    assert [(each["name"], each["visible"]) for each in shown] == [
+        (f"zinc {soil}: estimate", soil == 1) for soil in (1, 2, 3)
+    ]
+    assert shown[0]["stops"] == shown[1]["stops"] == shown[2]["stops"]
+    assert shown[0]["most"] > 2 * shown[2]["most"]
+    assert qgis.looks(shown[2]["id"])["legend"][1].endswith(" ppm")
+
+
 def test_contours_of_some_rows(qgis, points, tmp_path):
-    files = {"OUTPUT": tmp_path / "zinc.tif", "CONTOURS": tmp_path / "bands.gpkg"}
-    qgis.run(
-        "krige",
-        load=True,
-        INPUT=points,
-        **GIVEN,
-        WHERE="soil=1; soil=2",
-        CELL_SIZE=200,
-        LEVELS="300 600",
-        **files,
-    )
+    given = {**GIVEN, "WHERE": "soil=1; soil=2", "CELL_SIZE": "200", "LEVELS": "300 600", "UNIT": "ppm"}
+    done = qgis.run_in_dialog("krigecontours", INPUT=points, **given)
     table = pd.read_csv(DATA / "meuse.csv").query("soil < 3")
-    assert_same_raster(files["OUTPUT"], gk.krige(table, "zinc", crs=28992, **KEYWORDS, cell_size=200))
+    assert_same_raster(done["OUTPUT"], gk.krige(table, "zinc", crs=28992, **KEYWORDS, cell_size=200))
     (bands,) = (each for each in qgis.layers() if each["name"] == "zinc: contours")
-    assert bands["classes"] == geopandas.read_file(files["CONTOURS"])["label"].tolist()
-    assert len(bands["classes"]) == 3
+    assert bands["classes"] == geopandas.read_file(done["CONTOURS"])["label"].tolist()
+    assert qgis.looks(bands["id"])["legend"] == ["up to 300 ppm", "300 to 600 ppm", "over 600 ppm"]
+
+
+def test_japans_mesh_within_an_extent_drawn_over_a_plain_table(qgis, tmp_path):
+    random, file = np.random.default_rng(0), tmp_path / "tokyo.csv"
+    table = pd.DataFrame({"lon": random.uniform(139.7, 139.8, 20), "lat": random.uniform(35.6, 35.7, 20)})
+    table.assign(zinc=random.lognormal(5, 0.5, 20)).to_csv(file, index=False)
+    extent = 139.72, 35.62, 139.76, 35.66
+    (left, bottom), (right, top) = (
+        qgis.projected(*corner, "EPSG:3857") for corner in (extent[:2], extent[2:])
+    )
+    drawn = f"{left},{right},{bottom},{top} [EPSG:3857]"
+    done = qgis.run_in_dialog("krigemesh", INPUT=qgis.add_layer(file, "tokyo"), **GIVEN, MESH=1, EXTENT=drawn)
+    expected = gk.krige(file, "zinc", **KEYWORDS, mesh="500m", extent=extent).to_dataframe()
+    squares = geopandas.read_file(done["OUTPUT"]).set_index("mesh_code")["estimate"]
+    assert squares.to_dict() == pytest.approx(expected.set_index("mesh_code")["estimate"].to_dict())
+    assert [each["most"] for each in qgis.layers() if each["visible"]] == pytest.approx([squares.max()])

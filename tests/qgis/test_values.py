@@ -55,7 +55,11 @@ def test_flags_and_limits_in_fields_of_their_own(qgis):
     flagged = table.assign(zinc=TABLE.zinc.clip(200), said=low.map({True: "U", False: ""}))
     written = table.assign(zinc=table.zinc.mask(low, "<200"))
     expected = gk.fit(written, "zinc", crs=28992, **KEYWORDS, below_limit="censored")
-    for points, more in [(table, {"DETECTION_LIMIT_FIELD": "least"}), (flagged, {"QUALIFIER": "said"})]:
+    for points, more in [
+        (table, {"DETECTION_LIMIT_FIELD": "least"}),
+        (flagged, {"QUALIFIER": "said"}),
+        (flagged.rename(columns={"said": "zinc_flag"}), {}),  # found by its name, in the exported copy
+    ]:
         done = qgis.run(
             "fit", INPUT=layer_of(qgis, points), **GIVEN, **more, BELOW_LIMIT=4, OUTPUT="TEMPORARY_OUTPUT"
         )
