@@ -112,7 +112,8 @@ class Posterior:
         record = FitRecord(
             method="bayesian", length_unit=unit, posterior=self.summary(), posterior_observations=count
         )
-        return replace(model, fit=replace(record, effects=(model.fit or record).effects))
+        kept = {name: getattr(model.fit or record, name) for name in ("variable", "limits", "effects")}
+        return replace(model, fit=replace(record, **kept))
 
     def _warn_of_conflict(self) -> None:
         likelihood = self.likelihood

@@ -17,7 +17,7 @@ from ..messages import GeokrigError, Progress, collecting, counted, note, warn
 from ..model.covariance import NIL_SILL
 from ..model.earthquake import is_earthquake, lognormal_priors
 from ..model.model import ModelSpec
-from ..model.observations import Observations, comparable, frame_of, subset
+from ..model.observations import Observations, comparable, subset
 from ..model.process import Process
 from ..model.record import FitRecord, Settings
 from ..model.repeats import labels_of, merge_repeats
@@ -27,7 +27,7 @@ from .alternation import select_in_turn
 from .cautions import caution
 from .effects import with_effects, with_effects_chosen
 from .parameters import NOISES, Candidate, Scales
-from .recording import with_evaluation, with_search
+from .recording import record_of, with_evaluation, with_search
 from .selection import EXACT_LIKELIHOOD, Selection, full_plan
 
 Choice = tuple[ModelSpec, tuple[str, ...]]
@@ -62,10 +62,7 @@ def estimate(
 ) -> ModelSpec:
     """`settings` is what `refit` needs to know. Without it, the one model given is scaled as a whole."""
     model, free = choices[0]
-    unit = frame_of(observations).unit
-    record = FitRecord(
-        method=method, observations=len(observations), fitted=[], length_unit=unit, settings=settings
-    )
+    record = replace(record_of(observations, method, settings), observations=len(observations))
     if len(choices) == 1 and not free and not any(effect.fitted for effect in model.effects):
         given = replace(model, fit=record)
         result = with_likelihood(given, observations) if len(observations) <= _QUICK_LIKELIHOOD else given
@@ -81,7 +78,7 @@ def estimate(
 
 def with_likelihood(model: ModelSpec, observations: Observations) -> ModelSpec:
     """The model with its log-likelihood and trend recorded. `fit` may skip them when all is given."""
-    record = model.fit or FitRecord(method="reml", fitted=[], length_unit=frame_of(observations).unit)
+    record = model.fit or record_of(observations, "reml")
     if record.log_likelihood is not None:
         return model
     process = Process.around(model, observations)

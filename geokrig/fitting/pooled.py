@@ -16,7 +16,7 @@ from ..likelihood.evaluation import Evaluation, Plan, evaluate
 from ..likelihood.sample import Sample
 from ..messages import GeokrigError, Progress, collecting, counted, note, share_of
 from ..model.model import ModelSpec
-from ..model.observations import MARKS, Observations, frame_of, restored, stacked
+from ..model.observations import MARKS, Observations, restored, stacked
 from ..model.process import Process
 from ..model.record import FitRecord, Settings
 from ..model.repeats import merge_repeats
@@ -29,6 +29,7 @@ from .fit import fit
 from .parameters import NOISES, Candidate, Scales
 from .penalty import model_penalty
 from .predictions import Predictions
+from .recording import record_of
 from .scales import Scale, is_open, possible_scales, table_for
 from .search import Result, Search
 from .selection import full_plan
@@ -177,7 +178,7 @@ def _estimate(
 ) -> ModelSpec:
     """Takes the place of `estimate`."""
     model, free = choices[0]
-    record = FitRecord(method=method, fitted=[], length_unit=frame_of(groups[0]).unit, settings=settings)
+    record = record_of(stacked(groups), method, settings)
     if len(choices) == 1 and not free:
         return replace(model, fit=record)
     with one_blas_thread(), collecting(notes=False):  # each group's own map gives its warnings

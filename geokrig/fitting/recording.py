@@ -10,13 +10,26 @@ import numpy as np
 from ..arrays import Array
 from ..likelihood.evaluation import STEP, Evaluation
 from ..model.model import TREND_DEGREES
+from ..model.observations import Observations, frame_of, limit_sides
 from ..model.process import Process
-from ..model.record import FitRecord
+from ..model.record import FitRecord, Settings
 from .cautions import bounds_reached
 from .parameters import NOISES
 from .selection import EXACT_LIKELIHOOD, Selection
 
 _OBSERVED_INFORMATION = 400  # beyond this many observations the average information is as good, and free
+
+
+def record_of(observations: Observations, method: str, settings: Settings | None = None) -> FitRecord:
+    """What is known before the search."""
+    return FitRecord(
+        variable=observations.name,
+        method=method,
+        limits=int(np.sum(limit_sides(observations))),
+        fitted=[],
+        length_unit=frame_of(observations).unit,
+        settings=settings,
+    )
 
 
 def with_evaluation(record: FitRecord, process: Process, count: int, found: Evaluation) -> FitRecord:

@@ -19,6 +19,7 @@ from .covariates import as_distance, as_source, several
 from .rupture import as_rupture
 
 _FARTHEST_KM = 500.0  # ground-motion models end at 300 to 400 km
+_MOST_CODES = 12  # by judgement: more whole numbers are as likely to be a count
 _WIDEST_INTENSITY = 15.0  # the scales of intensity have at most twelve degrees
 
 
@@ -53,6 +54,8 @@ def with_effects(options: Mapping[str, Any], observations: Observations) -> dict
         Effect(each, "classes" if each.textual or each in coded else "linear", fitted=True)
         for each in dict.fromkeys([*sources, *coded])
     ]
+    for effect in effects:
+        _warn_of_codes(effect, observations)
     priors = _stated(found.pop("prior_coefficient", None))
     rupture, vs30 = found.pop("earthquake", None), found.pop("vs30", None)
     if rupture is not None:
@@ -72,6 +75,18 @@ def with_effects(options: Mapping[str, Any], observations: Observations) -> dict
     spellings = {each.name.casefold(): each.name for each in drifts}
     priors = {spellings.get(name, name): moments for name, moments in priors.items()}
     return found | {"effects": effects, "coefficient_priors": priors}
+
+
+def _warn_of_codes(effect: Effect, observations: Observations) -> None:
+    """A slope through codes of land use means nothing. Two codes need no warning, as it fits them."""
+    if effect.scale == "classes":
+        return
+    codes = np.unique(values_at(effect.source, observations))
+    if 2 < len(codes) <= min(_MOST_CODES, len(observations) / 5) and (codes == codes.round()).all():
+        warn(
+            f"{effect.source.name} has only {len(codes)} whole numbers at the observations, and is fitted as "
+            "an amount. If they are codes, give it as `classes`."
+        )
 
 
 def _has_level(options: Mapping[str, Any]) -> bool:

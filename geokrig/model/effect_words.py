@@ -15,6 +15,12 @@ from .record import Found
 _NEAR, _FAR = 10.0, 100.0  # km from a rupture
 
 
+def subject_of(model: ModelSpec) -> str:
+    """The name of the values that it was fitted to."""
+    name = model.fit.variable if model.fit else None
+    return "the value" if name in (None, "value") else str(name)
+
+
 def effect_lines(model: ModelSpec) -> list[str]:
     """For each source, what it does, and then its coefficients and what it gains."""
     found = {each["term"]: each for each in (model.fit and model.fit.effects) or []}
@@ -72,7 +78,8 @@ def _coefficient(effect: Effect, entry: Found) -> str:
 def _does(effects: list[Effect], entries: list[Found], model: ModelSpec) -> str:
     effect, coefficients, level = effects[0], np.array(entries[0]["coefficients"]), entries[0]["level"]
     slope, transform = coefficients[0], transform_of(model)
-    multiplies = transform.logarithmic
+    multiplies, subject = transform.logarithmic, subject_of(model)
+    usual = f"the typical {subject.removeprefix('the ')}"
 
     def typical(step: float) -> str:
         """The median; or the mean, where the median may sit on a floor."""
@@ -87,7 +94,7 @@ def _does(effects: list[Effect], entries: list[Found], model: ModelSpec) -> str:
     if effect.scale == "classes":
         low, high = (int(pick(coefficients[:-1])) for pick in (np.argmin, np.argmax))
         names, steps = effect.classes, coefficients - coefficients[:-1].mean()
-        return "the typical value goes from " + " to ".join(
+        return f"{usual} goes from " + " to ".join(
             f"{typical(steps[at])} in class {names[at]}" for at in (low, high)
         )
     if effect.scale in ("spreading", "anelastic", "distant"):
@@ -96,19 +103,19 @@ def _does(effects: list[Effect], entries: list[Found], model: ModelSpec) -> str:
             entry["coefficients"][0] * np.diff(one.scaled(ends))[0]
             for one, entry in zip(effects, entries, strict=True)
         )
-        return f"the value {change(fall)} from {_NEAR:g} to {_FAR:g} km"
+        return f"{subject} {change(fall)} from {_NEAR:g} to {_FAR:g} km"
     if effect.scale == "site":
         limits = "{:g} and {:,g} m/s".format(*VS30_LIMITS)
-        return f"the value {change(slope * math.log(2))} for each doubling between {limits}"
+        return f"{subject} {change(slope * math.log(2))} for each doubling between {limits}"
     if effect.observed is None:
         return f"the model's scale moves by {figure_text(slope)} for each unit of {effect.name}"
     low_end, high_end = effect.observed
     first, last = slope * effect.columns(np.array(effect.observed))[0]
     unit = " m" * (isinstance(effect.source, Distance) and effect.source.layer.crs is not None)
     if transform.closed_form and effect.scale == "log":
-        return f"the value {change(slope * math.log(2))} for each doubling"
+        return f"{subject} {change(slope * math.log(2))} for each doubling"
     if multiplies and abs(last - first) > math.log(2):
         step = figure_text(math.log(2) / abs(slope), 2)
-        return f"the value {'doubles' if slope > 0 else 'halves'} for every {step}{unit} more"
+        return f"{subject} {'doubles' if slope > 0 else 'halves'} for every {step}{unit} more"
     span = f"as it goes from {figure_text(low_end)} to {figure_text(high_end)}{unit}"
-    return f"the typical value goes from {typical(first)} to {typical(last)} {span}"
+    return f"{usual} goes from {typical(first)} to {typical(last)} {span}"

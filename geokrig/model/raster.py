@@ -8,16 +8,16 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..aliases import FilePath
 from ..arrays import Array
-from ..messages import GeokrigError, first_few
+from ..messages import GeokrigError, first_few, note
 from .covariates import file_and_parts, stored_path
 from .crs import as_crs, wgs84
 from .data_array import HeldRaster, held, map_axes
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
     from rasterio import DatasetReader
 
+_NETCDF = (".nc", ".nc4")
 _SINGLE_HOLDS = ("int8", "uint8", "int16", "uint16", "float32")
 _QUIETLY = threading.Lock()  # the filters of warnings are shared, so one thread would undo another's
 _SETTINGS = {
@@ -131,7 +132,7 @@ class Raster(Gridded):
     @cached_property
     def _rearranged(self) -> HeldRaster | None:
         """A NetCDF variable whose last axes are not y and x, as R writes them. GDAL would mirror it."""
-        if not self.path.lower().endswith((".nc", ".nc4")):
+        if not self.path.lower().endswith(_NETCDF):
             return None
         import xarray
 
@@ -231,3 +232,25 @@ def as_raster(given: object) -> Gridded:
     path, parts = file_and_parts(given)
     band = int(parts.pop()) if parts and parts[-1].isdecimal() else None
     return Raster(path, ":".join(parts) or None, band)
+
+
+def as_template(given: object) -> Gridded:
+    """A grid to copy. Of several maps on one grid, as a result holds them, the first serves."""
+    if hasattr(given, "data_vars"):
+        name = _first_on_one_grid(given)
+        return as_raster(given if name is None else given[name])  # type: ignore[index]
+    raster = as_raster(given)
+    if isinstance(raster, Raster) and not raster.variable and raster.path.lower().endswith(_NETCDF):
+        import xarray
+
+        with suppress(OSError, ValueError), xarray.open_dataset(raster.path, decode_times=False) as file:
+            return replace(raster, variable=_first_on_one_grid(file))
+    return raster
+
+
+def _first_on_one_grid(dataset: Any) -> str | None:
+    maps = [each for each in dataset.data_vars.values() if each.ndim >= 2]
+    if len(maps) < 2 or len({each.dims for each in maps}) > 1:
+        return None
+    note(f"`like` holds several maps on one grid, so the cells left empty are those of {maps[0].name}.")
+    return str(maps[0].name)

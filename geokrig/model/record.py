@@ -40,8 +40,8 @@ _SOME_NUMBER = (int, float, type(None))
 
 # A shape is a type, [the shape of each item], or {key: shape} with `str` for any key.
 _SHAPES = {
-    **dict.fromkeys(("method", "length_unit", "likelihood", "transform_choice"), str),
-    **dict.fromkeys(("observations", "posterior_observations"), int),
+    **dict.fromkeys(("variable", "method", "length_unit", "likelihood", "transform_choice"), str),
+    **dict.fromkeys(("observations", "limits", "posterior_observations"), int),
     **dict.fromkeys(("priors", "converged"), bool),
     "fitted": [str],
     "settings": {"covariance": str, "anisotropy": str, "given": [str]},
@@ -73,8 +73,10 @@ class FitRecord(dict[str, Any]):
     `other` keeps the entries of a file that are unknown or malformed. They steer nothing.
     """
 
+    variable: str | None = None
     method: str | None = None
     observations: int | None = None
+    limits: int | None = None
     fitted: list[str] | None = None
     length_unit: str | None = None
     settings: Settings | None = None

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 
 from ..messages import counted
 from .covariance import NIL_SILL, Component, Constant, Matern, practical_range
-from .effect_words import effect_lines
+from .effect_words import effect_lines, subject_of
 from .figures import figure_text as figure_text
 from .figures import quantity_text as quantity_text
 from .model import ModelSpec, known_level, transform_of
@@ -59,19 +60,21 @@ def _errors_of(component: int, count: int, record: FitRecord) -> dict[str, float
 
 
 def _values(model: ModelSpec) -> list[str]:
-    transform = transform_of(model)
-    formula, (low, high) = transform.formula("value"), transform.limits
-    plain = formula == "value" or model.power == 1
-    lines = ["not transformed" if plain else f"{transform.distribution}: the model describes {formula}"]
+    transform, record, name = transform_of(model), model.fit or FitRecord(), subject_of(model)
+    formula, (low, high) = transform.formula(name.replace("the value", "value")), transform.limits
+    lines = [f"{transform.distribution}: the model describes {formula}"]
+    if model.transform == "none" or model.power == 1:
+        lines = ["not transformed" if name == "the value" else f"{name}, not transformed"]
     if model.scores:
-        lines[0] = lines[0].replace("of value", "of each value")
+        lines[0] = re.sub("of value$", "of each value", lines[0])
         lines[0] += f", from a table of {model.scores[0][1]:g} to {model.scores[-1][1]:g}"
     ends = [f"below {low:g}"] * math.isfinite(low) + [f"above {high:g}"] * math.isfinite(high)
     if ends:
         lines.append(
             f"never {' or '.join(ends)}; a value at {'either' if ends[1:] else 'that'} bound is censored"
         )
-    lines += ["any non-detect is censored: it says only that the value is under its limit"] * model.censored
+    if model.censored and record.limits != 0:
+        lines.append("a non-detect is censored: it says only that the value is under its limit")
     return lines + ["any that its neighbours contradict has less weight"] * (model.outliers == "downweight")
 
 

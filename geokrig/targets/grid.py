@@ -17,7 +17,7 @@ from ..messages import GeokrigError, warn
 from ..model.checks import finite, positive
 from ..model.crs import as_crs, full_turn, is_lonlat, same_crs, warn_of_ballpark
 from ..model.observations import Observations, frame_of, require_valid_degrees
-from ..model.raster import as_raster
+from ..model.raster import as_template
 from ..quadrature.chart import Chart
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def to_world(grid: GridSpec, columns: Array, rows: Array) -> tuple[Array, Array]
 def grid_like(
     given: FilePath | DataArray, z_extent: Sequence[float] | None, cell_height: float | None
 ) -> GridSpec:
-    raster = as_raster(given)
+    raster = as_template(given)
     pixels = raster.edges
     return GridSpec(pixels.transform, pixels.shape, pixels.crs, stacked(z_extent, cell_height), raster)
 

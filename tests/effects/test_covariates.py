@@ -95,6 +95,24 @@ def test_the_words_are_those_of_the_coefficients_and_the_gain_is_leave_one_outs(
     assert f"{height['gain']:.0%} smaller" in words
 
 
+def test_the_words_name_the_values_and_tell_of_limits_only_where_there_are_some():
+    options = {"covariate": ["wet", "soil"], "covariance": "exponential", "anisotropy": "none"}
+    zinc = replace(POINTS, name="zinc")
+    model = gk.fit(zinc, **options, transform="auto")
+    assert model.censored and "non-detect" not in str(model)
+    for words in ("describes ln(zinc)", "wet: zinc is multiplied by", "soil: the typical zinc goes from"):
+        assert words in str(model)
+    limited = replace(zinc, below=zinc.values == zinc.values.min())
+    assert "a non-detect is censored" in str(gk.fit(limited, covariance="exponential", anisotropy="none"))
+
+
+def test_codes_that_are_given_as_an_amount_get_a_warning():
+    coded = replace(POINTS, columns={"use": np.arange(len(POINTS)) % 3 * 10.0})
+    gk.fit(coded, classes="use", **STATED)
+    with pytest.warns(gk.GeokrigWarning, match="use has only 3 whole numbers.*classes"):
+        gk.fit(coded, covariate="use", **STATED)
+
+
 def test_targets_beyond_the_observations_are_counted():
     places = np.tile([50, 50, 300, 1, 0.0], (5, 1))
     places[:2, 2], places[2, 4], places[3, 3] = (90, 900), 3, 0
@@ -180,7 +198,7 @@ def test_a_raster_and_a_distance_reach_the_map_and_the_report(tmp_path):
         "point",
     ]
     run("krige", *MEUSE, *flags, "-o", tmp_path / "m.tif", "--report", tmp_path / "r.html")
-    assert "meuse_dist.tif: the value" in (tmp_path / "r.html").read_text("utf-8")
+    assert "meuse_dist.tif: zinc halves" in (tmp_path / "r.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

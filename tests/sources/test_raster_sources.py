@@ -128,6 +128,15 @@ def test_variables_and_times_must_be_chosen(tmp_path):
         np.testing.assert_array_equal(values(as_source(given)), surface(X, Y) + 1)
 
 
+def test_a_whole_result_is_a_grid_to_copy(tmp_path):
+    grid, model = gk.Grid((0, 0, 40, 30), 10, crs=32632), gk.Model(gk.Exponential(1, 20))
+    result = model.condition(gk.Observations([5, 25], [5, 15], [1, 2], crs=32632)).predict(grid)
+    result.to_netcdf(tmp_path / "a.nc")
+    for given in (result, tmp_path / "a.nc"):
+        copy = gk.Grid.like(given)
+        assert (copy.shape, copy.transform, copy.crs) == (grid.shape, grid.transform, grid.crs)
+
+
 def test_an_array_or_a_pair_of_coordinates_is_one_item():
     assert [
         len(several(each)) for each in (None, "a", world(), (3, 4.5), [world(), "a"], [(1, 2), (3, 4)])
