@@ -34,6 +34,7 @@ from ..model.record import FitRecord, as_json
 from ..model.wording import model_rows
 from ..numerics.spatial import random_subset
 from ..request import condition
+from ..threads import one_blas_thread
 from ..validation.result import observed_of, score_rows, verdict
 from ..validation.run import validate
 from ..validation.variogram import variogram
@@ -150,7 +151,10 @@ def main() -> None:
     asked = os.fdopen(os.dup(0), encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=listen, daemon=True).start()
-    with spelling(as_typed):
+    import scipy.linalg  # noqa: F401 - it has a BLAS of its own, which must be loaded to be held
+
+    # On a busy machine BLAS's threads wait for each other, and an answer takes several times as long.
+    with spelling(as_typed), one_blas_thread():
         while True:
             question = questions.get()
             try:
