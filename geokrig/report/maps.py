@@ -24,7 +24,7 @@ from ..kriging.layers import meaning
 from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size, wrap_longitude
 from ..model.frame import side_by_side
 from ..model.observations import Observations, limit_sides
-from ..targets.dataset import grid_of
+from ..targets.dataset import grid_of, layer_unit
 from ..targets.longitudes import densified, renumbered
 
 _MOST_POINTS_DRAWN = 3000  # by judgement: more dots would hide the map
@@ -75,7 +75,7 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.tick_params(labelsize=8)
-        _colour_bar(figure, axes, drawn)
+        _colour_bar(figure, axes, drawn, layer_unit(name, observations.unit))
     dots = "; dots are observations" if len(x) <= _MOST_POINTS_DRAWN else ""
     dots += ", triangles are limits" * bool(dots and (below | above).any())
     add_title(figure, textwrap.fill(f"{observations.name}{subtitle} ({crs_name(crs)}{dots})", 55 * columns))
@@ -129,8 +129,9 @@ def _draw_features(axes: Axes, frame: Any, name: str, style: dict[str, Any]) -> 
     return ScalarMappable(**style)
 
 
-def _colour_bar(figure: Figure, axes: Axes, drawn: ScalarMappable) -> None:
+def _colour_bar(figure: Figure, axes: Axes, drawn: ScalarMappable, unit: str) -> None:
     bar = figure.colorbar(drawn, ax=axes, shrink=0.9)
+    bar.set_label(unit.replace("^2", "²"), fontsize=8, parse_math=False, fontfamily=font_families())
     if isinstance(drawn.norm, LogNorm):
         bar.locator = LogLocator(subs=(1, 2, 5) if np.divide(*drawn.get_clim()) > 1 / 300 else (1,))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())

@@ -13,6 +13,7 @@ from hypothesis.extra.numpy import arrays
 from rio_cogeo.cogeo import cog_validate
 
 import geokrig as gk
+from geokrig.report.maps import map_figure
 from geokrig.targets.dataset import as_dataset
 from geokrig.targets.grid import GridSpec
 
@@ -58,6 +59,13 @@ def test_one_run_gives_a_cog_and_contours_with_their_units(tmp_path):
     with xarray.open_dataset(tmp_path / "m.nc") as saved:
         assert saved["error_variance"].attrs["units"] == "ppm^2"
     assert "End the name" in run("krige", *MEUSE, "--cog", "-o", tmp_path / "m.nc", status=2).stderr
+
+
+def test_a_plots_colour_bars_have_the_units_of_their_layers():
+    points = gk.Observations([1, 8], [1, 6], [2, 5], unit="mg/kg")
+    result = gk.Model(gk.Exponential(1, 5)).condition(points).predict(gk.Grid((0, 0, 10, 10), 5), exceed=3)
+    figure = map_figure(result, ["estimate", "error_variance", "exceedance_3"], points)
+    assert [bar.get_ylabel() for bar in figure.axes[1::2]] == ["mg/kg", "(mg/kg)²", ""]
 
 
 @pytest.mark.parametrize("shape", [(600, 700), (300, 2100)])

@@ -239,6 +239,12 @@ def test_mesh_codes_agree_with_jismesh(saved, level):
     assert observations.crs.to_epsg() == 6668
 
 
+@pytest.mark.parametrize("code", ["53394500.0", "53394500,00", "53,394,500", "53.394.500", "53 394 500"])
+def test_a_mesh_code_that_was_saved_as_a_number(saved, code):
+    found = read_observations(saved(f"mesh;v\n{code};2\n"))
+    assert (found.y[0], found.x[0]) == pytest.approx(jismesh.utils.to_meshpoint(53394500, 0.5, 0.5))
+
+
 def test_a_column_of_codes_under_another_name(saved):
     path = saved("code,v\n53394500,1\n53394501,2\n53399900,3\n")
     with pytest.raises(GeokrigError, match="not recognised"):
@@ -283,6 +289,15 @@ def test_where_keeps_rows_with_their_numbers_and_the_whole_tables_decimal_mark(s
         read_observations(path, where="Co")
     with pytest.warns(GeokrigWarning, match="converts nothing"):
         assert read_observations(path, where="element=Na", unit="g/kg").unit == "g/kg"
+
+
+@pytest.mark.parametrize("twin", ["LEAD", "Lead."])
+def test_where_tells_of_a_label_that_is_nearly_the_one_asked_for(saved, twin):
+    path = saved(f"x,y,element,v,none\n0,0,Lead,1,\n5,5,{twin},2,\n")
+    with pytest.warns(GeokrigWarning, match=f"'Lead' and '{twin}', which are kept apart"):
+        assert read_observations(path, "v", where="element=Lead").values.tolist() == [1]
+    with pytest.raises(GeokrigError, match=r"none of .* is empty"):
+        read_observations(path, "v", where="none=Lead")
 
 
 def test_a_second_heading_beside_units_and_a_column_of_text(saved):

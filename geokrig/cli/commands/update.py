@@ -60,6 +60,8 @@ def run(console: Console, request: Request) -> None:
         note(f"Adding {counted(added, 'observation')} to {len(kept.observations):,}.")
         model = refit(kept.model, observations, request.progress) if request["refit"] else kept.model
         note(describe(model))
+        if model.effects and not request["refit"]:
+            note("Those coefficients are the last fit's. The map finds its own, from all the observations.")
         field = condition(model, observations)
         delivery.map(field, kept.target, kept.layers, kept.support, kept.estimator)
         write_state(replace(kept, model=model, observations=observations), state)

@@ -19,6 +19,7 @@ from .numerals import tidy
 from .table import Table
 
 _MESH = re.compile(r"mesh|メッシュ|^key_?code$")
+_AS_A_NUMBER = re.compile(r"[.,]00?$|[., ](?=\d{3}(?!\d))")
 _ORDERS = {r"lat.*(lon|lng)|緯度.*経度": 1, r"(lon|lng).*lat|経度.*緯度": 0}
 
 
@@ -64,13 +65,18 @@ def _is_pair(cell: object) -> bool:
 
 
 def _are_codes(cells: list[object]) -> bool:
-    return 2 * np.isfinite(jis_mesh.centres([tidy(cell) for cell in as_text(cells)])[0]).sum() > len(cells)
+    return 2 * np.isfinite(_decoded(cells)[0]).sum() > len(cells)
+
+
+def _decoded(cells: Array | list[object]) -> Array:
+    """A program that took the codes for numbers may have saved 53,394,500 or 53394500.0."""
+    return jis_mesh.centres([_AS_A_NUMBER.sub("", tidy(cell)) for cell in as_text(cells)])
 
 
 def _centres(table: Table, column: str) -> Array:
     note(f"{column} is read as JIS X 0410 mesh codes. Each row lies at the centre of its cell.")
     table.crs = as_crs(jis_mesh.CRS)
-    return jis_mesh.centres([tidy(cell) for cell in as_text(table.columns[column])])
+    return _decoded(table.columns[column])
 
 
 def _split(table: Table, column: str, east: int | None) -> tuple[Array, bool]:

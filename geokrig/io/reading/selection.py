@@ -45,6 +45,8 @@ def rows_where(table: Table, where: object) -> Table:
     kept, whole = np.ones(len(table.rows), bool), len(table.rows)
     for column, values in wanted.items():
         groups = _groups(table.columns[column])
+        if not any(groups):
+            raise GeokrigError(f"The column {column} of {table.name} is empty. Give `where` another.")
         held = [label for label, rows in groups.items() if kept[rows].any()]
         chosen = np.zeros(whole, bool)
         for value in values:
@@ -56,7 +58,7 @@ def rows_where(table: Table, where: object) -> Table:
                     f"No row of {table.name}{among} has {column} {value!r}. Give `where` one of: "
                     f"{first_few(filter(None, held), 20)}."
                 )
-            _warn_of_twins(table, column, [label for label in held if plain(label) == plain(value)])
+            _warn_of_twins(table, column, [label for label in held if _bare(label) == _bare(value)])
             chosen[groups[alike[0]]] = True
         kept &= chosen
     note(f"`where` keeps {kept.sum():,} of the {counted(whole, 'row')} of {table.name}.")
@@ -74,7 +76,7 @@ def groups_by(table: Table, column: str) -> dict[str, Array]:
         warn(f"Left out of {table.name}: {counted(len(blank), 'row')} with no {column} ({rows}).")
     spellings: dict[str, list[str]] = {}
     for label in groups:
-        spellings.setdefault(plain(label), []).append(label)
+        spellings.setdefault(_bare(label), []).append(label)
     _warn_of_twins(table, column, max(spellings.values(), key=len))
     typed = typed_labels(list(groups))
     order = range(len(groups)) if typed.dtype.kind == "U" else np.argsort(typed)
@@ -118,6 +120,11 @@ def _groups(cells: Array) -> dict[str, Array]:
         named = not is_missing(cell) or cell.strip() in ("Na", "None")  # sodium, and a treatment
         groups.setdefault(label_of(cell) if named else "", []).extend(index)
     return {label: np.sort(index) for label, index in groups.items()}
+
+
+def _bare(label: str) -> str:
+    """Two labels that are the same like this were probably meant as one."""
+    return plain(label).rstrip(".,;:*")
 
 
 def _warn_of_twins(table: Table, column: str, alike: list[str]) -> None:
