@@ -88,7 +88,7 @@ def main(folder, names):
         print_row(
             method,
             *(
-                f"{np.exp(np.log(each.ratio).mean()):.3f}, {each.ratio.max():.2f}; {each.cover.mean():.0%}"
+                f"{np.exp(np.log(each.ratio).mean()):.3f}, {each.ratio.max():.2f}; {each.cover.mean():.1%}"
                 for _, each in own.groupby("case", sort=False)
             ),
         )

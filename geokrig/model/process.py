@@ -17,7 +17,7 @@ from ..numerics.spatial import distance, stretch
 from ..transforms import Monotone, Transform
 from .anisotropy import warn_of_departure
 from .covariance import NIL_SILL, Component
-from .covariates import Columns, Covariate, Edges
+from .covariates import Column, Columns, Covariate, Edges
 from .effects import Effect
 from .frame import Frame
 from .model import TREND_DEGREES, ModelSpec, covariates_of, known_level, transform_of
@@ -243,10 +243,11 @@ class Process:
             names = first_few(source.name for source in gaps or covariates)
             problem = "has no value" if gaps else "is zero or negative"
             assumed = max((source.caveat for source in gaps), default="")
+            typed = all(isinstance(source, Column) for source in gaps or covariates)
+            remedy = "Mend those cells" if typed else "Check its CRS, fill it there"
             raise GeokrigError(
                 f"{names} {problem} at {counted(int((~sites.complete).sum()), 'observation')} (rows "
-                f"{first_few(observations.rows[~sites.complete])}). Check its CRS, fill it there, or remove "
-                f"those rows.{assumed}"
+                f"{first_few(observations.rows[~sites.complete])}). {remedy}, or remove those rows.{assumed}"
             )
         sloping = TREND_DEGREES[str(self.model.trend)] > 0 and self.coefficient_prior.flat[:3].all()
         if sloping and len(sites) > 2:

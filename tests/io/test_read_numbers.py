@@ -196,3 +196,22 @@ def test_text_columns_are_given_by_name_through_every_operation(tmp_path):
         assert subset(joined(each, second), [2, 0, 3, 4]).columns["SOIL"].tolist() == ["砂", "clay", "7", ""]
     given = Observations([0, 1], [0, 1], [1, 2], columns={"soil": pd.Series(["peat", None])})
     assert given.columns["soil"].tolist() == ["peat", ""]
+
+
+@pytest.mark.parametrize(
+    ("odd", "codes"),
+    [
+        ("3a", True),
+        ("peat", True),
+        ("NA", False),
+        ("BDL", False),
+        ("<1", False),
+        ("2.5", False),
+        ("3", False),
+    ],
+)
+def test_recurring_whole_numbers_beside_a_word_name_classes(odd, codes):
+    soils = ["1", "2", "1", "2", "1", odd]
+    table = pd.DataFrame({"x": range(6), "y": 0, "v": 1, "soil": soils})
+    columns = read_observations(table, "v").columns
+    assert (list(columns), columns["soil"].tolist() == soils) == ([] if codes else ["soil"], codes)
