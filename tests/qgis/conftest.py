@@ -1,6 +1,10 @@
 """One real QGIS desktop serves most of these tests. jobs.py lists what can be asked of it."""
 
+import shlex
+import socket
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import geopandas
@@ -16,9 +20,41 @@ from qgis_desktop import Desktop, new_profile
 
 
 @pytest.fixture(scope="session")
-def desktop(tmp_path_factory):
-    with Desktop(new_profile(tmp_path_factory.mktemp("profile")), ROOT / "tests/qgis/jobs.py") as started:
+def profile(tmp_path_factory):
+    return new_profile(tmp_path_factory.mktemp("profile"))
+
+
+@pytest.fixture(scope="session")
+def warm_python(profile):
+    python, script = profile["GEOKRIG_PYTHON"], str(ROOT / "tests/qgis/warm_python.py")
+    # A socket's path must be short, and pytest's folders may not be.
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address := f"{folder}/socket")
+        listener.listen()
+        call, program = shlex.join([sys.executable, "-IS", script, address]), Path(folder, "python")
+        program.write_text(
+            f'#!/bin/sh\n[ "$2" = geokrig ] && shift 2 && exec {call} "$@"\nexec {shlex.quote(python)} "$@"\n'
+        )
+        program.chmod(0o755)
+        serve = [python, script, "serve", str(listener.fileno())]
+        with subprocess.Popen(serve, env=profile, pass_fds=[listener.fileno()]) as server:
+            listener.close()  # so that a call fails, and does not wait, if the server has gone
+            yield str(program)
+            server.kill()
+
+
+@pytest.fixture(scope="session")
+def desktop(profile, warm_python):
+    with Desktop({**profile, "GEOKRIG_PYTHON": warm_python}, ROOT / "tests/qgis/jobs.py") as started:
         yield started
+
+
+@pytest.fixture
+def cold(desktop, profile):
+    """Each command starts a Python of its own, as it does for users."""
+    earlier = desktop.set_environment(GEOKRIG_PYTHON=profile["GEOKRIG_PYTHON"])
+    yield
+    desktop.set_environment(**earlier)
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ import geokrig as gk
 DISTANCE = DATA / "meuse_dist.tif"
 
 
-def test_krige_with_every_widget_at_its_default(qgis, points, tmp_path):
+def test_krige_with_every_widget_at_its_default(qgis, cold, points, tmp_path):
     output = tmp_path / "zinc.tif"
     done = qgis.run_in_dialog("krige", INPUT=points, VALUE="zinc", CELL_SIZE="100m", OUTPUT=output)
     assert_same_raster(output, gk.krige(meuse(), cell_size="100m"))

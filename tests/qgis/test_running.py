@@ -63,7 +63,7 @@ def test_qgis_process(tmp_path):
     )
 
 
-def test_a_failure_gives_the_librarys_message_and_loads_nothing(qgis, points, tmp_path):
+def test_a_failure_gives_the_librarys_message_and_loads_nothing(qgis, cold, points, tmp_path):
     output = shutil.copy(DATA / "meuse_dist.tif", tmp_path)
     log = qgis.run_in_dialog("krige", INPUT=points, VALUE="dist", TRANSFORM=0, OUTPUT=output)["log"]
     assert "dist has 7 values that are zero or negative" in log
@@ -73,7 +73,7 @@ def test_a_failure_gives_the_librarys_message_and_loads_nothing(qgis, points, tm
 
 
 @pytest.mark.parametrize("deaf", [False, True])
-def test_cancel_ends_the_child_and_leaves_the_earlier_file(qgis, points, tmp_path, deaf):
+def test_cancel_ends_the_child_and_leaves_the_earlier_file(qgis, cold, points, tmp_path, deaf):
     output = tmp_path / "the map.tif"
     output.write_text("earlier")
     ended = qgis.cancel_while_writing(tmp_path, deaf, INPUT=points, **GIVEN, CELL_SIZE=0.5, OUTPUT=output)
@@ -82,7 +82,7 @@ def test_cancel_ends_the_child_and_leaves_the_earlier_file(qgis, points, tmp_pat
     assert output.read_text() == "earlier"
 
 
-def test_qgiss_variables_do_not_reach_the_child(qgis, points, tmp_path):
+def test_qgiss_variables_do_not_reach_the_child(qgis, cold, points, tmp_path):
     (tmp_path / "numpy.py").write_text("raise SystemExit('the NumPy of QGIS was imported')")
     folders = dict.fromkeys(
         ["PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "OSGEO4W_ROOT"], tmp_path
