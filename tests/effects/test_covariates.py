@@ -187,16 +187,8 @@ def test_a_state_is_updated_and_refitted_with_text_columns(tmp_path):
 
 def test_a_raster_and_a_distance_reach_the_map_and_the_report(tmp_path):
     flags = ["--covariate", DATA / "meuse_dist.tif", "--distance-to", "179000,332000", "--transform", "log"]
-    flags += [
-        "--covariance",
-        "exponential",
-        "--anisotropy",
-        "none",
-        "--cell-size",
-        "200m",
-        "--support",
-        "point",
-    ]
+    flags += ["--covariance", "exponential", "--sill", 0.25, "--length", 260, "--nugget", 0.03]
+    flags += ["--cell-size", "200m", "--support", "point", "--layers", "estimate"]
     run("krige", *MEUSE, *flags, "-o", tmp_path / "m.tif", "--report", tmp_path / "r.html")
     assert "meuse_dist.tif: zinc halves" in (tmp_path / "r.html").read_text("utf-8")
 
