@@ -132,9 +132,12 @@ class Groups:
         by = None if request["by"] is None else self._by
         return groups_in(table, value, by, error_sd=request.error_column, **settings)
 
-    @property
+    @cached_property
     def _dimension(self) -> str:
-        """The column's name, unless a Dataset has another use for that or NetCDF forbids it."""
+        """The column's name, unless a Dataset has another use for that or NetCDF forbids it.
+
+        It is settled once, before it is among the dimensions itself.
+        """
         name = self._by.replace("/", "_")
         taken = {"x", "y", "z", "xc", "yc", "spatial_ref", "realization", "mesh_code", "geometry"}
         taken |= {*self.dimensions, *COLUMNS, *self.request.layers.names}

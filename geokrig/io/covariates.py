@@ -16,10 +16,11 @@ from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, first_few, warn
 from ..model.columns import is_text, names_in
-from ..model.covariates import Column, Columns, Covariate, TextColumn, file_and_parts
+from ..model.covariates import Column, Columns, Covariate, TextColumn
 from ..model.crs import as_crs
 from ..model.data_array import HeldRaster
 from ..model.distance import Distance
+from ..model.files import file_and_parts
 from ..model.gridded import Pixels
 from ..model.layer import Layer
 from ..model.nodata import USUAL_CODES

@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import GeokrigError, warn
-from ..model.covariates import file_and_parts
+from ..model.files import file_and_parts
 from ..model.layer import Layer, single_parts
 from .points import read_points
 from .reading.files import existing_file

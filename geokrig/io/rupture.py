@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, note
-from ..model.covariates import file_and_parts
 from ..model.crs import reproject, wgs84, wrap_longitude
 from ..model.distance import Rupture
+from ..model.files import file_and_parts
 from ..model.layer import single_parts
 from .layers import numbers_in, read_shapes
 from .reading.decoding import decode

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import base64
-import os
-import re
 import unicodedata
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -31,8 +27,6 @@ if TYPE_CHECKING:
 Source: TypeAlias = "FilePath | DataArray | GeoDataFrame | Covariate"
 Columns: TypeAlias = "Mapping[str, Array] | None"
 """The attributes of listed points or polygons. Cells have None."""
-
-_MOST_EMBEDDED = 10_000  # bytes, where a model is only shown or recorded beside a result; by judgement
 
 
 class Edges(ABC):
@@ -165,34 +159,3 @@ def coded(cells: Array) -> tuple[Array, dict[float, str]]:
     texts = as_text(cells).tolist()
     codes = {text: class_code(text) for text in sorted(set(texts), reverse=True) if text}
     return np.array([codes.get(text, np.nan) for text in texts]), {code: text for text, code in codes.items()}
-
-
-def stored_path(file: str, folder: FilePath | None) -> str:
-    """As a model file in that folder names it."""
-    path = Path(file)
-    if folder is not None:
-        # Either path may run through a link. The one that climbs least survives a move best.
-        with suppress(ValueError):  # another drive
-            ways = (path, Path(os.path.realpath(path.parent), path.name))
-            relative = [Path(os.path.relpath(way, os.path.realpath(folder))) for way in ways]
-            path = min(relative, key=lambda way: way.parts.count(".."))
-    return path.as_posix()
-
-
-def embedded(content: bytes, folder: FilePath | None) -> str | None:
-    """Data that has no file, as text. Outside a model or state file, much of it is left out."""
-    if folder is None and len(content) > _MOST_EMBEDDED:
-        return None
-    return base64.b64encode(zlib.compress(content, 1)).decode()
-
-
-def file_and_parts(given: FilePath) -> tuple[str, list[str]]:
-    """dem.nc:height as ("dem.nc", ["height"]). GDAL's NETCDF:"dem.nc":height and QGIS's | are read too."""
-    text = os.fspath(given)
-    if not os.path.exists(os.path.expanduser(text)):
-        bare = re.sub(r'^(?:netcdf|hdf5|gpkg):(?:"([^"]+)")?', r"\1", text, flags=re.IGNORECASE)
-        for mark in reversed(list(re.finditer("[:|]", bare))):
-            file = bare[: mark.start()]
-            if len(file) > 1 and os.path.exists(os.path.expanduser(file)):  # one letter is a drive
-                return file, [part.strip("/") for part in re.split("[:|]", bare[mark.end() :]) if part]
-    return text, []

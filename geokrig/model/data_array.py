@@ -13,8 +13,8 @@ from ..arrays import Array
 from ..limits import require_memory
 from ..messages import GeokrigError, first_few
 from .axes import coordinate_pairs
-from .covariates import embedded
 from .crs import as_crs, wgs84
+from .files import embedded
 from .gridded import Gridded, Header, Pixels
 
 if TYPE_CHECKING:

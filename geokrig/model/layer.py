@@ -12,8 +12,8 @@ import numpy as np
 
 from ..aliases import FilePath
 from ..arrays import Array, ranges
-from .covariates import embedded, stored_path
 from .crs import full_turn, is_lonlat, reproject, same_crs, unit_size, wrap_longitude
+from .files import embedded, stored_path
 
 if TYPE_CHECKING:
     from pyproj import CRS

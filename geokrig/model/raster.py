@@ -18,9 +18,9 @@ import numpy as np
 from ..aliases import FilePath
 from ..arrays import Array
 from ..messages import GeokrigError, first_few, note
-from .covariates import file_and_parts, stored_path
 from .crs import as_crs, wgs84
 from .data_array import HeldRaster, held, map_axes
+from .files import file_and_parts, stored_path
 from .gridded import Gridded, Header, Pixels
 
 if TYPE_CHECKING:

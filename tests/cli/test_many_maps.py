@@ -61,6 +61,25 @@ def test_each_map_is_the_one_that_its_rows_give_alone(folder):
         np.testing.assert_allclose(raster.read(3), both["estimate"][0, 2], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["2020/1/2", "2020/1/1"], np.array(["2020-01-01", "2020-01-02"], "M8[ns]")),
+        (["2020-01-01 6:30", "2020-01-01"], np.array(["2020-01-01", "2020-01-01T06:30"], "M8[ns]")),
+        (["10", "9"], np.array([9, 10])),
+        (["0.5", "2"], np.array([0.5, 2])),
+        (["1.10", "1.1"], np.array(["1.10", "1.1"])),
+    ],
+)
+def test_dates_and_numbers_label_their_dimension_as_such(folder, labels, expected):
+    days(2, 5).assign(date=np.repeat(labels, 5)).to_csv("b.csv", index=False)
+    run("krige", "b.csv", "--value", "pm", "--by", "date", *FLAGS, "-o", "m.nc")
+    with xarray.open_dataset("m.nc") as saved:
+        for each in (saved, gk.krige("b.csv", "pm", by="date", cell_size=250, **STATED)):
+            assert each["date"].dtype.kind == expected.dtype.kind
+            np.testing.assert_array_equal(each["date"], expected)
+
+
 def test_a_group_that_fails_is_named_and_the_rest_are_written(folder):
     table = pd.read_csv("a.csv")
     table.loc[15, "pm"] = -3

@@ -90,7 +90,8 @@ def typed_labels(labels: list[str]) -> Array:
         moments = np.array(labels, "datetime64[s]")
         if (abs(moments.astype(float)) < 9e9).all():  # the years that nanoseconds reach
             return moments.astype("datetime64[ns]")
-    if all(map(_NUMBER.fullmatch, labels)):
+    # Plot 1.10 is not plot 1.1.
+    if all(map(_NUMBER.fullmatch, labels)) and len(set(map(float, labels))) == len(labels):
         return np.array(labels).astype(float if any("." in label for label in labels) else np.int64)
     return np.array(labels, str)
 
