@@ -8,25 +8,20 @@ from pathlib import Path
 
 import numpy as np
 from common import (
-    CRS,
-    EXTENT,
     HERE,
-    LENGTH,
     MODEL_FLAGS,
-    NUGGET,
-    SILL,
     geokrig,
     grid_flags,
     gstat_seconds,
     print_header,
     print_row,
-    synthetic_points,
     timed,
     write_points,
 )
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial.distance import cdist
 
 import geokrig as gk
-from geokrig import limits
 
 
 def observations(folder):
@@ -66,35 +61,43 @@ def cells(folder):
 
 
 def error(_):
-    """The patches against the exact result, on as many observations as both can take."""
-    points, grid = gk.Observations(*synthetic_points(10_000).T, crs=CRS), gk.Grid(EXTENT, 250)
-    print_header(
-        "model, 10,000 observations",
-        "estimate, in conditional sd: median",
-        "worst",
-        "variances: median",
-        "worst",
-    )
-    for name, model in {
-        "the main benchmark's": gk.Model(gk.Exponential(SILL, LENGTH), NUGGET),
-        "nugget as large as the sill": gk.Model(gk.Exponential(SILL, LENGTH), SILL),
-        "matern32, linear trend": gk.Model(gk.Matern32(SILL, LENGTH / 3), NUGGET, trend="linear"),
-    }.items():
-        maps = []
-        for limits.EXACT_OBSERVATIONS in (10_000, 1000):
-            maps.append(model.condition(points).predict(grid))
-        exact, patched = maps
-        estimate = abs(patched.estimate - exact.estimate) / np.sqrt(exact.conditional_variance)
-        variances = abs(patched / exact - 1).drop_vars("estimate").to_array().max("variable")
-        print_row(
-            name,
-            *(
-                f"{float(figure):.2%}"
-                for each in (estimate, variances)
-                for figure in (each.median(), each.max())
-            ),
+    """The patches against dense kriging of 12,000 points, with values drawn from each model."""
+    random, count = np.random.default_rng(0), 12_000
+    clusters, strips = np.arange(count) % 12, 10 + np.arange(count) % 5 * 20
+    layouts = {
+        "uniform": random.uniform(0, 100, (count, 2)),
+        "12 clusters": random.uniform(10, 90, (12, 2))[clusters] + random.normal(0, 3, (count, 2)),
+        "5 strips": np.c_[random.uniform(0, 100, count), random.normal(strips, 0.5)],
+    }
+    targets = np.mgrid[0.5:100:1.65, 0.5:100:1.65].reshape(2, -1).T
+    print_header("covariance, sill 1 and length 15", "error variance", *layouts)
+    for family in (gk.Exponential, gk.Matern32, gk.Matern52, gk.Gaussian, gk.Spherical):
+        for noise in (0.001, 1):
+            model = gk.Model(family(1, 15), error_sd=noise**0.5, transform="none")
+            print_row(family.family, noise, *(_worst(model, places, targets) for places in layouts.values()))
+
+
+def _worst(model, places, targets):
+    """The estimate's error in sds and the variance's, against ordinary kriging written out."""
+
+    def covariance(first, second):
+        return np.vstack(
+            [model.covariance.correlation(cdist(part, second) / 15) for part in np.split(first, 600)]
         )
-    limits.EXACT_OBSERVATIONS = 10_000
+
+    matrix = covariance(places, places)
+    matrix[np.diag_indices(len(places))] += model.error_sd**2
+    factor = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    normals = np.random.default_rng(1).normal(size=len(places))
+    columns = np.c_[np.ones(len(places)), covariance(places, targets)]
+    white = solve_triangular(factor, columns, lower=True, check_finite=False)
+    ones, white = white[:, 0], white[:, 1:]
+    level = normals @ ones / (ones @ ones)
+    mean = level + (normals - level * ones) @ white
+    variance = 1 - np.square(white).sum(axis=0) + (1 - ones @ white) ** 2 / (ones @ ones)
+    found = model.condition(gk.Observations(*places.T, factor @ normals)).predict(targets)
+    errors = (found.estimate - mean) / np.sqrt(variance), found.conditional_variance / variance - 1
+    return " / ".join(f"{np.abs(each).max():.1%}" for each in errors)
 
 
 def walker(folder):

@@ -213,10 +213,8 @@ class Request(Given):
         priors = {name: options.pop(name) for name in list(options) if name.startswith("prior_")}
         if not (options.pop("bayesian", False) or priors):
             return self.fitter(observations, progress=self.progress, **options)
-        from .bayes.posterior import require_few_enough
         from .bayes.setup import bayesian_model
 
-        require_few_enough(observations)
         options["two_scales"] = False  # the posterior is over one sill and one length
         if self.given("earthquake"):
             fixed = {*options, *["sill"] * bool({"sd", "natural_variance"} & set(options))}

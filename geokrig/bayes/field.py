@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..engine.field import ConditionedField
-from ..engine.solver import ExactKriging, Observed
-from ..kriging.system import System
+from ..engine.field import ConditionedField, solvers_of
+from ..engine.solver import Observed
 from ..likelihood.stand_ins import UNSETTLED
 from ..messages import GeokrigError, collecting, repeated
 from ..model.model import ModelSpec
@@ -31,9 +30,7 @@ class BayesianField(ConditionedField):
         with collecting(notes=False) as said:  # the heaviest member has named any outliers
             observed += [Observed.under(plain, observations, posterior.trend_prior) for plain in models[1:]]
         repeated(None, [words for words in said if words == UNSETTLED])
-        solvers = [
-            ExactKriging.of(System.solve(one.process, one.data, posterior.trend_prior)) for one in observed
-        ]
+        solvers = solvers_of(observed, posterior.trend_prior)
         return cls(posterior.recorded_in(model), observations, weights, solvers, posterior)
 
     def estimator(self, name: str) -> str:

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from .. import limits
 from ..arrays import Array
 from ..kriging.system import TrendPrior
 from ..messages import GeokrigError, Progress, warn
@@ -37,7 +36,6 @@ class Posterior:
 
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations, progress: Progress | None = None) -> Posterior:
-        require_few_enough(observations)
         likelihood = MarginalLikelihood.of(model, observations)
         step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
         with one_blas_thread():
@@ -131,15 +129,6 @@ class Posterior:
         for name, move in moves.items():
             if abs(move) > _SURPRISE:
                 warn(f"{_conflict(likelihood, name, move)} The map is a compromise between the two.")
-
-
-def require_few_enough(observations: Observations) -> None:
-    limits.require_at_most(
-        len(observations),
-        limits.EXACT_OBSERVATIONS,
-        "observations for Bayesian kriging",
-        "So many settle the parameters, and a fitted model gives nearly the same map: drop `bayesian`.",
-    )
 
 
 def _conflict(likelihood: MarginalLikelihood, name: str, move: float) -> str:

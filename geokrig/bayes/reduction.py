@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
+from .. import limits
 from ..arrays import Array
 from ..messages import counted, note, warn
 from ..model.model import ModelSpec
@@ -17,6 +18,9 @@ from .probes import PROBES_IN_A_SET, at_probes
 from .region import REGION, SMALLER_REGION, credible
 
 # These are by judgement. A map takes one kriging for each model that is kept, so accuracy costs time.
+_MOST_IN_PATCHES = (
+    8  # each then costs a map and little memory; by judgement, enough for so narrow a posterior
+)
 _MOST_NODES = (22, 44)  # at the first try, and at a second if that is not close enough
 _CLOSE_ENOUGH, _ROUGH = 0.03, 0.05  # in `_relative_errors`
 _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse
@@ -36,6 +40,8 @@ def reduced(posterior: Posterior) -> list[tuple[float, ModelSpec]]:
     kept = np.flatnonzero(weights)
     weights, processes = weights[kept] / weights[kept].sum(), [*map(likelihood.process_at, scores[kept])]
     room = max(1, int(_BYTES_FOR_NODES / (16 * len(likelihood.sample) ** 2)))
+    if len(likelihood.sample) > limits.EXACT_OBSERVATIONS:
+        room = _MOST_IN_PATCHES
     with one_blas_thread(), np.errstate(all="ignore"):
         points, blocks = at_probes(posterior, processes)
         errors = _relative_errors(points, weights, curvature)

@@ -16,7 +16,7 @@ from ..model.process import Process
 from ..model.record import FitRecord
 from ..numerics.spatial import extent
 from .parameters import with_parameters
-from .posterior import Posterior, require_few_enough
+from .posterior import Posterior
 
 _FIXED_BY = {
     "sill": ("sill", "natural_variance", "sd"),
@@ -48,8 +48,6 @@ def bayesian_model(
         for rival in rivals:
             if name in stated and options.get(rival) is not None:
                 raise GeokrigError(f"`{rival}` is fixed, so `prior_{name}` cannot go with it. Drop one.")
-    if isinstance(observations, Observations):
-        require_few_enough(observations)
     held = {name: mean for name, (mean, _) in stated.items() if name != "mean"}
     shape = _shape(observations, options | held, share_of(progress, 0, 0.3))
     free = list((shape.fit and shape.fit.fitted) or [])

@@ -14,7 +14,7 @@ from .. import limits
 from .._version import __version__
 from ..aliases import Chunks, PlacesLike
 from ..kriging.layers import Layers
-from ..kriging.system import Data, System
+from ..kriging.system import Data, System, TrendPrior
 from ..likelihood.stand_ins import needs_stand_ins
 from ..messages import GeokrigError, Progress, note, require_choice, warn
 from ..model.as_data import model_to_dict
@@ -47,19 +47,7 @@ class ConditionedField:
 
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations) -> ConditionedField:
-        observed = Observed.under(model, observations)
-        if len(observed.data) <= limits.EXACT_OBSERVATIONS:
-            return cls(
-                model, observations, [1.0], [ExactKriging.of(System.solve(observed.process, observed.data))]
-            )
-        from .local import LocalKriging
-
-        note(
-            f"With over {limits.EXACT_OBSERVATIONS:,} observations, kriging is approximate: overlapping "
-            "patches use all the observations nearby and ever fewer farther off, with one trend fitted to "
-            "them all."
-        )
-        return cls(model, observations, [1.0], [LocalKriging(observed.process, observed.data)])
+        return cls(model, observations, [1.0], solvers_of([Observed.under(model, observations)]))
 
     @property
     def process(self) -> Process:
@@ -173,6 +161,18 @@ class ConditionedField:
         if len(data) == old or not np.array_equal(data.values[:old], self.data.values):
             return None  # an old observation was merged with a new one
         return system.extended(data[old:])
+
+
+def solvers_of(members: Sequence[Observed], trend_prior: TrendPrior | None = None) -> list[Solver]:
+    if len(members[0].data) <= limits.EXACT_OBSERVATIONS:
+        return [ExactKriging.of(System.solve(each.process, each.data, trend_prior)) for each in members]
+    from .local import LocalKriging
+
+    note(
+        f"With over {limits.EXACT_OBSERVATIONS:,} observations, kriging is approximate: overlapping patches "
+        "use the observations nearby one by one, and those farther off through a summary of them all."
+    )
+    return [LocalKriging(each.process, each.data, trend_prior) for each in members]
 
 
 def require_eager(chunks: Chunks | None) -> None:

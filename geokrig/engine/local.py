@@ -1,14 +1,14 @@
 """Kriging from more observations than one dense factor can serve.
 
-Space is divided into patches of a few hundred observations. Each patch has its own exact system: all its
-observations, all those just outside, and ever sparser ones farther out, which carry the long-range part.
-The trend is estimated once from all the data. Neighbouring patches overlap and are blended, so the map is
-continuous.
+Space is divided into patches of a few hundred observations. Each patch has a system of its own observations,
+those in a ring round it, and knots, which stand for all the rest. Neighbouring patches overlap and blend.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,69 +17,77 @@ from .. import limits
 from ..arrays import Array
 from ..kriging.farfield import ROUGH
 from ..kriging.moments import moment_rows
-from ..kriging.system import Data, System
-from ..likelihood.trend import settled_trend
+from ..kriging.system import Data, System, TrendPrior
 from ..messages import warn
 from ..model.covariance import lead_of
 from ..model.process import Process
-from ..numerics.spatial import along_widest
+from ..numerics.spatial import along_widest, outside_box, random_subset
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..transforms.base import Row
+from .knots import Knots
 from .solver import Expanded, Patch, Solver
+from .summary import KnottedSystem, Summary
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
 _MOST_IN_A_PATCH = 300
 _MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
-_SPREAD_OUT = 500  # observations that give the trend its first estimate
-_RING = 3.0  # local spacings outside a patch within which every observation counts
-_REACH = 2.0  # how many of its own spacings each thinned set of observations extends
+_RING_IN_SPACINGS = 4.0, 12.0  # its least and most
+_RING_IN_KNOTS = 2.3
+_RING_IN_BANDWIDTHS = 4.0
+_FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 _WIDEST_OVERLAP = 0.15  # of a patch's side
-_WIDEST_SEAM = 1.0  # standard deviations between a patch and the blend
+_WIDEST_SEAM = 0.5  # standard deviations between a patch and the blend
 _SLIGHT = 1e-3  # of the mean: the tolerance of exact kriging
 
 
 class LocalKriging(Solver):
-    def __init__(self, process: Process, data: Data) -> None:
+    def __init__(self, process: Process, data: Data, trend_prior: TrendPrior | None = None) -> None:
         super().__init__(process, data, None)
         self.places = process.stretched(data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
-        self.low, self.high, self.overlap = _patches(self.places.T)
-        spacing = self.tree.query(self.places, [9], workers=-1)[0][:, 0] / 1.6
-        # Noise is averaged over more neighbours, so the ring is wider where there is more of it.
-        length = lead_of(process.model.covariance).length  # the unit of the places
-        apart = [spacing * length / part.length for part, _ in process.terms]
-        variation = process.variance(None) - process.at_distances(apart)
-        widening = np.clip(np.cbrt(data.recorded.noise / (4 * variation + 1e-300)), 1, 2)
-        scales = _thinning_scales(self.places, data.recorded.values)
-        self.reach = np.maximum(_RING * spacing * widening, _REACH * scales)
-        spread_out = np.lexsort((self.places[:, 0] * 1e6 % 1, -scales))[:_SPREAD_OUT]
-        self.trend_prior = settled_trend(process, data, spread_out)
+        self.low, self.high, self.overlap, members = _patches(self.places.T)
+        knots = Knots.among(process, data)
+        spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
+        between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
+        self.reach = _rings(process, data, spacing, between_knots)
         self.spacing = float(np.median(spacing))
-        octave = np.ceil(np.log2(self.reach / self.reach.max() + 1e-9))
+        octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
         self.octaves = [
             (group, KDTree(self.places[group], balanced_tree=False), self.reach[group].max())
             for group in groups
         ]
+        patch_of = np.empty(len(data), int)
+        for patch, own in enumerate(members):
+            patch_of[own] = patch
 
-    def neighbourhood(self, low: Array, high: Array) -> Array:
-        """The observations that count for a box."""
+        def given(own: Array) -> tuple[Array, Array]:
+            box = self.places[own].min(axis=0), self.places[own].max(axis=0)
+            ring = self._within_reach(*box)
+            return np.sort(ring[patch_of[ring] < patch_of[own[0]]]), knots.near(*box)
+
+        self.summary = Summary.of(process, data, knots, [(own, *given(own)) for own in members], trend_prior)
+
+    def _within_reach(self, low: Array, high: Array) -> Array:
         low, high = np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes)
         centre, radius = (low + high) / 2, np.abs(high - low).max() / 2
         found = np.concatenate(
             [group[tree.query_ball_point(centre, radius + far, np.inf)] for group, tree, far in self.octaves]
         )
-        places = self.places[found]
-        outside = np.linalg.norm(np.maximum(np.maximum(low - places, places - high), 0), axis=1)
-        found = found[outside <= self.reach[found]]
+        return found[outside_box(self.places[found], low, high) <= self.reach[found]]
+
+    def neighbourhood(self, low: Array, high: Array) -> Array:
+        """The observations that count one by one for a box."""
+        found = self._within_reach(low, high)
         if len(found) > _MOST_IN_A_SYSTEM:
             warn(
-                f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, and are kriged from "
-                "an evenly spread selection of that many. Their variances allow for it. Smaller blocks use "
-                "them all."
+                f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, of which a random "
+                "selection of that many count in full, and the rest only for the broad pattern. Their "
+                "variances allow for it. Smaller blocks use them all."
             )
-            found = found[np.argsort(-self.reach[found], kind="stable")[:_MOST_IN_A_SYSTEM]]
+            there = self.data[found]
+            found = found[random_subset(there.sites.position, there.values, _MOST_IN_A_SYSTEM)]
         return np.sort(found)
 
     def patches(self, tile: Tile) -> Iterator[Patch]:
@@ -108,11 +116,13 @@ class LocalKriging(Solver):
                 total[index[inside]] += weight
                 shares.append((patch, index[inside], weight))
         for patch, index, weight in shares:
-            near = self.neighbourhood(*self._box(patch, tile.take(index), centres[:, index]))
-            yield Patch(index, weight / total[index], near, self._solve)
+            box = self._box(patch, tile.take(index), centres[:, index])
+            solve = partial(self.summary.system, self.summary.knots.near(*box))
+            yield Patch(index, weight / total[index], self.neighbourhood(*box), solve)
 
-    def _solve(self, observations: Array) -> System:
-        return System.solve(self.process, self.data[observations], self.trend_prior)
+    def whitener(self, values: Array) -> Callable[[Patch, System], Array]:
+        at_knots = self.summary.at_knots(values)
+        return lambda patch, system: cast(KnottedSystem, system).whiten(values[patch.observations], at_knots)
 
     def _box(self, patch: int, tile: Tile, centres: Array) -> tuple[Array, Array]:
         """The patch, grown to hold those of its blocks that are large beside the observations' spacing."""
@@ -142,7 +152,7 @@ class LocalKriging(Solver):
         allowed = _WIDEST_SEAM * np.sqrt(variance) + _SLIGHT * np.abs(mean)
         if any((np.abs(own - mean[index]) > allowed[index]).any() for index, own in means):
             warn(
-                "Neighbouring patches disagree by more than the map's own standard deviation, so the "
+                "Neighbouring patches disagree by over half the map's standard deviation, so the "
                 "approximation is poor in places, most in gaps, and the map may show seams. For an exact "
                 f"map, average the observations down to {limits.EXACT_OBSERVATIONS:,}; a rougher "
                 "`covariance` helps too."
@@ -150,10 +160,10 @@ class LocalKriging(Solver):
         return moments
 
 
-def _patches(places: Array) -> tuple[Array, Array, Array]:
-    """The boxes of a k-d tree, whose outer ones are unbounded, and the most that each may overlap others."""
+def _patches(places: Array) -> tuple[Array, Array, Array, list[Array]]:
+    """A k-d tree's boxes, the outer ones unbounded; the most that each may overlap others; and its places."""
     infinite, outer = np.full(len(places), np.inf), (places.min(axis=1), places.max(axis=1))
-    pending, boxes = [(np.arange(places.shape[1]), -infinite, infinite)], []
+    pending, boxes, members = [(np.arange(places.shape[1]), -infinite, infinite)], [], []
     while pending:
         inside, low, high = pending.pop()
         axis, ordered = along_widest(places, inside)
@@ -162,24 +172,27 @@ def _patches(places: Array) -> tuple[Array, Array, Array]:
         if patches == 1 or not len(steps):
             sides = np.minimum(high, outer[1]) - np.maximum(low, outer[0])
             boxes.append((low, high, _WIDEST_OVERLAP * max(np.sort(sides)[-2], sides.max() / 20, 1e-12)))
+            members.append(inside)
             continue
         cut = steps[np.argmin(np.abs(steps - len(along) * (patches // 2) / patches))]
         at, on_axis = (along[cut - 1] + along[cut]) / 2, np.arange(len(low)) == axis
         pending += [(ordered[:cut], low, np.where(on_axis, at, high))]
         pending += [(ordered[cut:], np.where(on_axis, at, low), high)]
     low, high, overlap = map(np.array, zip(*boxes, strict=True))
-    return low, high, overlap
+    return low, high, overlap, members
 
 
-def _thinning_scales(places: Array, values: Array) -> Array:
-    """For each place, the side of the largest lattice cell that it stands for in nested, even thinnings."""
-    shifted, side = places - places.min(axis=0), float(np.ptp(places, axis=0).max()) or 1.0
-    # A scramble that depends on the places and not on the order of the rows.
-    alive = np.lexsort((values, (shifted / side) @ np.sqrt([2e8, 3e8, 5e8, 7e8])[: places.shape[1]] % 1))
-    scales = np.zeros(len(places))
-    for level in range(15, -1, -1):
-        size = 1.000001 * side / 2**level
-        keys = (shifted[alive] // size).astype(np.int64) @ (2**15) ** np.arange(places.shape[1])
-        alive = alive[np.sort(np.unique(keys, return_index=True)[1])]
-        scales[alive] = size
-    return scales
+def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -> Array:
+    """How far outside a patch each observation counts: as far as it says more than the knots can."""
+    length = lead_of(process.model.covariance).length  # the unit of the places
+    steps, dimensions = np.geomspace(1e-6, 1e3, 300), 2 + process.frame.vertical
+    lags = [np.outer(np.arange(4), steps * length / part.length) for part, _ in process.terms]
+    # The variance of a third difference is the detail that a smooth surface at that step leaves out.
+    detail = np.array([1, -1.5, 0.6, -0.1]) @ process.at_distances(lags) / process.variance(None)
+    signal = np.log(np.maximum.accumulate(np.maximum(detail, 1e-14)) * steps**dimensions)
+    share = data.recorded.noise / (process.variance(data.sites.scale) + 1e-300)
+    noise = np.log(share * spacing**dimensions + 1e-300)
+    bandwidth = np.interp(noise, signal, steps)  # over which noise is averaged down to the detail
+    missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
+    rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_BANDWIDTHS * bandwidth)
+    return np.clip(rings, *np.outer(_RING_IN_SPACINGS, spacing))

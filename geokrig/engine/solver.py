@@ -18,6 +18,7 @@ from ..model.model import ModelSpec
 from ..model.observations import Observations, require_observations
 from ..model.process import Process
 from ..model.repeats import merge_repeats
+from ..numerics.lapack import lower_solve
 from ..targets.tiles import Tile
 from ..threads import in_threads
 
@@ -77,6 +78,10 @@ class Solver(Observed):
     def for_job(self, count: int, listed_points: bool) -> TileSolver:
         """Made ready for so many blocks."""
         raise NotImplementedError
+
+    def whitener(self, values: Array) -> Callable[[Patch, System], Array]:
+        """Had each column of `values` been observed, what a patch's system would have as `whitened`."""
+        return lambda patch, system: lower_solve(system.factor, values[patch.observations])
 
     def blended(
         self, tile: Tile, rows: int, work: Callable[[Patch], Array], progress: Progress | None = None

@@ -14,7 +14,7 @@ from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values
 from ..model.observations import Observations
 from ..model.process import Process, Sites
-from ..numerics.cholesky import cholesky, is_sound, jittered
+from ..numerics.cholesky import cholesky, is_sound
 from ..numerics.lapack import factor_in_place, inverse_from, lower_solve
 from ..numerics.least_squares import Trend, least_squares
 
@@ -108,6 +108,15 @@ def prior_rows(process: Process) -> Array:
     return np.c_[means, np.eye(len(flat))[~flat]] / sds[:, None]
 
 
+def fitted_trend(process: Process, rows: Array, prior: TrendPrior | None) -> Trend:
+    """From whitened rows of [value, trend terms], and the priors."""
+    if prior is not None:
+        rows = np.vstack([rows[: 0 if prior.settled else None], np.c_[prior.root @ prior.mean, prior.root]])
+    if prior is None or len(prior.root) < len(prior.mean):
+        rows = np.vstack([rows, prior_rows(process)])
+    return least_squares(rows[:, 1:], rows[:, 0], process.coefficient_prior.flat)
+
+
 def ordinary_residuals(process: Process, data: Data) -> Array:
     """About the least-squares trend, in which the priors weigh as they would against independent values."""
     sd = np.sqrt(np.mean(process.variance(data.sites.scale) + data.recorded.noise))
@@ -142,12 +151,9 @@ class System:
             covariance[np.diag_indices(count)] += data.noise
             return covariance
 
-        found = None
-        if data.original is not None:  # a stand-in's variance may be vast, and is no measure of round-off
-            found = jittered(
-                matrix, variance=np.mean(process.variance(data.sites.scale) + data.original.noise)
-            )
-        factor, jitter = found or cholesky(matrix)
+        # A stand-in's variance may be vast, and is no measure of round-off.
+        typical = data.original and float(np.mean(process.variance(data.sites.scale) + data.original.noise))
+        factor, jitter = cholesky(matrix, typical or None)
         if jitter:
             warn(
                 "The points are too close together for so smooth a covariance with no nugget. A jitter of "
@@ -178,14 +184,12 @@ class System:
 
     @cached_property
     def trend(self) -> Trend:
-        rows, prior = self.whitened, self.trend_prior
-        if prior is not None:
-            rows = np.vstack(
-                [rows[: 0 if prior.settled else None], np.c_[prior.root @ prior.mean, prior.root]]
-            )
-        if prior is None or len(prior.root) < len(prior.mean):
-            rows = np.vstack([rows, prior_rows(self.process)])
-        return least_squares(rows[:, 1:], rows[:, 0], self.process.coefficient_prior.flat)
+        return fitted_trend(self.process, self.whitened, self.trend_prior)
+
+    @property
+    def observed(self) -> Data:
+        """The first rows of `data`: those that were measured."""
+        return self.data
 
     @cached_property
     def weights(self) -> Array:

@@ -9,11 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..model.process import Process, Sites
 from ..numerics.spatial import bisection
-from ..threads import one_blas_thread
-from .evaluation import Blocks, Plan, evaluate, noise_of
-from .sample import Sample
+from .evaluation import Blocks, Plan
 
 _GROUP = 24  # observations that share a factorisation; chosen for speed
 _KNOWN = 72  # three a member, chosen by judgement; tests hold the result to the exact likelihood
@@ -21,26 +18,6 @@ _FIRST_LEVEL = 96  # one whole block, so that the next level finds its neighbour
 _NEAREST = 12  # searched for each member, enough to fill a group's list
 _SPACING_NEIGHBOURS = 7  # by judgement: enough to see past a few replicates
 _GROUPS_AT_ONCE = 2_000  # bounds the search's memory to tens of MB
-
-
-def trend_posterior(
-    process: Process, sites: Sites, noise_variances: Array, values: Array
-) -> tuple[Array, Array]:
-    """The generalised least-squares coefficients of `sites.trend`, and their covariance.
-
-    The last of them are the process's own, and have its priors.
-
-    `noise_variances` is all that K's diagonal adds to the covariance: nugget and measurement errors.
-    """
-    if not len(sites.trend):
-        return np.empty(0), np.empty((0, 0))
-    errors = np.broadcast_to(noise_variances, values.shape) - noise_of(process)
-    prior = process.coefficient_prior
-    flat = np.append(np.ones(len(sites.trend) - len(prior.flat), bool), prior.flat)
-    sample = Sample(sites, values, errors, prior._replace(flat=flat))
-    with one_blas_thread():
-        result = evaluate(sample, vecchia_plan(process.stretched(sites.position), values), process, False)
-    return result.coefficients, result.coefficient_covariance
 
 
 def vecchia_plan(position: Array, values: Array) -> Plan:

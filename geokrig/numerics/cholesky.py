@@ -38,9 +38,9 @@ def jittered(
     return None
 
 
-def cholesky(build: Callable[[], Array]) -> tuple[Array, float]:
+def cholesky(build: Callable[[], Array], variance: float | None = None) -> tuple[Array, float]:
     """As `jittered`, for the covariance of observations."""
-    if found := jittered(build):
+    if found := jittered(build, variance=variance) or (variance and jittered(build)):
         return found
     raise GeokrigError(
         "The covariance is not positive definite at these points. With `natural_variance` that can happen "

@@ -23,6 +23,11 @@ def distance(first: Array, second: Array) -> Array:
     return np.sqrt(total)
 
 
+def outside_box(places: Array, low: Array, high: Array) -> Array:
+    """How far each row of `places` lies outside a box."""
+    return np.linalg.norm(np.maximum(np.maximum(low - places, places - high), 0), axis=1)
+
+
 def extent(position: Array) -> float:
     """The width of the circle about the centroid that holds all but strays, such as a (0, 0)."""
 

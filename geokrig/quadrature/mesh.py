@@ -205,7 +205,7 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     """Boxes, the observations that may be within reach of them, and whether those are inside."""
     frame = system.process.frame
     # Boxes that go round the Earth meet an observation at the seam from both sides.
-    west, east = (chart.places(frame, system.data.coordinates, end) for end in (low.min(1), high.max(1)))
+    west, east = (chart.places(frame, system.observed.coordinates, end) for end in (low.min(1), high.max(1)))
     twice = np.flatnonzero((np.abs(west - east) > 0).any(axis=0))
     places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
     reach = _practical_range(system, chart, low, high)

@@ -84,10 +84,15 @@ class Residual:
                 own[point] = micro[observation]
                 errors[row] += np.float32(np.sqrt(nugget)) * own
 
+        whiten = conditioning.solver.whitener(observed.T)
+
         def weights(patch: Patch, system: System) -> Array:
-            factor, there = system.factor, patch.observations
-            values = observed[:, there] + np.sqrt(system.jitter) * spare[:, there]
-            return -lower_solve(factor, lower_solve(factor, values.T), transposed=True).T
+            white = whiten(patch, system)
+            if system.jitter:
+                extra = np.zeros_like(white)
+                extra[: len(patch.observations)] = spare.T[patch.observations]
+                white += np.sqrt(system.jitter) * lower_solve(system.factor, extra)
+            return -lower_solve(system.factor, white, transposed=True).T
 
         conditioning.add_kriged(errors, weights)
         return errors

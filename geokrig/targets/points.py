@@ -45,7 +45,7 @@ class PointTile(Tile):
             moments[:, index] = block_moments(system, point_nodes(system, sites[index], kriged), estimator)
         if self.replicates:
             return moments
-        point, observation = coinciding(process, sites.position, system.data.sites.position)
+        point, observation = coinciding(process, sites.position, system.observed.sites.position)
         for start in range(0, len(point), 1024):
             here, there = point[start : start + 1024], observation[start : start + 1024]
             moments[:, here] = _on_observations(system, sites[here], there, estimator)

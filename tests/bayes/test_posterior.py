@@ -14,7 +14,6 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geokrig as gk
-from geokrig import limits
 from geokrig.bayes import marginal_likelihood, reduction
 from geokrig.bayes.lattice import explore
 from geokrig.bayes.parameters import with_parameters
@@ -167,14 +166,6 @@ def test_memory_limits_the_nodes(monkeypatch):
     model = gk.Model(gk.Exponential(1, 1), transform="none", priors=gk.Priors(sill=(1, 1), length=(15, 150)))
     with pytest.warns(gk.GeokrigWarning, match="reduced to 3 weighted models"):
         assert len(model.condition(FEW)._field.members) == 3
-
-
-def test_too_many_observations_are_refused(monkeypatch):
-    monkeypatch.setattr(limits, "EXACT_OBSERVATIONS", 14)
-    with pytest.raises(gk.GeokrigError, match="drop bayesian="):
-        gk.fit(FEW, bayesian=True)
-    with pytest.raises(gk.GeokrigError, match="drop bayesian="):
-        gk.Model(gk.Exponential(1, 1), priors=gk.Priors()).condition(FEW)
 
 
 @pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")

@@ -19,7 +19,7 @@ from geokrig.api.model import as_public
 from geokrig.fitting import selection
 from geokrig.fitting.estimation import with_likelihood
 from geokrig.fitting.fit import refit as refit_spec
-from geokrig.likelihood.vecchia import trend_posterior, vecchia_plan
+from geokrig.likelihood.vecchia import vecchia_plan
 from geokrig.model.covariance import FITTED_FAMILIES
 from geokrig.model.model import transformed_values
 from geokrig.model.observations import subset
@@ -437,15 +437,3 @@ def test_vecchia_fit_is_close_to_the_exact_one(clustered, monkeypatch):
     for name, error in exact.fit["standard_errors"].items():
         assert parameters(approximate)[name] == pytest.approx(parameters(exact)[name], abs=0.5 * error)
         assert approximate.fit["standard_errors"][name] == pytest.approx(error, rel=0.15)
-
-
-def test_vecchia_trend_is_close_to_generalised_least_squares(clustered):
-    model = gk.Model(gk.Exponential(0.5, 10), 0.05, trend="linear", median=2)
-    process = Process.around(model, clustered)
-    noise = np.full(len(clustered), 0.05)
-    found, covariance = trend_posterior(
-        process, process.observed_sites(clustered), noise, np.log(clustered.values)
-    )
-    expected, expected_covariance = least_squares(model, clustered)
-    assert (np.abs(found - expected) < 0.15 * np.sqrt(expected_covariance.diagonal())).all()
-    assert covariance.diagonal() == pytest.approx(expected_covariance.diagonal(), rel=0.05)

@@ -1,6 +1,7 @@
 """The approximation for many observations, forced on at a size where the exact result is at hand."""
 
 import logging
+import warnings
 
 import numpy as np
 import pytest
@@ -31,8 +32,8 @@ def errors(fields, target, **options):
 
 def test_cells_are_close_to_exact_and_have_no_seams(fields):
     estimate, variances = errors(fields, gk.Grid((0, 0, 100, 100), 0.5))
-    assert 0 < np.median(np.abs(estimate)) < 0.02
-    assert max(map(np.median, variances)) < 0.02
+    assert 0 < np.abs(estimate).max() < 0.05
+    assert max(map(np.max, variances)) < 0.05
     assert max(np.abs(np.diff(estimate, axis=axis)).max() for axis in (0, 1)) < 0.05
 
 
@@ -42,8 +43,8 @@ def test_points_and_polygons_larger_than_a_patch(fields):
         [shapely.box(0, 0, 45, 30), shapely.box(60, 60, 61, 61)],
     ):
         estimate, variances = errors(fields, target)
-        assert np.median(np.abs(estimate)) < 0.02
-        assert max(map(np.median, variances)) < 0.02
+        assert np.abs(estimate).max() < 0.05
+        assert max(map(np.max, variances)) < 0.05
 
 
 def test_the_switch_is_announced_and_exact_values_are_honoured(monkeypatch, caplog):
@@ -56,15 +57,56 @@ def test_the_switch_is_announced_and_exact_values_are_honoured(monkeypatch, capl
     )
 
 
-def test_patches_that_disagree_are_warned_of(monkeypatch):
+def drawn(family, length, noise, clustered=True):
     random = np.random.default_rng(0)
-    places = random.uniform(10, 90, (12, 2))[np.arange(1500) % 12] + random.normal(0, 3, (1500, 2))
-    covariance = stationary("gaussian", 1, 12)(places, places) + 0.001 * np.eye(1500)
-    values = np.linalg.cholesky(covariance) @ random.normal(size=1500)
-    points, model = gk.Observations(*places.T, values), gk.Model(gk.Gaussian(1, 12), 0.001, transform="none")
-    grid = gk.Grid((0, 0, 100, 100), 2)
-    exact = model.condition(points).predict(grid, support="point")
+    places = random.uniform(10, 90, (12, 2))[np.arange(2000) % 12] + random.normal(0, 3, (2000, 2))
+    places = places if clustered else random.uniform(0, 100, places.shape)
+    covariance = stationary(family, 1, length)(places, places) + noise * np.eye(2000)
+    return places.T, np.linalg.cholesky(covariance) @ random.normal(size=2000)
+
+
+def both_ways(model, points, monkeypatch):
+    fields = [model.condition(points)]
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
+    return [*fields, model.condition(points)]
+
+
+@pytest.mark.parametrize(
+    ("covariance", "noise", "clustered"),
+    [(gk.Matern52(1, 15), 1, False), (gk.Gaussian(1, 20), 0.01, True), (gk.Exponential(1, 15), 1e-3, True)],
+)
+def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, clustered, monkeypatch):
+    places, values = drawn(covariance.family, covariance.length, noise, clustered)
+    model = gk.Model(covariance, error_sd=noise**0.5, transform="none", trend="linear")
+    fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
+    estimate, variances = errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")
+    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+
+
+def test_round_the_date_line_with_anisotropy(monkeypatch):
+    (x, y), values = drawn("matern32", 8, 0.1)
+    points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 + 50, values, crs=4326)
+    model = gk.Model(gk.Matern32(1, 80_000, minor_length=50_000, azimuth=10), 0.1, transform="none")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*north")
+        fields = both_ways(model, points, monkeypatch)
+    estimate, variances = errors(fields, gk.Grid((175, 50, 185, 60), 0.25, crs=4326))
+    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+
+
+def test_a_bayesian_field_with_a_prior_on_its_mean(monkeypatch):
+    priors = gk.Priors(mean=(1.0, 0.01), sill=(0.5, 0.04))
+    model = gk.Model(gk.Exponential(0.5, 10), 0.05, priors=priors)
+    fields = both_ways(model, part_of(POINTS, np.arange(3000) < 1200), monkeypatch)
+    assert fields[1]._field.solvers[0].system is None
+    estimate, variances = errors(fields, gk.Grid((-50, 0, 150, 100), 5), support="point")
+    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+
+
+def test_patches_that_disagree_are_warned_of(monkeypatch):
+    places, values = drawn("gaussian", 12, 0.001)
+    monkeypatch.setattr("geokrig.engine.knots._MOST", 40)  # as sparse as among a million observations
+    model = gk.Model(gk.Gaussian(1, 12), error_sd=0.001**0.5, transform="none")
+    fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
     with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
-        patched = model.condition(points).predict(grid, support="point")
-    assert (abs(patched.estimate - exact.estimate) / np.sqrt(exact.conditional_variance)).max() > 0.5
+        assert np.abs(errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[0]).max() > 0.5

@@ -1,0 +1,88 @@
+"""Knots: places whose unseen values carry what far observations say, so that a patch need not hold those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..kriging.system import Data
+from ..model.process import Process, Sites
+from ..numerics.nodes import squares
+from ..numerics.spatial import outside_box, random_subset
+
+# All by judgement, against dense kriging of uniform, clustered and striped layouts.
+_OBSERVATIONS_A_KNOT = 6
+_MOST = 2000  # their algebra grows as the cube, and takes about a second here
+_CANDIDATES = 8  # for each knot
+_EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
+_REACH = 4.0  # of a knot's scale
+_BLUR = 1e-3  # of the noise in the mean of a knot's observations
+_LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """Each knot is a moved copy of the observation `source`, and is the field there plus the noise `blur`.
+
+    They come in the order that fills the widest gap first. `scales` are those gaps, and `places` the
+    positions, both as the covariance measures length.
+    """
+
+    source: Array
+    sites: Sites
+    places: Array
+    scales: Array
+    blur: float
+
+    @classmethod
+    def among(cls, process: Process, data: Data) -> Knots:
+        count, random = min(_MOST, len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
+        position = data.sites.position
+        drawn = random_subset(position, data.values, _CANDIDATES * count)
+        source = np.resize(drawn, _CANDIDATES * count)
+        sample = KDTree(process.stretched(position[:, drawn[:count]]).T)
+
+        def sparseness(position: Array) -> Array:
+            widths = sample.query(process.stretched(position).T, [min(_EVENNESS, count)], workers=-1)[0][:, 0]
+            return np.maximum(widths, 1e-9 * extent)
+
+        extent = float(np.max(sample.maxes - sample.mins)) or 1.0
+        # Most candidates stay among the observations, and some go as far as the map may.
+        shortest = sparseness(position[:, source]) / 10
+        lengths = shortest * (extent / 2 / shortest) ** (random.random(len(source)) ** 2)
+        steps: Array = random.standard_normal((len(position), len(source)))
+        steps = np.linalg.solve(process.stretched(np.eye(len(position))), steps / np.sqrt(squares(steps)))
+        candidates = process.frame.moved(position[:, source], steps * lengths)
+        places = process.stretched(candidates)
+        chosen, scales = _farthest_first(places, sparseness(candidates), count)
+        sill = float(np.mean(process.variance(data.sites.scale)))
+        blur = max(_LEAST_BLUR * sill, _BLUR * float(np.median(data.recorded.noise)) * count / len(data))
+        sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
+        return cls(source[chosen], sites, places[:, chosen].T, scales, blur)
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def near(self, low: Array, high: Array) -> Array:
+        """Those that count for a box: all inside, and ever sparser ones farther out."""
+        return np.flatnonzero(outside_box(self.places, low, high) <= _REACH * self.scales)
+
+    def after(self, data: Data, observations: Array, knots: Array) -> Data:
+        """Those observations, and then those knots as if they were observed too."""
+        both, count = data[np.append(observations, self.source[knots])], len(observations)
+        both.sites.position[:, count:], both.noise[count:] = self.sites.position[:, knots], self.blur
+        return both
+
+
+def _farthest_first(places: Array, widths: Array, count: int) -> tuple[Array, Array]:
+    """Each next place is the farthest from those before, in its own widths. Also returns those distances."""
+    chosen, gaps = np.empty(count, int), np.empty(count)
+    squared, weights = np.full(len(widths), 4 * squares(np.ptp(places, axis=1))), widths**-2.0
+    for step in range(count):
+        chosen[step] = next_one = np.argmax(squared * weights)
+        gaps[step] = squared[next_one]
+        np.minimum(squared, squares(places - places[:, next_one, None]), out=squared)
+    return chosen, np.sqrt(gaps)
