@@ -30,11 +30,11 @@ from .solver import Expanded, Patch, Solver
 from .summary import KnottedSystem, Summary
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
-_MOST_IN_A_PATCH = 300
+_MOST_IN_A_PATCH = 200
 _MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
 _RING_IN_SPACINGS = 4.0, 12.0  # its least and most
 _RING_IN_KNOTS = 2.3
-_RING_IN_BANDWIDTHS = 4.0
+_RING_IN_DECAYS = 2.0
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 _WIDEST_OVERLAP = 0.15  # of a patch's side
 _WIDEST_SEAM = 0.5  # standard deviations between a patch and the blend
@@ -193,6 +193,9 @@ def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -
     share = data.recorded.noise / (process.variance(data.sites.scale) + 1e-300)
     noise = np.log(share * spacing**dimensions + 1e-300)
     bandwidth = np.interp(noise, signal, steps)  # over which noise is averaged down to the detail
+    # Kriging weights then fall off like a spline's, more slowly as its order rises.
+    order = np.clip(np.gradient(signal, np.log(steps)), dimensions + 1, None)
+    decay = bandwidth / np.sin(np.pi / np.interp(bandwidth, steps, order))
     missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
-    rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_BANDWIDTHS * bandwidth)
+    rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
     return np.clip(rings, *np.outer(_RING_IN_SPACINGS, spacing))
