@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -90,6 +90,22 @@ class _Part(Request):
     def __init__(self, whole: Request, group: Group, **options: Any) -> None:
         self.observations, self.layers = cast(Observations, group.observations), whole.layers
         super().__init__(whole.points, self.observations.name, whole.options | options)
+
+
+def _make(parts: Sequence[Request], names: Sequence[str], whole: bool, at: int) -> _Made:
+    told = len(parts) <= _MOST_TOLD or not at
+    if told:
+        note(f"{names[at]}:")
+    with collecting(notes=told) as said:
+        try:
+            solved = copy(parts[at]).field  # so that no request keeps its factor
+            return _Made(solved, _in_one(solved, parts[at]) if whole else None, _row(solved, said), said)
+        except GeokrigError as error:
+            return _Made(error, None, {}, said)
+
+
+def _from_shared(shared: ModelSpec, observations: Observations, **_: object) -> ModelSpec:
+    return for_group(shared, observations)
 
 
 class Groups:
@@ -177,18 +193,7 @@ class Groups:
         whole = whole and math.prod(full_shape(target)) <= _SMALL_GRID and not self.request.given(*_BAYESIAN)
         whole = whole and max(len(part.observations) for part in parts) <= _FEW_OBSERVATIONS
 
-        def make(at: int) -> _Made:
-            told = len(live) <= _MOST_TOLD or not at
-            if told:
-                note(f"{live[at].name}:")
-            with collecting(notes=told) as said:
-                try:
-                    solved = copy(parts[at]).field  # so that no request keeps its factor
-                    return _Made(
-                        solved, _in_one(solved, parts[at]) if whole else None, _row(solved, said), said
-                    )
-                except GeokrigError as error:
-                    return _Made(error, None, {}, said)
+        make = partial(_make, parts, [group.name for group in live], whole)
 
         def results() -> Generator[_Made, None, None]:
             yield make(0)  # here, where its notes are heard
@@ -218,7 +223,7 @@ class Groups:
         part = _Part(self.request, group, where=where)
         part.target = self.target
         if shared is not None:
-            part.fitter = lambda observations, **_: for_group(shared, observations)
+            part.fitter = partial(_from_shared, shared)
         return part
 
     def _shared(self, progress: Progress | None) -> dict[str | None, ModelSpec]:

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from .machine import available_cores
@@ -18,9 +18,22 @@ Result = TypeVar("Result")
 _holders: Counter[tuple[str, int]] = Counter()
 _earlier: dict[tuple[str, int], int] = {}
 _changing = threading.RLock()  # the collector may close an abandoned generator at any moment
+_share: ContextVar[int] = ContextVar("share", default=0)
+
+
+@contextmanager
+def thread_share(count: int) -> Iterator[None]:
+    """For work that runs beside other work, and so has only some of the cores."""
+    token = _share.set(count)
+    try:
+        yield
+    finally:
+        _share.reset(token)
 
 
 def thread_count() -> int:
+    if _share.get():
+        return _share.get()
     setting = os.environ.get("GEOKRIG_THREADS")
     if not setting:
         return available_cores()
@@ -65,9 +78,9 @@ def one_blas_thread() -> Iterator[Callable[[], object]]:
         add_holders(-1)
 
 
-def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], most: int = 0) -> Iterator[Result]:
     """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
-    count, context = thread_count(), copy_context()
+    count, context = most or thread_count(), copy_context()
     with one_blas_thread() as limit_thread:
         pool = ThreadPoolExecutor(count, "geokrig", limit_thread)
         yield from in_order(pool, count, lambda task: context.copy().run(with_warnings, work, task), tasks)

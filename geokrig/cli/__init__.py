@@ -9,7 +9,6 @@ from importlib import import_module
 import click
 
 from .._version import __version__
-from ..engine.forks import allow_forks
 from ..messages import spelling
 from . import commands
 from .console import ARGUMENTS, as_typed, failures_as_json
@@ -49,7 +48,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    allow_forks()
     try:
         geokrig(prog_name="geokrig", windows_expand_args=False)
     except SystemExit as stop:

@@ -1,13 +1,13 @@
-"""The one loop over tiles: on threads, in forked workers or on a cluster, always in order."""
+"""The one loop over tiles: on this machine or on a cluster, always in order."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
 from ..messages import Progress, Task
-from ..threads import Result, in_threads
+from ..threads import Result
 from .cluster import on_cluster
-from .forks import can_fork, in_forks
+from .workers import in_workers
 
 
 def over_tiles(
@@ -16,17 +16,14 @@ def over_tiles(
     count: int,
     progress: Progress | None,
     scheduler: str | None = None,
-    has_threads: bool = False,
-    forks: bool = True,
+    in_turn: bool = False,
 ) -> Iterator[Result]:
-    """`scheduler` is the address of a Dask cluster. Work that `has_threads` takes its tasks in turn."""
+    """`scheduler` is the address of a Dask cluster. `in_turn` is for work that uses every core itself."""
     results: Iterator[Result]
     if scheduler:
         results = on_cluster(scheduler, work, tasks)
-    elif forks and can_fork(count):
-        results = in_forks(work, tasks, count)
     else:
-        results = map(work, tasks) if has_threads else in_threads(work, tasks)
+        results = map(work, tasks) if in_turn else in_workers(work, tasks, count)
     for done, result in enumerate(results, 1):
         if progress:
             progress(done / count)

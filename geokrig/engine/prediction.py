@@ -39,7 +39,7 @@ _MOST_BLOCKS, _MOST_POINTS_OR_CELLS = 2048, 65_536
 class Job:
     """What to compute on each tile: the layers, then the first `kept` rows of the first solver's moments.
 
-    `local` solvers spread each tile over the threads themselves.
+    `local` solvers are best with large tiles.
     """
 
     process: Process
@@ -66,7 +66,7 @@ class Job:
     ) -> Iterator[tuple[Window, Array]]:
         """(rows, *the window's shape) for each window that is not all masked."""
         work, total = partial(_on_window, self, tiling), Diagnostics()
-        results = over_tiles(work, tiling, len(tiling), progress, scheduler, self.local)
+        results = over_tiles(work, tiling, len(tiling), progress, scheduler)
         for window, (values, diagnostics) in zip(tiling, results, strict=True):
             total += diagnostics
             if values is not None:
@@ -85,9 +85,7 @@ class Job:
         size = 8 * most if self.local else int(np.clip(len(whole) / 8, most / 128, most))
         groups = compact_groups(whole.low + whole.high, size)
         values, total = np.empty((self.rows, len(whole))), Diagnostics()
-        results = over_tiles(
-            self.on_tile, map(whole.take, groups), len(groups), progress, scheduler, self.local
-        )
+        results = over_tiles(self.on_tile, map(whole.take, groups), len(groups), progress, scheduler)
         for index, (found, diagnostics) in zip(groups, results, strict=True):
             values[:, index] = found
             total += diagnostics

@@ -111,7 +111,7 @@ class Simulation:
         if progress:
             progress(ready)
         rest = share_of(progress, ready, 1)
-        results = over_tiles(self.draw, batches, len(batches), rest, scheduler, has_threads=True, forks=False)
+        results = over_tiles(self.draw, batches, len(batches), rest, scheduler, in_turn=True)
         for done, ((_, drawn), (values, remarks)) in enumerate(zip(batches, results, strict=True), 1):
             for remark in remarks:
                 if remark not in said:

@@ -2,7 +2,10 @@
 
 import shutil
 import signal
+import time
+from contextlib import suppress
 
+import psutil
 import pytest
 from command_line import MEUSE, MEUSE_MODEL, run, start
 from examples import DATA, ROOT
@@ -80,11 +83,24 @@ def test_a_request_to_stop_while_tiles_are_streaming(tmp_path):
     assert child.returncode == 130 and not list(tmp_path.iterdir())
 
 
-def test_a_kill_while_tiles_are_streaming_leaves_no_worker(tmp_path):
+def _runs(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
+def test_a_kill_while_tiles_are_streaming_leaves_no_worker(tmp_path, monkeypatch):
+    monkeypatch.setenv("GEOKRIG_THREADS", "2")
     child = start(*KRIGE, "--cell-size", 0.5, "-o", "m.tif", "--progress", "json", cwd=tmp_path)
     next(line for line in child.stderr if '"Kriging"' in line)
+    while not (workers := psutil.Process(child.pid).children()):
+        child.stderr.readline()
     child.kill()
-    child.communicate(timeout=60)  # a surviving worker would keep the pipes open
+    child.communicate()
+    for _ in range(600):  # an orphan may stay a zombie where nothing reaps it
+        if not (workers := [each for each in workers if _runs(each)]):
+            break
+        time.sleep(0.1)
+    assert not workers
     assert not (tmp_path / "m.tif").exists()
 
 

@@ -11,7 +11,7 @@ import rasterio
 import rioxarray
 import shapely
 import xarray
-from command_line import MEUSE, MEUSE_MODEL, run, start
+from command_line import MEUSE, MEUSE_MODEL, run
 from examples import DATA, layers_of, meuse, write_raster
 
 import geokrig as gk
@@ -299,14 +299,6 @@ def test_bad_input_gives_status_2_and_leaves_the_old_output(arguments, message, 
         in run("krige", *MEUSE, *MEUSE_MODEL, "-o", "m.tif", *arguments, status=2).stderr.splitlines()[-1]
     )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_the_programs_workers_give_the_map_and_the_warnings_of_threads():
-    command = ["krige", *MEUSE, *MEUSE_MODEL, "--drift", DATA / "meuse_dist.tif", "--cell-size", 30]
-    said = run(*command, "-o", "threads.tif").stderr
-    assert "covers only part" in said
-    assert start(*command, "-o", "workers.tif").communicate()[1].replace("workers", "threads") == said
-    np.testing.assert_array_equal(bands("workers.tif"), bands("threads.tif"))
 
 
 def test_help_loads_no_numerical_package():

@@ -1,4 +1,4 @@
-"""Every kind of source through model and state files, forked workers and a cluster."""
+"""Every kind of source through model and state files, the command and a cluster."""
 
 import os
 import shutil
@@ -62,7 +62,7 @@ def test_sources_in_memory_are_kept_in_the_model_file_and_reach_a_cluster(survey
         )
 
 
-def test_files_reach_forked_workers_and_a_state_that_has_moved(survey, tmp_path, monkeypatch):
+def test_files_reach_the_command_and_a_state_that_has_moved(survey, tmp_path, monkeypatch):
     points, height, soil, road = survey
     (folder := tmp_path / "first").mkdir()
     monkeypatch.chdir(folder)

@@ -1,0 +1,165 @@
+"""Sharing a long job with other Python processes, in the same way on every platform.
+
+Tiles make many short NumPy calls, so threads spend much of their time waiting for the interpreter's lock.
+A job starts on threads. If it looks long, each thread but one starts a worker, and hands its tasks to that
+once it is ready. Whatever a worker fails to do, its thread does instead, so a worker never causes an error.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle  # nosec B403  # only between a process and the workers that it starts
+import subprocess  # nosec B404
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import IO, Any, cast
+
+from ..machine import available_memory
+from ..messages import Task, logger, repeated, with_warnings
+from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
+
+# By judgement: a worker takes about half a second to start, and a few hundred megabytes for its tiles.
+_WORTH_A_WORKER, _WORTH_EACH_MORE = 0.7, 0.15  # seconds that the job has yet to run
+_WORKER_BYTES = 300e6
+_MOST_BYTES = 300e6  # a larger job is all matrix products, which threads share well
+_READY = b"geokrig worker\n"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Iterator[Result]:
+    """As `in_threads`, for `count` tasks. Workers take part only if `work` can be pickled."""
+    places = max(1, min(count, thread_count()))
+    share, begun, ended = thread_count() // places, time.monotonic(), threading.Event()
+    workers, started = [_Worker() for _ in range(places)], 0
+    idle: SimpleQueue[_Worker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def run(task: Task) -> Result:
+        nonlocal started
+        started += 1
+        worker = idle.get()
+        try:
+            if answer := worker.run(task):
+                return cast(Result, repeated(*answer))
+            with thread_share(share):
+                return work(task)
+        finally:
+            idle.put(worker)
+
+    def recruit(number: int) -> None:
+        wanted = _WORTH_A_WORKER + _WORTH_EACH_MORE * (number - 1)
+        while (time.monotonic() - begun) * (count - started) < wanted * max(started, places):
+            if ended.wait(0.02):
+                return
+        workers[number].start(job, share)
+
+    job, size = _packed(work) if places > 1 and _is_python(sys.executable) else ([], _MOST_BYTES)
+    room = int(min(available_memory() / 2 / (size + _WORKER_BYTES), places)) if size < _MOST_BYTES else 0
+    try:
+        with suppress(RuntimeError):  # no thread to spare, which `in_threads` reports
+            for number in range(1, min(places, 1 + room)):
+                threading.Thread(target=recruit, args=[number], daemon=True).start()
+        yield from in_threads(run, tasks, places)
+    finally:
+        ended.set()
+        for worker in workers:
+            worker.stop()
+
+
+def _is_python(program: str | None) -> bool:
+    """Where Python is embedded or frozen, `sys.executable` is the host, which must not be started again."""
+    return Path(program or "").name.lower().startswith("python") and not getattr(sys, "frozen", False)
+
+
+def _packed(work: object) -> tuple[list[Any], float]:
+    """The pickle and then its arrays, which are not copied; and their size."""
+    arrays: list[pickle.PickleBuffer] = []
+    try:
+        rest = pickle.dumps(work, 5, buffer_callback=arrays.append)
+    except Exception as error:  # a user's own object can fail in any way
+        logger.debug(f"The job stays on threads, because it cannot be pickled: {error}")
+        return [], _MOST_BYTES
+    flat = [array.raw() for array in arrays]
+    return [rest, *map(pickle.PickleBuffer, flat)], len(rest) + sum(each.nbytes for each in flat)
+
+
+class _Worker:
+    """It alone holds the far ends of its pipes, so its death is seen even in the middle of a message."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._ready, self._stopped, self._changing = False, False, threading.Lock()
+
+    def start(self, job: list[Any], threads: int) -> None:
+        with self._attempt():
+            with self._changing:
+                if self._stopped:
+                    return
+                self._process = subprocess.Popen(  # nosec B603
+                    [sys.executable, "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | {"GEOKRIG_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"},
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            # A site's start-up files may print first.
+            greeted = any(line.endswith(_READY) for line in cast(IO[bytes], self._process.stdout))
+            self._ready = greeted and self._ask(job)
+
+    def run(self, task: object) -> tuple[Any, list[str]] | None:
+        """The result and its warnings, or None if this worker cannot give them."""
+        if self._ready:
+            with self._attempt():
+                return self._ask(task)
+        return None
+
+    def _ask(self, question: object) -> Any:
+        process = cast("subprocess.Popen[bytes]", self._process)
+        _send(question, cast(IO[bytes], process.stdin))
+        return pickle.load(cast(IO[bytes], process.stdout))  # nosec B301
+
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            logger.debug(f"A worker is given up, and a thread does its share: {error!r}")
+            self.stop()
+
+    def stop(self) -> None:
+        with self._changing:
+            self._ready, self._stopped = False, True
+            if self._process:
+                self._process.kill()
+                self._process.wait()
+                for pipe in (self._process.stdin, self._process.stdout):
+                    with suppress(OSError):
+                        cast(IO[bytes], pipe).close()
+
+
+def _send(message: object, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe, 5)
+    pipe.flush()
+
+
+def serve() -> None:
+    """A worker's life. It ends at any error, and so when its parent has gone."""
+    questions, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that no library prints into the answers
+    from . import prediction  # noqa: F401 - the imports take their time before the parent starts to write
+
+    answers.write(_READY)
+    answers.flush()
+    rest, *arrays = pickle.load(questions)  # nosec B301
+    work = pickle.loads(rest, buffers=arrays)  # nosec B301
+    _send(True, answers)
+    with one_blas_thread():
+        while True:
+            _send(with_warnings(work, pickle.load(questions)), answers)  # nosec B301

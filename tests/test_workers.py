@@ -1,0 +1,151 @@
+"""Worker processes: their order, their deaths, and machines that have none to give."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+from examples import synthetic
+
+import geokrig as gk
+from geokrig.engine import workers
+from geokrig.engine.workers import in_workers
+from geokrig.messages import GeokrigError, GeokrigWarning, warn
+
+HERE = os.getpid()
+
+
+@pytest.fixture(autouse=True)
+def one_worker(monkeypatch):
+    monkeypatch.setenv("GEOKRIG_THREADS", "2")
+    earlier = set(psutil.Process().children())
+    yield
+    assert set(psutil.Process().children()) <= earlier
+
+
+@pytest.fixture
+def answered(monkeypatch):
+    """Every job waits for its worker. Holds the tasks that a worker did."""
+    tasks, run = [], workers._Worker.run
+
+    def patiently(self, task):
+        time.sleep(0.1)  # until any recruit has started its process
+        while self._process and not (self._ready or self._stopped):
+            time.sleep(0.01)
+        answer = run(self, task)
+        tasks.extend([task] * bool(answer))
+        return answer
+
+    monkeypatch.setattr(workers, "_WORTH_A_WORKER", 0)
+    monkeypatch.setattr(workers._Worker, "run", patiently)
+    return tasks
+
+
+def where(parent, in_a_worker, task):
+    if os.getpid() != parent:
+        in_a_worker()
+    return task, os.getpid()
+
+
+def die_while_sending():
+    workers.pickle.dump = lambda _, pipe, __: (pipe.write(b"\x80\x05\x95"), pipe.flush(), os._exit(1))
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def test_results_come_in_order_and_few_tasks_are_drawn_ahead(answered):
+    drawn, processes = [], set()
+    work = partial(where, HERE, partial(print, "chatter", flush=True))
+    for done, (task, process) in enumerate(in_workers(work, (drawn.append(k) or k for k in range(20)), 20)):
+        assert task == done and len(drawn) <= done + 7
+        processes.add(process)
+    assert done == 19 and len(processes - {HERE}) == 1
+
+
+def test_a_long_job_takes_on_a_worker_and_a_short_one_does_not(monkeypatch):
+    started = []
+    monkeypatch.setattr(workers._Worker, "start", lambda *_: started.append(1))
+    assert list(in_workers(abs, range(4), 4)) == [0, 1, 2, 3] and not started
+    results = in_workers(time.sleep, [0.05] * 1000, 1000)
+    assert any(started for _ in results)
+    results.close()
+
+
+@pytest.mark.parametrize(
+    "fault", [die, die_while_sending, partial(int, "x")], ids=["killed", "sending", "error"]
+)
+def test_what_a_worker_fails_to_do_is_done_here(fault, answered, caplog):
+    with caplog.at_level(logging.DEBUG, "geokrig"):
+        assert list(in_workers(partial(where, HERE, fault), range(6), 6)) == [(k, HERE) for k in range(6)]
+    assert "given up" in caplog.text
+
+
+def test_warnings_and_errors_reach_the_caller(answered):
+    with pytest.warns(GeokrigWarning) as caught:
+        list(in_workers(warn, list("abcd"), 4))
+    assert answered and [str(each.message) for each in caught] == list("abcd")
+    with pytest.raises(ZeroDivisionError):
+        list(in_workers(partial(divmod, 1), [1, 1, 1, 0, 0], 5))
+
+
+@pytest.mark.parametrize("lack", ["process", "python", "memory", "pickle"])
+def test_threads_do_it_all_for_lack_of(lack, answered, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(12, "Cannot allocate memory") if lack == "process" else pytest.fail("It was started.")
+
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    if lack == "python":
+        monkeypatch.setattr(sys, "executable", "C:/QGIS/bin/qgis-bin.exe")
+    if lack == "memory":
+        monkeypatch.setattr(workers, "available_memory", lambda: 1e8)
+    work = (lambda task: (task, os.getpid())) if lack == "pickle" else partial(where, HERE, int)
+    assert list(in_workers(work, range(4), 4)) == [(k, HERE) for k in range(4)]
+
+
+@pytest.mark.parametrize("most_exact", [10_000, 100], ids=["exact", "patches"])
+def test_a_worker_gives_the_same_digits(most_exact, answered, monkeypatch):
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", most_exact)
+    field = gk.Model(gk.Exponential(0.5, 10), 0.05, trend="linear").condition(synthetic(300))
+    grid = gk.Grid((0, 0, 100, 50), 0.5)
+    shared = field.predict(grid)
+    monkeypatch.undo()
+    assert answered
+    monkeypatch.setenv("GEOKRIG_THREADS", "1")
+    xr.testing.assert_identical(shared, field.predict(grid))
+
+
+def test_a_worker_makes_small_maps_whole(answered):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.uniform(1, 1000, (360, 3)), columns=["x", "y", "pm"]).assign(
+        day=np.arange(360) // 30
+    )
+    options = {
+        "cell_size": 250,
+        "extent": (0, 0, 1000, 1000),
+        "covariance": "exponential",
+        "transform": "log",
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GeokrigWarning)  # the values are noise
+        maps = gk.krige(table, "pm", by="day", shared_covariance=True, **options)
+    assert answered and all(isinstance(task, int) for task in answered) and np.isfinite(maps.estimate).all()
+
+
+def test_a_machine_with_no_thread_to_spare(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    with pytest.raises(GeokrigError, match="GEOKRIG_THREADS"):
+        list(in_workers(abs, range(3), 3))
