@@ -39,7 +39,7 @@ class Knots:
 
     @classmethod
     def among(cls, process: Process, data: Data) -> Knots:
-        count, random = min(_MOST, len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
+        count, draw = min(_MOST, len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
         position = data.sites.position
         drawn = random_subset(position, data.values, _CANDIDATES * count)
         source = np.resize(drawn, _CANDIDATES * count)
@@ -52,8 +52,8 @@ class Knots:
         extent = float(np.max(sample.maxes - sample.mins)) or 1.0
         # Most candidates stay among the observations, and some go as far as the map may.
         shortest = sparseness(position[:, source]) / 10
-        lengths = shortest * (extent / 2 / shortest) ** (random.random(len(source)) ** 2)
-        steps: Array = random.standard_normal((len(position), len(source)))
+        lengths = shortest * (extent / 2 / shortest) ** (draw.uniform(size=len(source)) ** 2)
+        steps: Array = draw.standard_normal((len(position), len(source)))
         steps = np.linalg.solve(process.stretched(np.eye(len(position))), steps / np.sqrt(squares(steps)))
         candidates = process.frame.moved(position[:, source], steps * lengths)
         places = process.stretched(candidates)

@@ -28,7 +28,7 @@ _WORTH_A_WORKER, _WORTH_EACH_MORE = 0.7, 0.15  # seconds that the job has yet to
 _WORKER_BYTES = 300e6
 _MOST_BYTES = 300e6  # a larger job is all matrix products, which threads share well
 _READY = b"geokrig worker\n"
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__package__}.field, {__name__} as w; w.serve()"
 
 
 def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Iterator[Result]:
@@ -153,8 +153,6 @@ def serve() -> None:
     """A worker's life. It ends at any error, and so when its parent has gone."""
     questions, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that no library prints into the answers
-    from . import prediction  # noqa: F401 - the imports take their time before the parent starts to write
-
     answers.write(_READY)
     answers.flush()
     rest, *arrays = pickle.load(questions)  # nosec B301
