@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -14,8 +15,10 @@ from ..model.process import Process
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..transforms.base import Row
+from ..transforms.monotone import Monotone
 
 _FLOAT32 = np.finfo(np.float32)
+_TINY_UNIT = 1e-15  # its square is within eight digits of the least that a GeoTIFF holds
 _LOW = 0.1  # an estimate this far under the median is plain to see on a map
 _MOST_SKEW = 0.3, 0.05  # under an even mean, and otherwise; from benchmarks/block_quantiles.py
 _EMPTY = "a raster or column of the model has no usable value there, or they lie off the Earth"
@@ -54,8 +57,11 @@ class Diagnostics(Counter[str]):
                 "large": ~empty & ~(np.abs(moments[: Row.BLOCK_VARIANCE]).max(axis=0) < _FLOAT32.max),
                 "small": ((sizes > 0) & (sizes < _FLOAT32.tiny)).any(axis=0) & (not process.constant),
             }
-            if transform.limits[0] == 0:  # beside a floor the values fade to nothing, whatever their unit
-                found["small"] &= moments[Row.BLOCK_VARIANCE] < _FLOAT32.tiny
+            if isinstance(transform, Monotone) and np.isfinite(transform.kinks).any():
+                # Past a limit the variances fade to nothing, whatever the unit. So the unit itself is judged.
+                sd = np.sqrt(process.variance(None) + process.model.nugget)
+                kink = next(each for each in transform.kinks if math.isfinite(each))
+                found["small"] &= np.ptp(transform.shifted(kink + sd * np.array([-1, 1]))) < _TINY_UNIT
             if "estimate" in layers.plain and (mean - estimate > _LOW * slope).any():
                 median = transform.shifted(transform.matched(mean, variance)[0])
                 found["low"] = median - estimate > _LOW * transform.slope(median)

@@ -183,3 +183,21 @@ def test_the_log_layers_and_estimator_that_scripts_ask_for_are_still_given():
     with pytest.warns(gk.GeokrigWarning, match="conditional mean"):
         found = field.predict([(5, 5)], layers=[*LAYERS, "log_mean", "log_sd"], estimator="loglinear").iloc[0]
     assert np.exp(found["log_mean"] + found["log_sd"] ** 2 / 2) == pytest.approx(found["estimate"])
+
+
+@pytest.mark.filterwarnings("ignore:The grid lies outside")
+@pytest.mark.parametrize("curve", ["cube", "floor", "bounds"])
+@pytest.mark.parametrize("support", ["point", "block"])
+def test_far_beyond_a_floor_or_a_ceiling_every_layer_is_certain(curve, support):
+    (options, function), (x, y) = CURVES[curve], np.random.default_rng(0).uniform(0, 10, (2, 19))
+    model = gk.Model(gk.Exponential(0.01, 3), 0.001, trend="linear", **options)
+    field = model.condition(gk.Observations(x, y, function(0.5 + 0.3 * x)))
+    for left in (-60, 60):
+        grid = gk.Grid((left, 5, left + 0.2, 5.2), 0.1)
+        found = field.predict(grid, support=support, quantile=[0.05, 0.95], exceed=1, density=1)
+        assert np.isfinite(found.to_array()).all()
+        np.testing.assert_allclose(found["exceedance_1"], left > 0, atol=1e-9)
+        if left < 0 or curve == "bounds":
+            drawn = field.simulate(grid, n=3, support=support, seed=1)["value"]
+            for values in (found.estimate, drawn):
+                np.testing.assert_allclose(values, 4 * (left > 0), atol=1e-6)
