@@ -220,7 +220,7 @@ def between(system: System) -> Array:
     random, sites, process = np.random.default_rng(0), system.data.sites, system.process
     steps = random.integers(1, len(sites), (2, _PROBES))
     pairs = np.lexsort([*sites.position, system.data.values])[steps.cumsum(axis=0) % len(sites)]
-    share = random.uniform(0.2, 0.8, _PROBES)
+    share = random.uniform(0.2, 0.8, _PROBES)  # nosec B311
     probes = sites.map(lambda each: each[..., pairs[0]] * share + each[..., pairs[1]] * (1 - share))
     covariance = process.covariance(sites, probes)
     kriged = system.weights @ covariance

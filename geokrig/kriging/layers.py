@@ -156,7 +156,8 @@ class Mixture:
     def density(self, value: float) -> Array:
         """In the data's units."""
         level = self._normals.level(value)
-        return self._density(level) / self._normals.slope(level)
+        density = self._density(level)  # far past a limit it vanishes, and so does the slope
+        return density / np.where(density == 0, 1, self._normals.slope(level))
 
     @cached_property
     def _normals(self) -> Normals:
@@ -172,7 +173,8 @@ class Mixture:
 
     def _density(self, level: Array) -> Array:
         centre, sd = self._normals.centre, self._normals.sd
-        return self._average(np.exp(-(((level - centre) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)))
+        bell = np.exp(-(((level - centre) / sd) ** 2) / 2)
+        return self._average(bell / np.where(bell == 0, 1, sd * np.sqrt(2 * np.pi)))  # `sd` may be 0
 
     def _average(self, values: Array) -> Array:
         return values[0] if len(values) == 1 else np.tensordot(self.weights, values, axes=1)

@@ -14,7 +14,7 @@ from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
 from ..model.frame import Frame
 from ..model.process import Process, Sites
-from ..numerics.chebyshev import Basis
+from ..numerics.chebyshev import Basis, on_places
 from ..numerics.nodes import Nodes
 from ..quadrature.blocks import average_blocks, variance_left
 from ..quadrature.cell_terms import cell_errors, cell_terms
@@ -27,12 +27,14 @@ from ..quadrature.overlay import CellTerms
 from ..quadrature.parts import step_counts
 from ..quadrature.pieces import Pieces, box_corners, corner_signs
 from ..quadrature.terms import Terms
+from .sparing import spared
 from .tiles import Tile
 
 _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
 _MOST_TERMS_AT_ONCE = 2_000_000  # cells times columns, of which classes make many; 64 MB at the nodes
+_SPARSE = 8  # a lattice with so many times more cells than are wanted costs more than a list of those
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -53,7 +55,16 @@ class CellTile(BoxTile):
     """Unit boxes whose low corners are whole numbers, in row-major order."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        system, expansion = expansion.system, self.narrow(expansion)
+        expansion = self.narrow(expansion)
+
+        def kriged(cells: Array) -> Array:
+            return replace(self, low=cells, high=cells + 1).one_by_one(expansion, estimator)
+
+        found = spared(expansion.system, self.chart, self.low, kriged)
+        return self.one_by_one(expansion, estimator) if found is None else found
+
+    def one_by_one(self, expansion: Expansion, estimator: str) -> Array:
+        system = expansion.system
         if (
             shares := len(self) * len(system.data.sites.trend) // _MOST_TERMS_AT_ONCE
         ) and system.process.covariates:
@@ -148,11 +159,18 @@ def _gauss_nodes(cells: Array) -> Array:
 def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
     """(rows, nodes, cells), in a shape that those three are a reshaping of."""
     first, dimensions = cells.min(axis=1), len(cells)
-    shape = (cells.max(axis=1) - first + 1).astype(int)
+    steps = (cells - first[:, None]).astype(int)
+    used = [np.bincount(along) > 0 for along in steps]
+    shape = np.array([along.sum() for along in used])
+    if shape.prod() > _SPARSE * cells.shape[1]:
+        return on_places(_gauss_nodes(cells).reshape(dimensions, -1), basis, coefficients)
     offsets = [[0.5 - _GAUSS], [0.5 + _GAUSS]]
-    axes = [(start + np.arange(size) + offsets).ravel() for start, size in zip(first, shape, strict=True)]
+    axes = [
+        (start + np.flatnonzero(along) + offsets).ravel() for start, along in zip(first, used, strict=True)
+    ]
     values = basis.on_lattice(coefficients, axes).reshape(-1, *(n for size in shape[::-1] for n in (2, size)))
     values = values.transpose(0, *range(1, 2 * dimensions, 2), *range(2, 2 * dimensions + 1, 2))
     if shape.prod() == cells.shape[1]:
         return values
-    return values[(..., *(cells - first[:, None]).astype(int)[::-1])]
+    ranks = [np.cumsum(along)[step] - 1 for along, step in zip(used, steps, strict=True)]
+    return values[(..., *ranks[::-1])]

@@ -1,0 +1,117 @@
+"""Sparing most cells of a fine grid. Away from the observations the moments are smooth.
+
+In each square that is clear of observations, a few cells are kriged, and a polynomial with fewer terms is
+fitted to them. It stands for the rest if it meets them all. Otherwise the square is quartered.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ..arrays import Array
+from ..kriging.moments import moment_rows
+from ..kriging.system import System
+from ..numerics.spatial import distance
+from ..quadrature.chart import Chart
+from ..transforms.base import Row, Transform
+
+_SIDES = (128, 64, 32, 16)  # of squares, in cells
+_CLEARANCE = 1.4  # from a square's centre to an observation, in its radii; by judgement, so that most pass
+_TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
+_LEAST_SPARED = 0.6  # of a tile. By judgement: scattered cells cost more each than a whole lattice
+
+
+def spared(system: System, chart: Chart, cells: Array, kriged: Callable[[Array], Array]) -> Array | None:
+    """The moments of these cells, which `kriged` gives for any of them. None if too few can be spared."""
+    if len(cells) != 2 or system.process.covariates or cells.shape[1] < _SIDES[1] ** 2:
+        return None
+    first = cells.min(axis=1, keepdims=True)
+    size = (cells.max(axis=1) - first[:, 0] + 1).astype(int)[::-1]
+    if cells.shape[1] < size.prod() / 4:
+        return None
+    whole, shape = cells.shape[1] == size.prod(), -(-size // _SIDES[0]) * _SIDES[0]
+    wanted = (slice(size[0]), slice(size[1])) if whole else tuple((cells - first).astype(int)[::-1])
+    pending = np.zeros(shape, bool)
+    pending[wanted] = True
+    clear = _clear_squares(system, chart, first, pending)
+    if clear[_SIDES[-1]].sum() * _SIDES[-1] ** 2 < _LEAST_SPARED * cells.shape[1]:
+        return None
+    moments = np.empty((moment_rows(system.process, system.data), *shape))
+    done = np.zeros(shape, bool)
+    while pending.any():
+        needed, chosen = pending.copy(), {}
+        for side in _SIDES:
+            rows, columns = chosen[side] = np.nonzero(clear[side] & _squares(needed, side).all(axis=(2, 3)))
+            at = _stencil(side)[0]
+            _squares(needed, side)[rows, columns] = (
+                np.isin(np.arange(side), at) & np.isin(np.arange(side), at)[:, None]
+            )
+        where = np.nonzero(needed & ~done)
+        if len(where[0]):
+            moments[:, where[0], where[1]] = kriged(np.array(where[::-1]) + first)
+        done |= needed
+        pending[:] = False
+        for side, (rows, columns) in chosen.items():
+            at, fitting, spreading = _stencil(side)
+            squares = _squares(moments, side)
+            samples = squares[:, rows[:, None, None], columns[:, None, None], at[:, None], at]
+            with np.errstate(all="ignore"):
+                fitted = fitting @ samples @ fitting.T
+                missed = np.abs(spreading[at] @ fitted @ spreading[at].T - samples).max(axis=(2, 3))
+                good = (missed <= _TOLERANCE * _scales(system.process.transform, samples)).all(axis=0)
+            squares[:, rows[good], columns[good]] = spreading @ fitted[:, good] @ spreading.T
+            _squares(pending, side)[rows[~good], columns[~good]] = True
+            clear[side][rows, columns] = False
+    return moments[(slice(None), *wanted)].reshape(len(moments), -1)
+
+
+def _squares(array: Array, side: int) -> Array:
+    """A view of (..., rows, columns) as (..., row of squares, column of squares, side, side)."""
+    *rest, rows, columns = array.shape
+    return array.reshape(*rest, rows // side, side, columns // side, side).swapaxes(-2, -3)
+
+
+def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) -> dict[int, Array]:
+    """For each side, the squares that are wanted whole and are far from every observation."""
+    process, position = system.process, system.data.sites.position
+    metrics = [metric for _, metric in process.terms if metric.any()]
+    near = [metric @ position for metric in metrics]
+    clear: dict[int, Array] = {}
+    for side in _SIDES:
+        clear[side] = np.asarray(_squares(wanted, side).all(axis=(2, 3)))
+        low = np.indices(clear[side].shape).reshape(2, -1)[::-1] * side + first
+        marks = np.array([[0.5, 0, 0, 1, 1], [0.5, 0, 1, 0, 1]])  # the centre, then the corners
+        places = chart.position(process.frame, low[:, None] + side * marks[..., None])
+        for at, metric in enumerate(metrics):
+            centre, *corners = np.moveaxis(np.tensordot(metric, places, axes=1), 1, 0)
+            reach = _CLEARANCE * np.max([distance(corner, centre) for corner in corners], axis=0)
+            close = ~(distance(near[at][:, :, None], centre[:, None]) > reach)  # off the Earth, all are
+            clear[side] &= ~close.any(axis=0).reshape(clear[side].shape)
+            near[at] = near[at][:, close.any(axis=1)]  # what is clear of a square is clear of its quarters
+    return clear
+
+
+@cache
+def _stencil(side: int) -> tuple[Array, Array, Array]:
+    """Along a side: the cells to krige, from their values to coefficients, and from those to every cell."""
+    count = 2 * int(np.log2(side))
+    at = np.rint((side - 1) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2).astype(int)
+    spreading = chebvander(np.linspace(-1, 1, side), count - 3)
+    return at, np.linalg.pinv(spreading[at]), spreading
+
+
+def _scales(transform: Transform, samples: Array) -> Array:
+    """What each row's error is measured against, in each square."""
+    scales = np.abs(samples).min(axis=(2, 3))
+    means = [Row.ESTIMATE, Row.CONDITIONAL_MEAN, Row.PRIOR_MEAN]
+    sds = np.sqrt(scales[[Row.CONDITIONAL_VARIANCE, Row.CONDITIONAL_VARIANCE, Row.BLOCK_VARIANCE]])
+    scales[means] = np.minimum(sds, scales[means]) if transform.bends else sds
+    scales[Row.ESTIMATE_VARIANCE] += scales[Row.ERROR_VARIANCE]
+    scales[Row.TERMS : len(scales) - transform.extra_rows] = 1  # the trend's terms are standardised
+    if transform.extra_rows:
+        scales[-2] = np.sqrt(scales[-1])
+    return scales
