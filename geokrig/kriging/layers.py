@@ -174,7 +174,9 @@ class Mixture:
     def _density(self, level: Array) -> Array:
         centre, sd = self._normals.centre, self._normals.sd
         bell = np.exp(-(((level - centre) / sd) ** 2) / 2)
-        return self._average(bell / np.where(bell == 0, 1, sd * np.sqrt(2 * np.pi)))  # `sd` may be 0
+        # A certain value has no density, and gets NaN. Far past a limit it is only nearly certain.
+        faded = (bell == 0) & (not self.transform.closed_form)
+        return self._average(bell / np.where(faded, 1, sd * np.sqrt(2 * np.pi)))
 
     def _average(self, values: Array) -> Array:
         return values[0] if len(values) == 1 else np.tensordot(self.weights, values, axes=1)
