@@ -93,6 +93,15 @@ class Frame:
             axes.append(z)
         return np.stack(axes)
 
+    def moved(self, position: Array, steps: Array) -> Array:
+        """Positions plus steps. On the Earth they keep to its surface."""
+        moved = position + steps
+        if self.curved:
+            centre = np.array([[0], [0], [-_EQUATORIAL_RADIUS]])
+            before, after = (np.linalg.norm(each[:3] - centre, axis=0) for each in (position, moved))
+            moved[:3] = centre + (moved[:3] - centre) * before / after
+        return moved
+
     def compasses(self, x: Array, y: Array) -> dict[str, Array]:
         """For each meaning of north, unit steps east and north at these places of a curved frame.
 

@@ -34,7 +34,7 @@ _SETTINGS = {
     # Nodata, scale and CRS may be in files beside the raster, whatever the caller has told GDAL.
     "GDAL_PAM_ENABLED": "YES",
     "GDAL_DISABLE_READDIR_ON_OPEN": "FALSE",
-    # A forked worker inherits GDAL's pool without its threads, and would wait for them for ever.
+    # Each tile has a core already. And in a process that a user forks, GDAL's pool would wait for ever.
     "GDAL_NUM_THREADS": "1",
     "VRT_NUM_THREADS": "1",
 }
