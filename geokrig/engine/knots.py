@@ -18,7 +18,7 @@ _OBSERVATIONS_A_KNOT = 6
 _MOST = 2000  # their algebra grows as the cube, and takes about a second here
 _CANDIDATES = 8  # for each knot
 _EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
-_REACH = 4.0  # of a knot's scale
+_REACH = 4.0, 5.0  # in a knot's gaps: under a rough covariance, and under a smooth one, which screens less
 _BLUR = 1e-3  # of the noise in the mean of a knot's observations
 _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 
@@ -27,14 +27,14 @@ _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 class Knots:
     """Each knot is a moved copy of the observation `source`, and is the field there plus the noise `blur`.
 
-    They come in the order that fills the widest gap first. `scales` are those gaps, and `places` the
-    positions, both as the covariance measures length.
+    They come in the order that fills the widest gap first. `reach` is a multiple of that gap, and `places`
+    are the positions, both as the covariance measures length.
     """
 
     source: Array
     sites: Sites
     places: Array
-    scales: Array
+    reach: Array
     blur: float
 
     @classmethod
@@ -57,18 +57,21 @@ class Knots:
         steps = np.linalg.solve(process.stretched(np.eye(len(position))), steps / np.sqrt(squares(steps)))
         candidates = process.frame.moved(position[:, source], steps * lengths)
         places = process.stretched(candidates)
-        chosen, scales = _farthest_first(places, sparseness(candidates), count)
+        chosen, gaps = _farthest_first(places, sparseness(candidates), count)
         sill = float(np.mean(process.variance(data.sites.scale)))
         blur = max(_LEAST_BLUR * sill, _BLUR * float(np.median(data.recorded.noise)) * count / len(data))
+        smooth = bool(
+            process.at_distances([np.array(1e-3)] * len(process.terms)) > 0.9999 * process.variance(None)
+        )
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
-        return cls(source[chosen], sites, places[:, chosen].T, scales, blur)
+        return cls(source[chosen], sites, places[:, chosen].T, _REACH[smooth] * gaps, blur)
 
     def __len__(self) -> int:
         return len(self.source)
 
     def near(self, low: Array, high: Array) -> Array:
         """Those that count for a box: all inside, and ever sparser ones farther out."""
-        return np.flatnonzero(outside_box(self.places, low, high) <= _REACH * self.scales)
+        return np.flatnonzero(outside_box(self.places, low, high) <= self.reach)
 
     def after(self, data: Data, observations: Array, knots: Array) -> Data:
         """Those observations, and then those knots as if they were observed too."""
