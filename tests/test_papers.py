@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from examples import ROOT, one_cell
-from scipy import integrate
+from scipy import integrate, optimize
 from scipy.spatial.distance import cdist
 
 import geokrig as gk
@@ -161,6 +161,30 @@ def test_an_uncertain_covariance_makes_a_gaussian_conditional_variance_depend_on
     model = gk.Model(gk.Exponential(1, 5), transform="none", mean=1, priors=priors)
     flat = model.condition(replace(papers.EIGHT, values=np.ones(8))).predict(papers.points(papers.LINE, 0))
     np.testing.assert_allclose(flat["conditional_variance"], result["error_variance"], atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("sill", "length", "largest"),
+    [(0.37, 10**0.5, 0.008), (0.37, 20, 0.02), (2, 10**0.5, 0.05), (2, 20, 0.13)],
+)
+def test_with_an_unknown_mean_the_log_linear_estimator_departs_from_universal_kriging(sill, length, largest):
+    field = gk.Model(gk.Exponential(sill, length)).condition(papers.NODA)
+    places = np.mgrid[0:101, 0:101].reshape(2, -1).T
+    usual, ours = (field.predict(places, estimator=name)["estimate"].to_numpy() for name in ESTIMATORS)
+    gap = np.abs(ours / usual - 1)
+    assert gap.max() == pytest.approx(largest, rel=0.05) and np.median(gap) < 0.02
+
+    # At the worst place, minimise the error variance directly, over weights that sum to 1.
+    known = np.c_[papers.NODA.x, papers.NODA.y]
+    among, to = (sill * np.exp(-cdist(each, known) / length) for each in (known, places[[gap.argmax()]]))
+    weights = optimize.minimize(
+        lambda w: np.exp(w @ among @ w) - 2 * np.exp(w @ to[0]),
+        np.full(16, 1 / 16),
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-12,
+    ).x
+    direct = np.exp(weights @ np.log(papers.NODA.values) + (sill - weights @ among @ weights) / 2)
+    assert ours[gap.argmax()] == pytest.approx(direct, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", papers.FIGURES)

@@ -1,10 +1,10 @@
-"""Rewrite the table of options in docs/reference.md: `python tools/options_table.py`."""
+"""Rewrite the table of options in docs/options.md: `python tools/options_table.py`."""
 
 from pathlib import Path
 
 from geokrig.options import OPTIONS, flag
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "options.md"
 HEADER = "| keyword | flag | in QGIS | means |\n|---|---|---|---|\n"
 
 

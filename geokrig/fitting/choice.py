@@ -1,4 +1,4 @@
-"""Choosing the transform by leave-one-out in the data's units. docs/fitting.md gives the rule."""
+"""Choosing the transform by leave-one-out in the data's units. docs/fitting-rules.md gives the rule."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the automatic choice holds against a model, beside its likelihood. See docs/fitting.md."""
+"""What the automatic choice holds against a model, beside its likelihood. See docs/fitting-rules.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Whether a model, fitted or given, agrees with its own observations. docs/fitting.md gives the rules."""
+"""Whether a model, fitted or given, agrees with its own observations. See docs/fitting-rules.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What `geokrig update` needs, as a zip of JSON and plain NumPy arrays. docs/updating.md gives the format."""
+"""What `geokrig update` needs, as a zip of JSON and plain NumPy arrays. See docs/model-file.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Expectation propagation on one kriging system. docs/non-detects.md gives the formulas.
+"""Expectation propagation on one kriging system. docs/methods.md gives the formulas.
 
 A limit, or a value that the others contradict, is replaced by a stand-in: a value with an added error
 variance, which moves the field as the real information does. Here every value is measured from the

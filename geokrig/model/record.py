@@ -1,4 +1,4 @@
-"""How a model was fitted. docs/fitting.md lists the entries."""
+"""How a model was fitted. docs/model-file.md lists the entries."""
 
 from __future__ import annotations
 
