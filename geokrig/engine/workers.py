@@ -27,6 +27,12 @@ from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_
 _WORTH_A_WORKER, _WORTH_EACH_MORE = 0.7, 0.15  # seconds that the job has yet to run
 _WORKER_BYTES = 300e6
 _MOST_BYTES = 300e6  # a larger job is all matrix products, which threads share well
+_SETTINGS = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # With glibc, each tile then reuses the last one's pages. 32 MiB is the most that it takes.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
+}
 _READY = b"geokrig worker\n"
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__package__}.field, {__name__} as w; w.serve()"
 
@@ -106,7 +112,7 @@ class _Worker:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | {"GEOKRIG_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"},
+                    env=os.environ | _SETTINGS | {"GEOKRIG_THREADS": str(threads)},
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
             # A site's start-up files may print first.
