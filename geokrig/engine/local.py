@@ -32,7 +32,9 @@ from .summary import KnottedSystem, Summary
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
 _MOST_IN_A_PATCH = 200
 _MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
-_RING_IN_SPACINGS = 4.0, 12.0  # its least and most
+_MOST_IN_A_RING = 450, 240  # observations within the ring's width of one, in 2-D and in 3-D
+_THINNING = 30  # of the observations, to count so many quickly
+_RING_IN_SPACINGS = 4.0
 _RING_IN_KNOTS = 2.3
 _RING_IN_DECAYS = 2.0
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
@@ -48,9 +50,13 @@ class LocalKriging(Solver):
         self.tree = KDTree(self.places, balanced_tree=False)
         self.low, self.high, self.overlap, members = _patches(self.places.T)
         knots = Knots.among(process, data)
+        few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
+        count = min(_MOST_IN_A_RING[process.frame.vertical] // _THINNING, len(few))
+        widest = KDTree(few).query(self.places, [count], workers=-1)[0][:, 0]
         spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
+        spacing = np.maximum(spacing, widest / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
-        self.reach = _rings(process, data, spacing, between_knots)
+        self.reach = np.minimum(_rings(process, data, spacing, between_knots), widest)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
@@ -198,4 +204,4 @@ def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -
     decay = bandwidth / np.sin(np.pi / np.interp(bandwidth, steps, order))
     missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
     rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
-    return np.clip(rings, *np.outer(_RING_IN_SPACINGS, spacing))
+    return np.maximum(rings, _RING_IN_SPACINGS * spacing)

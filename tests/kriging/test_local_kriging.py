@@ -83,6 +83,19 @@ def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, c
     assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:Self-check")
+@pytest.mark.parametrize("depth", [0, 30], ids=["replicates", "boreholes"])
+def test_many_observations_at_each_of_a_few_places(depth, monkeypatch):
+    random, site = np.random.default_rng(0), np.arange(2000) % 40
+    x, y, values = random.uniform(1, 100, (3, 40))[:, site]
+    z = random.uniform(0, depth, 2000) if depth else None
+    points = gk.Observations(x, y, values * random.lognormal(0, 0.3, 2000), z=z)
+    covariance = gk.Exponential(0.5, 30, vertical_length=5 if depth else None)
+    fields = both_ways(gk.Model(covariance, 0.05, error_sd=0.2), points, monkeypatch)
+    estimate, variances = errors(fields, random.uniform(0, [100, 100, 30], (500, 3))[:, : 2 + bool(depth)])
+    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+
+
 def test_round_the_date_line_with_anisotropy(monkeypatch):
     (x, y), values = drawn("matern32", 8, 0.1)
     points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 + 50, values, crs=4326)
