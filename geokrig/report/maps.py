@@ -4,7 +4,8 @@ import math
 import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import shapely
@@ -13,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Affine2D
 
@@ -21,6 +23,7 @@ from ..aliases import FilePath
 from ..arrays import Array
 from ..io.atomic import replacing
 from ..kriging.layers import meaning
+from ..messages import note
 from ..model.crs import as_crs, crs_name, full_turn, is_lonlat, reproject, unit_size, wrap_longitude
 from ..model.frame import side_by_side
 from ..model.observations import Observations, limit_sides
@@ -83,9 +86,20 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
 
 
 def save_figure(figure: Figure, path: FilePath) -> None:
-    with replacing(path) as temporary, warnings.catch_warnings():
+    with replacing(path) as temporary:
+        render(figure, temporary, dpi=120)
+
+
+def render(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(temporary, dpi=120, bbox_inches="tight")
+        figure.savefig(target, bbox_inches="tight", **options)
+    drawable = set().union(
+        *(get_font(findfont(FontProperties([name]))).get_charmap() for name in font_families())
+    )
+    words = "".join(text.get_text() for text in figure.findobj(Text))
+    if lacking := "".join(dict.fromkeys(c for c in words if c.isprintable() and ord(c) not in drawable)):
+        note(f"A plot shows boxes for {lacking[:12]}, which its fonts lack. Install Noto Sans CJK JP.")
 
 
 def add_title(figure: Figure, title: str) -> None:

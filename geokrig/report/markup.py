@@ -2,13 +2,13 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Iterable
 from html import escape
 
 from matplotlib.figure import Figure
 
 from ..markup import text
+from .maps import render
 
 # Plain CSS 2 where it matters, because QGIS's results viewer may be Qt's simple text browser.
 _STYLE = """
@@ -45,9 +45,7 @@ def page(title: str, pieces: Iterable[str]) -> str:
 
 def picture(figure: Figure, description: str) -> str:
     stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    render(figure, stream, format="png", dpi=130, metadata={"Software": None})
     width = min(_WIDEST, round(96 * figure.get_figwidth()))
     source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
     return f'<p><img alt="{escape(description)}" width="{width}" src="{source}"></p>'

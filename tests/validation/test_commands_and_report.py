@@ -12,11 +12,13 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from examples import DATA, meuse, synthetic
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import geokrig as gk
 from geokrig.cli import geokrig
 from geokrig.report import plots
+from geokrig.report.maps import add_title, save_figure
 
 MODEL = gk.Model(gk.Exponential(0.6, 400), 0.05)
 FLAGS = ["--value", "zinc", "--crs", "28992", "--covariance", "exponential"]
@@ -193,3 +195,12 @@ def test_a_sample_of_many_points_is_drawn_whatever_the_order_of_the_rows(monkeyp
 def test_a_report_in_three_dimensions(tmp_path):
     gk.Model(gk.Exponential(0.5, 20), 0.05).condition(synthetic(60, dimensions=3)).report(tmp_path / "r.html")
     assert len(Page(tmp_path / "r.html").pictures) == 3
+
+
+def test_a_plot_says_which_letters_no_font_has(tmp_path, caplog):
+    figure = Figure()
+    with caplog.at_level("INFO", "geokrig"):
+        for title in ("Zn µg/m²", "Zn \U00013000"):  # a hieroglyph
+            add_title(figure, title)
+            save_figure(figure, tmp_path / "p.png")
+    assert [each.getMessage()[:24] for each in caplog.records] == ["A plot shows boxes for \U00013000"]

@@ -120,8 +120,8 @@ def apply_limits(
         )
         if below_limit is None:
             warn(
-                f"{found}. An automatic transform censors such values, and any other takes {other} limit, "
-                "unless you give `below_limit=censored`."
+                f"{found}. Such values are censored under an automatic transform, or a saved model that "
+                f"censors. Any other takes {other} limit, unless you give `below_limit=censored`."
             )
         else:
             rule = below_limit if marked is below or below_limit == "censored" else "limit"
