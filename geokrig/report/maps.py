@@ -95,7 +95,7 @@ def render(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(target, bbox_inches="tight", **options)
     drawable = set().union(
-        *(get_font(findfont(FontProperties([name]))).get_charmap() for name in font_families())
+        *(get_font(findfont(FontProperties(family=[name]))).get_charmap() for name in font_families())
     )
     words = "".join(text.get_text() for text in figure.findobj(Text))
     if lacking := "".join(dict.fromkeys(c for c in words if c.isprintable() and ord(c) not in drawable)):

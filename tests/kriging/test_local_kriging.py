@@ -83,13 +83,14 @@ def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, c
     assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
 
-@pytest.mark.filterwarnings("ignore:Self-check")
 @pytest.mark.parametrize("depth", [0, 30], ids=["replicates", "boreholes"])
 def test_many_observations_at_each_of_a_few_places(depth, monkeypatch):
     random, site = np.random.default_rng(0), np.arange(2000) % 40
-    x, y, values = random.uniform(1, 100, (3, 40))[:, site]
-    z = random.uniform(0, depth, 2000) if depth else None
-    points = gk.Observations(x, y, values * random.lognormal(0, 0.3, 2000), z=z)
+    (x, y), z = random.uniform(0, 100, (2, 40))[:, site], random.uniform(0, depth, 2000)
+    places = np.c_[x, y, 6 * z]
+    matrix = stationary("exponential", 0.5, 30)(places, places) + 0.09 * np.eye(2000)
+    values = np.exp(np.linalg.cholesky(matrix) @ random.normal(size=2000))
+    points = gk.Observations(x, y, values, z=z if depth else None)
     covariance = gk.Exponential(0.5, 30, vertical_length=5 if depth else None)
     fields = both_ways(gk.Model(covariance, 0.05, error_sd=0.2), points, monkeypatch)
     estimate, variances = errors(fields, random.uniform(0, [100, 100, 30], (500, 3))[:, : 2 + bool(depth)])
@@ -123,3 +124,13 @@ def test_patches_that_disagree_are_warned_of(monkeypatch):
     fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
     with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
         assert np.abs(errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[0]).max() > 0.5
+
+
+def test_the_automatic_fit_passes_over_the_spherical_family_for_patches(monkeypatch):
+    def families():
+        fitted = gk.fit(part_of(POINTS, slice(60)), transform="log")
+        return {each["family"] for each in fitted.fit["candidates"]}
+
+    assert "spherical" in families()
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 50)
+    assert "spherical" not in families()
