@@ -12,8 +12,9 @@ def renewed(page: str) -> str:
     """The table ends the page."""
     rows = []
     for name, option in OPTIONS.items():
-        typed = f"`{flag(name)} {'|'.join(option.choices) or option.takes}".strip() + "`"
+        typed = f"`{flag(name)} {'' if option.choices else option.takes}".strip() + "`"
         words = option.help + " Repeatable." * option.repeatable
+        words += f" One of `{'`, `'.join(option.choices)}`." if option.choices else ""
         words += "" if option.default is None else f" By default `{option.default}`."
         cells = [f"`{name}`", typed * bool(option.label or option.takes), option.label, words]
         rows.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n")
