@@ -16,9 +16,10 @@ def gaussian_field(random, places):
 
 
 def height(x, y):
-    """A ridge and a hill, in metres, over 60 km by 40 km."""
+    """A ridge and a hill, cut by valleys, in metres, over 60 km by 40 km."""
     ridge = 1300 * np.exp(-(((x - 0.5 * y - 27e3) / 8e3) ** 2) - ((y - 24e3) / 20e3) ** 2)
-    return 100 + ridge + 700 * np.exp(-((np.hypot(x - 12e3, y - 28e3) / 6e3) ** 2))
+    hill = 700 * np.exp(-((np.hypot(x - 12e3, y - 28e3) / 6e3) ** 2))
+    return 100 + (ridge + hill) * (0.75 + 0.35 * np.sin(y / 1500 + np.sin(x / 2500)))
 
 
 def rain(random):
