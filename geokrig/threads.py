@@ -1,13 +1,15 @@
 """Running tiles on threads, in order and in bounded memory."""
 
 import os
+import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from functools import lru_cache
+from typing import Any, TypeVar
 
 from .machine import available_cores
 from .messages import GeokrigError, Task, repeated, with_warnings
@@ -42,6 +44,14 @@ def thread_count() -> int:
     return int(setting)
 
 
+@lru_cache(1)
+def _blas(_imported: int) -> Any:
+    """Finding the libraries takes milliseconds, and a new one comes only with an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[Callable[[], object]]:
     """Hold BLAS to one thread. Of holds that overlap, in any order, the last to end restores it.
@@ -49,9 +59,7 @@ def one_blas_thread() -> Iterator[Callable[[], object]]:
     The limit of MKL, and of a BLAS on OpenMP, is each thread's own. A thread that lives only within the
     hold calls the yielded function to take it too.
     """
-    from threadpoolctl import ThreadpoolController
-
-    blas = ThreadpoolController().select(user_api="blas")
+    blas = _blas(len(sys.modules))
     local = [
         library
         for library in blas.lib_controllers

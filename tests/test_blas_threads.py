@@ -10,7 +10,7 @@ import threadpoolctl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geokrig.threads import in_threads, one_blas_thread
+from geokrig.threads import _blas, in_threads, one_blas_thread
 
 
 def blas_threads():
@@ -40,6 +40,8 @@ def three_threads(request, monkeypatch):
             "__init__",
             lambda self: setattr(self, "lib_controllers", libraries),
         )
+    _blas.cache_clear()  # a real library would have come with an import
+    request.addfinalizer(_blas.cache_clear)
     with threadpoolctl.threadpool_limits(user_api="blas"):
         with ThreadPoolExecutor(1) as passing:  # a thread that lived on would keep control of OpenBLAS
             passing.submit(threadpoolctl.threadpool_limits, 3, "blas").result()
