@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .aliases import FilePath
 from .engine.field import ConditionedField
+from .engine.workers import standing_by
 from .fitting.fit import fit
 from .fitting.scales import asked_transform, is_open
 from .fitting.self_check import check
@@ -28,7 +30,7 @@ from .model.observations import Observations, frame_of
 from .model.record import FitRecord
 from .model.wording import describe
 from .options import OPTIONS, GridOptions, ModelOptions, ReadingOptions, names_of
-from .targets.grid import GridSpec, grid_like, located, masked
+from .targets.grid import GridSpec, full_shape, grid_like, located, masked
 from .targets.layout import lay_out, levels_for, on_mesh
 
 if TYPE_CHECKING:
@@ -85,6 +87,11 @@ class Request(Given):
     @property
     def gridded(self) -> bool:
         return not self.given("at", "blocks")
+
+    def with_workers(self) -> AbstractContextManager[None]:
+        """Round the fit and the map."""
+        cells = math.prod(full_shape(self.target)) if isinstance(self.target, GridSpec) else 0
+        return standing_by(0 if self.given("chunks", "scheduler") else cells)
 
     @cached_property
     def observations(self) -> Observations:

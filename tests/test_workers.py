@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import psutil
+import pyproj
 import pytest
 import xarray as xr
 from examples import synthetic
@@ -123,6 +124,30 @@ def test_a_worker_gives_the_same_digits(most_exact, answered, monkeypatch):
     assert answered
     monkeypatch.setenv("GEOKRIG_THREADS", "1")
     xr.testing.assert_identical(shared, field.predict(grid))
+
+
+def test_a_worker_that_stands_by_is_used_or_else_ended(answered):
+    with workers.standing_by(10**6):
+        waiting = max(psutil.Process().children(), key=lambda child: child.create_time())
+        assert {process for _, process in in_workers(partial(where, HERE, int), range(6), 6)} == {
+            HERE,
+            waiting.pid,
+        }
+    with workers.standing_by(10**6):
+        pass
+
+
+def data_folder(_):
+    return pyproj.datadir.get_data_dir()
+
+
+def test_a_worker_has_the_users_datum_grids(answered, tmp_path):
+    before = pyproj.datadir.get_data_dir()
+    pyproj.datadir.append_data_dir(tmp_path)
+    try:
+        assert all(str(tmp_path) in each for each in in_workers(data_folder, range(4), 4)) and answered
+    finally:
+        pyproj.datadir.set_data_dir(before)
 
 
 def test_a_worker_makes_small_maps_whole(answered):

@@ -82,7 +82,8 @@ def krige(
     else:
         request = Request(points, cast("str | None", value), given, share_of(progress, 0, 0.3))
         job = request.target, request.layers, request["support"], request["estimator"], request["chunks"]
-        result = request.field.predict(*job, share_of(progress, 0.3, 1))
+        with request.with_workers():
+            result = request.field.predict(*job, share_of(progress, 0.3, 1))
     return result.assign_coords(mesh_code=mesh_codes(result)) if options.get("mesh") else result
 
 

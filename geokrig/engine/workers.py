@@ -14,11 +14,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, cast
 
+from .._version import __version__
 from ..machine import available_memory
 from ..messages import Task, logger, repeated, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
@@ -33,8 +36,26 @@ _SETTINGS = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
 }
-_READY = b"geokrig worker\n"
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__package__}.field, {__name__} as w; w.serve()"
+_GREETING = b"geokrig worker "
+_READY = _GREETING + f"{__version__}\n".encode()  # an upgrade may have come since this process began
+_SURELY_LONG = 500_000  # cells
+_standing_by: ContextVar[list[_Worker]] = ContextVar("standing_by")
+_IMPORTS = f"pyproj, {__package__}.field, {__name__} as workers"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {_IMPORTS}; workers.serve()"
+
+
+@contextmanager
+def standing_by(cells: int) -> Iterator[None]:
+    """Before a large map, start a worker, so that it loads while the model is fitted and solved."""
+    worker = _Worker()
+    if cells >= _SURELY_LONG and thread_count() > 1 and available_memory() > 4 * _WORKER_BYTES:
+        worker.launch()
+    token = _standing_by.set([worker] * worker.launched)
+    try:
+        yield
+    finally:
+        _standing_by.reset(token)
+        worker.stop()
 
 
 def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Iterator[Result]:
@@ -42,6 +63,9 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
     places = max(1, min(count, thread_count()))
     share, begun, ended = thread_count() // places, time.monotonic(), threading.Event()
     workers, started = [_Worker() for _ in range(places)], 0
+    waiting: list[_Worker] = _standing_by.get([])
+    if places > 1 and waiting:
+        workers[1] = waiting.pop()
     idle: SimpleQueue[_Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -53,19 +77,21 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
         try:
             if answer := worker.run(task):
                 return cast(Result, repeated(*answer))
+            if ended.is_set():
+                raise CancelledError
             with thread_share(share):
                 return work(task)
         finally:
             idle.put(worker)
 
     def recruit(number: int) -> None:
-        wanted = _WORTH_A_WORKER + _WORTH_EACH_MORE * (number - 1)
+        wanted = 0 if workers[number].launched else _WORTH_A_WORKER + _WORTH_EACH_MORE * (number - 1)
         while (time.monotonic() - begun) * (count - started) < wanted * max(started, places):
             if ended.wait(0.02):
                 return
         workers[number].start(job, share)
 
-    job, size = _packed(work) if places > 1 and _is_python(sys.executable) else ([], _MOST_BYTES)
+    job, size = _packed(work) if places > 1 else ([], _MOST_BYTES)
     room = int(min(available_memory() / 2 / (size + _WORKER_BYTES), places)) if size < _MOST_BYTES else 0
     try:
         with suppress(RuntimeError):  # no thread to spare, which `in_threads` reports
@@ -102,22 +128,29 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._ready, self._stopped, self._changing = False, False, threading.Lock()
 
-    def start(self, job: list[Any], threads: int) -> None:
-        with self._attempt():
-            with self._changing:
-                if self._stopped:
-                    return
+    @property
+    def launched(self) -> bool:
+        return self._process is not None
+
+    def launch(self) -> None:
+        with self._attempt(), self._changing:
+            if not (self.launched or self._stopped) and _is_python(sys.executable):
                 self._process = subprocess.Popen(  # nosec B603
                     [sys.executable, "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | _SETTINGS | {"GEOKRIG_THREADS": str(threads)},
+                    env=os.environ | _SETTINGS,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
+
+    def start(self, job: list[Any], threads: int) -> None:
+        self.launch()
+        with self._attempt():
+            lines = cast(IO[bytes], self._process.stdout) if self._process else ()
             # A site's start-up files may print first.
-            greeted = any(line.endswith(_READY) for line in cast(IO[bytes], self._process.stdout))
-            self._ready = greeted and self._ask(job)
+            if next((line for line in lines if _GREETING in line), b"").endswith(_READY):
+                self._ready = self._ask((threads, _proj_settings(), job))
 
     def run(self, task: object) -> tuple[Any, list[str]] | None:
         """The result and its warnings, or None if this worker cannot give them."""
@@ -150,6 +183,12 @@ class _Worker:
                         cast(IO[bytes], pipe).close()
 
 
+def _proj_settings() -> tuple[str, bool] | None:
+    """A user may have changed them, and every tile must be placed by the same datum grids."""
+    pyproj = sys.modules.get("pyproj")
+    return (pyproj.datadir.get_data_dir(), pyproj.network.is_network_enabled()) if pyproj else None
+
+
 def _send(message: object, pipe: IO[bytes]) -> None:
     pickle.dump(message, pipe, 5)
     pipe.flush()
@@ -161,7 +200,13 @@ def serve() -> None:
     os.dup2(2, 1)  # so that no library prints into the answers
     answers.write(_READY)
     answers.flush()
-    rest, *arrays = pickle.load(questions)  # nosec B301
+    threads, proj, (rest, *arrays) = pickle.load(questions)  # nosec B301
+    os.environ["GEOKRIG_THREADS"] = str(threads)
+    if proj:
+        import pyproj
+
+        pyproj.datadir.set_data_dir(proj[0])
+        pyproj.network.set_network_enabled(proj[1])
     work = pickle.loads(rest, buffers=arrays)  # nosec B301
     _send(True, answers)
     with one_blas_thread():

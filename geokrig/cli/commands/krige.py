@@ -52,10 +52,11 @@ def _one_map(console: Console, request: Request, delivery: Delivery) -> dict[str
         require_listed(request.target)
         require_few(len(cast(Sized, request.target)), bool(request.given("at")))
     delivery.require_room(request.target, request.layers)
-    target, field = request.target, request.field
-    if request["joint_covariance"]:
-        write_matrix(joint_covariance(field, target), request["joint_covariance"])
-    delivery.map(field, target, *job)
+    with request.with_workers():
+        target, field = request.target, request.field
+        if request["joint_covariance"]:
+            write_matrix(joint_covariance(field, target), request["joint_covariance"])
+        delivery.map(field, target, *job)
     if state:
         from ...io.lock import locked
         from ...io.state_file import State, write_state
