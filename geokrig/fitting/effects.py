@@ -1,4 +1,4 @@
-"""Choosing covariates and their scales, and recording what they do. docs/covariates.md gives the rules."""
+"""Choosing covariates and their scales, and recording what they do. See docs/fitting-rules.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One transform and covariance for several groups of observations. docs/many-maps.md gives the rules.
+"""One transform and covariance for several groups of observations. See docs/fitting-rules.md.
 
 The groups are independent and each has its own trend, so their log-likelihoods add.
 """

@@ -1,4 +1,4 @@
-"""What is known of the shaking before any station reports. docs/earthquakes.md has the sources."""
+"""What is known of the shaking before any station reports. docs/earthquake-model.md has the sources."""
 
 from __future__ import annotations
 
