@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 from typing import Any
 
-from ..io.observations import read_observations
+from ..io.observations import open_table, read_observations
 from ..io.reading.headers import measure
 from ..messages import GeokrigError, collecting, warn
+from ..model.axes import coordinate_pairs
 from ..model.checks import non_negative
 from ..model.model import ModelSpec
 from ..model.observations import Observations
@@ -34,26 +34,38 @@ def read_new(
         settings["error_sd"] = math.sqrt(total**2 - model.error_sd**2)
     if "crs" not in given:
         settings.pop("crs", None)  # the first file's must not override this one's own
-    try:
-        new, said = _read_quietly(source, settings)
-    except GeokrigError:
-        # A file of another form may do without what described the first.
-        settings = {name: option for name, option in settings.items() if name in given or name not in FORM}
-        new, said = _read_quietly(source, settings)
+    settings, new, said = _read_somehow(source, settings, given)
     if known.unit and new.unit and measure(known.unit) != measure(new.unit):
         raise GeokrigError(f"The state is in {known.unit}, and the new values in {new.unit}. Convert them.")
-    same_datum = known.crs is not None and known.crs.is_geographic and _is_text(source)
-    if "crs" not in given and (same_datum or new.crs is None) and known.crs not in (None, new.crs):
+    differs = "crs" not in given and known.crs not in (None, new.crs)
+    if differs and (new.crs is None or _takes_crs(source, settings, known.crs, "crs" in reading)):
         return read_observations(source, **settings, crs=known.crs)
     for message in said:
         warn(message)
     return new
 
 
-def _read_quietly(source: Any, settings: dict[str, Any]) -> tuple[Observations, list[str]]:
-    with collecting() as said:
-        return read_observations(source, **settings), said
+def _read_somehow(
+    source: Any, settings: dict[str, Any], given: dict[str, Any]
+) -> tuple[dict[str, Any], Observations, list[str]]:
+    """A file of another form may do without what described the first. `x` and `y` are the last to go."""
+    for dropped in ((), ("layer", "encoding"), FORM):
+        kept = {name: option for name, option in settings.items() if name in given or name not in dropped}
+        try:
+            with collecting() as said:
+                return kept, read_observations(source, **kept), said
+        except GeokrigError as error:
+            fault = error
+    raise fault
 
 
-def _is_text(source: Any) -> bool:
-    return os.path.splitext(source)[1].lower() in (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+def _takes_crs(source: Any, settings: dict[str, Any], crs: Any, stated: bool) -> bool:
+    """Whether a file that by itself is read as WGS 84 is in the first one's `crs`, which may be `stated`."""
+    with collecting(notes=False):
+        form = {name: settings[name] for name in FORM if name in settings}
+        table = open_table(source, settings["value"], **form)
+    if table.geometry is not None and table.crs is not None:
+        return False
+    # Beside degrees it may have the projected columns that the first was read by.
+    projected = [pair.x for pair in coordinate_pairs(table.columns) if pair.kind != "degrees"]
+    return crs.is_geographic or (stated and "x" not in settings and any(map(table.is_numeric, projected)))

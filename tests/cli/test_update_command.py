@@ -101,6 +101,44 @@ def test_new_points_in_another_form_and_crs_and_polygons_with_attributes():
     assert two.estimate.item() == pytest.approx(207.4427, rel=1e-3)
 
 
+def held_after_update(first, *more):
+    model = [*MEUSE_MODEL, "--cell-size", "1km", "-o", "m.tif"]
+    run("krige", *first, "--value", "zinc", *model, "--state", "s")
+    run("update", "s", *more, "-o", "m.tif")
+    held = read_state("s").observations
+    return np.column_stack([held.x, held.y])
+
+
+def with_degrees():
+    places = geopandas.GeoSeries.from_xy(TABLE.x, TABLE.y, crs=28992).to_crs(4326)
+    return TABLE[["x", "y", "zinc"]].assign(lon=places.x.round(5), lat=places.y.round(5))
+
+
+@pytest.mark.parametrize("name", ["new.csv", "new.csv.gz", "new.json"])
+def test_new_degrees_are_on_the_first_datum_in_any_format(name):
+    table = with_degrees()[["lon", "lat", "zinc"]][:9]
+    table[:5].to_csv("first.csv", index=False)
+    table[5:].to_json(name, orient="records") if name == "new.json" else table[5:].to_csv(name, index=False)
+    held = held_after_update(["first.csv", "--crs", 4230], name)  # ED50 lies 100 m from WGS 84
+    np.testing.assert_allclose(held, table[["lon", "lat"]], rtol=0, atol=1e-9)
+
+
+def test_a_grown_table_with_both_kinds_of_coordinates_is_read_by_the_same_ones():
+    table = with_degrees()[:9]
+    table[:5].to_csv("first.csv", index=False)
+    table.to_csv("grown.csv", index=False)
+    held = held_after_update(["first.csv", "--crs", 28992], "grown.csv")
+    np.testing.assert_array_equal(held, table[["x", "y"]])
+
+
+def test_a_sheet_of_another_name_is_read_by_the_same_coordinates():
+    table = TABLE[["x", "y", "zinc"]][:9].rename(columns={"x": "y", "y": "x"})
+    table[:5].to_excel("first.xlsx", sheet_name="May", index=False)
+    table[5:].to_excel("new.xlsx", sheet_name="June", index=False)
+    held = held_after_update(["first.xlsx", "--layer", "May", "--x", "y", "--y", "x"], "new.xlsx")
+    np.testing.assert_array_equal(held, TABLE[["x", "y"]][:9])
+
+
 def test_the_model_stays_fixed_unless_it_is_refitted():
     options = [*INPUT, "--covariance", "matern32", "--anisotropy", "none", "--cell-size", 400]
     run("krige", "second.csv", *options, "-o", "m.tif", "--state", "s")
