@@ -2,6 +2,7 @@
 
 from ..io.observations import read_observations
 from ..io.points import read_points
+from ..io.reading.vectors import frame_table
 from ..messages import GeokrigError, collecting
 from ..model.observations import Observations
 from ..request import Request, named_layer
@@ -18,8 +19,8 @@ def read_test(path: str, request: Request) -> Observations:
             if "layer" in named_layer(path) or options.pop("layer", None) is None:
                 raise
             points = read_points(crs=observations.crs, **options)  # its one layer has another name
-    columns = {str(name).casefold() for name in points.columns}
-    has_axes = all(options.get(axis, "").casefold() in columns for axis in "xy" if axis in options)
+    table = frame_table(points, path)
+    has_axes = all(table.lookup(options[axis]) for axis in "xy" if axis in options)
     if not has_axes or not (observations.crs is None or observations.crs == points.crs):
         options = {name: given for name, given in options.items() if name not in ("x", "y")}
     return read_observations(
@@ -28,9 +29,5 @@ def read_test(path: str, request: Request) -> Observations:
         error_sd=request.error_column,
         **options,
         **request.given("z", "nodata", "below_limit", "qualifier", "detection_limit"),
-        where=[each for each in request["where"] or () if _is_about(each, columns)],
+        where=[each for each in request["where"] or () if table.lookup(each.partition("=")[0])],
     )
-
-
-def _is_about(condition: str, columns: set[str]) -> bool:
-    return condition.partition("=")[0].strip().casefold() in columns

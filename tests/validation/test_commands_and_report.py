@@ -88,6 +88,16 @@ def test_the_test_file_keeps_its_own_crs(tmp_path, name):
     assert printed["warnings"] == []
 
 
+def test_where_chooses_the_test_points_by_a_heading_with_a_unit(tmp_path):
+    table = pd.read_csv(DATA / "meuse.csv")[["x", "y", "zinc"]][:40]
+    table["depth (m)"] = table.index % 2
+    table[:30].to_csv(tmp_path / "kept.csv", index=False)
+    table[30:].to_csv(tmp_path / "held.csv", index=False)
+    options = ["--where", "depth=1", "--test", tmp_path / "held.csv", "-o", tmp_path / "left.csv"]
+    run("validate", *options, points=tmp_path / "kept.csv")
+    assert pd.read_csv(tmp_path / "left.csv")["observed"].tolist() == table["zinc"][31::2].tolist()
+
+
 def test_variogram_writes_a_table_and_a_plot(tmp_path):
     options = [
         "--directions",
