@@ -304,3 +304,10 @@ def test_a_second_heading_beside_units_and_a_column_of_text(saved):
     path = saved("x,y,H1,,note\n,,PGA,PGV,ok\nm,m,g,cm/s,\n1,2,3,4,fine\n")
     observations = read_observations(path, "PGV")
     assert (observations.name, observations.unit, observations.values[0]) == ("H1 PGV", "cm/s", 4)
+
+
+@pytest.mark.parametrize("comment", ["# exported in May\n", "// one\r\n\r\n// two\r\n"])
+@pytest.mark.parametrize("name", ["a.jsonl", "a.json"])
+def test_a_comment_before_json_is_named(saved, comment, name):
+    with pytest.raises(GeokrigError, match="starts with a comment"):
+        read_observations(saved((comment + TABLE.to_json(orient="records", lines=True)).encode(), name))

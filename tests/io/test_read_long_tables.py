@@ -101,3 +101,8 @@ def test_copies_still_count_once():
 def test_a_copy_in_the_other_numbering_of_longitudes():
     observations = gk.Observations([354.7, -5.3, 180, -180, 1], [50] * 5, [1, 1, 2, 2, 3], crs=4326)
     assert without_copies(observations).values.tolist() == [1, 2, 3]
+
+
+def test_where_with_an_empty_list_does_not_keep_every_row():
+    with pytest.raises(gk.GeokrigError, match="no value for parameter"):
+        gk.read_observations(long_table("parameter", ["As"]), "value", where={"parameter": []})

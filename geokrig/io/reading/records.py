@@ -17,6 +17,7 @@ from .table import Table
 
 _HEAD = 65_536  # bytes: past the first feature of any usual file
 _START = re.compile(rb'\W*?(\[\s*\{|\{)\s*"')
+_COMMENTED = re.compile(rb'[\s\x80-\xff]*((#|//).*\n\s*)+(\[\s*)?\{\s*"')
 _SPATIAL = re.compile(
     rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology|GeometryCollection)"|"features"\s*:|'
     rb'^\W*\{[^{]*"type"\s*:\s*"(Multi)?(Point|LineString|Polygon)"'
@@ -26,6 +27,8 @@ _SPATIAL = re.compile(
 def holds_records(path: Path) -> bool:
     """Whether it is JSON of no kind that GDAL reads."""
     head = read_bytes(path, _HEAD).replace(b"\0", b"") if path.is_file() else b""
+    if _COMMENTED.match(head):  # or its lines would be cut at the commas, as a table's
+        raise GeokrigError(f"{path.name} starts with a comment, which JSON cannot have. Remove it.")
     return bool(_START.match(head)) and not _SPATIAL.search(head)
 
 

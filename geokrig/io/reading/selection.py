@@ -22,16 +22,19 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")  # 007 is a code
 def conditions(where: object) -> list[str]:
     """As a list of COLUMN=VALUE."""
     if isinstance(where, Mapping):
-        listed = {
-            name: each if isinstance(each, Iterable) and not isinstance(each, str) else [each]
-            for name, each in where.items()
-        }
+        listed = {name: _listed(each) for name, each in where.items()}
+        if empty := [name for name, several in listed.items() if not several]:
+            raise GeokrigError(f"`where` has no value for {empty[0]}. Give at least one.")
         return [f"{name}={label_of(each)}" for name, several in listed.items() for each in several]
-    given = list(where) if isinstance(where, Iterable) and not isinstance(where, str) else [where]
+    given = _listed(where)
     for each in given:
         if not isinstance(each, str) or "=" not in each[1:]:
             raise GeokrigError(f"`where` is {each!r}. Give COLUMN=VALUE, such as parameter=Arsenic.")
     return list(map(str, given))
+
+
+def _listed(given: object) -> list[object]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def rows_where(table: Table, where: object) -> Table:
