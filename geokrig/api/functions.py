@@ -76,7 +76,7 @@ def krige(
     progress = options.get("progress")
     given = {**options, "at": at, "blocks": blocks}
     if options.get("by") is not None or options.get("shared_covariance") or np.ndim(value):  # type: ignore[arg-type]
-        from ..groups import krige_each
+        from ..groups.results import krige_each
 
         result = krige_each(Request(points, None, given), value, progress)
     else:

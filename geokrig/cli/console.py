@@ -57,9 +57,10 @@ class Console(logging.Handler):
             "failures": failures,
         }
 
-    def for_group(self, warnings: list[str], passed: bool) -> "Console":
+    @classmethod
+    def for_group(cls, warnings: list[str], passed: bool) -> "Console":
         """For one map of many: it has warnings of its own, and shows no progress."""
-        console = Console("none", False)
+        console = cls("none", False)
         console.warnings, console._passed = warnings, passed
         return console
 

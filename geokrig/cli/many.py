@@ -10,7 +10,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from ..arrays import Array
-from ..groups import Group, Groups, Stop, cells_of
+from ..groups.cells import cells_of
+from ..groups.run import Group, Groups, Stop
 from ..io.results import replacing_netcdf, require_format, suffix_of, write_csv
 from ..io.stacks import add_table, netcdf_stack
 from ..messages import GeokrigError, counted, first_few, note, warn
@@ -44,7 +45,7 @@ def map_each(
     paths = [path for each in files.values() for path in each.values()]
     require_apart([table, *[output] * stacked, *paths], request.options, str(request.points))
     whole.require_room(groups.target, request.layers)
-    for group in groups.live:
+    for group in groups.live:  # each checks that its files can be written
         Delivery(console, Request(request.points, None, request.options | files[group]), request.gridded)
     made: dict[Group, dict[str, Any]] = {}
     with ExitStack() as outer:
@@ -57,7 +58,7 @@ def map_each(
 
             def work(group: Group, part: Request, cells: Array | None) -> None:
                 part.options = part.options | files[group]
-                quiet = console.for_group(group.warnings, group.row["self_check"] == "passed")
+                quiet = Console.for_group(group.warnings, group.row["self_check"] == "passed")
                 delivery = Delivery(quiet, part, part.gridded, checked=True)
                 if stacked:
                     cells = cells_of(part) if cells is None else cells

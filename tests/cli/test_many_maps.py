@@ -120,7 +120,7 @@ def test_an_interrupted_stack_leaves_the_earlier_file(folder, monkeypatch):
         raise KeyboardInterrupt
 
     (folder / "m.nc").write_text("earlier")
-    monkeypatch.setattr("geokrig.groups._row", stop)
+    monkeypatch.setattr("geokrig.groups.run.row_of", stop)
     run("krige", "a.csv", "--value", "pm", "--by", "date", *FLAGS, "-o", "m.nc", status=130)
     assert ({path.name for path in folder.iterdir()}, (folder / "m.nc").read_text()) == (
         {"a.csv", "m.nc"},

@@ -1,12 +1,11 @@
-"""Many maps of one table on one target: one for each column of values, and for each label of `by`."""
+"""Reading the groups, making each one's field, and telling of those that fail."""
 
 from __future__ import annotations
 
 import itertools
-import json
 import math
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -14,19 +13,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from . import limits
-from ._version import __version__
-from .arrays import Array
-from .engine.field import ConditionedField
-from .engine.loop import over_tiles
-from .engine.prediction import assembled
-from .fitting.pooled import fit_shared, for_group
-from .fitting.self_check import FEWEST
-from .io.observations import groups_in, open_table
-from .io.reading.headers import measure
-from .io.reading.selection import conditions, typed_labels
-from .messages import (
-    SELF_CHECK,
+from .._version import __version__
+from ..arrays import Array
+from ..engine.field import ConditionedField
+from ..engine.loop import over_tiles
+from ..fitting.pooled import fit_shared, for_group
+from ..io.observations import groups_in, open_table
+from ..io.reading.headers import measure
+from ..io.reading.selection import conditions, typed_labels
+from ..messages import (
     GeokrigError,
     Progress,
     collecting,
@@ -37,27 +32,17 @@ from .messages import (
     spelt,
     warn,
 )
-from .model.as_data import model_to_dict
-from .model.covariance import lead_of
-from .model.model import ModelSpec
-from .model.observations import Observations, stacked
-from .request import FORM, INPUT, Points, Request
-from .targets.dataset import as_dataset
-from .targets.grid import GridSpec, full_shape, located
-from .targets.windows import Tiling
-from .validation.run import validate
+from ..model.model import ModelSpec
+from ..model.observations import Observations, stacked
+from ..request import FORM, INPUT, Points, Request
+from ..targets.grid import GridSpec, full_shape, located
+from .cells import cells_in_one
+from .table import COLUMNS, TEXT_COLUMNS, row_of
 
 _MOST_TOLD = 10  # maps whose notes or warnings fit on a screen or two
 # Cells and observations, by judgement: a worker's result then takes a few megabytes to send.
 _SMALL_GRID, _FEW_OBSERVATIONS = 512**2, 1_000
 _BAYESIAN = ("bayesian", "prior_mean", "prior_sill", "prior_length", "prior_nugget")
-_SCORES = ("rmse", "mae", "bias", "r_squared", "crps", "coverage_90")
-COLUMNS = (
-    *("observations", "unit", "transform", "power", "covariance", "sill", "length", "minor_length"),
-    *("azimuth", "nugget", *_SCORES, "self_check", "warnings", "problem", "model"),
-)
-"""Of the table of models and scores, after the labels."""
-TEXT_COLUMNS = ("unit", "transform", "covariance", "self_check", "warnings", "problem", "model")
 
 
 @dataclass(eq=False)
@@ -99,7 +84,8 @@ def _make(parts: Sequence[Request], names: Sequence[str], whole: bool, at: int) 
     with collecting(notes=told) as said:
         try:
             solved = copy(parts[at]).field  # so that no request keeps its factor
-            return _Made(solved, _in_one(solved, parts[at]) if whole else None, _row(solved, said), said)
+            cells = cells_in_one(solved, parts[at]) if whole else None
+            return _Made(solved, cells, row_of(solved, said), said)
         except GeokrigError as error:
             return _Made(error, None, {}, said)
 
@@ -298,15 +284,11 @@ class Groups:
     def table_coordinates(self) -> dict[str, tuple[tuple[str, ...], Array]]:
         """The same table, as a Dataset holds it."""
         rows, shape = self.rows(), [len(labels) for labels in self.dimensions.values()]
-        return {
-            name: (
-                tuple(self.dimensions),
-                np.array([row[name] for row in rows], object if name in TEXT_COLUMNS else None).reshape(
-                    shape
-                ),
-            )
+        columns = {
+            name: np.array([row[name] for row in rows], object if name in TEXT_COLUMNS else None)
             for name in COLUMNS
         }
+        return {name: (tuple(self.dimensions), cells.reshape(shape)) for name, cells in columns.items()}
 
     def attributes(self, support: str, estimator: str) -> dict[str, str]:
         """What is true of every map."""
@@ -336,85 +318,3 @@ def _require_shareable(request: Request) -> None:
         raise GeokrigError(
             f"`shared_covariance` fits one covariance, so `{others[0]}` cannot go with it. Drop one."
         )
-
-
-def _row(conditioned: ConditionedField, warnings: list[str]) -> dict[str, Any]:
-    """Of a Bayesian field, the numbers are those of its likeliest member. The scores are leave-one-out."""
-    model, scores = conditioned.process.model, {}
-    with collecting(notes=False), suppress(GeokrigError):  # one point has a map and no scores
-        scores = validate(conditioned, advise=False).scores
-    lead, stored = lead_of(model.covariance), model_to_dict(conditioned.model)
-    failed = any(message.startswith(SELF_CHECK) for message in warnings)
-    numbers = {
-        "power": model.power,
-        "sill": model.covariance.sill,
-        "length": lead.length,
-        "minor_length": lead.minor_length,
-        "azimuth": lead.azimuth if lead.anisotropic else None,
-        "nugget": model.nugget,
-    } | {name: scores.get(name) for name in _SCORES}
-    return {name: np.nan if number is None else float(number) for name, number in numbers.items()} | {
-        "unit": conditioned.observations.unit,
-        "transform": model.transform,
-        "covariance": "+".join(part.family for part in model.covariance.components),
-        "self_check": "failed" if failed else "passed" if _is_checked(conditioned) else "not made",
-        "model": json.dumps(stored | {"fit": None}),
-    }
-
-
-def _is_checked(conditioned: ConditionedField) -> bool:
-    return len(conditioned.data) >= FEWEST and bool(np.ptp(conditioned.observations.values))
-
-
-def krige_each(request: Request, values: str | Sequence[str] | None, progress: Progress | None) -> Any:
-    """A Dataset with a dimension for the groups, or a GeoDataFrame with a row for each group and target."""
-    if request["chunks"] is not None:
-        raise GeokrigError(
-            "Several maps cannot be lazy. Drop `chunks`, or write a .nc with the geokrig command."
-        )
-    groups, names = Groups(request, values), request.layers.names
-    job = groups.target, request.layers, request["support"], request["estimator"]
-    if not isinstance(groups.target, GridSpec):
-        import pandas as pd
-
-        tables: dict[Group, Any] = {}
-        groups.each(lambda group, part, _: tables.update({group: part.field.predict(*job)}), progress)
-        for group, table in tables.items():
-            for at, (name, labels) in enumerate(groups.coordinates.items()):
-                table.insert(at, f"by_{name}" if name in table else name, labels[group.place[at]])
-        result = pd.concat([tables[group] for group in groups.live], ignore_index=True)
-        result.attrs = {"models": groups.rows()}
-        return result
-    shape = (len(names), *map(len, groups.dimensions.values()), *full_shape(groups.target))
-    remedy = "Write a .nc with the geokrig command, or use larger cells."
-    limits.require_memory(8 * math.prod(shape), f"Holding {len(groups.groups):,} maps", remedy)
-    layers = np.full(shape, np.nan)
-
-    def keep(group: Group, part: Request, cells: Array | None) -> None:
-        np.moveaxis(layers, 0, len(group.place))[group.place] = cells_of(part) if cells is None else cells
-
-    groups.each(keep, progress)
-    attributes = groups.attributes(*job[2:])
-    dataset = as_dataset(groups.target, dict(zip(names, layers, strict=True)), attributes, groups.coordinates)
-    return dataset.assign_coords(groups.table_coordinates())
-
-
-def cells_of(part: Request) -> Array:
-    """(layers, [levels,] rows, columns)"""
-    tiling = part.field.tiling(part.target, part["support"])  # type: ignore[arg-type]
-    job = part.field.grid_job(tiling, part.layers, part["estimator"])
-    return assembled(tiling, job.rows, job.windows(tiling, None, part["scheduler"]))
-
-
-class _OneWindow(Tiling):
-    @property
-    def window_shape(self) -> tuple[int, ...]:
-        return full_shape(self.grid)
-
-
-def _in_one(conditioned: ConditionedField, part: Request) -> Array:
-    tiling = _OneWindow(
-        conditioned.tiling(cast(GridSpec, part.target), part["support"]).grid, part["support"]
-    )
-    job = conditioned.grid_job(tiling, part.layers, part["estimator"])
-    return assembled(tiling, job.rows, job.windows(tiling, None))

@@ -1,0 +1,1 @@
+"""Many maps of one table on one target: one for each column of values, and for each label of `by`."""
