@@ -28,7 +28,7 @@ from ..model.observations import require_valid_degrees
 from ..model.raster import Raster, as_raster
 from ..model.zones import Zones
 from .layers import VECTOR_SUFFIXES, Shapes, numbers_in, read_shapes
-from .reading.headers import plain
+from .reading.headers import matching
 from .reading.table import listed_rows
 from .rupture import checked_rupture
 
@@ -203,13 +203,8 @@ def _holds_rasters(file: str) -> bool:
         return True
 
 
-def _matching(wanted: str, names: Iterable[str]) -> str | None:
-    alike = [name for name in names if name == wanted] or [n for n in names if plain(n) == plain(wanted)]
-    return alike[0] if len(alike) == 1 else None
-
-
 def _column(wanted: str, columns: Mapping[str, Array]) -> Column | None:
-    if (name := _matching(wanted, names_in(columns))) is None:
+    if (name := matching(wanted, names_in(columns))) is None:
         return None
     return TextColumn(name) if is_text(columns[name]) else Column(name)
 
@@ -222,7 +217,7 @@ def _zones(found: Shapes, wanted: str | None = None) -> Zones:
     if not (solid := shapely.area(found.shapes) > 0).any():
         raise GeokrigError(f"There are no polygons in {found.name}. For points or lines, use `distance_to`.")
     fields = {str(name): name for name in table.columns if name != table.geometry.name}
-    field = _matching(wanted, fields) if wanted else next(iter(fields)) if len(fields) == 1 else None
+    field = matching(wanted, fields) if wanted else next(iter(fields)) if len(fields) == 1 else None
     if field is None:
         first = next(iter(fields), "field")
         way = f"{found.name}:{first}" if found.path else f"frame[[{first!r}, {table.geometry.name!r}]]"
@@ -231,12 +226,8 @@ def _zones(found: Shapes, wanted: str | None = None) -> Zones:
     column = table[fields[field]]
     texts = column.astype(str).str.strip()
     kept = solid & (column.notna() & (texts != "")).to_numpy()
-    if column.dtype.kind in "fiub" or pd.api.types.infer_dtype(column) in (
-        "integer",
-        "floating",
-        "mixed-integer-float",
-        "decimal",
-    ):
+    numbers = "integer", "floating", "mixed-integer-float", "decimal"
+    if column.dtype.kind in "fiub" or pd.api.types.infer_dtype(column) in numbers:
         cells = column.to_numpy(float, na_value=np.nan)
         kept &= np.isfinite(cells)
         if (codes := np.isin(cells, USUAL_CODES)).any():

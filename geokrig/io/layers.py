@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,29 +18,15 @@ from .points import read_points
 from .reading.files import existing_file
 from .reading.reference import target_crs
 from .reading.table import listed_rows
-from .reading.vectors import declared_crs, geometry_name, read_vector
+from .reading.vectors import declared_crs, framed, geometry_name, read_vector
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pyproj import CRS
 
 VECTOR_SUFFIXES = (
-    ".gpkg",
-    ".parquet",
-    ".shp",
-    ".geojson",
-    ".json",
-    ".fgb",
-    ".gml",
-    ".kml",
-    ".kmz",
-    ".tab",
-    ".mif",
-    ".gdb",
-    ".sqlite",
-    ".zip",
-    ".dxf",
-    ".gpx",
+    *(".gpkg", ".parquet", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".kmz", ".tab", ".mif"),
+    *(".gdb", ".sqlite", ".zip", ".dxf", ".gpx"),
 )
 
 
@@ -80,11 +66,10 @@ class Shapes:
 
 def read_shapes(given: object, crs: CRS | None, kind: str = "Shape") -> Shapes:
     """`crs` is only a fall-back. With `kind` "Polygon", a file's only layer of those is the one meant."""
-    import geopandas
     import shapely
 
     path = title = part = None
-    table: Any = given
+    table = framed(given)
     if isinstance(given, str | os.PathLike):
         file, parts = file_and_parts(given)
         titles = [each.removeprefix("layername=") for each in parts if each.startswith("layername=")]
@@ -95,12 +80,6 @@ def read_shapes(given: object, crs: CRS | None, kind: str = "Shape") -> Shapes:
             table = read_vector(existing_file(path), title, kind)
         else:
             table = read_points(path, crs=crs, layer=title)
-    if isinstance(table, shapely.Geometry):
-        table = [table]
-    if isinstance(table, list | tuple | np.ndarray) and shapely.is_valid_input(table).all():
-        table = geopandas.GeoSeries(list(table))
-    if isinstance(table, geopandas.GeoSeries):
-        table = geopandas.GeoDataFrame(geometry=table.rename("geometry"))
     name = os.path.basename(path or f"the {type(given).__name__}")
     if geometry_name(table) is not None:
         table = table.reset_index(drop=True)

@@ -51,7 +51,7 @@ def write_model(model: ModelSpec, path: FilePath) -> None:
         temporary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
-def read_model(path: str | os.PathLike[str]) -> ModelSpec:
+def read_model(path: FilePath) -> ModelSpec:
     file = existing_file(path, _MOST_BYTES)
     text = decode(read_bytes(file), file.name).text
     try:

@@ -18,14 +18,8 @@ from ..model.crs import as_crs, crs_name, wrap_longitude
 from ..model.observations import Observations, comparable
 from .reading.headers import is_identifier, measure
 from .reading.long_tables import records_of
-from .reading.missing import (
-    general_codes,
-    has_code,
-    nodata_codes,
-    require_no_codes,
-)
-from .reading.non_detects import BELOW_LIMIT, apply_limits, limit_column, results_of, with_bare_limits
-from .reading.numerals import form_of
+from .reading.missing import general_codes, has_code, nodata_codes, require_no_codes
+from .reading.non_detects import BELOW_LIMIT, apply_limits, results_of, with_bare_limits
 from .reading.other_columns import other_columns
 from .reading.places import Places, coordinate_columns, geometry_of, places_of_columns, places_of_geometry
 from .reading.qualifiers import remarks_on
@@ -115,14 +109,9 @@ def observations_in(
     codes, given = nodata_codes(nodata), as_crs(crs)
     places = places or _places(table, x, y, given)
     z_column = None if z is None or (z == "geometry" and not places.columns) else table.find(z, "`z`")
-    error_column = _error_column(table, error_sd)
-    used = [
-        *places.columns,
-        *table.place_columns,
-        z_column,
-        error_column,
-        limit_column(table, detection_limit),
-    ]
+    error_column = table.find_unless_number(error_sd, "`error_sd`")
+    limit_column = table.find_unless_number(detection_limit, "`detection_limit`")
+    used = [*places.columns, *table.place_columns, z_column, error_column, limit_column]
     column = _value_column(table, value, [*used, qualifier and table.lookup(qualifier)])
 
     remarks = remarks_on(table, column, qualifier, used)
@@ -191,12 +180,6 @@ def _places(table: Table, x: str | None, y: str | None, crs: Any) -> Places:
     return places
 
 
-def _error_column(table: Table, error_sd: Any) -> str | None:
-    if not isinstance(error_sd, str) or (table.lookup(error_sd) is None and form_of(error_sd)):
-        return None
-    return table.find(error_sd, "`error_sd` a number or")
-
-
 def _value_column(table: Table, value: str | None, taken: list[str | None]) -> str:
     if value is not None:
         return table.find(value, "`value`")
@@ -257,9 +240,8 @@ class _Sieve:
         detection_limit: float | str | None,
     ) -> Numbers:
         read = results_of(self.table, column, remarks)
-        read.bare[np.bincount(self.index[places.usable], minlength=len(read.bare)) == 0] = (
-            False  # as a legend
-        )
+        placed = np.bincount(self.index[places.usable], minlength=len(read.bare)) > 0
+        read.bare[~placed] = False  # an ND with no place is a legend
         if remarks is not None:
             self._drop(remarks[self.index] == Remark.REJECTED, "a result that its qualifier rejects")
         if below_limit == "drop":  # any limit will do

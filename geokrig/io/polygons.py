@@ -15,7 +15,7 @@ from ..model.crs import as_crs
 from .reading.files import existing_file
 from .reading.reference import target_crs
 from .reading.table import listed_rows
-from .reading.vectors import declared_crs, geometry_name, read_vector
+from .reading.vectors import declared_crs, framed, geometry_name, read_vector
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -67,19 +67,11 @@ def _listed(chosen: Array) -> str:
 
 
 def _frame(source: Any, layer: str | None, encoding: str | None) -> tuple[str, Any]:
-    import geopandas
-    import shapely
-
     name = "the polygons"
     if isinstance(source, str | os.PathLike):
         path = existing_file(source)
         name, source = path.name, read_vector(path, layer, "Polygon", encoding)
-    if isinstance(source, shapely.Geometry):
-        source = [source]
-    if isinstance(source, list | tuple | np.ndarray) and shapely.is_valid_input(source).all():
-        source = geopandas.GeoSeries(list(source))
-    if isinstance(source, geopandas.GeoSeries):
-        source = geopandas.GeoDataFrame(geometry=source.rename("geometry"))
+    source = framed(source)
     if geometry_name(source) is None:
         raise GeokrigError(
             f"There is no geometry in {name}. Give a vector file, a GeoDataFrame or a shapely polygon."

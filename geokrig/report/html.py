@@ -97,19 +97,13 @@ def _section(title: str, pieces: list[str]) -> list[str]:
 def _standing(field: ConditionedField, failures: list[str] | None) -> list[str]:
     """Any failure of the self-check first, then the data and how the model takes them."""
     model, observations = field.model, field.observations
+    sentences = [model.fit and model.fit.transform_choice, fate_of_limits(observations, model.censored)]
     if failures is None:
-        verdict = "The self-check could not be made on these observations."
-    else:
-        verdict = (
-            ""
-            if failures
-            else "The self-check finds no fault in the map's level, its intervals or any observation."
+        sentences.append("The self-check could not be made on these observations.")
+    elif not failures:
+        sentences.append(
+            "The self-check finds no fault in the map's level, its intervals or any observation."
         )
-    sentences = [
-        model.fit and model.fit.transform_choice,
-        fate_of_limits(observations, model.censored),
-        verdict,
-    ]
     return [
         *(text("p", spelt(f"{SELF_CHECK}{failure}"), "warning") for failure in failures or ()),
         table(observation_rows(with_limits(model, observations))),
@@ -121,12 +115,8 @@ def _summary(validation: Validation) -> list[str]:
     scores, suspects = validation.scores, len(validation.suspects)
     words = f"Points left out are predicted with a root mean squared error of {figure_text(scores['rmse'])}. "
     words += verdict(validation)
-    return [
-        text(
-            "p",
-            words + f" Validation, below, names {counted(suspects, 'suspect observation')}." * bool(suspects),
-        )
-    ]
+    words += f" Validation, below, names {counted(suspects, 'suspect observation')}." * bool(suspects)
+    return [text("p", words)]
 
 
 def _maps(field: ConditionedField, result: Any, layers: Sequence[str] | None) -> list[str]:

@@ -50,7 +50,7 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
     aspect = 1.0
     if crs is not None and crs.is_geographic:
         x = wrap_longitude(x, (left + right) / 2, crs)
-        aspect = 1 / max(math.cos(math.radians(unit_size(crs) * (top + bottom) / 2)), 0.1)
+        aspect = aspect_at((top + bottom) / 2, crs)
     tallness = float(np.clip(aspect * (top - bottom) / (right - left), 0.4, 1.5))
     columns = 2 if len(layers) == 4 else min(len(layers), 3)
     rows = math.ceil(len(layers) / columns)
@@ -95,7 +95,7 @@ def render(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(target, bbox_inches="tight", **options)
     drawable = set().union(
-        *(get_font(findfont(FontProperties(family=[name]))).get_charmap() for name in font_families())
+        *(get_font(findfont(FontProperties(family=[name]))).get_charmap() for name in _font_families())
     )
     words = "".join(text.get_text() for text in figure.findobj(Text))
     if lacking := "".join(dict.fromkeys(c for c in words if c.isprintable() and ord(c) not in drawable)):
@@ -103,10 +103,14 @@ def render(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
 
 
 def add_title(figure: Figure, title: str) -> None:
-    figure.suptitle(title, fontsize=11, parse_math=False, fontfamily=font_families())
+    figure.suptitle(title, fontsize=11, parse_math=False, fontfamily=_font_families())
 
 
-def font_families() -> list[str]:
+def aspect_at(latitude: float, crs: Any) -> float:
+    return 1 / max(math.cos(math.radians(unit_size(crs) * latitude)), 0.1)
+
+
+def _font_families() -> list[str]:
     """The default font, then any installed one that has the Japanese characters it lacks."""
     installed = {font.name for font in fontManager.ttflist}
     return [*rcParams["font.family"], *(name for name in _JAPANESE_FONTS if name in installed)]
@@ -145,7 +149,7 @@ def _draw_features(axes: Axes, frame: Any, name: str, style: dict[str, Any]) -> 
 
 def _colour_bar(figure: Figure, axes: Axes, drawn: ScalarMappable, unit: str) -> None:
     bar = figure.colorbar(drawn, ax=axes, shrink=0.9)
-    bar.set_label(unit.replace("^2", "²"), fontsize=8, parse_math=False, fontfamily=font_families())
+    bar.set_label(unit.replace("^2", "²"), fontsize=8, parse_math=False, fontfamily=_font_families())
     if isinstance(drawn.norm, LogNorm):
         bar.locator = LogLocator(subs=(1, 2, 5) if np.divide(*drawn.get_clim()) > 1 / 300 else (1,))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())

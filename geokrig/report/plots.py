@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..arrays import Array
-from ..model.crs import is_lonlat, unit_size
+from ..model.crs import is_lonlat
 from ..model.frame import side_by_side
 from ..model.model import ModelSpec, known_level, transform_of
 from ..numerics.spatial import random_subset
 from ..validation.result import Validation
 from ..validation.variogram import Members
-from .maps import font_families
+from .maps import add_title, aspect_at
 
 _DATA, _MODEL, _GUIDE = "#1f5f99", "#c8451d", "0.35"
 _MOST_DOTS = 5000
@@ -63,12 +63,7 @@ def variogram_figure(table: Any, members: Members, name: str) -> Figure:
         figure.supxlabel(
             "Censored values stand at their limits, so the data lie under the solid line.", fontsize=9
         )
-    figure.suptitle(
-        f"Variogram of {scale_of(members[0][1].process.model, name)}",
-        fontsize=11,
-        parse_math=False,
-        fontfamily=font_families(),
-    )
+    add_title(figure, f"Variogram of {scale_of(members[0][1].process.model, name)}")
     return figure
 
 
@@ -181,7 +176,7 @@ def _residual_map(figure: Figure, axes: Any, table: Any, dots: dict[str, Any]) -
     aspect = 1.0
     if is_lonlat(table.crs):
         table = table.assign(x=side_by_side(table["x"].to_numpy(), table.crs))
-        aspect = 1 / max(math.cos(math.radians(table["y"].median() * unit_size(table.crs))), 0.1)
+        aspect = aspect_at(table["y"].median(), table.crs)
     style = {
         "cmap": "RdBu_r",
         "vmin": -3,

@@ -23,9 +23,8 @@ _QGIS_VARIABLE = re.compile(
     r"PYTHON|__PYVENV|(PROJ_(LIB|DATA)|GDAL_(DATA|DRIVER_PATH)|GEOTIFF_CSV|OSGEO4W_ROOT)$"
 )
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
-_QGIS_FOLDER = re.compile(
-    r"qgis|osgeo4w|grass\d*[/\\]|^/app/lib(64)?/?$", re.IGNORECASE
-)  # the last is Flatpak's
+# The last is Flatpak's.
+_QGIS_FOLDER = re.compile(r"qgis|osgeo4w|grass\d*[/\\]|^/app/lib(64)?/?$", re.IGNORECASE)
 
 
 def environment() -> dict[str, str]:

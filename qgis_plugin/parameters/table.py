@@ -56,10 +56,6 @@ def _choices(key: str) -> dict[str, str]:
     return choices if key == "transform" else {"": "None" if key == "mesh" else "Automatic", **choices}
 
 
-def _section(label: str) -> str:
-    return label.partition(":")[0]
-
-
 def _known(level: str) -> list[Parameter]:
     helps = {
         Number: f"The {level} of the values in the data's units, if it is known and the same everywhere.",
@@ -193,10 +189,9 @@ def in_sections(*parameters: Parameter) -> tuple[Parameter, ...]:
     """As they come, then those whose label starts with the name of a section."""
 
     def place(each: Parameter) -> tuple[int, bool]:
-        section = _section(each.label)
-        return _SECTIONS.index(
-            section
-        ) if section in _SECTIONS else -1, each.flag != "--z"  # what switches 3-D on leads its section
+        section = each.label.partition(":")[0]
+        # What switches 3-D on leads its section.
+        return _SECTIONS.index(section) if section in _SECTIONS else -1, each.flag != "--z"
 
     return tuple(sorted(parameters, key=place))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ... import limits
 from ...aliases import FilePath
 from ...messages import GeokrigError, first_few
-from .headers import plain
+from .headers import matching
 
 
 def existing_file(source: FilePath, most_bytes: int | None = None) -> Path:
@@ -45,7 +45,6 @@ def require_rows(name: str, count: int, most_rows: int | None, slack: int = 0) -
 
 
 def chosen_layer(name: str, layer: str | int, layers: list[str], noun: str = "layer") -> str:
-    alike = [title for title in layers if title == layer] or [t for t in layers if plain(t) == plain(layer)]
-    if len(alike) != 1:
+    if (title := matching(layer, layers)) is None:
         raise GeokrigError(f"{name} has no {noun} {layer!r}. Give `layer` one of: {first_few(layers, 40)}.")
-    return alike[0]
+    return title

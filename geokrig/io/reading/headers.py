@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 from ...model.axes import words_of
 
@@ -22,6 +23,12 @@ _SAME_MEASURE = {
 def plain(name: object) -> str:
     """A name without the differences that a user cannot see or does not mean."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def matching(wanted: object, names: Collection[str]) -> str | None:
+    """The one name that is meant: as it is typed, or else whatever its case and spacing."""
+    alike = [name for name in names if name == wanted] or [n for n in names if plain(n) == plain(wanted)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def is_identifier(name: str) -> bool:

@@ -13,7 +13,7 @@ from .numerals import form_of, is_missing
 
 HEAD_ROWS = 300  # by judgement: longer than a title or a block of metadata, and quick to try each way
 Row = Sequence[Any]
-WKT_POINT = re.compile(r"\s*(MULTI)?POINT ?Z?M? ?\([-+.,\dE ()]*\)\s*$", re.IGNORECASE)
+_WKT_POINT = re.compile(r"\s*(MULTI)?POINT ?Z?M? ?\([-+.,\dE ()]*\)\s*$", re.IGNORECASE)
 _FORMAT = re.compile(r"\s*\d+[sdn]\s*", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|totaal|totale|sum|summe|gesamt|mean|average|avg|median|mittelwert|média"
@@ -42,14 +42,18 @@ def is_data(row: Row) -> bool:
     """Whether the row has enough numbers to be a place."""
     count = 0
     for cell in row:
-        count += 2 if isinstance(cell, str) and WKT_POINT.match(cell) else is_numeral(cell) or _is_pair(cell)
+        # A pair counts once, since a line that is cut at the wrong separator looks the same.
+        count += 2 if is_wkt_point(cell) else is_numeral(cell) or is_pair(cell)
         if count >= 2:
             return not is_formats(row)
     return False
 
 
-def _is_pair(cell: Any) -> bool:
-    """It counts as one number only, since a line that is cut at the wrong separator looks the same."""
+def is_wkt_point(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_WKT_POINT.match(cell))
+
+
+def is_pair(cell: Any) -> bool:
     return isinstance(cell, str) and two_coordinates(cell) is not None
 
 

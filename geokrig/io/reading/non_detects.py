@@ -13,7 +13,6 @@ from ...messages import GeokrigError, counted, first_few, warn
 from ...model.axes import words_of
 from ...model.checks import positive
 from .missing import has_code
-from .numerals import form_of
 from .remarks import Remark, is_bare_non_detect
 from .table import Numbers, Table, listed_rows
 
@@ -53,19 +52,12 @@ def results_of(table: Table, column: str, remarks: Array | None) -> Results:
     return Results(np.where(bare, np.nan, values), below | bare, above, bare)
 
 
-def limit_column(table: Table, detection_limit: float | str | None) -> str | None:
-    given = detection_limit
-    if not isinstance(given, str) or (table.lookup(given) is None and form_of(given)):
-        return None
-    return table.find(given, "`detection_limit` a number or")
-
-
 def with_bare_limits(
     table: Table, column: str, results: Results, detection_limit: float | str | None, codes: Collection[float]
 ) -> Array:
     """The values, in which each bare non-detect has the limit that is given, or else the commonest stated."""
     values, bare = results.values.copy(), results.bare
-    if (source := limit_column(table, detection_limit)) is not None:
+    if (source := table.find_unless_number(detection_limit, "`detection_limit`")) is not None:
         limits = table.numbers(source, remarked=True).announced().values
         values[bare] = np.where(has_code(limits, codes) | (limits <= 0), np.nan, limits)[bare]
     elif detection_limit is not None:

@@ -14,7 +14,7 @@ from ...model.crs import as_crs
 from ...targets import jis_mesh
 from .angles import read_angle, two_coordinates
 from .headers import plain
-from .layout import WKT_POINT
+from .layout import is_pair, is_wkt_point
 from .numerals import tidy
 from .table import Table
 
@@ -38,9 +38,9 @@ def add_coordinates(table: Table, x: str | None, y: str | None) -> None:
     if named is None and x is not None and y is not None and table.lookup(x) and table.lookup(y):
         return
     heads = {name: table.first_filled(name)[:50] for name in ([named] if named else table.columns)}
-    if any(isinstance(cell, str) and WKT_POINT.match(cell) for head in heads.values() for cell in head):
+    if any(is_wkt_point(cell) for head in heads.values() for cell in head):
         return
-    pairs = [name for name, head in heads.items() if 2 * sum(map(_is_pair, head)) > len(head)]
+    pairs = [name for name, head in heads.items() if 2 * sum(map(is_pair, head)) > len(head)]
     meshes = [name for name in heads if (named or _MESH.search(plain(name))) and _are_codes(heads[name])]
     if len(pairs) > 1:
         raise GeokrigError(
@@ -58,10 +58,6 @@ def add_coordinates(table: Table, x: str | None, y: str | None) -> None:
     labels = [name if table.lookup(name) is None else f"{column} {name}" for name in names]
     table.columns |= dict(zip(labels, axes, strict=True))
     table.geometry, table.place_columns = None, (labels[0], labels[1], column)
-
-
-def _is_pair(cell: object) -> bool:
-    return isinstance(cell, str) and two_coordinates(cell) is not None
 
 
 def _are_codes(cells: list[object]) -> bool:

@@ -13,7 +13,7 @@ from ...messages import GeokrigError, collecting, note, warn
 from ...model.axes import Pair, coordinate_pairs, degree_axis, words_of
 from ...model.crs import reproject, wgs84, wrap_longitude
 from .angles import Angle, read_angle
-from .layout import WKT_POINT
+from .layout import is_wkt_point
 from .numerals import tidy
 from .packed import unpacked_angles
 from .table import Table, listed_rows
@@ -56,7 +56,7 @@ def geometry_of(table: Table) -> Array | None:
     if table.geometry is not None or coordinate_pairs(table.columns):
         return table.geometry
     for cells in table.columns.values():
-        if any(isinstance(cell, str) and WKT_POINT.match(cell) for cell in cells[:20]):
+        if any(map(is_wkt_point, cells[:20])):
             import shapely
 
             text = np.array([cell if isinstance(cell, str) else None for cell in cells], object)

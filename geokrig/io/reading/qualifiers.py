@@ -87,9 +87,8 @@ def _is_qualifying(word: str) -> bool:
 
 def _subject(name: str) -> set[str]:
     """The words that say what was measured."""
-    words = words_of(
-        re.sub(r"(?i)(?:(?<=remark)|(?<=qual))_cd", "", name)
-    )  # the USGS's "code", which is no cadmium
+    # The USGS's _cd is "code", and no cadmium.
+    words = words_of(re.sub(r"(?i)(?:(?<=remark)|(?<=qual))_cd", "", name))
     return {word for word in words if not (_is_qualifying(word) or _FILLER.fullmatch(word))}
 
 

@@ -109,7 +109,7 @@ def _peaks(station: _Station, file: str) -> dict[str, float]:
     peaks: dict[str, float] = {}
     for entry in station.horizontal():
         motion = motion_named(entry.get("name"))
-        sound = motion and str(entry.get("flag") or "").strip() in ("", "0")
+        sound = str(entry.get("flag") or "").strip() in ("", "0")
         if motion and sound and (size := _size(entry, motion, file)) > 0:
             peaks[motion] = max(size, peaks.get(motion, 0.0))
     return peaks

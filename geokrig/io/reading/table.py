@@ -104,6 +104,12 @@ class Table:
             warn(f"{self.name} has several columns named {column!r}. The first is used, not '{column} (2)'.")
         return column
 
+    def find_unless_number(self, given: object, flag: str) -> str | None:
+        """For an option that takes either."""
+        if not isinstance(given, str) or (self.lookup(given) is None and form_of(given)):
+            return None
+        return self.find(given, f"{flag} a number or")
+
     def choices(self, names: Iterable[str] | None = None) -> str:
         listed = first_few([name[:60] for name in (self.columns if names is None else names)], 40)
         garbled = self.guessed_encoding and not listed.isascii()

@@ -178,6 +178,20 @@ def _undeclared_encoding(path: Path) -> str | None:
     return guess.split()[0]
 
 
+def framed(shapes: Any) -> Any:
+    """A shape, a list of them or a GeoSeries as a GeoDataFrame. Anything else stays as it is."""
+    import geopandas
+    import shapely
+
+    if isinstance(shapes, shapely.Geometry):
+        shapes = [shapes]
+    if isinstance(shapes, list | tuple | np.ndarray) and shapely.is_valid_input(shapes).all():
+        shapes = geopandas.GeoSeries(list(shapes))
+    if isinstance(shapes, geopandas.GeoSeries):
+        return geopandas.GeoDataFrame(geometry=shapes.rename("geometry"))
+    return shapes
+
+
 def declared_crs(frame: GeoDataFrame) -> CRS | None:
     """A GeoPackage records the lack of a CRS as an "Undefined" one."""
     crs = frame.crs
