@@ -311,3 +311,7 @@ def test_a_second_heading_beside_units_and_a_column_of_text(saved):
 def test_a_comment_before_json_is_named(saved, comment, name):
     with pytest.raises(GeokrigError, match="starts with a comment"):
         read_observations(saved((comment + TABLE.to_json(orient="records", lines=True)).encode(), name))
+
+
+def test_json_in_a_comment_above_a_table_is_passed_over(saved):
+    assert numbers(read_observations(saved('# {"survey": "May"}\n' + TABLE.to_csv(index=False)))) == EXPECTED

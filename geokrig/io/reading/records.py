@@ -16,7 +16,7 @@ from .files import chosen_layer, read_bytes, require_rows
 from .table import Table
 
 _HEAD = 65_536  # bytes: past the first feature of any usual file
-_START = re.compile(rb'\W*?(\[\s*\{|\{)\s*"')
+_START = re.compile(rb'[^\w#]*?(\[\s*\{|\{)\s*"')
 _COMMENTED = re.compile(rb'[\s\x80-\xff]*((#|//).*\n\s*)+(\[\s*)?\{\s*"')
 _SPATIAL = re.compile(
     rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology|GeometryCollection)"|"features"\s*:|'
