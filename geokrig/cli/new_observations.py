@@ -10,6 +10,7 @@ from ..io.reading.headers import measure
 from ..messages import GeokrigError, collecting, warn
 from ..model.axes import coordinate_pairs
 from ..model.checks import non_negative
+from ..model.crs import crs_name
 from ..model.model import ModelSpec
 from ..model.observations import Observations
 from ..request import FORM, error_column
@@ -40,6 +41,11 @@ def read_new(
     differs = "crs" not in given and known.crs not in (None, new.crs)
     if differs and (new.crs is None or _takes_crs(source, settings, known.crs, "crs" in reading)):
         return read_observations(source, **settings, crs=known.crs)
+    if differs and "crs" in reading:
+        said.append(
+            f"The first file was given `crs`, as {crs_name(known.crs)}, but the new one is read in "
+            f"{crs_name(new.crs)}. If that is wrong, give `crs` again."
+        )
     for message in said:
         warn(message)
     return new

@@ -95,7 +95,7 @@ def test_new_points_in_another_form_and_crs_and_polygons_with_attributes():
     geopandas.GeoDataFrame(rest[["zinc"]], geometry=shapely.points(rest.x, rest.y), crs=28992).to_crs(
         4326
     ).to_file("new.gpkg")
-    run("update", "s", "new.gpkg", "-o", "two.gpkg")
+    assert "give --crs again" in run("update", "s", "new.gpkg", "-o", "two.gpkg").stderr
     one, two = (geopandas.read_file(name) for name in ("one.gpkg", "two.gpkg"))
     pd.testing.assert_frame_equal(two[[*attributes, "geometry"]], one[[*attributes, "geometry"]])
     assert two.estimate.item() == pytest.approx(207.4427, rel=1e-3)
