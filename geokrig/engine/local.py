@@ -133,9 +133,8 @@ class LocalKriging(Solver):
     def _box(self, patch: int, tile: Tile, centres: Array) -> tuple[Array, Array]:
         """The patch, grown to hold those of its blocks that are large beside the observations' spacing."""
         low, high = self.low[patch], self.high[patch]
-        sizes = (tile.high - tile.low).sum(axis=0)
-        largest = slice(None) if np.ptp(sizes) > 0 else slice(1)
-        sides = tile.chart.box_geometry(self.process.frame, tile.low[:, largest], tile.high[:, largest])[1]
+        unlike = slice(None) if np.ptp(tile.high - tile.low, axis=1).any() else slice(1)
+        sides = tile.chart.box_geometry(self.process.frame, tile.low[:, unlike], tile.high[:, unlike])[1]
         half = np.nan_to_num(np.abs(self.process.stretched(sides)).sum(axis=1) / 2)
         if half.max() < self.spacing / 2:
             return low, high
@@ -190,6 +189,8 @@ def _patches(places: Array) -> tuple[Array, Array, Array, list[Array]]:
 
 def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -> Array:
     """How far outside a patch each observation counts: as far as it says more than the knots can."""
+    if not process.variance(None):  # pure nugget
+        return _RING_IN_SPACINGS * spacing
     length = lead_of(process.model.covariance).length  # the unit of the places
     steps, dimensions = np.geomspace(1e-6, 1e3, 300), 2 + process.frame.vertical
     lags = [np.outer(np.arange(4), steps * length / part.length) for part, _ in process.terms]

@@ -47,6 +47,20 @@ def test_points_and_polygons_larger_than_a_patch(fields):
         assert max(map(np.max, variances)) < 0.05
 
 
+def test_strips_of_one_perimeter_each_get_their_own_observations(fields):
+    estimate, variances = errors(fields, [shapely.box(10, 39, 110, 40), shapely.box(59.5, -10.5, 60.5, 89.5)])
+    assert np.abs(estimate).max() < 0.05
+    assert max(map(np.max, variances)) < 0.05
+
+
+def test_pure_nugget_gives_the_plain_mean(monkeypatch):
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
+    field = gk.Model(gk.Exponential(0, 10), POINTS.values.var(), transform="none").condition(POINTS)
+    cells = field.predict(gk.Grid((0, 0, 100, 100), 25))
+    np.testing.assert_allclose(cells.estimate, POINTS.values.mean(), rtol=1e-9)
+    np.testing.assert_allclose(cells.error_variance, POINTS.values.var() / len(POINTS), rtol=1e-6)
+
+
 def test_the_switch_is_announced_and_exact_values_are_honoured(monkeypatch, caplog):
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
     with caplog.at_level(logging.INFO, "geokrig"):
