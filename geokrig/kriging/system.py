@@ -50,13 +50,22 @@ class Data:
     def recorded(self) -> Data:
         return self if self.original is None else self.original
 
-    def exact_under(self, process: Process) -> Array:
-        """Where the quantity itself is known to be the recorded value: a zero is, and a non-detect is not."""
+    def settles(self, process: Process, sites: Sites) -> Array:
+        """For a site on each observation, whether its value is the recorded one.
+
+        A zero settles it, and a non-detect does not. Nor does any value, if the site has other covariates.
+        """
         recorded, (low, high) = self.recorded, process.transform.kinks
         known = self.noise == recorded.noise
         if self.sides is not None:
             kink = np.where(self.sides < 0, low, high)
             known |= (self.sides != 0) & np.isclose(recorded.values + self.sites.offset, kink, 1e-12, 1e-12)
+        known &= np.isclose(sites.offset, self.sites.offset, rtol=1e-12, atol=1e-12)
+        # As close as single precision keeps a column. The polynomial differs by the places' round-off alone.
+        first = process.polynomial_terms
+        known &= np.isclose(sites.trend[first:], self.sites.trend[first:], rtol=1e-6, atol=0).all(axis=0)
+        if sites.scale is not None and self.sites.scale is not None:
+            known &= np.isclose(sites.scale, self.sites.scale, rtol=1e-6, atol=0)
         return known & (recorded.noise == process.model.nugget)
 
     def standing_in(self, shift: Array, extra: Array) -> Data:

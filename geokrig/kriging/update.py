@@ -74,7 +74,7 @@ class LowRankStep:
     def _drift_in_trend(self) -> float:
         """A drift raster may vary as much inside a cell as it does between the observations."""
         system = self.expansion.system
-        first = len(system.data.sites.trend) - len(system.process.model.drift)
+        first = system.process.polynomial_terms
         spans = np.abs(self.trend_weights[:, first:]) @ system.data.sites.trend[first:].std(axis=1)
         return float(np.square((np.abs(self.innovations) + 0.5) @ spans))
 

@@ -128,6 +128,10 @@ class Process:
         drifts = [(each.name, 1.0) for each in self.model.drift]
         return [("constant", 1.0)] * (degree >= 0) + axes * (degree > 0) + products * (degree > 1) + drifts
 
+    @property
+    def polynomial_terms(self) -> int:
+        return len(self.named_terms) - len(self.model.drift)
+
     @cached_property
     def effect_columns(self) -> list[tuple[Effect, slice]]:
         """Where each effect that has columns lies among the trend's."""

@@ -34,7 +34,7 @@ class Terms:
 
     @cached_property
     def _first(self) -> int:
-        return len(self.process.named_terms) - len(self.process.model.drift)
+        return self.process.polynomial_terms
 
     @cached_property
     def coefficients(self) -> Array:

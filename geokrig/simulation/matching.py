@@ -60,9 +60,10 @@ def _for_points(view: Conditioning) -> MomentMatching:
     level = sites.offset + trend.coefficients @ sites.trend + kriged[0]
     slope, gain = trend.basis @ sites.trend - kriged[1:], np.ones(len(sites))
     point, observation = view.shared
-    exact = data.noise[observation] == view.process.model.nugget
+    exact = data[observation].settles(view.process, sites[point])
     point, observation = point[exact], observation[exact]
-    level[point], slope[:, point], gain[point] = sites.offset[point] + data.values[observation], 0, 0
+    level[point] = (data.recorded.values + data.sites.offset)[observation]
+    slope[:, point], gain[point] = 0, 0
     return MomentMatching(level, slope, gain, np.ones(len(sites)), np.zeros(len(sites)), ~view.usable)
 
 

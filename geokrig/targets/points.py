@@ -13,6 +13,7 @@ from ..kriging.farfield import Expansion
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
 from ..kriging.system import System
+from ..model.columns import columns_at
 from ..model.process import Sites
 from ..model.repeats import coinciding
 from ..numerics.chebyshev import on_places
@@ -29,10 +30,7 @@ class PointTile(Tile):
     replicates: bool = False  # new measurements, so that one on an observation has a nugget of its own
 
     def take(self, index: Array) -> PointTile:
-        columns = (
-            None if self.columns is None else {name: values[index] for name, values in self.columns.items()}
-        )
-        return replace(super().take(index), columns=columns)
+        return replace(super().take(index), columns=self.columns and columns_at(self.columns, index))
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         system, process = expansion.system, expansion.system.process
@@ -68,8 +66,7 @@ def _on_observations(system: System, sites: Sites, observation: Array, estimator
         system, point_nodes(system, sites, Expansion.direct(system).from_covariance(covariance)), estimator
     )
     observed = data.recorded.values[observation] + data.sites.offset[observation]
-    exact = data.exact_under(process)[observation] & sites.complete
-    exact &= np.isclose(sites.offset, data.sites.offset[observation], rtol=1e-12, atol=1e-12)
+    exact = data[observation].settles(process, sites)
     moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = process.transform.shifted(observed[exact])
     moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], exact] = 0
     if process.transform.extra_rows:

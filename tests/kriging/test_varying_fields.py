@@ -102,6 +102,22 @@ def test_nodata_scale_and_offset(tmp_path):
         field.model.condition(gk.Observations([1039, 1005], [1, 35], [7, 8]))
 
 
+def test_a_point_on_an_observation_follows_a_drift_of_its_own():
+    dose = np.linspace(1, 4, len(POINTS))
+    points = gk.Observations(POINTS.x, POINTS.y, POINTS.values + 3 * dose, columns={"dose": dose})
+    field = gk.Model(gk.Exponential(0.5, 9), transform="none", drift="dose").condition(points)
+    targets = {"x": [POINTS.x[0]] * 2, "y": [POINTS.y[0]] * 2, "dose": [1.0, 3.0]}
+    terms, places = np.c_[np.ones(len(dose)), dose], places_of(POINTS)
+    weighted = np.linalg.solve(stationary("exponential", 0.5, 9)(places, places), terms)
+    covariance = np.linalg.inv(terms.T @ weighted)
+    slope = (covariance @ weighted.T @ points.values)[1]
+    kriged, draws = field.predict(targets), field.simulate(targets, n=2000, seed=1).filter(like="realization")
+    np.testing.assert_allclose(kriged.estimate, points.values[0] + [0, 2 * slope], rtol=1e-9)
+    np.testing.assert_allclose(kriged.error_variance, [0, 4 * covariance[1, 1]], rtol=1e-9)
+    np.testing.assert_allclose(draws.mean(axis=1), kriged.estimate, rtol=0.01)
+    np.testing.assert_allclose(draws.var(axis=1), kriged.error_variance, rtol=0.15, atol=1e-20)
+
+
 def test_a_median_that_is_a_column_of_points_and_targets():
     prior = np.linspace(1, 4, len(POINTS))
     with_column = gk.Observations(POINTS.x, POINTS.y, POINTS.values, columns={"gmpe": prior})

@@ -31,6 +31,16 @@ def test_cells_and_their_centres(curve, support):
     assert_draws_match(draws.value.values, kriged, curve)
 
 
+def test_a_dry_gauge_is_dry_in_every_realization():
+    random = np.random.default_rng(0)
+    places, rain = random.uniform(0, 1000, (40, 2)), np.maximum(random.normal(size=40), 0)
+    model = gk.Model(gk.Exponential(1, 30), 0.1, transform="power", power=1)
+    field = model.condition(gk.Observations(*places.T, rain))
+    draws = field.simulate(places, n=100, seed=1).filter(like="realization").to_numpy()
+    np.testing.assert_allclose(draws, np.tile(rain[:, None], 100), rtol=1e-12)
+    np.testing.assert_allclose(field.joint_covariance(places), 0, atol=1e-12)
+
+
 @pytest.mark.parametrize("curve", ["cube", "bounds"])
 def test_the_covariance_of_two_halves_gives_the_variance_of_the_whole(curve):
     field, _ = case(curve)
