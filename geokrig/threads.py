@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import lru_cache
@@ -89,28 +89,26 @@ def one_blas_thread() -> Iterator[Callable[[], object]]:
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], most: int = 0) -> Iterator[Result]:
     """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
     count, context = most or thread_count(), copy_context()
-    with one_blas_thread() as limit_thread:
-        pool = ThreadPoolExecutor(count, "geokrig", limit_thread)
-        yield from in_order(pool, count, lambda task: context.copy().run(with_warnings, work, task), tasks)
 
+    def run(task: Task) -> tuple[Result, list[str]]:
+        return context.copy().run(with_warnings, work, task)
 
-def in_order(
-    pool: Executor, workers: int, work: Callable[[Task], tuple[Result, list[str]]], tasks: Iterable[Task]
-) -> Iterator[Result]:
     def submit(task: Task) -> Future[tuple[Result, list[str]]]:
         try:
-            return pool.submit(work, task)
+            return pool.submit(run, task)
         except RuntimeError as error:
             raise GeokrigError(
                 f"The system refuses another thread ({error}). Set GEOKRIG_THREADS to run fewer."
             ) from None
 
-    try:
-        yield from (repeated(*future.result()) for future in ahead(map(submit, tasks), workers))
-    except BaseException:
-        pool.shutdown(wait=False, cancel_futures=True)
-        raise
-    pool.shutdown()
+    with one_blas_thread() as limit_thread:
+        pool = ThreadPoolExecutor(count, "geokrig", limit_thread)
+        try:
+            yield from (repeated(*future.result()) for future in ahead(map(submit, tasks), count))
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            raise
+        pool.shutdown()
 
 
 def ahead(submitted: Iterator[Task], workers: int) -> Iterator[Task]:

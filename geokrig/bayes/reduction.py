@@ -18,9 +18,7 @@ from .probes import PROBES_IN_A_SET, at_probes
 from .region import REGION, SMALLER_REGION, credible
 
 # These are by judgement. A map takes one kriging for each model that is kept, so accuracy costs time.
-_MOST_IN_PATCHES = (
-    8  # each then costs a map and little memory; by judgement, enough for so narrow a posterior
-)
+_MOST_IN_PATCHES = 8  # each then costs a map and little memory; enough for so narrow a posterior
 _MOST_NODES = (22, 44)  # at the first try, and at a second if that is not close enough
 _CLOSE_ENOUGH, _ROUGH = 0.03, 0.05  # in `_relative_errors`
 _BYTES_FOR_NODES = 2.5e9  # each node holds a factor and an inverse

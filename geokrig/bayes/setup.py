@@ -14,7 +14,7 @@ from ..model.observations import Observations
 from ..model.priors import Moments, Priors, stated_priors
 from ..model.process import Process
 from ..model.record import FitRecord
-from ..numerics.spatial import extent
+from ..numerics.spatial import width_and_height
 from .parameters import with_parameters
 from .posterior import Posterior
 
@@ -94,11 +94,10 @@ def _weak_priors(model: ModelSpec, observations: Observations, free: list[str]) 
     if means and sample.variance <= (1e-13 * abs(sample.values).max()) ** 2:
         warn("The values do not vary, beyond any trend, so they give no scale for a prior. Check `value`.")
         return {}
-    position = sample.sites.position
-    flat = len(position) - process.frame.vertical
-    for name, axes in (("length", position[:flat]), ("vertical_length", position[flat:])):
-        if name in names and (axes.max(axis=1) > axes.min(axis=1)).any():
-            means[name] = _RANGE_BY_WIDTH * extent(axes) / practical_range(lead)
+    sizes = width_and_height(sample.sites.position, process.frame.vertical)
+    for name, size in zip(("length", "vertical_length"), sizes, strict=True):
+        if name in names and size:
+            means[name] = _RANGE_BY_WIDTH * size / practical_range(lead)
     if "length" in means and lead.minor_length:  # the width is set against the mean of the two lengths
         means["length"] *= (lead.length / lead.minor_length) ** 0.5
     return {name: (mean, mean**2) for name, mean in means.items()}

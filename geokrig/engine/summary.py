@@ -81,10 +81,8 @@ class Summary:
 
     def at_knots(self, values: Array) -> Array:
         """The knots' means, had each column of `values` been observed."""
-        sums, count = (
-            _sums_of_squares(self.process, self.data, self.knots, self.groups, values),
-            len(self.knots),
-        )
+        count = len(self.knots)
+        sums = _sums_of_squares(self.process, self.data, self.knots, self.groups, values)
         return self.covariance @ -sums[:count, count:]
 
     def system(self, knots: Array, observations: Array) -> KnottedSystem:

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from ..messages import GeokrigError, Progress, Withheld, collecting, note, share_of
+from ..model.figures import figure_text
 from ..model.model import ModelSpec
-from ..model.observations import Observations
+from ..model.observations import Observations, coordinates_of
 from ..model.record import FitRecord
-from ..model.wording import figure_text
 from .estimation import without_copies
 from .predictions import LEVEL_SLACK, Predictions, at_most
 from .scales import Scale
@@ -135,8 +135,7 @@ def _trials(
                 return []
     # A model with no noise merges replicates, and one with noise keeps them: only single rows are alike.
     if len({len(trial.found) for trial in trials}) > 1:
-        places = np.stack([compared.x, compared.y, *([] if compared.z is None else [compared.z])])
-        _, index, counts = np.unique(places, axis=1, return_index=True, return_counts=True)
+        _, index, counts = np.unique(coordinates_of(compared), axis=1, return_index=True, return_counts=True)
         rows = compared.rows[index[counts == 1]]
         for trial in trials:
             rows = np.intersect1d(rows, trial.found.rows)

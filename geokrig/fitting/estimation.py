@@ -21,7 +21,7 @@ from ..model.observations import Observations, comparable, subset
 from ..model.process import Process
 from ..model.record import FitRecord, Settings
 from ..model.repeats import labels_of, merge_repeats
-from ..numerics.spatial import extent
+from ..numerics.spatial import width_and_height
 from ..threads import one_blas_thread
 from .alternation import select_in_turn
 from .cautions import caution
@@ -134,9 +134,7 @@ def _fitted(
         sample = sample.with_effects_of(process)
     candidates = [candidate(*each) for each in choices]
     selection = select_in_turn(sample, candidates, restricted, priors, tick, manner.rough)
-    if (
-        manner.two_scales and selection.best.has_vanished_part
-    ):  # as the stand-ins or the finer likelihood tell
+    if manner.two_scales and selection.best.has_vanished_part:  # by the stand-ins or the finer likelihood
         singles = [replace(each, may_pair=False) for each in candidates]
         selection = select_in_turn(sample, singles, restricted, priors, tick, manner.rough)
     if manner.rough:
@@ -151,10 +149,7 @@ def _fitted(
 def _scales(
     sample: Sample, process: Process, free: tuple[str, ...], beliefs: dict[str, tuple[float, float]]
 ) -> Scales:
-    position, vertical = sample.sites.position, process.frame.vertical
-    flat = position[: len(position) - vertical]
-    width = extent(flat) if np.ptp(flat, axis=1).any() else 0.0
-    height = extent(position[-1:]) if vertical and np.ptp(position[-1]) else 0.0
+    width, height = width_and_height(sample.sites.position, process.frame.vertical)
     if beliefs:  # the search starts from ranges of up to one width
         return Scales(beliefs["sill"][0] + beliefs["nugget"][0], 10 * beliefs["length"][0], height, False)
     if not width and {"length", "minor_length"} & set(free):

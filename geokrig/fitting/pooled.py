@@ -20,7 +20,7 @@ from ..model.observations import MARKS, Observations, restored, stacked
 from ..model.process import Process
 from ..model.record import FitRecord, Settings
 from ..model.repeats import merge_repeats
-from ..numerics.spatial import extent
+from ..numerics.spatial import width_and_height
 from ..threads import one_blas_thread
 from .choice import Trial, decided
 from .effects import opened
@@ -233,10 +233,8 @@ def _members(model: ModelSpec, groups: Sequence[Observations], fits_noise: bool)
 
 def _scales(members: Sequence[_Member]) -> Scales:
     process, samples = members[0].process, [one.sample for one in members]
-    vertical, positions = process.frame.vertical, [sample.sites.position for sample in samples]
-    flat = [each[: len(each) - vertical] for each in positions]
-    width = max(extent(each) if np.ptp(each, axis=1).any() else 0.0 for each in flat)
-    height = max(extent(each[-1:]) if vertical and np.ptp(each[-1]) else 0.0 for each in positions)
+    sizes = [width_and_height(sample.sites.position, process.frame.vertical) for sample in samples]
+    width, height = map(max, zip(*sizes, strict=True))
     variance = np.average([each.variance for each in samples], weights=[each.freedom for each in samples])
     if not (width and variance > 0):
         raise GeokrigError("The values do not vary from place to place, so there is no covariance to share.")

@@ -34,9 +34,7 @@ def record_of(observations: Observations, method: str, settings: Settings | None
 
 def with_evaluation(record: FitRecord, process: Process, count: int, found: Evaluation) -> FitRecord:
     errors = np.sqrt(found.coefficient_covariance.diagonal())
-    terms = zip(
-        process.named_terms, found.coefficients, errors, strict=False
-    )  # the effects have their own entry
+    terms = zip(process.named_terms, found.coefficients, errors, strict=False)  # effects have their own entry
     sloping = TREND_DEGREES[str(process.model.trend)] > 0 and not process.frame.curved
     return replace(
         record,

@@ -12,9 +12,9 @@ from ..kriging.system import System
 from ..messages import GeokrigError, collecting, counted, first_few, note, warn
 from ..model.censoring import sides_of, with_limits
 from ..model.earthquake import is_earthquake
+from ..model.figures import figure_text
 from ..model.model import ModelSpec
 from ..model.observations import Observations, fate_of_limits, subset
-from ..model.wording import figure_text
 from ..numerics.lapack import lower_solve
 from ..numerics.nodes import squares
 from .predictions import RARE, Predictions, sampled

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..messages import warn
 from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values
-from ..model.observations import Observations
+from ..model.observations import Observations, coordinates_of
 from ..model.process import Process, Sites
 from ..numerics.cholesky import cholesky, is_sound
 from ..numerics.lapack import factor_in_place, inverse_from, lower_solve
@@ -39,12 +39,10 @@ class Data:
     def of(cls, process: Process, observations: Observations) -> Data:
         observations = with_limits(process.model, observations)
         sites, sides = process.observed_sites(observations), sides_of(process.model, observations)
-        axes = [observations.x, observations.y, *([] if observations.z is None else [observations.z])]
         values = transformed_values(process.model, observations) - sites.offset
         noise = process.error_variances(observations) + process.model.nugget
-        return cls(
-            np.stack(axes), sites, values, noise, sides if sides.any() and not process.constant else None
-        )
+        limited = sides.any() and not process.constant
+        return cls(coordinates_of(observations), sites, values, noise, sides if limited else None)
 
     @property
     def recorded(self) -> Data:

@@ -147,10 +147,8 @@ class TextColumn(Column):
 def class_code(text: str) -> float:
     """The same in every file and run, whatever the letter case and the spaces round it."""
     plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    with suppress(ValueError):
-        plain = (
-            plain if abs(float(plain)) >= 2**53 else repr(float(plain))
-        )  # one file's text 07 is another's number 7
+    with suppress(ValueError):  # one file's text 07 is another's number 7
+        plain = plain if abs(float(plain)) >= 2**53 else repr(float(plain))
     return float(zlib.crc32(plain.encode("utf-8", "replace")))
 
 

@@ -122,9 +122,8 @@ class Gridded(Covariate):
         pixels, scale, offset, *_ = self._header
         frame.meet(own := pixels.crs or frame.crs)
         reach = (max(right, pixels.shape[1]) - min(left, 0)) * abs(pixels.transform[0])
-        outside = (
-            np.inf if is_lonlat(own) and reach > 0.99 * full_turn(own) else np.nan
-        )  # it may be round the back
+        # A place past the edge of a raster that circles the Earth may lie round the back.
+        outside = np.inf if is_lonlat(own) and reach > 0.99 * full_turn(own) else np.nan
         (first, last), (start, stop) = np.clip(
             [[top, bottom], [left, right]], 0, np.reshape(pixels.shape, (2, 1))
         ).tolist()

@@ -241,6 +241,11 @@ def frame_of(observations: Observations) -> Frame:
     return observations._frame  # noqa: SLF001 - kept off the public surface
 
 
+def coordinates_of(observations: Observations) -> Array:
+    """(x, y[, z]) in their own CRS."""
+    return np.stack([axis for axis in (observations.x, observations.y, observations.z) if axis is not None])
+
+
 def subset(observations: Observations, index: Array) -> Observations:
     def taken(numbers: Array | None) -> Any:
         return None if numbers is None else numbers[index]

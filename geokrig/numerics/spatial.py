@@ -44,6 +44,13 @@ def extent(position: Array) -> float:
     return 2 * float(distances(kept)[kept].max())
 
 
+def width_and_height(position: Array, vertical: bool) -> tuple[float, float]:
+    """The `extent` on the ground and along z. Each is exactly 0 where the places do not spread that way."""
+    ground, up = np.split(position, [len(position) - vertical])
+    width, height = (extent(axes) if np.ptp(axes, axis=1).any() else 0.0 for axes in (ground, up))
+    return width, height
+
+
 def along_widest(places: Array, index: Array) -> tuple[int, Array]:
     """The axis on which these places spread most, and their indices in order along it."""
     local = places[:, index]

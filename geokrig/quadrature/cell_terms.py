@@ -127,6 +127,4 @@ def leaning(terms: Terms, low: Array) -> Array:
         centres = np.tensordot(terms.coefficients, cells.terms, axes=1)
         mass = np.exp(terms.process.transform.curvature * (centres - centres[0]))
         distances = np.hypot(*corner_signs(2) @ mass) / mass.sum(axis=0) / np.sqrt(12)
-    return np.where(
-        np.isfinite(cells.error), distances, 0.5
-    )  # a cell that is cut may lean as far as its side
+    return np.where(np.isfinite(cells.error), distances, 0.5)  # a cut cell may lean as far as its side

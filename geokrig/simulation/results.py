@@ -12,7 +12,7 @@ from .. import limits
 from ..aliases import Chunks, PlacesLike
 from ..arrays import Array
 from ..engine.cluster import dask_module
-from ..engine.field import ConditionedField
+from ..engine.field import ConditionedField, require_eager
 from ..messages import GeokrigError, Progress
 from ..targets.dataset import as_dataset
 from ..targets.grid import GridSpec
@@ -34,10 +34,11 @@ def simulate(
     progress: Progress | None,
 ) -> Dataset | GeoDataFrame:
     simulation = Simulation(field, target, n, seed, support)
-    if chunks is not None:
-        return _lazily(simulation, chunks)
     blocks = simulation.subject
     cells = blocks if isinstance(blocks, GridBlocks) else None
+    if cells and chunks is not None:
+        return _lazily(simulation, cells, chunks)
+    require_eager(chunks)
     shape = cells.wanted.shape if cells else (len(blocks.tile),)
     limits.require_memory(
         (8 if cells else 24) * n * math.prod(shape),  # a table is copied twice as it is built
@@ -54,11 +55,8 @@ def simulate(
     return table
 
 
-def _lazily(simulation: Simulation, chunks: Chunks) -> Dataset:
+def _lazily(simulation: Simulation, cells: GridBlocks, chunks: Chunks) -> Dataset:
     """`chunks` is a number of realizations, "auto" for those drawn together, or sizes by dimension."""
-    cells = simulation.subject
-    if not isinstance(cells, GridBlocks):
-        raise GeokrigError("Only a grid can be lazy. Drop chunks= for points and polygons.")
     dask, arrays = dask_module("dask"), dask_module("dask.array")
     shared, batches = dask.delayed(simulation, traverse=False), simulation.batches()
     on_grid, shape = dask.delayed(_on_grid), cells.wanted.shape

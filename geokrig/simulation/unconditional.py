@@ -10,13 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..engine.field import ConditionedField
 from ..messages import GeokrigError, note
-from ..model.columns import as_text, columns_at
+from ..model.columns import columns_at
 from ..model.crs import as_crs
 from ..model.frame import Frame
-from ..model.model import ModelSpec, columns_among, known_level, transform_of
-from ..model.observations import Observations, floats, subset
+from ..model.model import ModelSpec, known_level, transform_of
+from ..model.observations import Observations, subset
 from ..model.process import Process
 from ..targets.coordinates import as_table
+from ..targets.features import columns_read
 from ..targets.grid import GridSpec, to_world
 
 _TRIED, _KEPT = 40, 8  # places along each side of a grid, and how many of all stand for the target
@@ -77,14 +78,8 @@ def _places_on(target: Any, model: ModelSpec) -> Observations:
     places, index = shapely.get_coordinates(inside, return_index=True)
     if not len(index):
         raise GeokrigError("No target has a place. Give points or polygons.")
-    cells = {str(name): table[name] for name in columns_among(model, table.columns)}
-    read = {name: floats(each) if each.dtype.kind in "fiu" else as_text(each) for name, each in cells.items()}
     z = np.zeros(len(index)) if vertical else None
+    read = columns_at(columns_read(table, model), index)
     return Observations(
-        places[:, 0],
-        places[:, 1],
-        np.ones(len(index)),
-        z=z,
-        crs=as_crs(table.crs),
-        columns=columns_at(read, index),
+        places[:, 0], places[:, 1], np.ones(len(index)), z=z, crs=as_crs(table.crs), columns=read
     )

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few, require_choice, warn
 from ..model.columns import as_text
 from ..model.crs import as_crs
-from ..model.model import columns_among
+from ..model.model import ModelSpec, columns_among
 from ..model.observations import floats, require_valid_degrees
 from ..model.process import Process
 from ..quadrature.chart import Chart
@@ -75,7 +75,11 @@ class Features:
             elif process.frame.vertical:
                 raise GeokrigError("Polygons have no depth. With `z`, use a grid of voxels or listed points.")
             else:
-                return cls(table, rows, PolygonTile.of(geometries, crs, _columns(table.iloc[rows], process)))
+                return cls(
+                    table,
+                    rows,
+                    PolygonTile.of(geometries, crs, columns_read(table.iloc[rows], process.model)),
+                )
         return cls(table, rows, _points(geometries, table.iloc[rows], process, crs))
 
     def with_columns(self, names: tuple[str, ...], values: Array) -> GeoDataFrame:
@@ -127,12 +131,12 @@ def _points(geometries: Array, table: GeoDataFrame, process: Process, crs: CRS |
         raise GeokrigError(
             "The observations have a z, so each target point needs one. Give them the `z` column."
         )
-    return PointTile(Chart.identity(len(places), crs), places, places, _columns(table, process))
+    return PointTile(Chart.identity(len(places), crs), places, places, columns_read(table, process.model))
 
 
-def _columns(table: GeoDataFrame, process: Process) -> dict[str, Array]:
+def columns_read(table: GeoDataFrame, model: ModelSpec) -> dict[str, Array]:
     """Those that the model reads."""
-    wanted = {str(name): table[name] for name in columns_among(process.model, table.columns)}
+    wanted = {str(name): table[name] for name in columns_among(model, table.columns)}
     return {
         name: floats(each) if each.dtype.kind in "fiu" else as_text(each) for name, each in wanted.items()
     }

@@ -28,7 +28,7 @@ class Tile:
         return replace(self, low=self.low[:, index], high=self.high[:, index])
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        """One column for each member, with the rows of `kriging.moments.Row`."""
+        """One column for each member, with the rows of `transforms.base.Row`."""
         raise NotImplementedError
 
     def locator(self, expansion: Expansion) -> Locate:

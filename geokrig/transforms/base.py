@@ -1,4 +1,4 @@
-"""All that geokrig asks of a transform. Nothing outside this package knows which one it has."""
+"""What geokrig asks of every transform. `Monotone` adds the series that stand in for closed forms."""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ from ..kriging.moments import moment_rows
 from ..messages import Progress, share_of
 from ..model.columns import names_in
 from ..model.model import columns_among
-from ..model.observations import Observations
+from ..model.observations import Observations, coordinates_of
 from ..quadrature.chart import Chart
 from ..targets.points import PointTile
 from ..transforms.base import Row
@@ -20,7 +20,7 @@ _LEAST_VARIANCE = 1e-10  # of the sill: on an exact observation the variance is 
 
 
 def predict_held_out(field: ConditionedField, test: Observations, progress: Progress | None) -> Forecast:
-    places = np.stack([test.x, test.y, *([test.z] if test.z is not None else [])])
+    places = coordinates_of(test)
     known = {
         name: np.asarray(test.columns[name]) for name in columns_among(field.model, names_in(test.columns))
     }

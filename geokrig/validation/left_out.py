@@ -72,9 +72,7 @@ def _inverse_factor(system: System) -> Array:
 def _one_at_a_time(system: System, index: Array, posterior: bool) -> Array:
     precision, weights = squares(_inverse_factor(system))[index], system.weights[:, index]
     flat = weights[1 : 1 + system.process.flat_terms]
-    if (
-        system.trend_prior is not None and system.trend_prior.settled
-    ):  # the trend stays as all the points set it
+    if system.trend_prior and system.trend_prior.settled:  # the trend stays as all the points set it
         solved = weights / precision
         return _predictions(
             system, index, solved[0], flat / precision, 1 / precision + squares(solved[1:]), posterior

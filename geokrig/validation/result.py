@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..markup import card
 from ..messages import counted
-from ..model.wording import figure_text
+from ..model.figures import figure_text
 from .advice import Advice
 from .scores import LEVELS
 
