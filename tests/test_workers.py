@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from functools import partial
@@ -36,18 +37,22 @@ def one_worker(monkeypatch):
 @pytest.fixture
 def answered(monkeypatch):
     """Every job waits for its worker. Holds the tasks that a worker did."""
-    tasks, run = [], workers._Worker.run
+    tasks, run, in_threads = [], workers._Worker.run, workers.in_threads
 
-    def patiently(self, task):
-        time.sleep(0.1)  # until any recruit has started its process
-        while self._process and not (self._ready or self._stopped):
-            time.sleep(0.01)
+    def once_recruited(*job):
+        for thread in threading.enumerate():
+            if "recruit" in thread.name:
+                thread.join()
+        return in_threads(*job)
+
+    def recorded(self, task):
         answer = run(self, task)
         tasks.extend([task] * bool(answer))
         return answer
 
     monkeypatch.setattr(workers, "_WORTH_A_WORKER", 0)
-    monkeypatch.setattr(workers._Worker, "run", patiently)
+    monkeypatch.setattr(workers._Worker, "run", recorded)
+    monkeypatch.setattr(workers, "in_threads", once_recruited)
     return tasks
 
 

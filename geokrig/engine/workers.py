@@ -62,20 +62,23 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
     """As `in_threads`, for `count` tasks. Workers take part only if `work` can be pickled."""
     places = max(1, min(count, thread_count()))
     share, begun, ended = thread_count() // places, time.monotonic(), threading.Event()
-    workers, started = [_Worker() for _ in range(places)], 0
+    workers, started = [_Worker() for _ in range(places - 1)], 0
     waiting: list[_Worker] = _standing_by.get([])
-    if places > 1 and waiting:
-        workers[1] = waiting.pop()
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    if workers and waiting:
+        workers[0] = waiting.pop()
+    # A place to run a task: a worker, or None for this process. One is given up while its worker starts.
+    idle: SimpleQueue[_Worker | None] = SimpleQueue()
+    surplus = threading.Semaphore(0)
+    for _ in range(places):
+        idle.put(None)
 
     def run(task: Task) -> Result:
         nonlocal started
         started += 1
-        worker = idle.get()
+        while (worker := idle.get()) is None and surplus.acquire(blocking=False):
+            pass
         try:
-            if answer := worker.run(task):
+            if answer := worker and worker.run(task):
                 return cast(Result, repeated(*answer))
             if ended.is_set():
                 raise CancelledError
@@ -85,17 +88,19 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
             idle.put(worker)
 
     def recruit(number: int) -> None:
-        wanted = 0 if workers[number].launched else _WORTH_A_WORKER + _WORTH_EACH_MORE * (number - 1)
+        wanted = 0 if workers[number].launched else _WORTH_A_WORKER + _WORTH_EACH_MORE * number
         while (time.monotonic() - begun) * (count - started) < wanted * max(started, places):
             if ended.wait(0.02):
                 return
+        surplus.release()
         workers[number].start(job, share)
+        idle.put(workers[number])
 
     job, size = _packed(work) if places > 1 else ([], _MOST_BYTES)
     room = int(min(available_memory() / 2 / (size + _WORKER_BYTES), places)) if size < _MOST_BYTES else 0
     try:
         with suppress(RuntimeError):  # no thread to spare, which `in_threads` reports
-            for number in range(1, min(places, 1 + room)):
+            for number in range(min(places - 1, room)):
                 threading.Thread(target=recruit, args=[number], daemon=True).start()
         yield from in_threads(run, tasks, places)
     finally:
