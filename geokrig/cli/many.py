@@ -15,7 +15,7 @@ from ..groups.run import Group, Groups, Stop
 from ..io.results import replacing_netcdf, require_format, suffix_of, write_csv
 from ..io.stacks import add_table, netcdf_stack
 from ..messages import GeokrigError, counted, first_few, note, warn
-from ..model.wording import figure_text
+from ..model.figures import figure_text
 from ..request import Request
 from .console import Console
 from .delivery import Delivery

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from ..messages import counted
 from .covariance import NIL_SILL, Component, Constant, Matern, practical_range
 from .effect_words import effect_lines, subject_of
-from .figures import figure_text as figure_text
-from .figures import quantity_text
+from .figures import figure_text, quantity_text
 from .model import ModelSpec, known_level, transform_of
 from .priors import Priors, stated_priors
 from .record import SUMMARY, FitRecord

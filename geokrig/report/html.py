@@ -27,9 +27,10 @@ from ..model.as_data import model_to_dict
 from ..model.censoring import with_limits
 from ..model.covariance import practical_range
 from ..model.covariates import Column
+from ..model.figures import figure_text
 from ..model.model import known_level
 from ..model.observations import fate_of_limits, observation_rows
-from ..model.wording import figure_text, model_rows
+from ..model.wording import model_rows
 from ..targets.dataset import grid_of
 from ..targets.layout import lay_out
 from ..validation.result import Validation, observed_of, place_of, score_rows, suspect_rows, verdict
