@@ -16,7 +16,7 @@ import psutil
 import pyproj
 import pytest
 import xarray as xr
-from examples import synthetic
+from examples import ROOT, synthetic
 
 import geokrig as gk
 from geokrig.engine import workers
@@ -29,6 +29,7 @@ HERE = os.getpid()
 @pytest.fixture(autouse=True)
 def one_worker(monkeypatch):
     monkeypatch.setenv("GEOKRIG_THREADS", "2")
+    monkeypatch.syspath_prepend(ROOT)  # a worker imports this module, as tests.test_workers
     earlier = set(psutil.Process().children())
     yield
     assert set(psutil.Process().children()) <= earlier
@@ -92,6 +93,7 @@ def test_a_long_job_takes_on_a_worker_and_a_short_one_does_not(monkeypatch):
     "fault", [die, die_while_sending, partial(int, "x")], ids=["killed", "sending", "error"]
 )
 def test_what_a_worker_fails_to_do_is_done_here(fault, answered, caplog):
+    assert len({process for _, process in in_workers(partial(where, HERE, int), range(6), 6)}) == 2
     with caplog.at_level(logging.DEBUG, "geokrig"):
         assert list(in_workers(partial(where, HERE, fault), range(6), 6)) == [(k, HERE) for k in range(6)]
     assert "given up" in caplog.text
