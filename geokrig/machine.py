@@ -12,6 +12,15 @@ from pathlib import Path
 _PROC = "/proc"
 
 
+def keep_freed_memory() -> None:
+    """With glibc, each tile then reuses the last one's pages. Only for a process that geokrig owns."""
+    import ctypes
+
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        library.mallopt(-3, 32 * 2**20)  # M_MMAP_THRESHOLD, at the most that glibc takes
+        library.mallopt(-1, 128 * 2**20)  # M_TRIM_THRESHOLD; by judgement
+
+
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for group in _control_groups("cpu"):

@@ -22,7 +22,7 @@ from queue import SimpleQueue
 from typing import IO, Any, cast
 
 from .._version import __version__
-from ..machine import available_memory
+from ..machine import available_memory, keep_freed_memory
 from ..messages import Task, logger, repeated, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
 
@@ -30,12 +30,7 @@ from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_
 _WORTH_A_WORKER, _WORTH_EACH_MORE = 0.7, 0.15  # seconds that the job has yet to run
 _WORKER_BYTES = 300e6
 _MOST_BYTES = 300e6  # a larger job is all matrix products, which threads share well
-_SETTINGS = {
-    "OPENBLAS_NUM_THREADS": "1",
-    # With glibc, each tile then reuses the last one's pages. 32 MiB is the most that it takes.
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
-}
+_SETTINGS = {"OPENBLAS_NUM_THREADS": "1"}
 _GREETING = b"geokrig worker "
 _READY = _GREETING + f"{__version__}\n".encode()  # an upgrade may have come since this process began
 _SURELY_LONG = 500_000  # cells
@@ -203,6 +198,7 @@ def serve() -> None:
     """A worker's life. It ends at any error, and so when its parent has gone."""
     questions, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that no library prints into the answers
+    keep_freed_memory()
     answers.write(_READY)
     answers.flush()
     threads, proj, (rest, *arrays) = pickle.load(questions)  # nosec B301
