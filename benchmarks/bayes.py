@@ -4,6 +4,7 @@ python benchmarks/bayes.py [cost|coverage] [--fields 500]
 """
 
 import argparse
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -29,7 +30,7 @@ def cost():
             )
             for count in (1000, 30)
         }
-        meuse = geokrig("krige", HERE.parent / "data" / "meuse.csv")
+        meuse = [sys.executable, "-m", "geokrig", "krige", HERE.parent / "data" / "meuse.csv"]
         jobs["meuse zinc, the default grid"] = [*meuse, "--value", "zinc", "--crs", "EPSG:28992"]
         for name, command in jobs.items():
             command = [*command, "-o", Path(folder, "map.tif")]
