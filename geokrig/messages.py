@@ -92,7 +92,8 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def _setting(variable: ContextVar[Value], value: Value) -> Iterator[Value]:
+def setting(variable: ContextVar[Value], value: Value) -> Iterator[Value]:
+    """The variable has this value within the block."""
     token = variable.set(value)
     try:
         yield value
@@ -101,14 +102,14 @@ def _setting(variable: ContextVar[Value], value: Value) -> Iterator[Value]:
 
 
 def spelling(spell: Spelling) -> AbstractContextManager[Spelling]:
-    return _setting(_spelling, spell)
+    return setting(_spelling, spell)
 
 
 @contextmanager
 def collecting(notes: bool = True) -> Iterator[list[str]]:
     """Gather this thread's warnings in a list instead of giving them. Without `notes`, drop those."""
     collected: list[str] = []
-    with _setting(_collected, collected), _setting(_kept_notes, _kept_notes.get() if notes else []):
+    with setting(_collected, collected), setting(_kept_notes, _kept_notes.get() if notes else []):
         yield collected
 
 
@@ -121,7 +122,7 @@ class Withheld:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        with _setting(_collected, self._warnings), _setting(_kept_notes, self._notes):
+        with setting(_collected, self._warnings), setting(_kept_notes, self._notes):
             yield
 
     def release(self) -> None:

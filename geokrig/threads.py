@@ -6,13 +6,13 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import lru_cache
 from typing import Any, TypeVar
 
 from .machine import available_cores
-from .messages import GeokrigError, Task, repeated, with_warnings
+from .messages import GeokrigError, Task, repeated, setting, with_warnings
 
 Result = TypeVar("Result")
 
@@ -23,25 +23,20 @@ _changing = threading.RLock()  # the collector may close an abandoned generator 
 _share: ContextVar[int] = ContextVar("share", default=0)
 
 
-@contextmanager
-def thread_share(count: int) -> Iterator[None]:
+def thread_share(count: int) -> AbstractContextManager[int]:
     """For work that runs beside other work, and so has only some of the cores."""
-    token = _share.set(count)
-    try:
-        yield
-    finally:
-        _share.reset(token)
+    return setting(_share, count)
 
 
 def thread_count() -> int:
     if _share.get():
         return _share.get()
-    setting = os.environ.get("GEOKRIG_THREADS")
-    if not setting:
+    asked = os.environ.get("GEOKRIG_THREADS")
+    if not asked:
         return available_cores()
-    if not setting.isdecimal() or int(setting) < 1:
-        raise GeokrigError(f"GEOKRIG_THREADS is {setting!r}. Set it to a whole number, 1 or more.")
-    return int(setting)
+    if not asked.isdecimal() or int(asked) < 1:
+        raise GeokrigError(f"GEOKRIG_THREADS is {asked!r}. Set it to a whole number, 1 or more.")
+    return int(asked)
 
 
 @lru_cache(1)

@@ -15,7 +15,6 @@ from ..model.process import Process
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..transforms.base import Row
-from ..transforms.monotone import Monotone
 
 _FLOAT32 = np.finfo(np.float32)
 _TINY_UNIT = 1e-15  # its square is within eight digits of the least that a GeoTIFF holds
@@ -57,11 +56,10 @@ class Diagnostics(Counter[str]):
                 "large": ~empty & ~(np.abs(moments[: Row.BLOCK_VARIANCE]).max(axis=0) < _FLOAT32.max),
                 "small": ((sizes > 0) & (sizes < _FLOAT32.tiny)).any(axis=0) & (not process.constant),
             }
-            if isinstance(transform, Monotone) and np.isfinite(transform.kinks).any():
+            if kinks := [each for each in transform.kinks if math.isfinite(each)]:
                 # Past a limit the variances fade to nothing, whatever the unit. So the unit itself is judged.
                 sd = np.sqrt(process.variance(None) + process.model.nugget)
-                kink = next(each for each in transform.kinks if math.isfinite(each))
-                found["small"] &= np.ptp(transform.shifted(kink + sd * np.array([-1, 1]))) < _TINY_UNIT
+                found["small"] &= np.ptp(transform.shifted(kinks[0] + sd * np.array([-1, 1]))) < _TINY_UNIT
             if "estimate" in layers.plain and (mean - estimate > _LOW * slope).any():
                 median = transform.shifted(transform.matched(mean, variance)[0])
                 found["low"] = median - estimate > _LOW * transform.slope(median)

@@ -23,7 +23,7 @@ from typing import IO, Any, cast
 
 from .._version import __version__
 from ..machine import available_memory, keep_freed_memory
-from ..messages import Task, logger, repeated, with_warnings
+from ..messages import Task, logger, repeated, setting, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
 
 # By judgement: a worker takes about half a second to start, and a few hundred megabytes for its tiles.
@@ -45,11 +45,10 @@ def standing_by(cells: int) -> Iterator[None]:
     worker = _Worker()
     if cells >= _SURELY_LONG and thread_count() > 1 and available_memory() > 4 * _WORKER_BYTES:
         worker.launch()
-    token = _standing_by.set([worker] * worker.launched)
     try:
-        yield
+        with setting(_standing_by, [worker] * worker.launched):
+            yield
     finally:
-        _standing_by.reset(token)
         worker.stop()
 
 

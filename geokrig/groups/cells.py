@@ -15,8 +15,7 @@ from ..targets.windows import Tiling
 def cells_of(part: Request) -> Array:
     """(layers, [levels,] rows, columns)"""
     tiling = part.field.tiling(part.target, part["support"])  # type: ignore[arg-type]
-    job = part.field.grid_job(tiling, part.layers, part["estimator"])
-    return assembled(tiling, job.rows, job.windows(tiling, None, part["scheduler"]))
+    return _cells(part.field, tiling, part)
 
 
 class _OneWindow(Tiling):
@@ -27,6 +26,9 @@ class _OneWindow(Tiling):
 
 def cells_in_one(conditioned: ConditionedField, part: Request) -> Array:
     grid = conditioned.tiling(cast(GridSpec, part.target), part["support"]).grid
-    tiling = _OneWindow(grid, part["support"])
+    return _cells(conditioned, _OneWindow(grid, part["support"]), part)
+
+
+def _cells(conditioned: ConditionedField, tiling: Tiling, part: Request) -> Array:
     job = conditioned.grid_job(tiling, part.layers, part["estimator"])
-    return assembled(tiling, job.rows, job.windows(tiling, None))
+    return assembled(tiling, job.rows, job.windows(tiling, None, part["scheduler"]))

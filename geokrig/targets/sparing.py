@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ..arrays import Array
 from ..kriging.moments import moment_rows
 from ..kriging.system import System
-from ..numerics.spatial import distance
+from ..numerics.spatial import distance, stretch
 from ..quadrature.chart import Chart
 from ..transforms.base import Row, Transform
 
@@ -46,10 +46,8 @@ def spared(system: System, chart: Chart, cells: Array, kriged: Callable[[Array],
         needed, chosen = pending.copy(), {}
         for side in _SIDES:
             rows, columns = chosen[side] = np.nonzero(clear[side] & _squares(needed, side).all(axis=(2, 3)))
-            at = _stencil(side)[0]
-            _squares(needed, side)[rows, columns] = (
-                np.isin(np.arange(side), at) & np.isin(np.arange(side), at)[:, None]
-            )
+            sampled = np.isin(np.arange(side), _stencil(side)[0])
+            _squares(needed, side)[rows, columns] = sampled & sampled[:, None]
         where = np.nonzero(needed & ~done)
         if len(where[0]):
             moments[:, where[0], where[1]] = kriged(np.array(where[::-1]) + first)
@@ -87,7 +85,7 @@ def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) ->
         marks = np.array([[0.5, 0, 0, 1, 1], [0.5, 0, 1, 0, 1]])  # the centre, then the corners
         places = chart.position(process.frame, low[:, None] + side * marks[..., None])
         for at, metric in enumerate(metrics):
-            centre, *corners = np.moveaxis(np.tensordot(metric, places, axes=1), 1, 0)
+            centre, *corners = np.moveaxis(stretch(metric, places), 1, 0)
             reach = _CLEARANCE * np.max([distance(corner, centre) for corner in corners], axis=0)
             close = ~(distance(near[at][:, :, None], centre[:, None]) > reach)  # off the Earth, all are
             clear[side] &= ~close.any(axis=0).reshape(clear[side].shape)
