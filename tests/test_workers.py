@@ -15,8 +15,10 @@ import pandas as pd
 import psutil
 import pyproj
 import pytest
+import rasterio
 import xarray as xr
-from examples import ROOT, synthetic
+from command_line import MEUSE, MEUSE_MODEL, run
+from examples import DATA, ROOT, synthetic
 
 import geokrig as gk
 from geokrig.engine import workers
@@ -131,6 +133,23 @@ def test_a_worker_gives_the_same_digits(most_exact, answered, monkeypatch):
     assert answered
     monkeypatch.setenv("GEOKRIG_THREADS", "1")
     xr.testing.assert_identical(shared, field.predict(grid))
+
+
+def test_a_worker_gives_the_map_and_the_warnings_of_threads_with_a_raster(answered, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    command = ["krige", *MEUSE, *MEUSE_MODEL, "--drift", DATA / "meuse_dist.tif", "--cell-size", 30]
+
+    def mapped():
+        said = run(*command, "-o", "m.tif").stderr
+        with rasterio.open("m.tif") as raster:
+            return said, raster.read()
+
+    said, shared = mapped()
+    assert answered and "covers only part" in said
+    monkeypatch.setenv("GEOKRIG_THREADS", "1")
+    said_alone, alone = mapped()
+    assert said == said_alone
+    np.testing.assert_array_equal(shared, alone)
 
 
 def test_a_worker_that_stands_by_is_used_or_else_ended(answered):

@@ -95,7 +95,7 @@ def test_a_kill_while_tiles_are_streaming_leaves_no_worker(tmp_path, monkeypatch
     while not (workers := psutil.Process(child.pid).children()):
         child.stderr.readline()
     child.kill()
-    child.communicate()
+    child.communicate(timeout=60)
     for _ in range(600):  # an orphan may stay a zombie where nothing reaps it
         if not (workers := [each for each in workers if _runs(each)]):
             break

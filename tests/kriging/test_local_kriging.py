@@ -32,6 +32,8 @@ def errors(fields, target, **options):
 
 def test_cells_are_close_to_exact_and_have_no_seams(fields):
     estimate, variances = errors(fields, gk.Grid((0, 0, 100, 100), 0.5))
+    assert 0 < np.median(np.abs(estimate)) < 0.02
+    assert max(map(np.median, variances)) < 0.02
     assert 0 < np.abs(estimate).max() < 0.05
     assert max(map(np.max, variances)) < 0.05
     assert max(np.abs(np.diff(estimate, axis=axis)).max() for axis in (0, 1)) < 0.05
@@ -43,6 +45,8 @@ def test_points_and_polygons_larger_than_a_patch(fields):
         [shapely.box(0, 0, 45, 30), shapely.box(60, 60, 61, 61)],
     ):
         estimate, variances = errors(fields, target)
+        assert np.median(np.abs(estimate)) < 0.02
+        assert max(map(np.median, variances)) < 0.02
         assert np.abs(estimate).max() < 0.05
         assert max(map(np.max, variances)) < 0.05
 
