@@ -50,11 +50,15 @@ def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = Fa
 
 
 def _disbelief(candidate: Candidate, vector: Array) -> list[float]:
-    """How many standard deviations each parameter lies from its prior's median."""
+    """How many standard deviations each parameter lies from its prior's median, or a variance from its mean.
+
+    The peak is then near each variance's posterior mean, which is what a prediction's variance averages.
+    """
     scores = []
     for name, value in candidate.parameters(vector).items():
         if belief := candidate.beliefs.get("nugget" if name in NOISES else kind_of(name)):
-            scores.append(math.log((value**2 if name == "error_sd" else value) / belief[0]) / belief[1])
+            (median, sd), variance = belief, name in NOISES or kind_of(name) == "sill"
+            scores.append(math.log((value**2 if name == "error_sd" else value) / median) / sd - variance * sd / 2)
     return scores
 
 

@@ -56,12 +56,15 @@ def normals(count, **options):
     return np.array([found["log_mean"], found["log_sd"] ** 2])
 
 
+SILL, NUGGET = 0.2 * np.exp(0.6**2 / 2), 0.17 * np.exp(0.5**2 / 2)  # the means of their lognormal priors
+
+
 def test_one_station_gives_the_priors_map():
     peer = BruteForce(
         TABLE[:1],
         LOGS[:1],
-        covariance,
-        0.17,
+        lambda first, second: covariance(first, second, SILL),
+        NUGGET,
         offset=lambda rows: terms(rows) @ [-1.1, -0.4, -0.45],
         lognormal=False,
     )
@@ -89,7 +92,7 @@ def test_about_a_models_median_the_priors_are_centred_on_nothing():
 
 
 @pytest.mark.parametrize("count", [3, 36])
-def test_the_covariance_is_the_peak_of_its_posterior(count):
+def test_the_fitted_variances_are_near_their_posterior_means(count):
     table, medians = TABLE[:count], np.array([0.2, 30, 0.17])
     contrasts = np.linalg.svd(np.ones((1, count)))[2][1:]
     values = contrasts @ (LOGS[:count] - terms(table) @ [-1.1, -0.4, -0.45])
@@ -101,7 +104,12 @@ def test_the_covariance_is_the_peak_of_its_posterior(count):
 
     model = gk.fit(FRAME[:count], "pga", **QUAKE)
     found = [model.covariance.sill, model.covariance.length / 1000, model.nugget]
-    assert found == pytest.approx(medians * np.exp(minimize(loss, np.zeros(3)).x * [0.6, 0.8, 0.5]), rel=2e-3)
+    tilted = minimize(lambda scores: loss(scores) - scores @ [0.6, 0, 0.5], np.zeros(3)).x
+    assert found == pytest.approx(medians * np.exp(tilted * [0.6, 0.8, 0.5]), rel=2e-3)
+    lattice = np.mgrid[-4:4.1:0.5, -4:4.1:1, -4:4.1:0.5].reshape(3, -1).T
+    weights = np.exp(-np.array([loss(scores) for scores in lattice]) / 2)
+    means = np.average(medians * np.exp(lattice * [0.6, 0.8, 0.5]), axis=0, weights=weights)
+    assert found[::2] == pytest.approx(means[::2], rel=0.03)
 
 
 def test_a_live_map_that_refits_is_the_map_of_all_its_stations():
