@@ -3,6 +3,8 @@
 psutil knows nothing of Linux's control groups, so there the kernel's own files are read.
 """
 
+import atexit
+import gc
 import math
 import os
 import sys
@@ -12,9 +14,12 @@ from pathlib import Path
 _PROC = "/proc"
 
 
-def keep_freed_memory() -> None:
-    """With glibc, each tile then reuses the last one's pages. Only for a process that geokrig owns."""
+def tune_process() -> None:
+    """Only for a process that geokrig owns. With glibc, each tile then reuses the last one's pages."""
     import ctypes
+
+    gc.set_threshold(20_000)  # imports make many objects, and no garbage
+    atexit.register(gc.freeze)  # nor need the exit search them all
 
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         library.mallopt(-3, 32 * 2**20)  # M_MMAP_THRESHOLD, at the most that glibc takes

@@ -9,7 +9,7 @@ from importlib import import_module
 import click
 
 from .._version import __version__
-from ..machine import keep_freed_memory
+from ..machine import tune_process
 from ..messages import spelling
 from . import commands
 from .console import ARGUMENTS, as_typed, failures_as_json
@@ -49,7 +49,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    keep_freed_memory()
+    tune_process()
     try:
         geokrig(prog_name="geokrig", windows_expand_args=False)
     except SystemExit as stop:

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.farfield import EXACT, Accuracy, Expansion
+from ..kriging.farfield import EXACT, LARGE, Accuracy, Expansion
 from ..kriging.moments import clip_round_off
 from ..kriging.system import Data, System, TrendPrior
 from ..likelihood.stand_ins import with_stand_ins
@@ -26,6 +26,7 @@ from ..threads import in_threads
 # users compare digit by digit with other programs.
 _DIRECT_WORK = 3e8
 _DIRECT_WORK_FOR_POINTS = 2e10
+_LARGE_JOB = 200_000  # blocks, or about half a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,8 @@ class ExactKriging(Solver):
         return self.system
 
     def for_job(self, count: int, listed_points: bool) -> Expanded:
-        return Expanded.for_job(self.system, count, listed_points)
+        large = count >= _LARGE_JOB and not listed_points
+        return Expanded.for_job(self.system, count, listed_points, LARGE if large else EXACT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from queue import SimpleQueue
 from typing import IO, Any, cast
 
 from .._version import __version__
-from ..machine import available_memory, keep_freed_memory
+from ..machine import available_memory, tune_process
 from ..messages import Task, logger, repeated, setting, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
 
@@ -197,7 +197,7 @@ def serve() -> None:
     """A worker's life. It ends at any error, and so when its parent has gone."""
     questions, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that no library prints into the answers
-    keep_freed_memory()
+    tune_process()
     answers.write(_READY)
     answers.flush()
     threads, proj, (rest, *arrays) = pickle.load(questions)  # nosec B301

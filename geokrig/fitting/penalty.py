@@ -58,7 +58,9 @@ def _disbelief(candidate: Candidate, vector: Array) -> list[float]:
     for name, value in candidate.parameters(vector).items():
         if belief := candidate.beliefs.get("nugget" if name in NOISES else kind_of(name)):
             (median, sd), variance = belief, name in NOISES or kind_of(name) == "sill"
-            scores.append(math.log((value**2 if name == "error_sd" else value) / median) / sd - variance * sd / 2)
+            scores.append(
+                math.log((value**2 if name == "error_sd" else value) / median) / sd - variance * sd / 2
+            )
     return scores
 
 

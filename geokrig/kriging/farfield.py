@@ -7,7 +7,7 @@ than its influence allows. That one test covers cusps, the spherical model's ran
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,6 @@ import numpy as np
 from ..arrays import Array
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
-from ..numerics.nodes import squares
 from ..numerics.spatial import distance
 from .inverse import Factor, Gram, Root
 from .system import System
@@ -29,7 +28,7 @@ class Accuracy:
     """`tolerance` is each observation's error, in standard deviations of the field.
 
     `degrees` are the polynomials' in 2-D and in 3-D. `looseness` multiplies the quadrature's tolerances.
-    `precision` is the type that nodes are kriged in, where noise keeps the weights small.
+    `precision` is the type that nodes are kriged in, where noise keeps the variances well above round-off.
     """
 
     tolerance: float
@@ -39,13 +38,16 @@ class Accuracy:
 
 
 # The degrees are by judgement: higher ones leave fewer observations near, but cost more at every node.
-EXACT = Accuracy(1e-5, (10, 6), 1)
+EXACT = Accuracy(1e-5, (10, 7), 1)
+LARGE = replace(EXACT, precision=np.float32)
+"""For a job that is long enough to trade its last digits for time."""
 ROUGH = Accuracy(5e-4, (6, 4), 5, np.float32)
 """For a system that is itself an approximation."""
 
 _WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
-_MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
-_WORK_WORTH_SPLITTING = 1e8  # multiplications; by judgement, about what narrowing the parts costs
+_SINGLE_ROUND_OFF = 1e-7  # of the sill
+_LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
+_SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class Expansion:
 
     `allowance` is the error that each observation's covariance may have; None means no compression.
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
+    `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     """
 
     system: System
@@ -64,6 +67,7 @@ class Expansion:
     allowance: Array | None = None
     accuracy: Accuracy = EXACT
     to_nodes: Process | None = None
+    shear: Array | None = None
 
     @property
     def process(self) -> Process:
@@ -85,38 +89,68 @@ class Expansion:
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
         tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
         influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
-        if system.data.noise.min() < 0.02 * system.sill or not 1e-6 < system.sill < 1e6:
+        noise = system.data.noise
+        least_variance = np.min(noise - noise**2 * diagonal)  # that of the field at an observation
+        if tolerance * least_variance < _SINGLE_ROUND_OFF * system.sill or not 1e-6 < system.sill < 1e6:
             accuracy = replace(accuracy, precision=np.float64)
         whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence, accuracy=accuracy)
         if precision_diagonal is None and diagonal.max() * system.sill < _WORST_CONDITION_FOR_GRAM:
             negligible = 1e-4 * tolerance * min(system.sill, 1 / system.sill)
             return replace(whole, inverse=Gram(system.precision, negligible))
-        return whole
+        return replace(whole, accuracy=replace(accuracy, precision=np.float64))
+
+    def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
+        """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
+        shear = self.shear
+        if self.basis is None and shear is None and any(part.anisotropic for part, _ in self.process.terms):
+            steps = self._unit_steps(locate, low.min(axis=1), high.max(axis=1))
+            gram = sum(each.T @ each for each in steps)[:2, :2]  # type: ignore[index]
+            if gram[0, 1] ** 2 > _SLANT**2 * gram[0, 0] * gram[1, 1]:
+                shear, across = np.eye(len(low)), int(np.argmax(np.diagonal(gram)))
+                shear[across, 1 - across] = gram[0, 1] / gram[across, across]
+        if shear is None:
+            return self, low, high
+        centres, halves = shear @ (low + high) / 2, np.abs(shear) @ (high - low) / 2
+        return replace(self, shear=shear), centres - halves, centres + halves
+
+    def unit_lengths(self, locate: Locate, low: Array, high: Array) -> Array:
+        """How long a step along each axis of a box is, as the covariance measures length."""
+        return np.linalg.norm(self._unit_steps(locate, low, high), axis=1).sum(axis=0)
+
+    def _unit_steps(self, locate: Locate, low: Array, high: Array) -> Array:
+        """(components, axes of the frame, axes of the box), about its middle."""
+        sides = np.where(high > low, high - low, 1.0)
+        ends = (low + high)[:, None] / 2 + np.hstack([np.diag(sides), -np.diag(sides)]) / 4
+        ahead, behind = np.split(
+            locate(ends if self.shear is None else np.linalg.solve(self.shear, ends)), 2, 1
+        )
+        steps = 2 * (ahead - behind) / sides
+        if not np.isfinite(steps).all():  # off the Earth
+            steps = np.eye(*steps.shape)
+        return np.stack([metric @ steps for _, metric in self.process.terms])
 
     def narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
-        """The expansion for a box inside this one's."""
+        """The expansion for a box inside this one's, under its shear."""
         if self.allowance is None:
             return self
-        basis = Basis(low, high, self.accuracy.degrees[len(low) - 2])
-        samples = basis.samples
-        position = locate(samples)
+        basis = Basis(low, high, self.accuracy.degrees[len(low) - 2], self.shear)
+        position = locate(basis.samples)
         if not np.isfinite(position).all():
             return self
         sampled = self._near_covariance(position)
         mix, missed = basis.fit(sampled)
         unseen = self._unseen_peaks(position)
         allowance = self.allowance[self.near]
-        keep = np.maximum(np.abs(missed).max(axis=1, initial=0), unseen) > allowance
+        keep = (np.abs(missed) > allowance[:, None].astype(missed.dtype)).any(axis=1) | (unseen > allowance)
         if keep.any() and (unseen <= allowance).all() and self._errors_cancel(missed):
             keep[:] = False
         if self.basis is None and (np.abs(sampled[~keep]).max(axis=1) < allowance[~keep] / 10).all():
             return self if keep.all() else self._with(keep, None, mix[:, :0])
-        if self.basis is None and (~keep).sum() <= basis.size:
+        if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
             return self
         mix[keep] = 0
-        if self.basis is not None:
-            mix = np.vstack([mix, basis.fit(self.basis.at(samples))[0]])
-        return self._with(keep, basis, mix)
+        inherited = [] if self.basis is None else [self.basis.in_terms_of(basis)]
+        return self._with(keep, basis, np.vstack([mix, *inherited], dtype=float))
 
     def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
         keep = np.flatnonzero(stays_near)
@@ -124,27 +158,23 @@ class Expansion:
         inverse = self.inverse.narrowed(keep, mix)
         return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
-    def _near_covariance(self, position: Array, precision: type = np.float64) -> Array:
-        """To positions in a box, whose own scale is 1.
-
-        Squared distances come from one matrix product. About the box's middle, that is accurate enough.
-        """
-        process, sites = self.process, self.system.data.sites
+    def _near_covariance(self, position: Array) -> Array:
+        """To positions in a box, whose own scale is 1."""
+        process, sites, precision = self.process, self.system.data.sites, self.accuracy.precision
         covariance: Array = np.empty((len(self.near), position.shape[1]), precision)
         if not len(self.near):
             return covariance
-        middle = np.nan_to_num(position[:, [position.shape[1] // 2]], posinf=0, neginf=0)
+        middle = position[:, [position.shape[1] // 2]]
+        middle = np.where(np.isfinite(middle), middle, process.centre[:, None])
         near, here = sites.position[:, self.near] - middle, position - middle
-        factors = []
-        for _, metric in process.terms:
-            first, second = metric @ near, metric @ here
-            left = np.vstack([-2 * first, squares(first), np.ones(len(self.near))]).T
-            factors.append((left, np.vstack([second, np.ones(position.shape[1]), squares(second)])))
-        step = max(1, 32_768 // position.shape[1])  # strips that stay in the processor's cache
+        ends = [
+            ((metric @ near).astype(precision)[..., None], (metric @ here).astype(precision)[:, None])
+            for _, metric in process.terms
+        ]
+        step = max(1, 262_144 // covariance[0].nbytes)  # strips that stay in the processor's cache
         for start in range(0, len(self.near), step):
             strip = slice(start, start + step)
-            squared = [left[strip] @ right for left, right in factors]
-            distances = [np.sqrt(np.abs(each, out=each), dtype=precision) for each in squared]
+            distances = [distance(first[:, strip], second) for first, second in ends]
             scales = None if sites.scale is None else sites.scale[self.near[strip], None]
             covariance[strip] = process.at_distances(distances, scales)
         return covariance
@@ -152,14 +182,18 @@ class Expansion:
     def _unseen_peaks(self, samples: Array) -> Array:
         """The most that a component too short for the samples to resolve can add inside the box."""
         process, sites = self.process, self.system.data.sites
-        distances = []
-        for _, metric in process.terms:
-            stretched, near = metric @ samples, metric @ sites.position[:, self.near]
+        distances = [np.array(1e3)] * len(process.terms)
+        for index, (_, metric) in enumerate(process.terms):
+            stretched = metric @ samples
             centre = stretched.mean(axis=1, keepdims=True)
-            radius = distance(stretched, centre).max()
-            distances.append(np.maximum(distance(near, centre) - radius if radius > 3 else 1e3, 0.0))
+            if (radius := distance(stretched, centre).max()) > 3:
+                distances[index] = np.maximum(
+                    distance(metric @ sites.position[:, self.near], centre) - radius, 0
+                )
+        if not any(each.ndim for each in distances):
+            return np.zeros(())
         constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
-        peaks = np.broadcast_to(process.at_distances(distances) - constant, self.near.shape)
+        peaks = process.at_distances(distances) - constant
         return peaks if sites.scale is None else peaks * sites.scale[self.near]
 
     def _errors_cancel(self, missed: Array) -> bool:
@@ -173,20 +207,21 @@ class Expansion:
         return bool(worst < self.accuracy.tolerance * np.sqrt(sill))
 
     def krige(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
-        """For a list of sites, the rows: kriged residual, g for each trend term, then V.
+        """For sites of any shape, the rows: kriged residual, g for each trend term, then V.
 
         `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites.
         """
-        process = self.process
+        process, shape = self.process, sites.offset.shape
         if isinstance(self.inverse, Factor) or not process.separable:
-            return self.from_covariance(process.covariance(self.system.data.sites, sites))
-        precision = self.accuracy.precision if isinstance(self.inverse, Gram) else np.float64
-        rows: Array = np.vstack([self.linear, self.inverse.root], dtype=precision)
-        values = rows[:, : len(self.near)] @ self._near_covariance(sites.position, precision)
+            listed = sites.map(lambda array: array.reshape(*array.shape[: -len(shape)], sites.offset.size))
+            return self.from_covariance(process.covariance(self.system.data.sites, listed)).reshape(
+                -1, *shape
+            )
+        rows: Array = np.vstack([self.linear, self.inverse.root], dtype=self.accuracy.precision)
+        near = self._near_covariance(sites.position.reshape(len(sites.position), -1))
+        values = (rows[:, : len(self.near)] @ near).reshape(len(rows), *shape)
         if self.basis is not None:
-            far = polynomials(self.basis, rows[:, len(self.near) :])
-            shaped = values.reshape(far.shape)
-            shaped += far
+            values += polynomials(self.basis, rows[:, len(self.near) :]).reshape(values.shape)
         if sites.scale is not None:
             values *= sites.scale
         return values
@@ -199,37 +234,3 @@ class Expansion:
     def least_to_narrow(self) -> int:
         """The nodes that repay narrowing. For a square root that is a QR, and may drop nothing."""
         return 3 * len(self.near) if isinstance(self.inverse, Root | Factor) else 0
-
-    def leaves(
-        self, locate: Locate, low: Array, high: Array, nodes: Array
-    ) -> Iterator[tuple[Expansion, Array]]:
-        """Split blocks with these bounds and node counts into groups, each with its own expansion."""
-        pending = [(self, np.arange(len(nodes)), low, high)] if len(nodes) else []
-        while pending:
-            parent, index, low, high = pending.pop()
-            box = low.min(axis=1), high.max(axis=1)
-            count = int(nodes[index].sum())
-            local = parent.narrowed(locate, *box) if count >= parent.least_to_narrow else parent
-            near = len(local.near)
-            work = 0 if local.allowance is None else count * near * (near + 150)
-            worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * local.least_to_narrow)
-            too_many = count > min(_MOST_NODES_AT_ONCE, 4_000_000 // max(near, 1))
-            if len(index) == 1 or not (worth_it or too_many):
-                yield local, index
-                continue
-            for part in _quarters(self.process, locate, low + high, *box):
-                pending.append((local, index[part], low.take(part, axis=1), high.take(part, axis=1)))
-
-
-def _quarters(process: Process, locate: Locate, twice_centres: Array, low: Array, high: Array) -> list[Array]:
-    """Halve a box along each axis that is long, as the covariance measures length."""
-    ends = locate(np.column_stack([low, low[:, None] + np.diag(high - low)]))
-    steps = ends[:, 1:] - ends[:, :1]
-    lengths = sum(np.linalg.norm(metric @ steps, axis=0) for _, metric in process.terms)
-    first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
-    lengths = np.where(last > first, np.nan_to_num(lengths) + 1e-300, 0.0)
-    side = np.zeros(twice_centres.shape[1], np.int8)
-    for axis in np.flatnonzero(lengths > lengths.max() / 2):
-        side = 2 * side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
-    parts = [part for label in range(side.max() + 1) if len(part := np.flatnonzero(side == label))]
-    return parts if len(parts) > 1 else np.array_split(parts[0], 2)

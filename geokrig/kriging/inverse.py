@@ -57,10 +57,13 @@ class Gram:
         return self.root @ features
 
     def narrowed(self, keep: Array, mix: Array) -> Gram:
-        whole, mixed = self.matrix, self.matrix @ mix
-        # Taking rows first is quicker, until their copy is large.
-        kept = whole.take(keep, axis=0).take(keep, axis=1) if len(keep) < 1500 else whole[keep[:, None], keep]
-        return Gram(np.block([[kept, mixed[keep]], [mixed[keep].T, mix.T @ mixed]]), self.negligible)
+        whole, mixed, count = self.matrix, self.matrix @ mix, len(keep)
+        matrix = np.empty((count + mix.shape[1],) * 2)
+        for start in range(0, count, 256):  # in strips, so that the copy of whole rows stays small
+            matrix[:count][start : start + 256, :count] = whole[keep[start : start + 256]].take(keep, axis=1)
+        matrix[:count, count:], matrix[count:, count:] = mixed[keep], mix.T @ mixed
+        matrix[count:, :count] = matrix[:count, count:].T
+        return Gram(matrix, self.negligible)
 
 
 def _compact(root: Array) -> Root:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,9 +13,12 @@ from ..arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Basis:
+    """With a `shear`, the box bounds that matrix times the places."""
+
     low: Array
     high: Array
     degree: int
+    shear: Array | None = None
 
     @property
     def size(self) -> int:
@@ -25,43 +27,84 @@ class Basis:
     @property
     def samples(self) -> Array:
         """Places in the box, its edges included, and more of them than there are polynomials."""
-        unit = _layout(len(self.low), self.degree)[0]
-        return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2
+        places = self._in_box(_layout(len(self.low), self.degree)[0])
+        return places if self.shear is None else np.linalg.solve(self.shear, places)
 
     def fit(self, sampled: Array) -> tuple[Array, Array]:
         """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
-        _, at_samples, projection = _layout(len(self.low), self.degree)
+        _, at_samples, projection = _layout(len(self.low), self.degree, sampled.dtype.type)
         coefficients = sampled @ projection
-        return coefficients, sampled - coefficients @ at_samples
+        missed = coefficients @ at_samples
+        return coefficients, np.subtract(sampled, missed, out=missed)
 
-    def at(self, places: Array) -> Array:
+    def in_terms_of(self, inner: Basis) -> Array:
+        """Each polynomial as a row of coefficients on another box with the same shear."""
+        line, _, projection = _layout(1, self.degree)
+        along = self._along(inner._in_box(line)) @ projection
+        pairs = _order_pairs(len(self.low), self.degree)
+        return np.prod(
+            [each.take(pair) for each, pair in zip(along.swapaxes(0, 1), pairs, strict=True)], axis=0
+        )
+
+    def at(self, places: Array, precision: type = np.float64) -> Array:
         """Every polynomial at each place: (size, places)."""
-        return _products([self._along(axis, values) for axis, values in enumerate(places)])
+        along = self._along(places if self.shear is None else self.shear @ places)
+        return _products(along.astype(precision, copy=False))
 
-    def on_lattice(self, coefficients: Array, axes: Sequence[Array]) -> Array:
-        """Each row's polynomial on the product of `axes`, the last axis first: (rows, [z,] y, x)."""
-        dimensions = len(axes)
-        values = np.zeros((len(coefficients), *[self.degree + 1] * dimensions), coefficients.dtype)
+    def on_lattice(self, coefficients: Array, axes: list[Array]) -> Array:
+        """Each row's polynomial on the product of `axes`, the last axis first. There must be no shear.
+
+        Each axis is (copies, steps), and the result (rows, [z's copies,] y's, x's, [z's steps,] y's, x's).
+        """
+        count, dimensions = self.degree + 1, len(axes)
+        values = np.zeros((len(coefficients), *[count] * dimensions), coefficients.dtype)
         values[(..., *_orders(dimensions, self.degree)[::-1])] = coefficients
+        copies, steps = zip(*(each.shape for each in axes[::-1]), strict=True)
+        done, pending = 1, count**dimensions
         for axis in reversed(range(dimensions)):
-            values = np.tensordot(values, self._along(axis, axes[axis]).astype(values.dtype), axes=(1, 0))
-        return values
+            along = self._along(axes[axis].reshape(1, -1), [axis]).astype(values.dtype)
+            along, pending = along.reshape(count, *axes[axis].shape), pending // count
+            if axis:
+                values = along.transpose(1, 2, 0)[:, None] @ values.reshape(-1, 1, done, count, pending)
+            else:
+                values = values.reshape(-1, 1, done, count) @ along.swapaxes(0, 1)
+            done *= along.shape[2]
+        return values.reshape(len(coefficients), *copies, *steps)
 
-    def _along(self, axis: int, values: Array) -> Array:
-        low, high = self.low[axis], self.high[axis]
-        return chebvander((2 * values - low - high) / (high - low or 1.0), self.degree).T
+    def _in_box(self, unit: Array) -> Array:
+        return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2
+
+    def _along(self, places: Array, axes: list[int] | slice = slice(None)) -> Array:
+        """(degrees, axes, places)"""
+        low, high = self.low[axes, None], self.high[axes, None]
+        values = np.empty((self.degree + 1, *places.shape))
+        values[0], values[1] = 1, (2 * places - low - high) / np.where(high > low, high - low, 1.0)
+        known = 1
+        while known < self.degree:  # each round doubles the degree: T(n + k) = 2 T(n) T(k) - T(n - k)
+            more = min(known, self.degree - known)
+            new = np.multiply(
+                2 * values[known], values[1 : more + 1], out=values[known + 1 : known + more + 1]
+            )
+            new -= values[known - more : known][::-1]
+            known += more
+        return values
 
 
 def on_places(places: Array, basis: Basis, coefficients: Array) -> Array:
-    return coefficients @ basis.at(places)
+    return coefficients @ basis.at(places.reshape(len(places), -1), coefficients.dtype.type)
 
 
-def _products(factors: Sequence[Array]) -> Array:
-    orders = _orders(len(factors), len(factors[0]) - 1)
-    product = factors[0][orders[0]]
-    for factor, order in zip(factors[1:], orders[1:], strict=True):
-        product *= factor[order]
-    return product
+def _products(along: Array) -> Array:
+    """From (degrees, axes, places), in the order of `_orders`."""
+    if along.shape[1] == 1:
+        return along[:, 0]
+    degree, leading = len(along) - 1, _products(along[:, :-1])
+    counts = (degree + 1 - _orders(along.shape[1] - 1, degree).sum(axis=0)).tolist()
+    products, start = np.empty((sum(counts), along.shape[2]), along.dtype), 0
+    for row, count in zip(leading, counts, strict=True):
+        np.multiply(row, along[:count, -1], out=products[start : start + count])
+        start += count
+    return products
 
 
 @cache
@@ -71,9 +114,19 @@ def _orders(dimensions: int, degree: int) -> Array:
 
 
 @cache
-def _layout(dimensions: int, degree: int) -> tuple[Array, Array, Array]:
+def _order_pairs(dimensions: int, degree: int) -> Array:
+    """For each axis and pair of polynomials, a flat index into a square table of degrees."""
+    orders = _orders(dimensions, degree)
+    return orders[:, :, None] * (degree + 1) + orders[:, None]
+
+
+@cache
+def _layout(dimensions: int, degree: int, precision: type = np.float64) -> tuple[Array, Array, Array]:
     """Samples in the cube from -1 to 1, the polynomials there, and the projection onto those."""
     count = degree + 2
-    samples = np.cos(np.linspace(0, np.pi, count))[np.indices([count] * dimensions).reshape(dimensions, -1)]
-    at_samples = _products([chebvander(axis, degree).T for axis in samples])
-    return samples, at_samples, np.linalg.pinv(at_samples)
+    index = np.indices([count] * dimensions).reshape(dimensions, -1)
+    if dimensions > 2:  # a chequerboard of them is still three times the polynomials
+        index = index[:, index.sum(axis=0) % 2 == 0]
+    samples = np.cos(np.linspace(0, np.pi, count))[index]
+    at_samples = _products(chebvander(samples, degree).transpose(2, 0, 1))
+    return samples, at_samples.astype(precision), np.linalg.pinv(at_samples).astype(precision)

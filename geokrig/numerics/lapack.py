@@ -6,22 +6,45 @@ C functions. Matrices here are in Fortran order, and triangles are lower ones.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from ctypes import CFUNCTYPE, PYFUNCTYPE, c_char_p, c_void_p, py_object, pythonapi
 from functools import cache
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_lapack
+import scipy
 
 from ..arrays import Array
 
 _STRIP = 128  # columns; by judgement, few enough that a strip's temporary copy is small
 
 
+def _capsules() -> dict[str, Any]:
+    """The rest of scipy.linalg takes a tenth of a map's time to import, so this one module is loaded alone."""
+    name = "scipy.linalg.cython_lapack"
+    if "scipy.linalg" not in sys.modules:
+        with suppress(ImportError, AttributeError):
+            spec: Any = PathFinder.find_spec(name, [str(Path(scipy.__file__).with_name("linalg"))])
+            spec.loader.exec_module(module := module_from_spec(spec))
+            if "scipy.linalg" not in sys.modules:
+                sys.modules.pop(name, None)  # so that a later import binds it to its package
+            return module.__pyx_capi__
+    return import_module(name).__pyx_capi__
+
+
+_CAPSULES = _capsules()
+
+
 @cache
 def _routine(name: str) -> tuple[Callable, type]:
     """The function, and the type of its integers."""
-    capsule = cython_lapack.__pyx_capi__[name]
+    capsule = _CAPSULES[name]
     name_of = PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", pythonapi))
     pointer_of = PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", pythonapi))
     signature = name_of(capsule)

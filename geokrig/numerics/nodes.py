@@ -76,10 +76,18 @@ class Nodes:
         return np.maximum(left, 0)
 
     @cached_property
+    def precision(self) -> type:
+        """That of the kriged rows, unless an exponential of these variances could overflow in it."""
+        largest = np.max(self.prior_variance) + np.fmax.reduce(
+            squares(self.f) + squares(self.g), None, initial=0
+        )
+        return self.kriged.dtype.type if largest < 10 else np.float64
+
+    @cached_property
     def explained(self) -> Array:
         """The diagonal of G."""
         if len(self.residual) <= FEW_NODES:
-            return np.einsum("qqb->qb", self._small_gram)
+            return np.einsum("qqb->qb", self._small_gram).astype(float)
         return squares(self.whitened)
 
     @cached_property
@@ -89,14 +97,15 @@ class Nodes:
         for row in range(count):
             np.einsum("kb,krb->rb", self.whitened[:, row], self.whitened[:, row:], out=gram[row, row:])
             gram[row:, row] = gram[row, row:]
-        return gram.astype(float, copy=False)
+        return gram
 
-    def gram(self, rows: slice) -> Array:
+    def gram(self, rows: slice, precision: type = np.float64) -> Array:
         """These rows of G = VᵀV."""
         if len(self.residual) <= FEW_NODES:
-            return self._small_gram[rows]
+            return self._small_gram[rows].astype(precision, copy=False)
         by_block = self.whitened.transpose(2, 0, 1)
-        return (by_block[:, :, rows].transpose(0, 2, 1) @ by_block).transpose(1, 2, 0)
+        gram = (by_block[:, :, rows].transpose(0, 2, 1) @ by_block).transpose(1, 2, 0)
+        return gram.astype(precision, copy=False)
 
     def gram_times(self, vector: Array) -> Array:
         if len(self.residual) <= FEW_NODES:
@@ -121,6 +130,13 @@ def outer(first: Array, second: Array, rows: slice) -> Array | float:
     for one, other in zip(first[1:], second[1:], strict=True):
         total += one[rows, None] * other
     return total
+
+
+def pair_sums(weights: Array, precision: type) -> Callable[[Array, slice], Array]:
+    """`pair_sum` with these positive weights, for kernels in that precision."""
+    total = weights.sum(axis=0)
+    shares = (weights / np.where(total > 0, total, 1)).astype(precision, copy=False)
+    return lambda kernel, rows: total**2 * pair_sum(shares, kernel, rows)
 
 
 def pair_sum(weights: Array, kernel: Array, rows: slice) -> Array:

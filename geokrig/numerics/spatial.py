@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ranges
 
 
 def stretch(metric: Array, position: Array) -> Array:
@@ -26,6 +26,28 @@ def distance(first: Array, second: Array) -> Array:
 def outside_box(places: Array, low: Array, high: Array) -> Array:
     """How far each row of `places` lies outside a box."""
     return np.linalg.norm(np.maximum(np.maximum(low - places, places - high), 0), axis=1)
+
+
+def within_reach(centres: Array, reach: Array, places: Array) -> tuple[Array, Array]:
+    """Each pair of a centre and a place that is no farther from it, along any axis, than its `reach`."""
+    first, last = (centres - reach).min(axis=1, keepdims=True), (centres + reach).max(axis=1, keepdims=True)
+    place = np.flatnonzero(((places >= first) & (places <= last)).all(axis=0))
+    # Bands across the other axes are laid end to end along the first. A place is listed in three of each.
+    along, wanted = places[0, place] - first[0], centres[0] - first[0]
+    stride = 2 * (last - first)[0]
+    for axis in range(1, len(centres)):
+        width = max(reach[axis].max(), (last - first)[axis, 0] / 256, 1e-300)
+        band = np.floor((places[axis, place] - first[axis]) / width)
+        along, place = (along + stride * (band + [[-1], [0], [1]])).ravel(), np.tile(place, 3)
+        wanted = wanted + stride * np.floor((centres[axis] - first[axis]) / width)
+        stride = stride * 260
+    order, slack = np.argsort(along, kind="stable"), reach[0] + 1e-15 * stride
+    centre, index = ranges(*np.searchsorted(along[order], [wanted - slack, wanted + slack]))
+    place = place[order][index]
+    for axis in reversed(range(len(centres))):
+        close = np.abs(places[axis].take(place) - centres[axis].take(centre)) <= reach[axis].take(centre)
+        centre, place = centre.compress(close), place.compress(close)
+    return centre, place
 
 
 def extent(position: Array) -> float:

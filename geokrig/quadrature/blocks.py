@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
+from ..kriging.leaves import Leaf
 from ..kriging.moments import blank_moments
 from ..messages import warn
 from ..model.covariates import Columns
@@ -32,8 +33,13 @@ def average_blocks(
     whole_mean: WholeMean,
     estimator: str,
     columns: Columns = None,
+    leaves: list[Leaf] | None = None,
 ) -> Array:
-    """Refine by the bound that the observations give, then again wherever the result shows the need."""
+    """Refine by the bound that the observations give, then again wherever the result shows the need.
+
+    `leaves` are those that the blocks have already, if any.
+    """
+    leaves = leaves or [Leaf(expansion, np.arange(len(blocks)))]
     system, process = expansion.system, expansion.system.process
     moments = blank_moments(system, len(blocks))
     mesh = Mesh.whole(system, chart, blocks).unbent()
@@ -51,7 +57,7 @@ def average_blocks(
         mesh = mesh.refined(importance)
         block, counts = mesh.pieces.block, mesh.by_block()
         parts = parts_of(terms, mesh.pieces, apart[block])
-        found = evaluate(expansion, terms, mesh, parts, whole_mean, estimator, moments)
+        found = evaluate(leaves, terms, mesh, parts, whole_mean, estimator, moments)
         importance = mesh.neighbours.importance(variance_left(moments), expansion.accuracy)
         rough = np.sqrt(mesh.by_block(mesh.squared_errors(importance)[0]))
         shortfall = found.steep + found.uneven

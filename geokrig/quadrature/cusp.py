@@ -93,7 +93,7 @@ def between_boxes(
 def grams_of(process: Process, sides: Array) -> Array:
     """(components, shapes, sides, sides): the sides' inner products, in each component's lengths."""
     stretched = (stretch(metric, sides) for _, metric in process.terms)
-    return np.stack([np.einsum("asp,atp->pst", each, each) for each in stretched])
+    return np.moveaxis(np.stack([np.einsum("asp,atp->stp", each, each) for each in stretched]), 3, 1)
 
 
 def outline_mean(process: Process, points: Array, normals: Array, scales: Array | None) -> float:

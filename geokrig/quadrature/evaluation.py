@@ -9,13 +9,12 @@ from functools import cache, partial
 import numpy as np
 
 from ..arrays import Array, ranges
-from ..kriging.farfield import Expansion
+from ..kriging.leaves import Leaf, among, bundles, split
 from ..kriging.moments import block_moments
 from ..kriging.nodes import Rule
 from ..kriging.system import System
 from ..messages import warn
 from ..model.process import Process, Sites
-from ..numerics.chebyshev import on_places
 from ..numerics.nodes import FEW_NODES, PAIRS_AT_ONCE, Nodes, pair_sum, row_strips, squares
 from ..numerics.spatial import stretch
 from .chart import STRAIGHT
@@ -61,7 +60,7 @@ def runs_wild(system: System, nodes: Nodes) -> bool:
 
 
 def evaluate(
-    expansion: Expansion,
+    leaves: list[Leaf],
     terms: Terms,
     mesh: Mesh,
     parts: Parts,
@@ -70,7 +69,7 @@ def evaluate(
     moments: Array,
 ) -> Shortfalls:
     """Fill in the columns of `moments` for the mesh's blocks."""
-    system, process = expansion.system, expansion.system.process
+    system, process = terms.system, terms.process
     shortfalls = Shortfalls(*np.zeros((2, len(mesh.pieces))))
     block = mesh.pieces.block[parts.piece]
     covered = np.bincount(block, parts.shapes.volume, minlength=len(mesh.volume))
@@ -96,10 +95,13 @@ def evaluate(
     area, bent = np.tile(parts.shapes.volume, (per_part, 1)), bend[block] > STRAIGHT
     area[:, bent] *= mesh.chart.ground_area(process.frame, places[..., bent]) / np.exp(parts.tilt[bent])
 
-    for local, members in expansion.leaves(locate, low, high, counts * per_part):
+    sizes, present = counts * per_part, np.isin(np.arange(len(covered)), blocks)
+    found = [each for leaf in among(leaves, present) for each in split(leaf, locate, low, high, sizes)]
+    for bundle in bundles(found, sizes):
+        members = bundle.blocks
         here = order[ranges(starts[members], (starts + counts)[members])[1]]
         listed = sites.map(partial(_part_by_part, here))
-        kriged = local.krige(listed, partial(on_places, _part_by_part(here, places)))
+        kriged = bundle.krige(listed, _part_by_part(here, places), sizes)
         for batch, node, real in _batches(
             np.cumsum(counts[members]) - counts[members], counts[members], per_part
         ):

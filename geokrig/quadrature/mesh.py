@@ -15,7 +15,7 @@ from ..arrays import Array, ranges
 from ..kriging.farfield import Accuracy, Expansion
 from ..kriging.system import System
 from ..numerics.nodes import squares
-from ..numerics.spatial import distance, stretch
+from ..numerics.spatial import distance, stretch, within_reach
 from .chart import Chart
 from .cusp import grams_of
 from .pieces import Pieces
@@ -35,6 +35,7 @@ class Neighbours:
 
     `pull` is the observation's weight in the estimate. `gap_variance` is the variance left round it, by
     the spacing of the observations alone. `crowd` is the number of observations in the block.
+    `roughness` is what the block's nodes miss of the covariance, if it stays whole.
     """
 
     system: System
@@ -43,13 +44,17 @@ class Neighbours:
     pull: Array
     gap_variance: Array
     crowd: Array
+    roughness: Array
 
     @classmethod
     def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
         process = system.process
         block, observation, inside = _close_pairs(system, chart, low, high)
-        crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
         sizes, distances = _geometry(system, chart, low, high, block, observation)
+        crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
+        close = np.flatnonzero((distances <= REACH * sizes).any(axis=0))
+        block, observation, crowd = block[close], observation[close], crowd[close]
+        sizes, distances = sizes.take(close, axis=1), distances.take(close, axis=1)
         variance = _variogram(system, sizes, observation)
         gaps = sizes / crowd ** (1 / len(low)) + np.maximum(distances - sizes / 2, 0)
         # Large weights of opposite signs cancel, so no weight counts for more than the data's own spread.
@@ -61,7 +66,11 @@ class Neighbours:
         transform = process.transform
         pull = pull / transform.unit(system.sill) + transform.curvature * (share / 2 + 0.5)
         pull = pull * np.exp(transform.curvature * np.clip(residuals[observation], 0, 4) * share)
-        return cls(system, block, observation, pull, _variogram(system, gaps, observation) / 4, crowd)
+        gap_variance, rough = (
+            _variogram(system, gaps, observation) / 4,
+            _roughness(system, sizes, distances, observation),
+        )
+        return cls(system, block, observation, pull, gap_variance, crowd, rough)
 
     def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
@@ -143,7 +152,8 @@ class Mesh:
         """Each piece's, and the mesh without the links that no longer matter."""
         system, pieces = self.neighbours.system, self.pieces
         observation = self.neighbours.observation[self.pair]
-        rough = _roughness(system, self.chart, *pieces.bounds, self.piece, observation)
+        geometry = _geometry(system, self.chart, *pieces.bounds, self.piece, observation)
+        rough = _roughness(system, *geometry, observation)
         errors = np.bincount(self.piece, (rough * importance[self.pair]) ** 2, minlength=len(pieces))
         # Four nodes lose an order on a lopsided piece, and its cusp integral is a parallelogram's.
         odd, share = np.abs(1 - pieces.shapes.fill), self.share
@@ -176,7 +186,7 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
     system = expansion.system
     near = Neighbours.find(system, chart, low, high)
     importance = near.importance(variance_left, expansion.accuracy)
-    errors = _roughness(system, chart, low, high, near.block, near.observation) * importance
+    errors = near.roughness * importance
     few = slice(None, None, max(1, low.shape[1] // 16))  # a tile's cells are much alike on the ground
     curved = (_trend_errors(system, chart, low[:, few], high[:, few]).sum(axis=0) > 1).any()
     return curved | (np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1)
@@ -210,15 +220,9 @@ def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple
     places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
     reach = _practical_range(system, chart, low, high)
     centre = (low + high) / 2
-    first, last = centre - reach, centre + reach
-    within = ((places >= first.min(axis=1)[:, None]) & (places <= last.max(axis=1)[:, None])).all(axis=0)
-    candidates = np.flatnonzero(within)[np.argsort(places[0, within])]
-    block, index = ranges(*np.searchsorted(places[0, candidates], [first[0], last[0]]))
-    observation = candidates[index]
-    for axis in range(1, len(low)):
-        close = np.abs(places[axis, observation] - centre[axis, block]) <= reach[axis, block]
-        block, observation = block[close], observation[close]
-    inside = (places[:, observation] >= low[:, block]) & (places[:, observation] <= high[:, block])
+    block, observation = within_reach(centre, reach, places)
+    there = places.take(observation, axis=1)
+    inside = (there >= low.take(block, axis=1)) & (there <= high.take(block, axis=1))
     return block, source[observation], np.asarray(inside.all(axis=0))
 
 
@@ -250,17 +254,14 @@ def _geometry(
     """For each pair and in each component's lengths: the box's diagonal, and the distance from its centre."""
     used = np.bincount(box, minlength=low.shape[1]) > 0
     box = (np.cumsum(used) - 1)[box]
-    centre, sides = chart.box_geometry(system.process.frame, low[:, used], high[:, used])
-    observed = system.data.sites.position[:, observation]
-    distances = [distance(metric @ centre[:, box], metric @ observed) for _, metric in system.process.terms]
-    return np.nan_to_num(_diagonals(system, sides)[:, box]), np.array(distances)
+    centre, sides = chart.box_geometry(system.process.frame, low.compress(used, 1), high.compress(used, 1))
+    centre, observed = centre.take(box, axis=1), system.data.sites.position.take(observation, axis=1)
+    distances = [distance(metric @ centre, metric @ observed) for _, metric in system.process.terms]
+    return np.nan_to_num(_diagonals(system, sides)).take(box, axis=1), np.array(distances)
 
 
-def _roughness(
-    system: System, chart: Chart, low: Array, high: Array, box: Array, observation: Array
-) -> Array:
+def _roughness(system: System, sizes: Array, distances: Array, observation: Array) -> Array:
     process, scale = system.process, system.data.sites.scale
-    sizes, distances = _geometry(system, chart, low, high, box, observation)
     parts = process.model.covariance.components
     sills = np.array([part.sill for part in parts])
     errors = sills @ np.array(list(map(quadrature_error, parts, sizes, distances))) / (sills.sum() or 1.0)

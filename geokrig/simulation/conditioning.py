@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.solver import Expanded, Patch, Solver
 from ..kriging.farfield import Expansion
+from ..kriging.leaves import leaves
 from ..kriging.system import System
 from ..model.process import Process, Sites
 from ..model.repeats import coinciding, place_labels
@@ -105,8 +106,8 @@ class Conditioning:
 
             def on_group(group: Array) -> list[Found]:
                 locate = tile.locator(expansion)
-                leaves = expansion.leaves(locate, low[:, group], high[:, group], counts[group] * share)
-                return [on_leaf(local, group[index]) for local, index in leaves]
+                found = leaves(expansion, locate, low[:, group], high[:, group], counts[group] * share)
+                return [on_leaf(local, group[index]) for local, index in found]
 
             groups = compact_groups(low + high, max(1, _NODES_A_TASK * len(counts) // count))
             return chain.from_iterable(mapping(on_group, groups))

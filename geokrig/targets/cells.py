@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
+from ..kriging.leaves import Bundle, Leaf, among, bundles, split
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
 from ..model.frame import Frame
@@ -34,7 +35,7 @@ _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a uni
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
 _MOST_TERMS_AT_ONCE = 2_000_000  # cells times columns, of which classes make many; 64 MB at the nodes
-_SPARSE = 8  # a lattice with so many times more cells than are wanted costs more than a list of those
+_SPARSE = 3  # a lattice with so many times more cells than are wanted costs more than a list of those
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -43,11 +44,15 @@ class BoxTile(Tile):
     """Boxes of any size, anywhere."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
+        return self.refined(self.narrow(expansion), estimator)
+
+    def refined(self, expansion: Expansion, estimator: str, leaves: list[Leaf] | None = None) -> Array:
         def whole_mean(process: Process, boxes: Array, scales: Array | None) -> Array:
             sides = self.chart.box_geometry(process.frame, self.low[:, boxes], self.high[:, boxes])[1]
             return parallelogram_mean(process, sides, scales)
 
-        return average_blocks(expansion, self.chart, Pieces.boxes(self.low, self.high), whole_mean, estimator)
+        boxes = Pieces.boxes(self.low, self.high)
+        return average_blocks(expansion, self.chart, boxes, whole_mean, estimator, leaves=leaves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +80,12 @@ class CellTile(BoxTile):
         covariates, hard, empty = self._covariates(terms)
         if self._bent(system.process.frame):
             hard |= self.chart.bend(system.process.frame, _gauss_nodes(self.low)) > _MOST_BEND
-        simple, steep, wild = np.flatnonzero(~(hard | empty)), np.zeros(len(self), bool), False
-        tile, transform = self, system.process.transform
-        if len(simple) < len(self):
-            tile, covariates = self.take(simple), covariates and covariates.take(simple)
-        for index, nodes, here in tile.lattice(expansion, terms, covariates):
-            cells = simple[index]
+        steep, wild, transform = np.zeros(len(self), bool), False, system.process.transform
+        whole = Leaf(expansion, np.flatnonzero(~empty))
+        count = np.full(len(self), 2 ** len(self.low))
+        leaves = list(split(whole, self.locator(expansion), self.low, self.high, count))
+        simple = [Leaf(local, cells[~hard[cells]]) for local, cells in leaves if not hard[cells].all()]
+        for cells, nodes, here in self.lattice(bundles(simple, count), terms, covariates):
             if here and transform.bends:
                 nodes, skewed = unskewed(transform, nodes, here.skew[None])
                 steep[cells] = cell_errors(transform, here, nodes) + skewed[0] / ESTIMATE_TOLERANCE > 1
@@ -92,9 +97,10 @@ class CellTile(BoxTile):
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
         hard &= ~empty
-        for start in range(0, hard.sum(), _CELLS_REFINED_AT_ONCE):
-            cells = np.flatnonzero(hard)[start : start + _CELLS_REFINED_AT_ONCE]
-            moments[:, cells] = BoxTile.moments(self.take(cells), expansion, estimator)
+        batch = (np.cumsum(hard) - 1) // _CELLS_REFINED_AT_ONCE
+        for chosen in (hard & (batch == each) for each in range(batch[-1] + 1 if len(self) else 0)):
+            cells = np.flatnonzero(chosen)
+            moments[:, cells] = self.take(cells).refined(expansion, estimator, among(leaves, chosen))
         return moments
 
     def _covariates(self, terms: Terms) -> tuple[CellTerms | None, Array, Array]:
@@ -118,16 +124,15 @@ class CellTile(BoxTile):
         return bool(self.chart.bend(frame, _gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
     def lattice(
-        self, expansion: Expansion, terms: Terms, covariates: CellTerms | None
+        self, bundled: Iterator[Bundle], terms: Terms, covariates: CellTerms | None
     ) -> Iterator[tuple[Array, Nodes, CellTerms | None]]:
         """Groups of cells, their kriged Gauss nodes, and their covariates."""
-        process = expansion.system.process
+        system, process = terms.system, terms.process
         count, bent = 2 ** len(self.low), self._bent(process.frame)
-        congruent = self.chart.is_affine_in(process.frame) and expansion.system.data.sites.scale is None
+        congruent = self.chart.is_affine_in(process.frame) and system.data.sites.scale is None
         cusp = None
-        for local, index in expansion.leaves(
-            self.locator(expansion), self.low, self.high, np.full(len(self), count)
-        ):
+        for bundle in bundled:
+            index = bundle.blocks
             cells = self.low.take(index, axis=1)
             if here := covariates and covariates.take(index):
                 position = self.chart.position(process.frame, _gauss_nodes(cells))
@@ -136,16 +141,13 @@ class CellTile(BoxTile):
                 sites = self.chart.sites(process, _gauss_nodes(cells))
             if cusp is None or not congruent:
                 cusp = _cusp(process, sites[:, :1] if congruent else sites)
-            flat = sites.map(
-                lambda array: array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
-            )
-            kriged = local.krige(flat, partial(_on_gauss_nodes, cells)).reshape(-1, count, len(index))
+            kriged = bundle.krige(sites, cells, polynomials=_on_gauss_nodes)
             area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
             rule = Rule(sites, area / area.sum(axis=0), cusp(1), congruent=congruent, cusp=cusp)
             if here:
                 mottle = here.mottle[None] * (not process.transform.closed_form)
                 rule = replace(rule, flat_scatter=here.scatter[:1], scatter=here.scatter[1:], mottle=mottle)
-            yield index, rule.nodes(expansion.system, kriged), here
+            yield index, rule.nodes(system, kriged), here
 
 
 def _cusp(process: Process, sites: Sites) -> Callable[[int], Array]:
@@ -158,19 +160,17 @@ def _gauss_nodes(cells: Array) -> Array:
 
 def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
     """(rows, nodes, cells), in a shape that those three are a reshaping of."""
-    first, dimensions = cells.min(axis=1), len(cells)
+    first = cells.min(axis=1)
     steps = (cells - first[:, None]).astype(int)
     used = [np.bincount(along) > 0 for along in steps]
     shape = np.array([along.sum() for along in used])
-    if shape.prod() > _SPARSE * cells.shape[1]:
-        return on_places(_gauss_nodes(cells).reshape(dimensions, -1), basis, coefficients)
+    if shape.prod() > _SPARSE * cells.shape[1] or basis.shear is not None:
+        return on_places(_gauss_nodes(cells), basis, coefficients)
     offsets = [[0.5 - _GAUSS], [0.5 + _GAUSS]]
-    axes = [
-        (start + np.flatnonzero(along) + offsets).ravel() for start, along in zip(first, used, strict=True)
-    ]
-    values = basis.on_lattice(coefficients, axes).reshape(-1, *(n for size in shape[::-1] for n in (2, size)))
-    values = values.transpose(0, *range(1, 2 * dimensions, 2), *range(2, 2 * dimensions + 1, 2))
+    axes = [start + np.flatnonzero(along) + offsets for start, along in zip(first, used, strict=True)]
+    values = basis.on_lattice(coefficients, axes)
     if shape.prod() == cells.shape[1]:
         return values
     ranks = [np.cumsum(along)[step] - 1 for along, step in zip(used, steps, strict=True)]
-    return values[(..., *ranks[::-1])]
+    flat = np.ravel_multi_index(ranks[::-1], shape[::-1])
+    return values.reshape(-1, shape.prod()).take(flat, axis=1)

@@ -32,7 +32,7 @@ def _sums(expansion: Expansion, chart: Chart, axes: list[Array]) -> Array:
         return np.concatenate([_sums(local, chart, half) for half in halves], axis=-1 - longest)
 
     def polynomials(basis: Basis, coefficients: Array) -> Array:
-        return basis.on_lattice(coefficients, axes)
+        return basis.on_lattice(coefficients, [axis[None] for axis in axes]).reshape(-1, *shape)
 
     if local.basis is not None and not len(local.near):
         return polynomials(local.basis, local.linear)

@@ -36,9 +36,7 @@ class PointTile(Tile):
         system, process = expansion.system, expansion.system.process
         moments = blank_moments(system, len(self))
         sites = self.chart.sites(process, self.low, self.columns)
-        for local, index in expansion.leaves(
-            self.locator(expansion), self.low, self.high, np.ones(len(self), int)
-        ):
+        for local, index in self.leaves(expansion, np.ones(len(self), int)):
             kriged = local.krige(sites[index], partial(on_places, self.low[:, index]))
             moments[:, index] = block_moments(system, point_nodes(system, sites[index], kriged), estimator)
         if self.replicates:

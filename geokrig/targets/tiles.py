@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion, Locate
+from ..kriging.leaves import Leaf, leaves
 from ..quadrature.chart import Chart
 
 SomeTile = TypeVar("SomeTile", bound="Tile")
@@ -35,4 +37,10 @@ class Tile:
         return partial(self.chart.position, expansion.system.process.frame)
 
     def narrow(self, expansion: Expansion) -> Expansion:
-        return expansion.narrowed(self.locator(expansion), self.low.min(axis=1), self.high.max(axis=1))
+        locate = self.locator(expansion)
+        expansion, low, high = expansion.aligned(locate, self.low, self.high)
+        return expansion.narrowed(locate, low.min(axis=1), high.max(axis=1))
+
+    def leaves(self, expansion: Expansion, nodes: Array) -> Iterator[Leaf]:
+        """For so many nodes in each member."""
+        return leaves(expansion, self.locator(expansion), self.low, self.high, nodes)

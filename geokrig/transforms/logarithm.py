@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.nodes import Nodes, outer, pair_sum, row_strips, squares
+from ..numerics.nodes import Nodes, outer, pair_sums, row_strips, squares
 from .base import POSTERIOR, Row, Transform
 from .loglinear import loglinear
 
@@ -78,21 +78,27 @@ class Logarithm(Transform):
         if estimator == POSTERIOR:  # the products m_q m_r are averaged over the trend's posterior
             widened = m * np.exp(squares(f) / 2)
             posterior_error += (nodes.unresolved * widened**2 * np.exp(squares(f))).sum(axis=0)
+        precision = nodes.precision
+        f, g, d = (each.astype(precision, copy=False) for each in (f, g, d))
+        by_m, by_u, by_unsure = (pair_sums(each, precision) for each in (m, u, unsure))
         for rows in row_strips(*m.shape):
-            covariance, gram = nodes.covariance(rows), nodes.gram(rows)
+            covariance, gram = (
+                nodes.covariance(rows).astype(precision, copy=False),
+                nodes.gram(rows, precision),
+            )
             prior_kernel = np.expm1(covariance)
-            prior += pair_sum(m, prior_kernel, rows)
+            prior += by_m(prior_kernel, rows)
             if shrinks:
-                unsure_prior += pair_sum(unsure, prior_kernel, rows)
+                unsure_prior += by_unsure(prior_kernel, rows)
             known = gram - outer(d[flat:], d[flat:], rows) if shrinks else gram
-            variance += pair_sum(u, _expm1(covariance - known + outer(d[:flat], d[:flat], rows)), rows)
+            variance += by_u(_expm1(covariance - known + outer(d[:flat], d[:flat], rows)), rows)
             if estimator == POSTERIOR:
-                unexplained = np.exp(outer(f, f, rows)) * (prior_kernel - np.expm1(gram))
-                posterior_error += pair_sum(widened, unexplained, rows)
+                unexplained = np.exp(outer(f, f, rows), dtype=precision) * (prior_kernel - np.expm1(gram))
+                posterior_error += pair_sums(widened, precision)(unexplained, rows)
             elif estimator == "unbiased":
                 b = known + outer(d[:flat], g[:flat], rows)
-                spread += pair_sum(unsure, _expm1(b + outer(f[:flat], d[:flat], rows)), rows)
-                cross += pair_sum(unsure, _expm1(b), rows)
+                spread += by_unsure(_expm1(b + outer(f[:flat], d[:flat], rows)), rows)
+                cross += by_unsure(_expm1(b), rows)
         if estimator == "loglinear":
             estimate, spread, cross = loglinear(nodes, m)
         elif estimator == "unbiased":

@@ -1,0 +1,132 @@
+"""Dividing blocks among leaves: boxes so small that few observations are near."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.process import Sites
+from ..numerics.chebyshev import Basis, on_places
+from .farfield import Expansion, Locate
+
+_MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
+_MOST_VALUES_AT_ONCE = 4_000_000  # nodes times rows, likewise
+_WORK_WORTH_SPLITTING = 2e8  # multiplications; by judgement, about what narrowing the parts costs
+
+
+class Leaf(NamedTuple):
+    """An expansion that holds over these blocks."""
+
+    expansion: Expansion
+    blocks: Array
+
+
+def leaves(expansion: Expansion, locate: Locate, low: Array, high: Array, nodes: Array) -> Iterator[Leaf]:
+    """For blocks with these bounds and node counts."""
+    return split(Leaf(expansion, np.arange(len(nodes))), locate, low, high, nodes, narrow=True)
+
+
+def split(
+    leaf: Leaf, locate: Locate, low: Array, high: Array, nodes: Array, narrow: bool = False
+) -> Iterator[Leaf]:
+    """The leaf itself, unless its blocks have so many nodes that smaller ones pay."""
+    expansion, index = leaf
+    if not len(index):
+        return
+    if not (narrow or _pays_to_split(expansion, nodes[index])):
+        yield leaf
+        return
+    expansion, low, high = expansion.aligned(locate, low.take(index, axis=1), high.take(index, axis=1))
+    lengths = expansion.unit_lengths(locate, low.min(axis=1), high.max(axis=1))
+    pending = [(expansion, index, low, high, narrow)]
+    while pending:
+        local, index, low, high, narrow = pending.pop()
+        box = low.min(axis=1), high.max(axis=1)
+        if narrow and nodes[index].sum() >= local.least_to_narrow:
+            local = local.narrowed(locate, *box)
+        if not _pays_to_split(local, nodes[index]):
+            yield Leaf(local, index)
+            continue
+        for part in _quarters(low + high, lengths * (box[1] - box[0])):
+            pending.append((local, index[part], low.take(part, axis=1), high.take(part, axis=1), True))
+
+
+def _pays_to_split(expansion: Expansion, nodes: Array) -> bool:
+    count, near = int(nodes.sum()), len(expansion.near)
+    work = 0 if expansion.allowance is None else count * near * (near + 150)
+    worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * expansion.least_to_narrow)
+    too_many = count > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
+    return len(nodes) > 1 and (worth_it or too_many)
+
+
+def _quarters(twice_centres: Array, lengths: Array) -> list[Array]:
+    """Halve a box along each axis that is long, as the covariance measures length."""
+    first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
+    lengths = np.where(last > first, lengths + 1e-300, 0.0)
+    side = np.zeros(twice_centres.shape[1], np.int8)
+    for axis in np.flatnonzero(lengths > lengths.max() / 2):
+        side = 2 * side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
+    parts = [part for label in range(side.max() + 1) if len(part := np.flatnonzero(side == label))]
+    return parts if len(parts) > 1 else np.array_split(parts[0], 2)
+
+
+def among(found: Iterable[Leaf], chosen: Array) -> list[Leaf]:
+    """The leaves of the blocks for which `chosen` is true, with those blocks numbered afresh."""
+    number = np.cumsum(chosen) - 1
+    return [Leaf(local, number[kept]) for local, blocks in found if len(kept := blocks[chosen[blocks]])]
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """Small leaves are kriged apart, and then share the calls that sum their nodes."""
+
+    leaves: list[Leaf]
+
+    @cached_property
+    def blocks(self) -> Array:
+        return np.concatenate([leaf.blocks for leaf in self.leaves])
+
+    def krige(
+        self,
+        sites: Sites,
+        places: Array,
+        counts: Array | None = None,
+        polynomials: Callable[[Array, Basis, Array], Array] = on_places,
+    ) -> Array:
+        """As `Expansion.krige`. Along their last axis, `sites` and `places` have `counts` for each block."""
+        ends = np.cumsum(
+            [0, *(len(blocks) if counts is None else counts[blocks].sum() for _, blocks in self.leaves)]
+        )
+        each = [
+            local.krige(sites[own], partial(polynomials, places[..., own]))
+            for (local, _), own in zip(self.leaves, map(slice, ends, ends[1:]), strict=True)
+        ]
+        if len(each) == 1:
+            return each[0]
+        kriged = np.empty((max(map(len, each)), *sites.offset.shape), np.result_type(*each))
+        for rows, own in zip(each, map(slice, ends, ends[1:]), strict=True):
+            kriged[: len(rows), ..., own], kriged[len(rows) :, ..., own] = (
+                rows,
+                0,
+            )  # more rows of V add nothing
+        return kriged
+
+
+def bundles(found: Iterable[Leaf], nodes: Array) -> Iterator[Bundle]:
+    """Of leaves with about as many near observations, since all get the rows of the largest."""
+    held: list[Leaf] = []
+    total = 0
+    for leaf in sorted(found, key=lambda leaf: len(leaf.expansion.near)):
+        count = int(nodes[leaf.blocks].sum())
+        if held and (total + count) * (len(leaf.expansion.near) + 30) > _MOST_VALUES_AT_ONCE / 8:
+            yield Bundle(held)
+            held, total = [], 0
+        held.append(leaf)
+        total += count
+    if held:
+        yield Bundle(held)
