@@ -18,7 +18,7 @@ _OBSERVATIONS_A_KNOT = 6
 _MOST = 2000  # their algebra grows as the cube, and takes about a second here
 _CANDIDATES = 8  # for each knot
 _EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
-_REACH = 4.0, 5.0  # in a knot's gaps: under a rough covariance, and under a smooth one, which screens less
+_REACH = 3.0, 5.0  # in a knot's gaps: under a rough covariance, and under a smooth one, which screens less
 _BLUR = 1e-3  # of the noise in the mean of a knot's observations
 _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 
@@ -28,7 +28,8 @@ class Knots:
     """Each knot is a moved copy of the observation `source`, and is the field there plus the noise `blur`.
 
     They come in the order that fills the widest gap first. `reach` is a multiple of that gap, and `places`
-    are the positions, both as the covariance measures length.
+    are the positions, both as the covariance measures length. `precision` is what systems with knots are
+    factored in: single for a rough covariance with noise, whose pivots are large.
     """
 
     source: Array
@@ -36,6 +37,7 @@ class Knots:
     places: Array
     reach: Array
     blur: float
+    precision: type
 
     @classmethod
     def among(cls, process: Process, data: Data) -> Knots:
@@ -63,8 +65,12 @@ class Knots:
         smooth = bool(
             process.at_distances([np.array(1e-3)] * len(process.terms)) > 0.9999 * process.variance(None)
         )
+        single = (
+            not smooth and data.noise.min() > 0.02 * sill and 1e-6 < sill < 1e6 and data.noise.max() < 1e30
+        )
+        precision = np.float32 if single else np.float64
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
-        return cls(source[chosen], sites, places[:, chosen].T, _REACH[smooth] * gaps, blur)
+        return cls(source[chosen], sites, places[:, chosen].T, _REACH[smooth] * gaps, blur, precision)
 
     def __len__(self) -> int:
         return len(self.source)

@@ -6,7 +6,8 @@ those in a ring round it, and knots, which stand for all the rest. Neighbouring 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -17,17 +18,21 @@ from .. import limits
 from ..arrays import Array
 from ..kriging.farfield import ROUGH
 from ..kriging.moments import moment_rows
+from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
+from ..machine import available_memory
 from ..messages import warn
-from ..model.covariance import lead_of
+from ..model.covariance import lead_of, screens
 from ..model.process import Process
 from ..numerics.spatial import along_widest, outside_box, random_subset
+from ..quadrature.pieces import box_corners
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..transforms.base import Row
+from .global_solve import solve_globally
 from .knots import Knots
 from .solver import Expanded, Patch, Solver
-from .summary import KnottedSystem, Summary
+from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
 _MOST_IN_A_PATCH = 200
@@ -73,7 +78,13 @@ class LocalKriging(Solver):
             ring = self._within_reach(*box)
             return np.sort(ring[patch_of[ring] < patch_of[own[0]]]), knots.near(*box)
 
-        self.summary = Summary.of(process, data, knots, [(own, *given(own)) for own in members], trend_prior)
+        self.summary, self._sums = _solved(
+            process, data, knots, [(own, *given(own)) for own in members], trend_prior
+        )
+
+    @property
+    def sums(self) -> Sums | None:
+        return self._sums
 
     def _within_reach(self, low: Array, high: Array) -> Array:
         low, high = np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes)
@@ -140,15 +151,22 @@ class LocalKriging(Solver):
             return low, high
         return np.minimum(low, (centres - half).min(axis=1)), np.maximum(high, (centres + half).max(axis=1))
 
+    def _corners(self, tile: Tile) -> Array:
+        corners = tile.low if isinstance(tile, PointTile) else box_corners(tile.low, tile.high)
+        return tile.chart.position(self.process.frame, corners.reshape(len(corners), -1))
+
     def for_job(self, count: int, listed_points: bool) -> LocalKriging:
         return self
 
     def moments(self, tile: Tile, estimator: str) -> Array:
         means: list[tuple[Array, Array]] = []
+        sums = self.sums and self.sums.around(self._corners(tile))
 
         def solved(patch: Patch) -> Array:
-            solver = Expanded.for_job(patch.system, len(patch.index), isinstance(tile, PointTile), ROUGH)
-            moments = solver.moments(tile.take(patch.index), estimator)
+            own = tile.take(patch.index)
+            expansion = Expanded.for_job(patch.system, len(own), isinstance(tile, PointTile), ROUGH).expansion
+            expansion = replace(expansion, sums=sums and sums.around(self._corners(own)))
+            moments = Expanded(expansion).moments(own, estimator)
             means.append((patch.index, moments[Row.CONDITIONAL_MEAN].copy()))
             return moments
 
@@ -163,6 +181,20 @@ class LocalKriging(Solver):
                 "`covariance` helps too."
             )
         return moments
+
+
+def _solved(
+    process: Process, data: Data, knots: Knots, groups: list[Group], prior: TrendPrior | None
+) -> tuple[Summary, Sums | None]:
+    """Where far observations tell of fine detail, which knots cannot carry, the means are solved whole."""
+    whitened: Callable[[], Iterable[Whitening]] = partial(whitenings, process, data, knots, groups)
+    if screens(process.model.covariance):
+        return Summary.of(process, data, knots, groups, prior, whitened()), None
+    if 8 * sum(len(group[0]) * sum(map(len, group)) for group in groups) < available_memory() / 4:
+        whitened = list(whitened()).copy  # else each round factors the groups again
+    summary = Summary.of(process, data, knots, groups, prior, whitened())
+    trend, sums = solve_globally(summary, whitened, prior) or (summary.trend, None)
+    return replace(summary, trend=trend), sums
 
 
 def _patches(places: Array) -> tuple[Array, Array, Array, list[Array]]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.farfield import EXACT, LARGE, Accuracy, Expansion
 from ..kriging.moments import clip_round_off
+from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
 from ..likelihood.stand_ins import with_stand_ins
 from ..messages import Progress
@@ -72,6 +73,11 @@ class Solver(Observed):
     """`system` is the one that serves all places, if there is one."""
 
     system: System | None
+
+    @property
+    def sums(self) -> Sums | None:
+        """The kriged residual and g from all the observations, where they are better than a patch's own."""
+        return None
 
     def patches(self, tile: Tile) -> Iterator[Patch]:
         raise NotImplementedError

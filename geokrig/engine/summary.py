@@ -6,18 +6,18 @@ independent of all other earlier ones. This is the full-scale approximation with
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..kriging.system import Data, System, TrendPrior, fitted_trend, ordinary_residuals
 from ..model.process import Process
 from ..numerics.cholesky import cholesky
-from ..numerics.lapack import lower_solve
+from ..numerics.lapack import congruent, lower_solve
 from ..threads import in_threads, one_blas_thread
 from .knots import Knots
 
@@ -25,6 +25,15 @@ Group = tuple[Array, Array, Array]
 """Observations, the earlier ones round them, and the knots near them."""
 
 _LEAST_KNOWN = 1e-6  # of a direction's variance; it keeps a pseudo-observation's noise finite
+
+
+class Whitening(NamedTuple):
+    """A group's innovations: `of_knots` times these knots' values, plus `of_observations` times theirs."""
+
+    knots: Array
+    observations: Array
+    of_knots: Array
+    of_observations: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,33 +70,43 @@ class Summary:
 
     @classmethod
     def of(
-        cls, process: Process, data: Data, knots: Knots, groups: Sequence[Group], prior: TrendPrior | None
+        cls,
+        process: Process,
+        data: Data,
+        knots: Knots,
+        groups: Sequence[Group],
+        prior: TrendPrior | None,
+        whitened: Iterable[Whitening],
     ) -> Summary:
         if prior is None:
             ordinary_residuals(process, data)  # refuses terms that the data cannot tell apart
         with one_blas_thread():  # so that the numbers do not depend on the cores
             # Orthonormal columns lose no digits in their sums of squares.
             columns, triangle = np.linalg.qr(data.columns)
-            sums, count = _sums_of_squares(process, data, knots, groups, columns), len(knots)
-            identity = np.eye(count)
-            before = cholesky(lambda: process.covariance(knots.sites, knots.sites) + knots.blur * identity)[0]
-            gained = before.T @ sums[:count, :count] @ before + identity
-            root = lower_solve(np.linalg.cholesky(gained), before.T)
+            count = len(knots)
+            # The observations' log-density given the knots is -1/2 of this form in [knots, columns].
+            sums = np.zeros((count + columns.shape[1],) * 2)
+            for group in whitened:
+                white = np.hstack([group.of_knots, group.of_observations @ columns[group.observations]])
+                index = np.append(group.knots, np.arange(count, len(sums)))
+                sums.ravel()[(index[:, None] * len(sums) + index).ravel()] += (white.T @ white).ravel()
+            before = cholesky(partial(process.among, knots.sites, knots.blur))[0]
+            gained = congruent(sums[:count, :count], before) + np.eye(count)
+            root = lower_solve(cholesky(gained.copy, 1.0)[0], before.T)
             explained = root @ -sums[:count, count:]
-            variances, axes = np.linalg.eigh(sums[count:, count:] - explained.T @ explained)
-            trend = fitted_trend(process, (axes * np.sqrt(np.abs(variances))).T @ triangle, prior)
-            settled = TrendPrior(trend.coefficients, np.linalg.inv(trend.basis).T, settled=True)
-            return cls(process, data, knots, groups, root.T @ root, root.T @ explained @ triangle, settled)
+            settled = settled_trend(process, sums[count:, count:] - explained.T @ explained, triangle, prior)
+            return cls(process, data, knots, groups, root.T @ root, root.T @ (explained @ triangle), settled)
 
-    def at_knots(self, values: Array) -> Array:
+    def at_knots(self, values: Array, whitened: Iterable[Whitening] | None = None) -> Array:
         """The knots' means, had each column of `values` been observed."""
-        count = len(self.knots)
-        sums = _sums_of_squares(self.process, self.data, self.knots, self.groups, values)
-        return self.covariance @ -sums[:count, count:]
+        pull = np.zeros((len(self.knots), values.shape[1]))
+        for group in whitened or whitenings(self.process, self.data, self.knots, self.groups):
+            pull[group.knots] -= group.of_knots.T @ (group.of_observations @ values[group.observations])
+        return self.covariance @ pull
 
     def system(self, knots: Array, observations: Array) -> KnottedSystem:
         count, both = len(observations), self.knots.after(self.data, observations, knots)
-        plain = System.solve(self.process, both)
+        plain = System.solve(self.process, both, precision=self.knots.precision)
         factor, corner = plain.factor, plain.factor[count:, count:].copy(order="F")
         # Of the knots' variance given these observations, the share that all the others take away.
         left = lower_solve(corner, lower_solve(corner, self.covariance[np.ix_(knots, knots)]).T)
@@ -109,23 +128,24 @@ class Summary:
         return replace(system, whitened=system.whiten(system.observed.columns, self.means))
 
 
-def _sums_of_squares(
-    process: Process, data: Data, knots: Knots, groups: Sequence[Group], columns: Array
-) -> Array:
-    """The observations' log-density given the knots is -1/2 of this quadratic form in [knots, columns]."""
-
-    def of_group(group: Group) -> tuple[Array, Array]:
+def whitenings(process: Process, data: Data, knots: Knots, groups: Sequence[Group]) -> Iterator[Whitening]:
+    def of_group(group: Group) -> Whitening:
         own, earlier, near = group
         observations = np.append(earlier, own)
         both = knots.after(data, observations, near)
         order = np.roll(np.arange(len(both)), len(near))  # the knots first
-        sites, noise = both.sites[order], np.diag(both.noise[order])
+        sites, noise = both.sites[order], both.noise[order]
         variance = float(np.mean(process.variance(sites.scale) + both.recorded.noise))
-        factor = cholesky(lambda: process.covariance(sites, sites) + noise, variance)[0]
-        white = lower_solve(factor, block_diag(np.eye(len(near)), columns[observations]))[-len(own) :]
-        return np.append(near, len(knots) + np.arange(columns.shape[1])), white.T @ white
+        factor = cholesky(partial(process.among, sites, noise), variance, knots.precision)[0]
+        last = np.eye(len(both), len(own), len(own) - len(both), factor.dtype, order="F")
+        rows = lower_solve(factor, last, transposed=True).T
+        return Whitening(near, observations, rows[:, : len(near)], rows[:, len(near) :])
 
-    total = np.zeros((len(knots) + columns.shape[1],) * 2)
-    for index, sums in in_threads(of_group, groups):
-        total[np.ix_(index, index)] += sums
-    return total
+    return in_threads(of_group, groups)
+
+
+def settled_trend(process: Process, squares: Array, triangle: Array, prior: TrendPrior | None) -> TrendPrior:
+    """From the whitened sums of `squares` of columns which, times `triangle`, are the data's."""
+    variances, axes = np.linalg.eigh(squares)
+    trend = fitted_trend(process, (axes * np.sqrt(np.abs(variances))).T @ triangle, prior)
+    return TrendPrior(trend.coefficients, np.linalg.inv(trend.basis).T, settled=True)

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .. import limits
 from ..messages import GeokrigError, Progress, require_choice
 from ..model.checks import positive
-from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component, Constant, Covariance, Spherical, summed
+from ..model.covariance import FITTED_FAMILIES, NIL_SILL, Component, Constant, Covariance, summed
 from ..model.earthquake import is_earthquake
 from ..model.effects import Effect
 from ..model.model import ModelSpec
@@ -80,7 +79,7 @@ def _fit(
     estimator: Callable[..., ModelSpec] = estimate,
 ) -> ModelSpec:
     """Under one transform. With `like`, roughly, with that model's families, anisotropy and scales."""
-    forms = _forms(covariance, len(observations))
+    forms = _forms(covariance)
     asked = forms[0]
     require_choice("The anisotropy", anisotropy, ["auto", "none", "fit"])
     require_choice("The method", method, ["reml", "ml"])
@@ -151,18 +150,14 @@ def _fit(
     return estimator(observations, choices, method, settings, progress, manner)
 
 
-def _forms(covariance: object, count: int) -> list[Covariance]:
+def _forms(covariance: object) -> list[Covariance]:
     """The covariances to choose among, whose numbers are yet to be found."""
     if isinstance(covariance, Covariance):
         if not endings(covariance.components):
             raise GeokrigError("A constant covariance has nothing to fit. Add another family to it.")
         return [covariance]
     if isinstance(covariance, str) and covariance == "auto":
-        forms: list[Covariance] = [kind(1.0, 1.0) for kind in FITTED_FAMILIES.values()]
-        # Patches come near to exact kriging under every family but this one.
-        return [
-            each for each in forms if count <= limits.EXACT_OBSERVATIONS or not isinstance(each, Spherical)
-        ]
+        return [kind(1.0, 1.0) for kind in FITTED_FAMILIES.values()]
     names = [name.strip() for name in covariance.split("+")] if isinstance(covariance, str) else [covariance]
     for name in names:
         require_choice("The covariance", name, [*["auto"] * (len(names) == 1), *FITTED_FAMILIES])

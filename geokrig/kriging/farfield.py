@@ -13,10 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.spatial import distance
-from .inverse import Factor, Gram, Root
+from .inverse import Carried, Factor, Gram, Root
 from .system import System
 
 Locate = Callable[[Array], Array]
@@ -32,21 +33,27 @@ class Accuracy:
     """
 
     tolerance: float
-    degrees: tuple[int, int]
+    degrees: tuple[int, ...]
     looseness: float
     precision: type = np.float64
+
+    @property
+    def share(self) -> float:
+        """The most error in a covariance, over the variance that is left round its observation."""
+        return 6e-4 * self.looseness
 
 
 # The degrees are by judgement: higher ones leave fewer observations near, but cost more at every node.
 EXACT = Accuracy(1e-5, (10, 7), 1)
 LARGE = replace(EXACT, precision=np.float32)
 """For a job that is long enough to trade its last digits for time."""
-ROUGH = Accuracy(5e-4, (6, 4), 5, np.float32)
+ROUGH = Accuracy(3e-4, (8, 5), 5, np.float32)
 """For a system that is itself an approximation."""
 
 _WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
 _SINGLE_ROUND_OFF = 1e-7  # of the sill
 _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
+_MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
@@ -57,17 +64,19 @@ class Expansion:
     `allowance` is the error that each observation's covariance may have; None means no compression.
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
+    `sums` gives the rows of `linear` from more observations than the system has.
     """
 
     system: System
     near: Array
     basis: Basis | None
-    inverse: Factor | Gram | Root
+    inverse: Carried | Factor | Gram | Root
     linear: Array
     allowance: Array | None = None
     accuracy: Accuracy = EXACT
     to_nodes: Process | None = None
     shear: Array | None = None
+    sums: Callable[[Sites], Array] | None = None
 
     @property
     def process(self) -> Process:
@@ -89,15 +98,19 @@ class Expansion:
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
         tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
         influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
-        noise = system.data.noise
-        least_variance = np.min(noise - noise**2 * diagonal)  # that of the field at an observation
-        if tolerance * least_variance < _SINGLE_ROUND_OFF * system.sill or not 1e-6 < system.sill < 1e6:
-            accuracy = replace(accuracy, precision=np.float64)
-        whole = replace(whole, allowance=tolerance * np.sqrt(system.sill) / influence, accuracy=accuracy)
-        if precision_diagonal is None and diagonal.max() * system.sill < _WORST_CONDITION_FOR_GRAM:
-            negligible = 1e-4 * tolerance * min(system.sill, 1 / system.sill)
-            return replace(whole, inverse=Gram(system.precision, negligible))
-        return replace(whole, accuracy=replace(accuracy, precision=np.float64))
+        # Where observations leave little variance, that sets the tolerance. 1e-5 of the sill is none.
+        noise, observed = system.observed.noise, diagonal[: len(system.observed)]
+        left = np.maximum(1 / observed - noise, 1e-5 * system.sill)
+        left = np.append(left, np.full(len(diagonal) - len(left), np.median(left)))
+        allowance = np.minimum(tolerance * np.sqrt(system.sill) / influence, accuracy.share * left)
+        whole = replace(whole, allowance=allowance, accuracy=replace(accuracy, precision=np.float64))
+        if precision_diagonal is not None or diagonal.max() * system.sill >= _WORST_CONDITION_FOR_GRAM:
+            return replace(whole, accuracy=replace(whole.accuracy, tolerance=EXACT.tolerance))
+        scarcity = min(100 * left.min() / system.sill, 1)
+        gram = Gram(system.precision, 1e-4 * tolerance * scarcity * min(system.sill, 1 / system.sill))
+        least = np.min(noise - noise**2 * observed)  # the field's variance at an observation
+        single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
+        return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy)
 
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
         """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
@@ -137,20 +150,25 @@ class Expansion:
         position = locate(basis.samples)
         if not np.isfinite(position).all():
             return self
-        sampled = self._near_covariance(position)
-        mix, missed = basis.fit(sampled)
-        unseen = self._unseen_peaks(position)
-        allowance = self.allowance[self.near]
-        keep = (np.abs(missed) > allowance[:, None].astype(missed.dtype)).any(axis=1) | (unseen > allowance)
-        if keep.any() and (unseen <= allowance).all() and self._errors_cancel(missed):
+        allowance, unseen = self.allowance[self.near], self._unseen_peaks(position, basis.degree)
+        mix, (keep, faint) = np.empty((len(self.near), basis.size)), np.empty((2, len(self.near)), bool)
+        for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
+            some = slice(start, start + _MOST_FITTED_AT_ONCE)
+            sampled = self._near_covariance(position, some)
+            (mix[some], missed), most = basis.fit(sampled), allowance[some, None].astype(sampled.dtype)
+            keep[some] = (np.abs(missed) > most).any(axis=1)
+            faint[some] = self.basis is None and (np.abs(sampled) < most / 10).all(axis=1)
+        hidden = unseen > allowance
+        if keep.any() and not hidden.any() and len(missed) == len(keep) and self._errors_cancel(missed):
             keep[:] = False
-        if self.basis is None and (np.abs(sampled[~keep]).max(axis=1) < allowance[~keep] / 10).all():
+        keep |= hidden
+        if self.basis is None and faint[~keep].all():
             return self if keep.all() else self._with(keep, None, mix[:, :0])
         if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
             return self
         mix[keep] = 0
         inherited = [] if self.basis is None else [self.basis.in_terms_of(basis)]
-        return self._with(keep, basis, np.vstack([mix, *inherited], dtype=float))
+        return self._with(keep, basis, np.vstack([mix, *inherited]))
 
     def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
         keep = np.flatnonzero(stays_near)
@@ -158,38 +176,40 @@ class Expansion:
         inverse = self.inverse.narrowed(keep, mix)
         return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
-    def _near_covariance(self, position: Array) -> Array:
+    def _near_covariance(self, position: Array, some: slice = slice(None)) -> Array:
         """To positions in a box, whose own scale is 1."""
         process, sites, precision = self.process, self.system.data.sites, self.accuracy.precision
-        covariance: Array = np.empty((len(self.near), position.shape[1]), precision)
-        if not len(self.near):
+        chosen = self.near[some]
+        covariance: Array = np.empty((len(chosen), position.shape[1]), precision)
+        if not len(chosen):
             return covariance
         middle = position[:, [position.shape[1] // 2]]
         middle = np.where(np.isfinite(middle), middle, process.centre[:, None])
-        near, here = sites.position[:, self.near] - middle, position - middle
+        near, here = sites.position.take(chosen, axis=1) - middle, position - middle
         ends = [
             ((metric @ near).astype(precision)[..., None], (metric @ here).astype(precision)[:, None])
             for _, metric in process.terms
         ]
         step = max(1, 262_144 // covariance[0].nbytes)  # strips that stay in the processor's cache
-        for start in range(0, len(self.near), step):
+        for start in range(0, len(chosen), step):
             strip = slice(start, start + step)
             distances = [distance(first[:, strip], second) for first, second in ends]
-            scales = None if sites.scale is None else sites.scale[self.near[strip], None]
+            scales = None if sites.scale is None else sites.scale[chosen[strip], None]
             covariance[strip] = process.at_distances(distances, scales)
         return covariance
 
-    def _unseen_peaks(self, samples: Array) -> Array:
-        """The most that a component too short for the samples to resolve can add inside the box."""
+    def _unseen_peaks(self, samples: Array, degree: int) -> Array:
+        """The most that can hide between a box's samples: a short component, or a spherical one's rim."""
         process, sites = self.process, self.system.data.sites
         distances = [np.array(1e3)] * len(process.terms)
-        for index, (_, metric) in enumerate(process.terms):
+        for index, (part, metric) in enumerate(process.terms):
             stretched = metric @ samples
             centre = stretched.mean(axis=1, keepdims=True)
-            if (radius := distance(stretched, centre).max()) > 3:
-                distances[index] = np.maximum(
-                    distance(metric @ sites.position[:, self.near], centre) - radius, 0
-                )
+            if (radius := distance(stretched, centre).max()) > 3 or isinstance(part, Spherical):
+                gaps = distance(metric @ sites.position.take(self.near, axis=1), centre)
+                rim = 1 - (np.pi * radius / (degree + 1)) ** 2 / 8  # the chord between two samples
+                crossing = np.where(gaps + radius > 1, rim, 1e3) if radius <= 3 else 0
+                distances[index] = np.maximum(np.maximum(gaps - radius, crossing), 0)
         if not any(each.ndim for each in distances):
             return np.zeros(())
         constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
@@ -211,12 +231,16 @@ class Expansion:
 
         `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites.
         """
+        values = self._kriged(sites, polynomials)
+        if self.sums:
+            values[: len(self.linear)] = self.sums(sites)
+        return values
+
+    def _kriged(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
         process, shape = self.process, sites.offset.shape
         if isinstance(self.inverse, Factor) or not process.separable:
-            listed = sites.map(lambda array: array.reshape(*array.shape[: -len(shape)], sites.offset.size))
-            return self.from_covariance(process.covariance(self.system.data.sites, listed)).reshape(
-                -1, *shape
-            )
+            covariance = process.covariance(self.system.data.sites, sites.listed())
+            return self.from_covariance(covariance).reshape(-1, *shape)
         rows: Array = np.vstack([self.linear, self.inverse.root], dtype=self.accuracy.precision)
         near = self._near_covariance(sites.position.reshape(len(sites.position), -1))
         values = (rows[:, : len(self.near)] @ near).reshape(len(rows), *shape)

@@ -1,4 +1,4 @@
-"""Three ways to hold M = TᵀK⁻¹T, where C(X, x) ≈ T φ(x).
+"""Ways to hold M = TᵀK⁻¹T, where C(X, x) ≈ T φ(x).
 
 `narrowed(keep, mix)` changes the features: those in `keep` stay, and the old φ gains `mix` times new ones.
 `whiten(φ)` is a V with VᵀV = φᵀMφ.
@@ -64,6 +64,19 @@ class Gram:
         matrix[:count, count:], matrix[count:, count:] = mixed[keep], mix.T @ mixed
         matrix[count:, :count] = matrix[:count, count:].T
         return Gram(matrix, self.negligible)
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Where no variance is wanted. `root` is then any rows of weights, which have no say in the narrowing."""
+
+    root: Array
+
+    def whiten(self, features: Array) -> Array:
+        return features[:0]
+
+    def narrowed(self, keep: Array, mix: Array) -> Carried:
+        return Carried(np.hstack([self.root[:, keep], self.root @ mix]))
 
 
 def _compact(root: Array) -> Root:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -147,26 +147,24 @@ class System:
     trend_prior: TrendPrior | None = None
 
     @classmethod
-    def solve(cls, process: Process, data: Data, trend_prior: TrendPrior | None = None) -> System:
+    def solve(
+        cls, process: Process, data: Data, trend_prior: TrendPrior | None = None, precision: type = np.float64
+    ) -> System:
+        """In single `precision`, it is the system of covariances that are off by about 1e-6 of the sill."""
         count = len(data)
         limits.require_memory(
             16 * count**2, f"Kriging from {count:,} observations", "Use fewer of them, or a larger machine."
         )
-
-        def matrix() -> Array:
-            covariance = process.covariance(data.sites, data.sites)
-            covariance[np.diag_indices(count)] += data.noise
-            return covariance
-
         # A stand-in's variance may be vast, and is no measure of round-off.
         typical = data.original and float(np.mean(process.variance(data.sites.scale) + data.original.noise))
-        factor, jitter = cholesky(matrix, typical or None)
+        factor, jitter = cholesky(partial(process.among, data.sites, data.noise), typical or None, precision)
         if jitter:
             warn(
                 "The points are too close together for so smooth a covariance with no nugget. A jitter of "
                 f"{jitter:.1g}, the least that works, was added to the variance of each. Give a small "
                 "`nugget`."
             )
+        factor = factor.astype(float, order="F", copy=False)
         whitened = lower_solve(factor, data.columns)
         return cls(process, data, factor, whitened, jitter, trend_prior)
 

@@ -17,7 +17,7 @@ from ..numerics.lapack import lower_solve
 from ..numerics.nodes import squares
 from ..transforms.base import Row
 from .farfield import Expansion
-from .inverse import Root
+from .inverse import Carried
 from .system import System
 
 _SUM_TOLERANCE = 1e-6  # a tenth of the exact expansion's, by judgement, as the errors of steps add up
@@ -48,7 +48,9 @@ class LowRankStep:
         innovations = lower_solve(root, added.values - old.trend.coefficients @ added.sites.trend - kriged[0])
         influence = np.maximum(np.abs(innovations), 1) @ np.abs(weights) + 1e-300
         allowance = _SUM_TOLERANCE * np.sqrt(new.sill) / influence
-        sums = replace(Expansion.direct(new), inverse=Root(weights[:0]), linear=weights, allowance=allowance)
+        sums = replace(
+            Expansion.direct(new), inverse=Carried(weights[:0]), linear=weights, allowance=allowance
+        )
         return cls(sums, lower_solve(root, d.T @ old.trend.basis), innovations, squares(inverse_rows))
 
     def apply(self, moments: Array, sums: Array, leaning: Array | None) -> Array | float:

@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..model.process import Process, Sites
 from ..numerics.cholesky import cholesky, is_sound, jittered
+from ..numerics.lapack import lower_solve
 from ..numerics.least_squares import least_squares
 from ..numerics.spatial import distance, stretch
 from .sample import Sample
@@ -88,6 +88,13 @@ def evaluate(
     whitened, by_known, by_own = [], [], []
     log_determinant, traces, jitter = 0.0, np.zeros(len(nudged)), 0.0
     for blocks in (piece for batch in plan for piece in batch.pieces()):
+        if len(blocks.index) == 1 and not (nudged or blocks.known) and extra is None:
+            (index,) = blocks.index  # one large block, whose inverse only a gradient needs
+            factor, added = cholesky(partial(process.among, sites[index], noise[index]))
+            whitened.append(lower_solve(factor, columns[index]))
+            log_determinant += 2 * float(np.log(factor.diagonal()).sum())
+            jitter = max(jitter, added)
+            continue
         factored = _Factored(process, sites, noise, blocks, extra)
         white = factored.inverse @ columns[blocks.index]
         whitened.append(white[:, blocks.known :].reshape(-1, columns.shape[1]))
@@ -142,6 +149,8 @@ class _Factored:
     def __init__(
         self, process: Process, sites: Sites, noise: Array, blocks: Blocks, extra: Array | None
     ) -> None:
+        from scipy.linalg import lapack
+
         self.process, self.blocks, self.sites = process, blocks, sites[blocks.index]
         self.diagonal = np.arange(blocks.index.shape[1])
         self.inverse = self._covariance(process, self.sites, self.distances)
@@ -248,6 +257,8 @@ class _Factored:
 
 def _gram(lower: Array) -> Array:
     """LᵀL, at a third of the cost of a general product."""
+    from scipy.linalg import lapack
+
     half = lapack.dlauum(lower.T, lower=False)[0].T
     whole = half + half.T
     np.fill_diagonal(whole, half.diagonal())

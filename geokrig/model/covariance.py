@@ -123,6 +123,11 @@ def practical_range(part: Component) -> float:
     return float(np.interp(0.05, part.correlation(r), r))
 
 
+def screens(covariance: Covariance) -> bool:
+    """Whether near observations hide what far ones say (Stein, The screening effect in kriging)."""
+    return not any(isinstance(part, Gaussian | Spherical) and part.sill for part in covariance.components)
+
+
 def lead_of(covariance: Covariance) -> Component:
     """The component that stands for a sum where it has one sill and one length."""
     return max(covariance.components, key=lambda part: (not isinstance(part, Constant), part.sill))

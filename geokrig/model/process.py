@@ -50,6 +50,10 @@ class Sites:
         scale = None if self.scale is None else change(self.scale)
         return Sites(change(self.position), change(self.offset), change(self.trend), scale)
 
+    def listed(self) -> Sites:
+        """With one trailing axis."""
+        return self.map(lambda array: array.reshape(*array.shape[: -self.offset.ndim], self.offset.size))
+
     def __getitem__(self, index: Any) -> Sites:
         trailing = index if isinstance(index, tuple) else (index,)
         return self.map(lambda array: array[(..., *trailing)])
@@ -310,6 +314,20 @@ class Process:
         step = max(1, 40_000 // max(len(second), 1))  # strips that stay in the processor's cache
         for start in range(0, len(first), step):
             matrix[start : start + step] = self.paired(first[start : start + step, None], second[None, :])
+        return matrix
+
+    def among(self, sites: Sites, noise: Array | float, precision: type = np.float64) -> Array:
+        """The sites' covariance matrix, with `noise` on its diagonal. Only its upper triangle is whole."""
+        count, start = len(sites), 0
+        matrix: Array = np.zeros((count, count), precision)
+        position = sites.position if precision is np.float64 else sites.position - sites.position[:, :1]
+        stretched = [stretch(metric, position).astype(precision) for _, metric in self.terms]
+        while start < count:
+            rows = slice(start, start + max(1, min(64, 40_000 // (count - start))))
+            distances = [distance(each[:, rows, None], each[:, None, start:]) for each in stretched]
+            scales = None if sites.scale is None else sites.scale[rows, None] * sites.scale[start:]
+            matrix[rows, start:], start = self.at_distances(distances, scales), rows.stop
+        matrix.flat[:: count + 1] += noise
         return matrix
 
     def variance(self, scale: Array | None) -> Array:

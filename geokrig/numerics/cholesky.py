@@ -13,6 +13,7 @@ from .lapack import factor_in_place
 # Fractions of the variance. Both are a little above the round-off in factoring 10,000 rows.
 _PIVOT_FLOOR = 1e-11
 _LEAST_JITTER = 1e-10
+_SINGLE_PIVOT_FLOOR = 2e-3  # some ten thousand times the round-off
 
 
 def is_sound(factor: Array, variance: float) -> bool:
@@ -38,8 +39,18 @@ def jittered(
     return None
 
 
-def cholesky(build: Callable[[], Array], variance: float | None = None) -> tuple[Array, float]:
-    """As `jittered`, for the covariance of observations."""
+def cholesky(
+    build: Callable[..., Array], variance: float | None = None, precision: type = np.float64
+) -> tuple[Array, float]:
+    """As `jittered`, for the covariance of observations.
+
+    Another `precision` is given to `build`, and is kept only if no pivot comes near its round-off.
+    """
+    if precision is not np.float64:
+        factor = build(precision).T
+        size = variance or float(np.mean(np.diagonal(factor)))
+        if factor_in_place(factor) and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size:
+            return factor, 0.0
     if found := jittered(build, variance=variance) or (variance and jittered(build)):
         return found
     raise GeokrigError(

@@ -23,10 +23,11 @@ import scipy
 from ..arrays import Array
 
 _STRIP = 128  # columns; by judgement, few enough that a strip's temporary copy is small
+_ABOVE = np.asfortranarray(~np.tri(_STRIP, dtype=bool))
 
 
 def _capsules() -> dict[str, Any]:
-    """The rest of scipy.linalg takes a tenth of a map's time to import, so this one module is loaded alone."""
+    """The rest of scipy.linalg takes a tenth of a map's time to import, so this module is loaded alone."""
     name = "scipy.linalg.cython_lapack"
     if "scipy.linalg" not in sys.modules:
         with suppress(ImportError, AttributeError):
@@ -62,24 +63,29 @@ def _call(name: str, *arguments: Array | bytes | float) -> int:
 
 
 def _require_square(matrix: Array) -> int:
-    if not (matrix.dtype == np.float64 and matrix.flags.f_contiguous and matrix.shape == (len(matrix),) * 2):
-        raise TypeError("LAPACK needs a square float64 matrix in Fortran order.")
+    if not (matrix.dtype.char in "df" and matrix.flags.f_contiguous and matrix.shape == (len(matrix),) * 2):
+        raise TypeError("LAPACK needs a square matrix of floats in Fortran order.")
     return len(matrix)
+
+
+def _prefix(matrix: Array) -> str:
+    return "s" if matrix.dtype == np.float32 else "d"
 
 
 def factor_in_place(matrix: Array) -> bool:
     """Replace the matrix by its Cholesky factor. False if it is not positive definite."""
     size = _require_square(matrix)
-    succeeded = _call("dpotrf", b"L", size, matrix, size) == 0
+    succeeded = _call(_prefix(matrix) + "potrf", b"L", size, matrix, size) == 0
     for start in range(0, size, _STRIP):
-        strip = slice(start, start + _STRIP)
-        matrix[:start, strip], matrix[strip, strip] = 0, np.tril(matrix[strip, strip])
+        strip, width = slice(start, start + _STRIP), min(_STRIP, size - start)
+        matrix[:start, strip] = 0
+        np.copyto(matrix[strip, strip], 0, where=_ABOVE[:width, :width])
     return succeeded
 
 
 def inverse_from(factor: Array) -> Array:
     """(factor factorᵀ)⁻¹"""
-    inverse = factor.copy(order="F")
+    inverse = factor.astype(float, order="F")
     size = _require_square(inverse)
     _call("dpotri", b"L", size, inverse, size)
     for start in range(0, size, _STRIP):  # mirrored in strips, to need no second copy
@@ -89,11 +95,19 @@ def inverse_from(factor: Array) -> Array:
     return inverse.T
 
 
+def congruent(symmetric: Array, factor: Array) -> Array:
+    """The upper triangle of factorᵀ symmetric factor, at a quarter of the cost of two products."""
+    product = np.array(symmetric.T, float, order="F")
+    size = _require_square(product)
+    _call("dsygst", 2, b"L", size, product, size, np.asfortranarray(factor, float), size)
+    return product.T
+
+
 def truncated_root(symmetric: Array, negligible: float) -> Array:
     """The fewest rows R for which no element of symmetric - RᵀR exceeds `negligible`."""
     if not len(symmetric):
         return symmetric
-    triangle = symmetric.T.copy(order="F")
+    triangle = symmetric.T.astype(float, order="F")
     size, integer = _require_square(triangle), _routine("dpstrf")[1]
     pivots: Array = np.empty(size, integer)
     rank: Array = np.zeros(1, integer)
@@ -103,11 +117,14 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
 
 def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
     """factor⁻¹ right, or factor⁻ᵀ right."""
-    factor, solution = np.asfortranarray(factor, float), np.array(right, float, order="F")
+    factor = np.asfortranarray(factor, np.result_type(factor, np.float32))
+    solution = np.array(right, factor.dtype, order="F")
     size = _require_square(factor)
     if len(solution) != size:
         raise TypeError(f"A factor of size {size} cannot solve {len(solution)} rows.")
     mode, columns = b"T" if transposed else b"N", solution.size // max(size, 1)
-    if columns and _call("dtrtrs", b"L", mode, b"N", size, columns, factor, size, solution, size):
+    if columns and _call(
+        _prefix(factor) + "trtrs", b"L", mode, b"N", size, columns, factor, size, solution, size
+    ):
         raise np.linalg.LinAlgError("The factor is singular.")
     return solution

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.solver import Expanded, Patch, Solver
 from ..kriging.farfield import Expansion
+from ..kriging.inverse import Carried
 from ..kriging.leaves import leaves
 from ..kriging.system import System
 from ..model.process import Process, Sites
@@ -96,7 +97,7 @@ class Conditioning:
             expansion = Expanded.for_job(patch.system, -(-count // 4), False).expansion
             expansion, work = prepare(patch, replace(expansion, to_nodes=self.to_nodes))
             # Without variances a node costs less, so larger leaves pay.
-            share = 0.25 if isinstance(expansion.inverse, _Carried) and expansion.allowance is not None else 1
+            share = 0.25 if isinstance(expansion.inverse, Carried) and expansion.allowance is not None else 1
 
             def on_leaf(local: Expansion, index: Array) -> Found:
                 blocks = patch.index[index]
@@ -170,22 +171,9 @@ class Conditioning:
         return between
 
 
-@dataclass(frozen=True, eq=False)
-class _Carried:
-    """Takes the place of an expansion's inverse, to carry weights that have no say in how it narrows."""
-
-    root: Array
-
-    def whiten(self, features: Array) -> Array:
-        return features[:0]
-
-    def narrowed(self, keep: Array, mix: Array) -> _Carried:
-        return _Carried(np.hstack([self.root[:, keep], self.root @ mix]))
-
-
 def _carrying(expansion: Expansion, weights: Array) -> Expansion:
     """An expansion whose last rows are `weights` times C(X, x). One row never alters another's result."""
-    carried: Any = _Carried(weights[:0] if expansion.allowance is None else weights)
+    carried = Carried(weights[:0] if expansion.allowance is None else weights)
     if expansion.allowance is None:
         return replace(expansion, linear=weights, inverse=carried)
     normals = np.random.default_rng(0).standard_normal((weights.shape[1], 2))

@@ -55,11 +55,14 @@ class MomentMatching:
 
 def _for_points(view: Conditioning) -> MomentMatching:
     sites, data, trend = view.sites, view.solver.data, view.patches[0].system.trend
-    kriged = np.zeros((1 + len(sites.trend), len(sites)))
-    view.add_kriged(kriged, lambda _, system: system.weights)
+    kriged, (point, observation) = np.zeros((1 + len(sites.trend), len(sites))), view.shared
+    if sums := view.solver.sums:
+        kriged += sums(sites)
+        kriged[:, point] += view.process.model.nugget * sums.expansion.linear[:, observation]
+    else:
+        view.add_kriged(kriged, lambda _, system: system.weights)
     level = sites.offset + trend.coefficients @ sites.trend + kriged[0]
     slope, gain = trend.basis @ sites.trend - kriged[1:], np.ones(len(sites))
-    point, observation = view.shared
     exact = data[observation].settles(view.process, sites[point])
     point, observation = point[exact], observation[exact]
     level[point] = (data.recorded.values + data.sites.offset)[observation]

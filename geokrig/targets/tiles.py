@@ -27,7 +27,7 @@ class Tile:
         return self.low.shape[1]
 
     def take(self: SomeTile, index: Array) -> SomeTile:
-        return replace(self, low=self.low[:, index], high=self.high[:, index])
+        return replace(self, low=self.low.take(index, axis=1), high=self.high.take(index, axis=1))
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         """One column for each member, with the rows of `transforms.base.Row`."""

@@ -7,6 +7,7 @@ from examples import FAMILIES, synthetic, write_raster
 import geokrig as gk
 from geokrig.engine.solver import Expanded
 from geokrig.kriging.farfield import Expansion
+from geokrig.targets.windows import Tiling
 from geokrig.transforms.base import Row
 
 pytestmark = pytest.mark.filterwarnings("ignore:The points are too close")
@@ -61,3 +62,35 @@ def test_voxels():
         synthetic(400, dimensions=3)
     )
     assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 2, z_extent=(40, 56), cell_height=4))
+
+
+def test_the_rim_of_a_spherical_range_does_not_hide_between_the_samples():
+    """One observation's range pokes a sliver into the box, at each of many places along its edge."""
+    others = np.random.default_rng(0).uniform(0, 40, (2, 20)) + 200
+    tile = Tiling(gk.Grid((0, 0, 40, 40), 0.125), "point").cells(np.mgrid[:320, :320:319].reshape(2, -1))
+    for x in np.linspace(15, 25, 11):
+        points = gk.Observations(*np.c_[others, [x, -9.7]], np.append(np.ones(20), 20))
+        system = gk.Model(gk.Spherical(1, 10), 0.01).condition(points)._field.system
+        fast, direct = tile.narrow(Expansion.fast(system)), Expansion.direct(system)
+        found, expected = (Expanded(path).moments(tile, "unbiased")[Row.ESTIMATE] for path in (fast, direct))
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("covariance", "noise"),
+    [
+        (gk.Exponential(0.5, 10), 0.05),
+        (gk.Exponential(0.5, 20, minor_length=1, azimuth=30), 0.05),
+        (gk.Exponential(0.5, 20, minor_length=2, azimuth=110) + gk.Matern32(0.2, 5), 0.05),
+        (gk.Matern52(0.5, 15), 0.001),
+    ],
+)
+def test_a_large_job_keeps_each_cells_own_variance(covariance, noise):
+    field = gk.Model(covariance, error_sd=noise**0.5, trend="linear").condition(synthetic(400))._field
+    tiling, solver = field.tiling(gk.Grid((0, 0, 100, 100), 0.2), "block"), field.solvers[0]
+    tile = tiling.tile(list(tiling)[5])[1]
+    found = solver.for_job(500**2, False).moments(tile, "unbiased")[: Row.TERMS, ::7]
+    some = tile.take(np.arange(len(tile))[::7])
+    expected = Expanded(Expansion.direct(field.system)).moments(some, "unbiased")[: Row.TERMS]
+    np.testing.assert_allclose(found[Row.ESTIMATE], expected[Row.ESTIMATE], rtol=1e-4)
+    np.testing.assert_allclose(found, expected, rtol=1e-3)

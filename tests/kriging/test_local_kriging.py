@@ -10,6 +10,7 @@ from brute_force import LAYERS, stationary
 from examples import part_of, synthetic
 
 import geokrig as gk
+from geokrig.simulation.run import Simulation
 
 POINTS = synthetic(3000, noise=0.22)
 MODEL = gk.Model(gk.Exponential(0.5, 10), 0.05, trend="linear")
@@ -91,14 +92,43 @@ def both_ways(model, points, monkeypatch):
 
 @pytest.mark.parametrize(
     ("covariance", "noise", "clustered"),
-    [(gk.Matern52(1, 15), 1, False), (gk.Gaussian(1, 20), 0.01, True), (gk.Exponential(1, 15), 1e-3, True)],
+    [
+        (gk.Matern52(1, 15), 1, False),
+        (gk.Matern52(1, 10), 1e-3, True),
+        (gk.Gaussian(1, 20), 0.01, True),
+        (gk.Exponential(1, 15), 1e-3, True),
+        (gk.Spherical(1, 25), 1e-3, False),
+        (gk.Spherical(1, 25), 1, True),
+    ],
 )
 def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, clustered, monkeypatch):
     places, values = drawn(covariance.family, covariance.length, noise, clustered)
     model = gk.Model(covariance, error_sd=noise**0.5, transform="none", trend="linear")
     fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
-    estimate, variances = errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")
-    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+    for grid, support in ((gk.Grid((0, 0, 100, 100), 2), "point"), (gk.Grid((0, 0, 100, 100), 0.5), "block")):
+        estimate, variances = errors(fields, grid, support=support)
+        assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
+
+
+def test_spherical_means_and_trend_are_exact_on_the_earth_and_in_realizations(monkeypatch):
+    (x, y), values = drawn("spherical", 25, 0.02, clustered=False)
+    points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 - 5, values + x / 50, crs=4326)
+    model = gk.Model(gk.Spherical(1, 280_000), 0.01, error_sd=0.1, transform="none", trend="linear")
+    fields = both_ways(model, points, monkeypatch)
+    random = np.random.default_rng(1)
+    places = np.vstack([np.c_[points.x, points.y][::20], random.uniform([170, -15], [180, 15], (200, 2))])
+    for target in (places, gk.Grid((175, -5, 185, 5), 0.1, crs=4326)):
+        assert np.abs(errors(fields, target, support="point")[0]).max() < 0.01
+    sampler = Simulation(fields[1]._field, places, 1, 0, "point").sampler(0)
+    np.testing.assert_allclose(sampler.matching.level, fields[0].predict(places).estimate, atol=2e-3)
+
+
+def test_a_solve_that_does_not_settle_is_warned_of(monkeypatch):
+    monkeypatch.setattr("geokrig.engine.global_solve._MOST_ROUNDS", 1)
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
+    places, values = drawn("spherical", 25, 0.02)
+    with pytest.warns(gk.GeokrigWarning, match="could not be solved exactly"):
+        gk.Model(gk.Spherical(1, 25), 0.02, transform="none").condition(gk.Observations(*places, values))
 
 
 @pytest.mark.parametrize("depth", [0, 30], ids=["replicates", "boreholes"])
@@ -136,19 +166,9 @@ def test_a_bayesian_field_with_a_prior_on_its_mean(monkeypatch):
 
 
 def test_patches_that_disagree_are_warned_of(monkeypatch):
-    places, values = drawn("gaussian", 12, 0.001)
-    monkeypatch.setattr("geokrig.engine.knots._MOST", 40)  # as sparse as among a million observations
-    model = gk.Model(gk.Gaussian(1, 12), error_sd=0.001**0.5, transform="none")
+    places, values = drawn("matern52", 12, 0.0001)
+    monkeypatch.setattr("geokrig.engine.knots._MOST", 10)  # as sparse as among a million observations
+    model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
     with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
         assert np.abs(errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[0]).max() > 0.5
-
-
-def test_the_automatic_fit_passes_over_the_spherical_family_for_patches(monkeypatch):
-    def families():
-        fitted = gk.fit(part_of(POINTS, slice(60)), transform="log")
-        return {each["family"] for each in fitted.fit["candidates"]}
-
-    assert "spherical" in families()
-    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 50)
-    assert "spherical" not in families()

@@ -1,0 +1,96 @@
+"""The exact weights of many observations, by conjugate gradients, for covariances that do not screen.
+
+The summary's approximation preconditions them, so that a few rounds are enough.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.sums import Sums
+from ..kriging.system import TrendPrior
+from ..messages import warn
+from ..model.covariance import Gaussian
+from ..numerics.spatial import compact_groups
+from ..threads import in_threads, one_blas_thread
+from .summary import Summary, Whitening, settled_trend
+
+# These three are by judgement, against dense kriging.
+_TOLERANCE = 1e-4  # of the root mean square of the innovations: what is left unsolved
+_ONE_ERROR = 5e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
+_ALL_ERRORS = 0.02  # the same for all of them together, under a covariance so smooth that all err alike
+_DEGREES = (7, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted on a kink
+_LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed
+_MOST_ROUNDS = 40  # several times what any layout tried has needed
+_OBSERVATIONS_A_TASK = 4096
+
+
+def solve_globally(
+    summary: Summary, whitened: Callable[[], Iterable[Whitening]], prior: TrendPrior | None
+) -> tuple[TrendPrior, Sums] | None:
+    """The trend, and the sums that are the kriged residual and g. None if the covariance is too smooth."""
+    process, data, sds = summary.process, summary.data, np.empty(len(summary.data))
+    for group in whitened():
+        own = len(group.of_observations)
+        sds[group.observations[-own:]] = 1 / group.of_observations[:, -own:].diagonal()
+    if np.quantile(sds, 0.05) ** 2 < _LEAST_VARIANCE * np.mean(process.variance(data.sites.scale)):
+        return None
+    least = np.sqrt(np.quantile(np.maximum(sds**2 - data.noise, 1e-3 * sds**2), 0.05))
+    smooth = any(isinstance(part, Gaussian) for part, _ in process.terms)
+    allowance = (_ALL_ERRORS / np.sqrt(len(data)) if smooth else _ONE_ERROR) * least * sds
+    sums = partial(Sums.of, process, data, allowance=allowance, degrees=_DEGREES[smooth])
+    groups = compact_groups(data.sites.position, _OBSERVATIONS_A_TASK)
+
+    def times_covariance(columns: Array) -> Array:
+        product, whole = data.noise[:, None] * columns, sums(columns.T)
+        for group, rows in zip(groups, in_threads(lambda each: whole(data.sites[each]), groups), strict=True):
+            product[group] += rows.T
+        return product
+
+    def preconditioned(columns: Array) -> Array:
+        at_knots, solved = summary.at_knots(columns, whitened()), np.zeros(columns.shape)
+        for knots, observations, of_knots, of_observations in whitened():
+            white = of_knots @ at_knots[knots] + of_observations @ columns[observations]
+            solved[observations] += of_observations.T @ white
+        return solved
+
+    # About the summary's trend, so that a relative tolerance is one on the residuals.
+    triangle = np.eye(1 + len(summary.trend.mean))
+    triangle[1:] = np.c_[summary.trend.root @ summary.trend.mean, summary.trend.root]
+    with one_blas_thread():
+        columns = data.columns @ np.linalg.inv(triangle)
+        solved = _conjugate_gradients(times_covariance, preconditioned, columns)
+        if solved is None or not np.isfinite(solved).all():
+            warn(
+                "The kriging weights of so many observations could not be solved exactly, so the map may be "
+                "off by tenths of its standard deviation. Give a larger `nugget`, or another `covariance`."
+            )
+            return None
+        squares = columns.T @ solved
+        trend = settled_trend(process, (squares + squares.T) / 2, triangle, prior)
+        solved = solved @ triangle
+        weights = np.c_[solved[:, 0] - solved[:, 1:] @ trend.mean, solved[:, 1:] @ np.linalg.inv(trend.root)]
+    return trend, sums(weights.T.copy())
+
+
+def _conjugate_gradients(
+    product: Callable[[Array], Array], preconditioned: Callable[[Array], Array], right: Array
+) -> Array | None:
+    """Each column's solution, to a relative tolerance in the matrix's own norm. None if it is not found."""
+    solution, left, step = np.zeros(right.shape), right.copy(), preconditioned(right)
+    energy = first = np.einsum("nk,nk->k", left, step)
+    for _ in range(_MOST_ROUNDS):
+        if not (going := np.abs(energy) > _TOLERANCE**2 * first).any():
+            return solution
+        moved = product(step)
+        length = np.divide(energy, np.einsum("nk,nk->k", step, moved), np.zeros(len(going)), where=going)
+        solution += length * step
+        left -= length * moved
+        guess, earlier = preconditioned(left), energy
+        energy = np.einsum("nk,nk->k", left, guess)
+        step = guess + step * np.divide(energy, earlier, np.zeros(len(going)), where=going)
+    return None
