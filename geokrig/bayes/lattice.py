@@ -9,17 +9,19 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError, Progress
+from ..threads import in_threads
 
 LogDensity = Callable[[Array], tuple[float, ...]]
 """The log-density at a point, and then anything else that should be kept for that point."""
 
+_AT_ONCE = 16  # points whose neighbours are visited together; fixed, so that the cores change no result
 _MOST_ROUNDS = 12  # by judgement: enough for a step that grows by half each round to grow 86-fold
 
 
@@ -43,11 +45,12 @@ class Lattice:
 
 
 def explore(
-    density: LogDensity, peak: Array, covariance: Array, step: float, depth: float, progress: Progress | None
+    density: LogDensity, peak: Array, covariance: Array, step: float, depth: float, progress: Progress | None, costly: bool = False
 ) -> Lattice:
     """`step` is in standard deviations, and the lattice ends where the log-density is `depth` under its top.
 
     `peak` and `covariance` are first guesses. If the lattice shows them wrong, it is laid again.
+    A `costly` density is shared among threads.
     """
     size = len(peak)
     if not size:
@@ -56,13 +59,14 @@ def explore(
     expected = (math.pi * radius**2) ** (size / 2) / math.gamma(size / 2 + 1)
     steps, reached = step * np.linalg.cholesky(covariance), itertools.count(1)
 
-    def counted(point: Array) -> tuple[float, ...]:
-        if progress:
-            progress(1 - math.exp(-2 * next(reached) / expected))
-        return density(point)
+    def densities(points: list[Array]) -> Iterator[tuple[float, ...]]:
+        for found in in_threads(density, points) if costly else map(density, points):
+            if progress:
+                progress(1 - math.exp(-2 * next(reached) / expected))
+            yield found
 
     for _ in range(_MOST_ROUNDS):
-        lattice, whole = _flood(counted, peak, steps, depth, int(4 * expected))
+        lattice, whole = _flood(densities, peak, steps, depth, int(4 * expected), _AT_ONCE if costly else 1)
         inverse = np.linalg.inv(steps)
         narrowest = np.linalg.eigvalsh(inverse @ lattice.covariance @ inverse.T)[0]
         if whole and narrowest > (0.75 / step) ** 2:
@@ -77,18 +81,21 @@ def explore(
     )
 
 
-def _flood(density: LogDensity, start: Array, steps: Array, depth: float, most: int) -> tuple[Lattice, bool]:
-    """Visit the neighbours of the highest point first. Also tells whether it got to the end."""
+def _flood(
+    densities: Callable[[list[Array]], Iterator[tuple[float, ...]]], start: Array, steps: Array, depth: float, most: int, at_once: int
+) -> tuple[Lattice, bool]:
+    """Visit the neighbours of the highest points first. Also tells whether it got to the end."""
     origin = (0,) * len(start)
-    seen = {origin: density(start)}
+    seen = dict(zip([origin], densities([start]), strict=True))
     top, frontier = seen[origin][0], [(-seen[origin][0], origin)]
     while frontier and -frontier[0][0] > top - depth and len(seen) < most:
-        _, here = heapq.heappop(frontier)
-        for axis, move in itertools.product(range(len(here)), (-1, 1)):
-            if (there := (*here[:axis], here[axis] + move, *here[axis + 1 :])) not in seen:
-                seen[there] = density(start + steps @ there)
-                top = max(top, seen[there][0])
-                heapq.heappush(frontier, (-seen[there][0], there))
+        highest = [heapq.heappop(frontier)[1] for _ in range(at_once) if frontier and -frontier[0][0] > top - depth]
+        around = itertools.product(highest, range(len(start)), (-1, 1))
+        moved = ((*here[:axis], here[axis] + move, *here[axis + 1 :]) for here, axis, move in around)
+        new = [there for there in dict.fromkeys(moved) if there not in seen]
+        for there, found in zip(new, densities([start + steps @ there for there in new]), strict=True):
+            seen[there], top = found, max(top, found[0])
+            heapq.heappush(frontier, (-found[0], there))
     places = sorted(place for place, found in seen.items() if found[0] > top - 2 * depth)
     table = np.array([seen[place] for place in places])
     weights = np.exp(table[:, 0] - top)

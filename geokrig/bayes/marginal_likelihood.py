@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting.estimation import without_copies
-from ..likelihood.evaluation import STEP, Evaluation, Plan, evaluate, exact_plan
+from ..likelihood.evaluation import STEP, Evaluation, Plan, evaluate, exact_plan, noise_of
 from ..likelihood.sample import Sample
 from ..likelihood.stand_ins import needs_stand_ins, require_measured
 from ..likelihood.vecchia import vecchia_plan
@@ -25,6 +25,8 @@ from ..numerics.spatial import extent
 from ..threads import one_blas_thread
 from .parameters import MOST_SCORE, Gamma, at_prior_means, gammas_of, with_parameters
 
+MANY = 300
+"""Observations, above which each value of the likelihood is costly, and matters less."""
 _EXACT_LIKELIHOOD = 1_000  # fewer than for a fit, because a posterior takes some hundreds of evaluations
 _MOST_ROUNDS, _SAME_PEAK = 12, 0.02  # in prior standard deviations; by judgement
 _ROUGH = 0.01  # for the stand-ins: the likelihood is stationary in them, so its error is about the square
@@ -84,7 +86,8 @@ class MarginalLikelihood:
         try:
             with collecting():  # the members' systems tell of any jitter
                 sample = self.sample.propagated(process, _ROUGH) if self.following else self.sample
-            return evaluate(sample, self.plan, process, True, others)
+            single = len(sample) > MANY and noise_of(process) > 0.02 * np.mean(process.variance(sample.sites.scale))
+            return evaluate(sample, self.plan, process, True, others, precision=np.float32 if single else np.float64)
         except GeokrigError:
             return None
 

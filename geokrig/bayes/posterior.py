@@ -16,13 +16,13 @@ from ..model.observations import Observations
 from ..model.record import SUMMARY, FitRecord
 from ..threads import one_blas_thread
 from .lattice import Lattice, explore
-from .marginal_likelihood import MarginalLikelihood
+from .marginal_likelihood import MANY, MarginalLikelihood
 from .parameters import MOST_SCORE
 
 # In standard deviations, by the number of uncertain parameters. They are by judgement, and trade time against
-# accuracy. With many observations each point is costly, and matters less.
+# accuracy.
 _STEPS = (1.0, 0.25, 0.5, 0.85, 1.2, 1.5)
-_MANY, _STEP_FOR_MANY = 300, 1.3
+_STEP_FOR_MANY = 1.3
 _DEPTH = 8.0  # in log-density: four standard deviations from a normal's peak
 _SURPRISE = 4.5  # prior standard deviations. By judgement: a true prior gives that 7 times in a million
 
@@ -37,13 +37,14 @@ class Posterior:
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations, progress: Progress | None = None) -> Posterior:
         likelihood = MarginalLikelihood.of(model, observations)
-        step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * (len(observations) > _MANY))
+        many = len(observations) > MANY
+        step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * many)
         with one_blas_thread():
             peak, covariance = likelihood.peak()
             for name, score in zip(likelihood.gammas, peak, strict=True):
                 if abs(score) > MOST_SCORE - 5:
                     raise GeokrigError(_conflict(likelihood, name, score))
-            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress))
+            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many))
         posterior._warn_of_conflict()
         return posterior
 

@@ -65,10 +65,7 @@ class Knots:
         smooth = bool(
             process.at_distances([np.array(1e-3)] * len(process.terms)) > 0.9999 * process.variance(None)
         )
-        single = (
-            not smooth and data.noise.min() > 0.02 * sill and 1e-6 < sill < 1e6 and data.noise.max() < 1e30
-        )
-        precision = np.float32 if single else np.float64
+        precision = np.float32 if not smooth and data.noise.min() > 0.02 * sill else np.float64
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
         return cls(source[chosen], sites, places[:, chosen].T, _REACH[smooth] * gaps, blur, precision)
 

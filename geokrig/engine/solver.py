@@ -30,6 +30,10 @@ _DIRECT_WORK_FOR_POINTS = 2e10
 _LARGE_JOB = 200_000  # blocks, or about half a second
 
 
+def accuracy_for(blocks: int) -> Accuracy:
+    return LARGE if blocks >= _LARGE_JOB else EXACT
+
+
 @dataclass(frozen=True, eq=False)
 class Observed:
     """A plain model and the observations on its scale, before anything is solved."""
@@ -129,8 +133,7 @@ class ExactKriging(Solver):
         return self.system
 
     def for_job(self, count: int, listed_points: bool) -> Expanded:
-        large = count >= _LARGE_JOB and not listed_points
-        return Expanded.for_job(self.system, count, listed_points, LARGE if large else EXACT)
+        return Expanded.for_job(self.system, count, listed_points, accuracy_for(0 if listed_points else count))
 
 
 @dataclass(frozen=True, eq=False)

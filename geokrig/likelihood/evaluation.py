@@ -69,11 +69,13 @@ def evaluate(
     restricted: bool,
     nudged: Sequence[Process] = (),
     shrinking: bool = False,
+    precision: type = np.float64,
 ) -> Evaluation:
     """`nudged` holds the process with each parameter in turn raised by STEP.
 
     Flat coefficients are profiled out, and those with priors integrated out. When `shrinking`, the variances
     of fitted effects are profiled out too: the value is stationary in them, so the gradient holds as it is.
+    Single `precision`, where it can be used, leaves an error of about 0.001.
     """
     sites = sample.sites_under(process)
     changes = [(other, sample.sites_under(other)) for other in nudged]
@@ -90,9 +92,9 @@ def evaluate(
     for blocks in (piece for batch in plan for piece in batch.pieces()):
         if len(blocks.index) == 1 and not (nudged or blocks.known) and extra is None:
             (index,) = blocks.index  # one large block, whose inverse only a gradient needs
-            factor, added = cholesky(partial(process.among, sites[index], noise[index]))
-            whitened.append(lower_solve(factor, columns[index]))
-            log_determinant += 2 * float(np.log(factor.diagonal()).sum())
+            factor, added = cholesky(partial(process.among, sites[index], noise[index]), precision=precision)
+            whitened.append(lower_solve(factor.astype(float, copy=False), columns[index]))
+            log_determinant += 2 * float(np.log(factor.diagonal(), dtype=float).sum())
             jitter = max(jitter, added)
             continue
         factored = _Factored(process, sites, noise, blocks, extra)

@@ -47,9 +47,10 @@ def cholesky(
     Another `precision` is given to `build`, and is kept only if no pivot comes near its round-off.
     """
     if precision is not np.float64:
-        factor = build(precision).T
+        with np.errstate(all="ignore"):
+            factor = build(precision).T
         size = variance or float(np.mean(np.diagonal(factor)))
-        if factor_in_place(factor) and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size:
+        if 1e-6 < size < 1e6 and factor_in_place(factor) and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size:
             return factor, 0.0
     if found := jittered(build, variance=variance) or (variance and jittered(build)):
         return found

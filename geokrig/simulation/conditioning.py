@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
-from ..engine.solver import Expanded, Patch, Solver
+from ..engine.solver import Expanded, Patch, Solver, accuracy_for
 from ..kriging.farfield import Expansion
 from ..kriging.inverse import Carried
 from ..kriging.leaves import leaves
@@ -94,7 +94,7 @@ class Conditioning:
                 layout.counts[patch.index],
             )
             count = int(counts.sum())
-            expansion = Expanded.for_job(patch.system, -(-count // 4), False).expansion
+            expansion = Expanded.for_job(patch.system, -(-count // 4), False, accuracy_for(len(tile))).expansion
             expansion, work = prepare(patch, replace(expansion, to_nodes=self.to_nodes))
             # Without variances a node costs less, so larger leaves pay.
             share = 0.25 if isinstance(expansion.inverse, Carried) and expansion.allowance is not None else 1
