@@ -45,7 +45,13 @@ class Lattice:
 
 
 def explore(
-    density: LogDensity, peak: Array, covariance: Array, step: float, depth: float, progress: Progress | None, costly: bool = False
+    density: LogDensity,
+    peak: Array,
+    covariance: Array,
+    step: float,
+    depth: float,
+    progress: Progress | None,
+    costly: bool = False,
 ) -> Lattice:
     """`step` is in standard deviations, and the lattice ends where the log-density is `depth` under its top.
 
@@ -82,14 +88,21 @@ def explore(
 
 
 def _flood(
-    densities: Callable[[list[Array]], Iterator[tuple[float, ...]]], start: Array, steps: Array, depth: float, most: int, at_once: int
+    densities: Callable[[list[Array]], Iterator[tuple[float, ...]]],
+    start: Array,
+    steps: Array,
+    depth: float,
+    most: int,
+    at_once: int,
 ) -> tuple[Lattice, bool]:
     """Visit the neighbours of the highest points first. Also tells whether it got to the end."""
     origin = (0,) * len(start)
     seen = dict(zip([origin], densities([start]), strict=True))
     top, frontier = seen[origin][0], [(-seen[origin][0], origin)]
     while frontier and -frontier[0][0] > top - depth and len(seen) < most:
-        highest = [heapq.heappop(frontier)[1] for _ in range(at_once) if frontier and -frontier[0][0] > top - depth]
+        highest = [
+            heapq.heappop(frontier)[1] for _ in range(at_once) if frontier and -frontier[0][0] > top - depth
+        ]
         around = itertools.product(highest, range(len(start)), (-1, 1))
         moved = ((*here[:axis], here[axis] + move, *here[axis + 1 :]) for here, axis, move in around)
         new = [there for there in dict.fromkeys(moved) if there not in seen]

@@ -86,8 +86,12 @@ class MarginalLikelihood:
         try:
             with collecting():  # the members' systems tell of any jitter
                 sample = self.sample.propagated(process, _ROUGH) if self.following else self.sample
-            single = len(sample) > MANY and noise_of(process) > 0.02 * np.mean(process.variance(sample.sites.scale))
-            return evaluate(sample, self.plan, process, True, others, precision=np.float32 if single else np.float64)
+            single = len(sample) > MANY and noise_of(process) > 0.02 * np.mean(
+                process.variance(sample.sites.scale)
+            )
+            return evaluate(
+                sample, self.plan, process, True, others, precision=np.float32 if single else np.float64
+            )
         except GeokrigError:
             return None
 

@@ -44,7 +44,9 @@ class Posterior:
             for name, score in zip(likelihood.gammas, peak, strict=True):
                 if abs(score) > MOST_SCORE - 5:
                     raise GeokrigError(_conflict(likelihood, name, score))
-            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many))
+            posterior = cls(
+                likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many)
+            )
         posterior._warn_of_conflict()
         return posterior
 

@@ -133,7 +133,9 @@ class ExactKriging(Solver):
         return self.system
 
     def for_job(self, count: int, listed_points: bool) -> Expanded:
-        return Expanded.for_job(self.system, count, listed_points, accuracy_for(0 if listed_points else count))
+        return Expanded.for_job(
+            self.system, count, listed_points, accuracy_for(0 if listed_points else count)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,11 @@ def cholesky(
         with np.errstate(all="ignore"):
             factor = build(precision).T
         size = variance or float(np.mean(np.diagonal(factor)))
-        if 1e-6 < size < 1e6 and factor_in_place(factor) and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size:
+        if (
+            1e-6 < size < 1e6
+            and factor_in_place(factor)
+            and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size
+        ):
             return factor, 0.0
     if found := jittered(build, variance=variance) or (variance and jittered(build)):
         return found

@@ -94,7 +94,9 @@ class Conditioning:
                 layout.counts[patch.index],
             )
             count = int(counts.sum())
-            expansion = Expanded.for_job(patch.system, -(-count // 4), False, accuracy_for(len(tile))).expansion
+            expansion = Expanded.for_job(
+                patch.system, -(-count // 4), False, accuracy_for(len(tile))
+            ).expansion
             expansion, work = prepare(patch, replace(expansion, to_nodes=self.to_nodes))
             # Without variances a node costs less, so larger leaves pay.
             share = 0.25 if isinstance(expansion.inverse, Carried) and expansion.allowance is not None else 1
