@@ -1,5 +1,7 @@
 """The main benchmark's synthetic data, and timing a whole process."""
 
+import compileall
+import importlib.util
 import os
 import subprocess
 import sys
@@ -19,6 +21,9 @@ CRS = "EPSG:32654"
 LEFT, BOTTOM = 450_000.0, 3_900_000.0
 EXTENT = (LEFT, BOTTOM, LEFT + SIDE, BOTTOM + SIDE)
 MODEL_FLAGS = ["--covariance", "exponential", "--sill", SILL, "--length", LENGTH, "--nugget", NUGGET]
+
+# An installed package has its bytecode. A clone may not, where Python is told to write none.
+compileall.compile_dir(Path(importlib.util.find_spec("geokrig").origin).parent, quiet=1)
 
 
 def synthetic_points(count=1000, seed=0):

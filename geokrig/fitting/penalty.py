@@ -52,7 +52,7 @@ def penalties(candidate: Candidate, vector: Array, priors: bool, held: bool = Fa
 def _disbelief(candidate: Candidate, vector: Array) -> list[float]:
     """How many standard deviations each parameter lies from its prior's median, or a variance from its mean.
 
-    The peak is then near each variance's posterior mean, which is what a prediction's variance averages.
+    That moves the peak toward each variance's posterior mean, which a prediction's variance averages.
     """
     scores = []
     for name, value in candidate.parameters(vector).items():

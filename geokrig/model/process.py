@@ -321,7 +321,7 @@ class Process:
         count, start = len(sites), 0
         matrix: Array = np.zeros((count, count), precision)
         position = sites.position if precision is np.float64 else sites.position - sites.position[:, :1]
-        stretched = [stretch(metric, position).astype(precision) for _, metric in self.terms]
+        stretched: list[Array] = [stretch(metric, position).astype(precision) for _, metric in self.terms]
         while start < count:
             rows = slice(start, start + max(1, min(64, 40_000 // (count - start))))
             distances = [distance(each[:, rows, None], each[:, None, start:]) for each in stretched]

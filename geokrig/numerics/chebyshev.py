@@ -32,7 +32,8 @@ class Basis:
 
     def fit(self, sampled: Array) -> tuple[Array, Array]:
         """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
-        _, at_samples, projection = _layout(len(self.low), self.degree, sampled.dtype.type)
+        precision: type = sampled.dtype.type
+        _, at_samples, projection = _layout(len(self.low), self.degree, precision)
         coefficients = sampled @ projection
         missed = coefficients @ at_samples
         return coefficients, np.subtract(sampled, missed, out=missed)

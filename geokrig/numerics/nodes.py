@@ -135,7 +135,7 @@ def outer(first: Array, second: Array, rows: slice) -> Array | float:
 def pair_sums(weights: Array, precision: type) -> Callable[[Array, slice], Array]:
     """`pair_sum` with these positive weights, for kernels in that precision."""
     total = weights.sum(axis=0)
-    shares = (weights / np.where(total > 0, total, 1)).astype(precision, copy=False)
+    shares: Array = (weights / np.where(total > 0, total, 1)).astype(precision, copy=False)
     return lambda kernel, rows: total**2 * pair_sum(shares, kernel, rows)
 
 

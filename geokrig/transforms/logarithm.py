@@ -82,10 +82,8 @@ class Logarithm(Transform):
         f, g, d = (each.astype(precision, copy=False) for each in (f, g, d))
         by_m, by_u, by_unsure = (pair_sums(each, precision) for each in (m, u, unsure))
         for rows in row_strips(*m.shape):
-            covariance, gram = (
-                nodes.covariance(rows).astype(precision, copy=False),
-                nodes.gram(rows, precision),
-            )
+            covariance: Array = nodes.covariance(rows).astype(precision, copy=False)
+            gram = nodes.gram(rows, precision)
             prior_kernel = np.expm1(covariance)
             prior += by_m(prior_kernel, rows)
             if shrinks:
