@@ -114,13 +114,16 @@ def seconds(effects, coefficient, transform, cells):
     return sum(os.times()[:4]) - sum(start[:4])
 
 
-def main(folder, cells, transform, only):
+def main(folder, cells, transform, only, repeats):
     warnings.filterwarnings("ignore", r"In [\d,]+ of .* beyond its range")
     seconds([], 0, transform, 64)
     print_header("covariates", "CPU seconds", "plain map", "ratio")
     for name, job in jobs(folder).items():
         if only in name:
-            plain, with_them = seconds([], 0, transform, cells), seconds(*job(), transform, cells)
+            pairs = [
+                (seconds([], 0, transform, cells), seconds(*job(), transform, cells)) for _ in range(repeats)
+            ]
+            plain, with_them = np.median(pairs, axis=0)
             print_row(name, f"{with_them:.1f}", f"{plain:.1f}", f"{with_them / plain:.1f}")
 
 
@@ -129,5 +132,6 @@ if __name__ == "__main__":
     parser.add_argument("--cells", type=int, default=1000, help="along each side")
     parser.add_argument("--transform", choices=["log", "none", "power"], default="log")
     parser.add_argument("--only", default="", help="the jobs with these words in their names")
+    parser.add_argument("--repeats", type=int, default=3, help="each time is the median of so many")
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), **vars(parser.parse_args()))

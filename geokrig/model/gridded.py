@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _MOST_BYTES_HELD = 128_000_000  # by judgement, memory against reading again
+_MOST_BYTES_AT_ONCE = 8_000_000  # the allocator reuses so much, where fresh memory is slow
 _SURROUNDINGS = 256  # the pixels on each side that a likely code is compared with: one usual block
 
 
@@ -52,6 +55,32 @@ class Header(NamedTuple):
     offset: float = 0.0
     nodata: float | None = None
     kind: str = "float64"
+
+
+class _Kept:
+    """The last windows that were read, each with its top and left. A tile comes back to its own many times."""
+
+    def __init__(self) -> None:
+        self.windows: deque[tuple[int, int, Array]] = deque(maxlen=4)
+        self.bytes_sampled = 0
+        self._last = np.empty((2, 0)), np.empty(0)
+
+    def again(self, pixels: Array, read: Callable[[Array, Array], Array]) -> Array:
+        """The observations are sampled more than once, and may lie all over the raster."""
+        if not np.array_equal((last := self._last)[0], pixels):
+            self._last = last = pixels, read(*pixels)
+        return last[1]
+
+    def within(self, top: int, bottom: int, left: int, right: int) -> Array | None:
+        for first, start, values in self.windows.copy():
+            if (
+                first <= top
+                and start <= left
+                and bottom - first <= len(values)
+                and right - start <= values.shape[1]
+            ):
+                return values[top - first : bottom - first, left - start : right - start]
+        return None
 
 
 class Gridded(Covariate):
@@ -94,28 +123,41 @@ class Gridded(Covariate):
         if inside.any():
             rows = np.minimum((row[inside] + slack).astype(int), height - 1)
             across = np.minimum((column[inside] + slack).astype(int), width - 1)
-            stored = self._pixels(rows, across).astype(float)
+            stored = self._kept.again(np.stack([rows, across]), self._pixels).astype(float)
             self._name_codes(stored, rows, across, refuse=True)
             values[inside] = stored * scale + offset
         return values
 
     def _pixels(self, rows: Array, columns: Array) -> Array:
-        most = max(_MOST_BYTES_HELD // np.dtype(self._header.kind).itemsize, 1)
-        if math.prod(self.edges.shape) <= most:
-            return self._whole[rows, columns]
-        top, left, bottom, right = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
-        if (bottom - top) * (right - left) <= most:
-            return self._read(top, bottom, left, right)[rows - top, columns - left]
-        first = rows < (top + bottom) / 2 if bottom - top > right - left else columns < (left + right) / 2
+        bounds = top, bottom, left, right = rows.min(), rows.max() + 1, columns.min(), columns.max() + 1
+        (height, width), size = self.edges.shape, np.dtype(self._header.kind).itemsize
+        if (held := self._kept.within(*bounds)) is not None:
+            return held[rows - top, columns - left]
+        # It is held whole once reading it in parts has cost as much.
+        if height * width * size <= min(_MOST_BYTES_HELD, _MOST_BYTES_AT_ONCE + self._kept.bytes_sampled):
+            return self._stored(0, height, 0, width)[rows, columns]
+        if (bottom - top) * (right - left) * size <= max(min(_MOST_BYTES_AT_ONCE, _MOST_BYTES_HELD), size):
+            self._kept.bytes_sampled += (stored := self._stored(*bounds)).nbytes
+            return stored[rows - top, columns - left]
+        # Many files are stored in whole rows.
+        first = (
+            rows < (top + bottom) / 2
+            if 64 * (bottom - top - 1) > right - left
+            else columns < (left + right) / 2
+        )
         values = np.empty(len(rows))
         for half in (first, ~first):
             values[half] = self._pixels(rows[half], columns[half])
         return values
 
     @cached_property
-    def _whole(self) -> Array:
-        height, width = self.edges.shape
-        return self._read(0, height, 0, width)
+    def _kept(self) -> _Kept:
+        return _Kept()
+
+    def _stored(self, top: int, bottom: int, left: int, right: int) -> Array:
+        if (found := self._kept.within(top, bottom, left, right)) is None:
+            self._kept.windows.append((top, left, found := self._read(top, bottom, left, right)))
+        return found
 
     def window(self, top: int, bottom: int, left: int, right: int, frame: Frame) -> Array:
         """The values of these pixels. NaN is none, and infinity is for `sample` to settle."""
@@ -129,11 +171,7 @@ class Gridded(Covariate):
         ).tolist()
         if first == last or start == stop:
             return np.full((bottom - top, right - left), outside)
-        stored = (
-            self._whole[first:last, start:stop]
-            if "_whole" in vars(self)
-            else self._read(first, last, start, stop)
-        )
+        stored = self._stored(first, last, start, stop)
         # Only an extreme value can be a code.
         extremes = np.array([np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)], float)
         if set(extremes[may_be_code(extremes)].tolist()) - self._accepted_codes:

@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..model.covariates import Covariate
 from ..model.gridded import Gridded
 from ..numerics.nodes import Nodes, squares
-from ..transforms import Transform
 from .evaluation import steepness_error
 from .mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
 from .outlines import crossed_cells, lines_near
@@ -61,8 +60,9 @@ def _on_window(terms: Terms, low: Array, shape: tuple[int, int]) -> CellTerms:
     return found
 
 
-def cell_errors(transform: Transform, cells: CellTerms, nodes: Nodes) -> Array:
+def cell_errors(terms: Terms, cells: CellTerms, nodes: Nodes) -> Array:
     """What the nodes of kriged cells miss of the covariates and of the surface's slope, in tolerances."""
+    transform, doubted = terms.process.transform, terms.doubts.any(axis=1)
     unit = transform.span(nodes).min(axis=0)
     stepped = np.tile(cells.stepped, (len(nodes.residual) // 4, 1))
     span = np.ptp(transform.surface(nodes) - stepped, axis=0) / unit
@@ -71,6 +71,10 @@ def cell_errors(transform: Transform, cells: CellTerms, nodes: Nodes) -> Array:
     trend = np.maximum(squares(nodes.f), squares(nodes.d)).max(axis=0) / unit**2
     # The scatter mends the means to the first order only.
     in_mean = cells.error + bulge * span * (0.4 + span) + scatter * (trend + scatter) / 3
+    astray = cells.astray * np.sqrt(
+        np.maximum(squares(nodes.f[doubted]), squares(nodes.d[doubted])).max(axis=0)
+    )
+    in_mean += astray
     if not transform.closed_form:
         in_mean += (mottle + sloping) * span / 8
     # An uneven mean changes how far apart two places of a cell are, on average.
@@ -83,7 +87,7 @@ def cell_errors(transform: Transform, cells: CellTerms, nodes: Nodes) -> Array:
         + squares(nodes.d.mean(axis=1))
     )
     drop = covariance[0] - covariance.mean(axis=0) - cusp
-    in_variance = (3.3 * bulge + 0.4 * mottle + 0.1 * sloping) * drop / (np.abs(left) + 1e-300)
+    in_variance = ((3.3 * bulge + 0.4 * mottle + 0.1 * sloping) * drop + 2 * astray) / (np.abs(left) + 1e-300)
     return np.maximum(
         in_mean / ESTIMATE_TOLERANCE + steepness_error(span), in_variance / VARIANCE_TOLERANCE / 2
     )

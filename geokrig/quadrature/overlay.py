@@ -8,25 +8,26 @@ boxes.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from ..arrays import Array
 from ..model.gridded import Gridded
-from .lattice_sums import AT_ONCE, SLACK, Sheet, Sums, lattice_sums
+from .lattice_sums import Sheet, Sums, lattice_sums, own_means, product_sums
 from .mesh import ESTIMATE_TOLERANCE
 from .terms import Terms
+from .views import View
 
-_MOST_MISS = 2e-3  # of a pixel: how far a polynomial may misplace a cell; by judgement
 _MOST_VALUES = 12_000_000  # pixels times terms at once; by judgement, memory against opening files again
 _MOST_A_CELL = 256  # pixels across a cell; by judgement, to bound the lattice
 _LEAST_BOXES, _MOST_BOXES = 4, 16  # across a cell, for a raster that is not square to it; by judgement
+_TRIAL = 24  # cells a side; by judgement
 _MOST_CUT = 0.01  # of the cells: cutting one at its pixels costs a hundred times what finer boxes do
-_SAMPLES = np.cos(np.linspace(np.pi, 0, 7))
+# A node's weight is negative at the far side of its cell. Where the mean lies there, the nodes have to move.
+_LEAST_SHARE = 0.04
+_MOST_ASTRAY = 2e-3  # in units of the mean; by judgement, the trend's doubt makes a tenth of it an error
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class CellTerms:
     rasters' part of each node's centre. `scatter` and `mottle` are what is left, as in `Parts`, and `skew` is
     the third moment of the centres. `bulge` is the part of the prior mean that goes with x² and y², which the
     nodes miss. `error` is the relative one that is known beforehand, and an `empty` cell has no value of some
-    source anywhere.
+    source anywhere. `astray` bounds the error of the terms, as measured by their doubts.
     """
 
     terms: Array
@@ -47,12 +48,13 @@ class CellTerms:
     mottle: Array
     skew: Array
     bulge: Array
+    astray: Array
     error: Array
     empty: Array
 
     @classmethod
     def blank(cls, terms: Terms, shape: tuple[int, ...]) -> CellTerms:
-        leading = (len(terms.typical), 4), (4,), (2,), (), (), (), (), ()
+        leading = (len(terms.typical), 4), (4,), (2,), *[()] * 6
         *numbers, empty = (np.zeros((*each, *shape)) for each in leading)
         return cls(*numbers, empty=empty.astype(bool))  # type: ignore[misc]
 
@@ -74,165 +76,46 @@ def overlaid(terms: Terms, low: Array, shape: tuple[int, int]) -> CellTerms:
     for source in terms.process.covariates:
         if isinstance(source, Gridded):
             grids.setdefault(source.edges, []).append(source)
-    pending = [(np.zeros(2, int), np.array(shape[::-1]), _LEAST_BOXES)] if grids else []
+    pending = [(np.zeros(2, int), np.array(shape[::-1]))] if grids else []
+    if pending and min(shape) > 4 * _TRIAL:  # a small window first, to find how many boxes are needed
+        pending.append((pending[0][1] // 2, np.full(2, _TRIAL)))
+    count = _LEAST_BOXES
     while pending:
-        corner, size, count = pending.pop()
-        views = [_View.of(terms, sources, low + corner, size) for sources in grids.values()]
+        corner, size = pending.pop()
+        views = [View.of(terms, sources, low + corner, size) for sources in grids.values()]
         window, bent = (
             tuple(map(slice, corner[::-1], (corner + size)[::-1])),
             any(view.bent for view in views),
         )
         if not bent and max(view.boxes for view in views) <= _MOST_A_CELL:
             askew = [view.boxes for view in views if not view.square]
-            count = max([count, *askew])
+            boxes = max([count, *askew])
             held = max(
                 np.ptp(view.pixels, axis=(1, 2)).prod() for view in views
-            ) + size.prod() * count**2 * bool(askew)
+            ) + size.prod() * boxes**2 * bool(askew)
             if held * len(terms.typical) <= _MOST_VALUES:
                 with np.errstate(all="ignore"):
-                    found.put(window, summary := _summarised(terms, views, size, count))
-                if (summary.error > ESTIMATE_TOLERANCE).mean() > _MOST_CUT and count < _MOST_BOXES:
-                    pending.append((corner, size, 2 * count))
+                    found.put(window, summary := _summarised(terms, views, size, boxes))
+                if askew and _too_many(summary.error > ESTIMATE_TOLERANCE) and boxes < _MOST_BOXES:
+                    count = 2 * boxes
+                    pending.append((corner, size))
                 continue
         if size.max() > 8:
             half = size // 2 * (np.arange(2) == np.argmax(size))
-            pending += [(corner, np.where(half, half, size), count), (corner + half, size - half, count)]
+            pending += [(corner, np.where(half, half, size)), (corner + half, size - half)]
         else:
             found.error[window] = np.inf
     return found
 
 
-@dataclass(frozen=True, eq=False)
-class _View:
-    """Rasters that share a grid, from a window. `series` gives the (column, row) as polynomials over it."""
-
-    terms: Terms
-    sources: Sequence[Gridded]
-    size: Array
-    pixels: Array
-    series: Array
-    bent: bool
-
-    @classmethod
-    def of(cls, terms: Terms, sources: Sequence[Gridded], low: Array, size: Array) -> _View:
-        chart, basis = terms.chart.flat, chebvander(_SAMPLES, 3)
-        x, y = chart.world(
-            low[:, None, None] + size[:, None, None] * (1 + np.array(np.meshgrid(_SAMPLES, _SAMPLES))) / 2
-        )
-        with np.errstate(invalid="ignore"):
-            centre = np.array([x[3, 3:4], y[3, 3:4]])
-            pixels = sources[0].edges.pixel_coordinates(x, y, chart.crs, terms.process.frame.crs, centre)
-            series = np.linalg.pinv(basis) @ pixels @ np.linalg.pinv(basis).T
-            miss = np.abs(basis @ series @ basis.T - pixels).max()
-        return cls(terms, sources, size, pixels, series, not miss < _MOST_MISS)
-
-    @property
-    def jacobian(self) -> Array:
-        """(column and row, along x and y), for a cell."""
-        return 2 * self.series[:, [0, 1], [1, 0]] / self.size
-
-    @property
-    def square(self) -> bool:
-        line = (1 + _SAMPLES) / 2 * self.size[:, None] * np.diagonal(self.jacobian)[:, None]
-        even = self.pixels[:, :1, :1] + np.meshgrid(*line)
-        return bool(np.abs(self.pixels - even).max() < SLACK)
-
-    @property
-    def boxes(self) -> int:
-        """So many across a cell make each no wider than a pixel."""
-        return math.ceil(np.hypot(*self.jacobian.T).max() - 0.05)
-
-    @cached_property
-    def _read(self) -> tuple[Array, list[Array]]:
-        """The first (column, row) that is read, and each source's pixels from there."""
-        first = np.floor(self.pixels.min(axis=(1, 2))).astype(int) - 2
-        last = np.ceil(self.pixels.max(axis=(1, 2))).astype(int) + 2
-        frame = self.terms.process.frame
-        return first, [each.window(first[1], last[1], first[0], last[0], frame) for each in self.sources]
-
-    def _located(self, along: Array, down: Array) -> Array:
-        """Among the pixels that are read, the (column, row) of a lattice of places in the window."""
-        x, y = (
-            chebvander(2 * each / size - 1, 3) for each, size in zip((along, down), self.size, strict=True)
-        )
-        return y @ self.series @ x.T - self._read[0][:, None, None]
-
-    def sheet(self) -> Sheet:
-        (first, windows), rows = self._read, dict[int, Array]()
-        for source, window in zip(self.sources, windows, strict=True):
-            known = window.astype(float)
-            known[np.isinf(window)] = np.nan
-            rows |= self.terms.of(source, known)
-        values = np.empty((len(rows), *windows[0].shape), np.float32)
-        for each, (row, found) in zip(values, rows.items(), strict=True):
-            np.subtract(found, self.terms.typical[row], out=each)
-        return Sheet(list(rows), values, self.pixels[:, 0, 0] - first, np.diagonal(self.jacobian))
-
-    def empty(self) -> Array:
-        """Whether each cell's bounds hold no pixel where every source has a value."""
-        missing = np.any([np.isnan(each) for each in self._read[1]], axis=0)
-        if not missing.any():
-            return np.zeros(self.size[::-1], bool)
-        table = np.pad((~missing).cumsum(axis=0, dtype="i4").cumsum(axis=1, dtype="i4"), (1, 0))
-        corners = self._located(*map(np.arange, self.size + 1))
-        four = [corners[:, :-1, :-1], corners[:, 1:, :-1], corners[:, :-1, 1:], corners[:, 1:, 1:]]
-        (left, top), (right, bottom) = np.floor(
-            [np.min(four, axis=0) + SLACK, np.max(four, axis=0) + 1 - SLACK]
-        ).astype(int)
-        return table[bottom, right] - table[top, right] - table[bottom, left] + table[top, left] == 0
-
-    def averaged(self, count: int) -> tuple[Sheet, Array]:
-        """Over `count` boxes across each cell. Also the scatters and the mottle that this hides."""
-        sheet, terms = self.sheet(), self.terms
-        curvature, (width, height) = terms.process.transform.curvature, self.size
-        slopes, stride = terms.coefficients[sheet.rows].astype("f4"), sheet.values.shape[2]
-
-        def squares(values: Array) -> Array:
-            return np.vstack([terms.scatter(values, sheet.rows), np.square(slopes @ values)])
-
-        values = sheet.values.reshape(len(slopes), -1)
-        weight = np.exp(curvature * (slopes @ values))
-        table = np.vstack([weight, values * weight, squares(values) * weight])
-        along, down = ((np.arange(cells * count) + 0.5) / count for cells in self.size)
-        sides = np.clip(np.hypot(*self.jacobian.T) / count, 1e-6, 1)[:, None]
-        means, hidden = (
-            np.empty((1 + len(slopes), height * count, width * count), "f4"),
-            np.empty((3, height, width)),
-        )
-        step = max(1, AT_ONCE // 2 // (width * count**2))
-        for row in range(0, height, step):
-            boxes = slice(row * count, (row + step) * count)
-            ends = self._located(along, down[boxes]).reshape(2, -1) + sides / 2
-            pixel = ends.astype(np.intp)
-            right, below = np.minimum((ends - pixel) / sides, 1).astype("f4")
-            index = pixel[1] * stride + pixel[0]
-            upper, lower = (
-                _mixed(table.take(at - 1, axis=1), table.take(at, axis=1), right)
-                for at in (index - stride, index)
-            )
-            box = _mixed(upper, lower, below)
-            box[1:] /= box[0]
-            found = box[: len(means)]
-            found[0] = np.log(found[0]) - curvature * (slopes @ found[1:])
-            means[:, boxes] = found.reshape(len(means), -1, width * count)
-            left = (box[-3:] - squares(found[1:])).reshape(3, -1, count, width * count).sum(axis=2)
-            hidden[:, row : row + step] = left.reshape(3, -1, width, count) @ np.full(count, 1 / count**2)
-        return Sheet([0, *sheet.rows], means, np.zeros(2), np.full(2, count)), np.maximum(hidden, 0)
-
-
-def _mixed(first: Array, second: Array, share: Array) -> Array:
-    second -= first
-    second *= share
-    second += first
-    return second
-
-
-def _summarised(terms: Terms, views: list[_View], size: Array, count: int) -> CellTerms:
+def _summarised(terms: Terms, views: list[View], size: Array, count: int) -> CellTerms:
     askew = [view for view in views if not view.square]
     averaged = [view.averaged(count) for view in askew]
-    sheets = [view.sheet() for view in views if view.square] + [sheet for sheet, _ in averaged]
+    sheets = [view.sheet for view in views if view.square] + [sheet for sheet, _ in averaged]
     rows = sorted({row for sheet in sheets for row in sheet.rows})
-    found = _from_sums(terms, rows, lattice_sums(terms, sheets, rows, size))
+    found = _apart(terms, sheets, size) if len(sheets) > 1 and terms.process.transform.closed_form else None
+    if found is None or _too_many(found.astray > _MOST_ASTRAY):
+        found = _from_sums(terms, rows, lattice_sums(terms, sheets, rows, size))
     others = np.sqrt(found.mottle + found.stepped.var(axis=0) / count**2) * (len(views) > 1)
     for view, (_, hidden) in zip(askew, averaged, strict=True):
         own, turn = np.sqrt(hidden[2]), np.abs(view.jacobian / np.hypot(*view.jacobian)).min(axis=0).max()
@@ -245,21 +128,70 @@ def _summarised(terms: Terms, views: list[_View], size: Array, count: int) -> Ce
     return found
 
 
-def _from_sums(terms: Terms, rows: list[int], sums: Sums) -> CellTerms:
-    def at_nodes(array: Array) -> Array:
-        return array[..., :2, :2, :, :].reshape(*array.shape[:-4], 4, *sums.base.shape)
+def _too_many(failed: Array) -> bool:
+    return bool(failed.mean() > _MOST_CUT)
 
-    found, masses = CellTerms.blank(terms, sums.base.shape), at_nodes(sums.mass)
+
+def _at_nodes(array: Array) -> Array:
+    return array[..., :2, :2, :, :].reshape(*array.shape[:-4], 4, *array.shape[-2:])
+
+
+def _bulge(curved: Array) -> Array:
+    return np.abs(curved[2, :2].sum(axis=0)) + np.abs(curved[:2, 2].sum(axis=0))
+
+
+def _apart(terms: Terms, sheets: list[Sheet], size: Array) -> CellTerms:
+    """Each sheet's terms are summed on its own pixels, and only the prior mean on the lattice of all.
+
+    That mean is exact. The terms lack its weight, and their scatter lacks its cross products.
+    """
+    found, errors = CellTerms.blank(terms, tuple(size[::-1])), np.linalg.norm(terms.doubts, axis=0)
+    means, spread = [], np.zeros(size[::-1], "f4")
+    for sheet in sheets:
+        values = own_means(sheet, sheet.values, size, at_nodes=True)
+        for row, each in zip(sheet.rows, values, strict=True):
+            found.terms[row] += each
+        if terms.process.transform.curvature:
+            slopes, doubts = (
+                terms.coefficients[sheet.rows].astype("f4"),
+                np.square(errors[sheet.rows], dtype="f4"),
+            )
+            mean = np.exp(_combined(slopes, sheet.values))
+            means.append(replace(sheet, rows=[0], values=mean[None]))
+            spread += own_means(sheet, _combined(doubts, np.square(sheet.values)), size, at_nodes=False)[0]
+            spread -= _combined(doubts, np.square(values)).mean(axis=0)
+    found.stepped[:] = _combined(terms.coefficients, found.terms)
+    if not means:
+        return found
+    sums = product_sums(means, size)
+    masses = _at_nodes(sums)
+    mass, levels = masses.sum(axis=0), np.log(4 * masses)
+    gained = np.where(masses > _LEAST_SHARE * mass, levels - found.stepped, np.nan)
+    found.terms[0] += gained
+    found.stepped[:], found.bulge[:] = levels, _bulge(sums) / mass
+    found.mottle[:] = 2 * np.abs(gained.mean(axis=0))
+    # Coefficients whose errors are related can make the scatter this many times the sum of each one's.
+    related = np.linalg.norm(terms.doubts / np.where(errors > 0, errors, 1), 2) ** 2 if errors.any() else 0
+    scatter = related * np.maximum(spread, 0)
+    found.error[:], found.astray[:] = scatter / 2, np.sqrt(scatter * found.mottle) + scatter
+    return found
+
+
+def _combined(factors: Array, rows: Array) -> Array:
+    return factors[0] * rows[0] if len(rows) == 1 else np.tensordot(factors, rows, axes=1)
+
+
+def _from_sums(terms: Terms, rows: list[int], sums: Sums) -> CellTerms:
+    found, masses = CellTerms.blank(terms, sums.base.shape), _at_nodes(sums.mass)
     mass, slopes = masses.sum(axis=0), terms.coefficients[rows]
-    # A weight is negative at the far side of its cell. Where the mean lies there, the nodes have to move.
-    share = np.where(masses > 0.04 * mass, masses / mass, np.nan)
-    found.terms[rows] = values = at_nodes(sums.terms) / (share * mass)
+    share = np.where(masses > _LEAST_SHARE * mass, masses / mass, np.nan)
+    found.terms[rows] = values = _at_nodes(sums.terms) / (share * mass)
     found.stepped[:] = np.tensordot(slopes, values, axes=1)
     if not terms.process.transform.bends:
         return found
     centre = (share * found.stepped).sum(axis=0)
     about, centre = found.stepped - centre, centre - sums.base
-    (square, cube), scatter = (at_nodes(each).sum(axis=1) / mass for each in (sums.powers, sums.scatter))
+    (square, cube), scatter = (_at_nodes(each).sum(axis=1) / mass for each in (sums.powers, sums.scatter))
     found.scatter[:] = np.maximum(scatter - (share * terms.scatter(values, rows)).sum(axis=1), 0)
     found.mottle[:] = np.maximum(square - centre**2 - (share * about**2).sum(axis=0), 0)
     if terms.process.transform.curvature:
@@ -270,5 +202,5 @@ def _from_sums(terms: Terms, rows: list[int], sums: Sums) -> CellTerms:
     else:
         curved = np.tensordot(slopes.astype("f4"), sums.terms, axes=1)
         found.skew[:] = cube - centre * (3 * square - 2 * centre**2) - (about * about**2).mean(axis=0)
-    found.bulge[:] = np.abs(curved[2, :2].sum(axis=0)) + np.abs(curved[:2, 2].sum(axis=0))
+    found.bulge[:] = _bulge(curved)
     return found

@@ -98,13 +98,13 @@ def _between_steps(terms: Terms, pieces: Pieces) -> Iterator[Pieces]:
     return cut_at_pixels(terms.process, terms.chart, cut) if terms.process.edges else iter([cut])
 
 
-def _stepwise(terms: Terms, pieces: Pieces) -> dict:
+def _stepwise(terms: Terms, places: Array, block: Array) -> dict:
     stepping = (each for each in terms.process.covariates if not each.smooth)
-    return {each: terms.sample(each, pieces.shapes.centroid, pieces.block) for each in stepping}
+    return {each: terms.sample(each, places, block) for each in stepping}
 
 
 def _plain(terms: Terms, pieces: Pieces) -> Parts:
-    sites = terms.unplaced(_stepwise(terms, pieces), (len(pieces),))
+    sites = terms.unplaced(_stepwise(terms, pieces.shapes.centroid, pieces.block), (len(pieces),))
     good = np.flatnonzero(sites.complete & pieces.solid)
     return Parts.plain(terms, good, pieces.shapes[good], pieces.slack[good], sites[good])
 
@@ -119,7 +119,7 @@ def _grains(terms: Terms, pieces: Pieces) -> Iterator[tuple[Array, Shapes, Sites
             piece = piece[some.block]
         for cut in _between_steps(terms, some):
             shapes, source = replace(cut.shapes, heights=cut.heights[:0]), piece[cut.block]
-            values, solid = _stepwise(terms, replace(cut, block=pieces.block[source])), cut.solid
+            values, solid = _stepwise(terms, shapes.centroid, pieces.block[source]), cut.solid
             if terms.smooth:  # each node is a grain
                 nodes = shapes.nodes()
                 values = {each: np.tile(found, 4) for each, found in values.items()}

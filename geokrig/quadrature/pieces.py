@@ -29,11 +29,17 @@ class Pieces:
     heights: Array
 
     @classmethod
-    def boxes(cls, low: Array, high: Array) -> Pieces:
-        index = np.arange(low.shape[1])
-        ring = box_corners(low[:2], high[:2])[:, [[0, 1, 3, 2], [1, 3, 2, 0]]]  # each edge's start and end
-        edges = ring.swapaxes(2, 3).reshape(2, 2, -1).astype(float)
-        return cls(index, index.repeat(4), edges, np.vstack([low[2:], high[2:]], dtype=float))
+    def boxes(cls, low: Array, high: Array, block: Array | None = None) -> Pieces:
+        low, high, index = low.astype(float), high.astype(float), np.arange(low.shape[1])
+        edges, sides = np.empty((2, 2, len(index), 4)), high[:2] - low[:2]
+        for corner, (x, y) in enumerate([(low, low), (high, low), (high, high), (low, high)]):
+            edges[:, 0, :, corner] = edges[:, 1, :, corner - 1] = x[0], y[1]
+        heights = np.vstack([low[2:], high[2:]])
+        boxes = cls(index if block is None else block, index.repeat(4), edges.reshape(2, 2, -1), heights)
+        spread = np.stack([sides[0] ** 2, 0 * sides[0], sides[1] ** 2]) / 12
+        shapes = Shapes(sides.prod(axis=0), low[:2] + sides / 2, spread, heights)
+        vars(boxes).update(ranges=(low[:2], high[:2]), shapes=shapes)  # far quicker than from the edges
+        return boxes
 
     @staticmethod
     def joined(parts: Sequence[Pieces]) -> Pieces:

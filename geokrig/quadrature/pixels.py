@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, ranges
+from ..model.covariates import Edges
 from ..model.crs import is_lonlat, same_crs
 from ..model.process import Process
 from .chart import Chart
@@ -29,11 +30,15 @@ def pixel_counts(process: Process, chart: Chart, low: Array, high: Array) -> Arr
     return np.nan_to_num(counts, nan=1.0, posinf=1.0)
 
 
-def _pixel_coordinates(process: Process, chart: Chart, places: Array, centres: Array) -> Array:
+def _pixel_coordinates(
+    process: Process, chart: Chart, places: Array, centres: Array, grids: Sequence[Edges] = ()
+) -> Array:
     """Column and row in each distinct pixel grid, one after the other, of the corners of shapes."""
     (x, y), centres, home = chart.flat.world(places[:2]), chart.flat.world(centres[:2]), process.frame.crs
     with np.errstate(invalid="ignore"):
-        return np.vstack([each.pixel_coordinates(x, y, chart.crs, home, centres) for each in process.edges])
+        return np.vstack(
+            [each.pixel_coordinates(x, y, chart.crs, home, centres) for each in grids or process.edges]
+        )
 
 
 def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
@@ -56,25 +61,33 @@ def _straightened(process: Process, chart: Chart, pieces: Pieces) -> Pieces:
     return Pieces.joined([*done, pieces])
 
 
-def _boxes_cut_square(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pieces] | None:
-    """Boxes under rasters that lie square to them fall into boxes, which need no cutting to be found."""
-    home, (low, high) = process.frame.crs, (end[:2] for end in pieces.ranges)
-    linear = all(same_crs(each.crs or home, chart.crs or home) for each in process.edges)
-    if not linear or np.abs(pieces.slack).max() > 1e-9:
-        return None
-    pixels = _pixel_coordinates(process, chart, box_corners(low, high), (low + high) / 2)
-    columns, rows = pixels[::2], pixels[1::2]
-    if not np.abs([columns[:, 2] - columns[:, 0], rows[:, 1] - rows[:, 0]]).max() < _SLACK:
-        return None
+def _square_to(process: Process, chart: Chart, pieces: Pieces) -> dict[Edges, Array]:
+    """If the pieces are boxes, the grids that lie square to them, each with the pixels of their corners."""
+    home, (low, high), found = process.frame.crs, (end[:2] for end in pieces.ranges), {}
+    for each in process.edges if np.abs(pieces.slack).max() <= 1e-9 else ():
+        if same_crs(each.crs or home, chart.crs or home):
+            column, row = pixels = _pixel_coordinates(
+                process, chart, box_corners(low, high), (low + high) / 2, [each]
+            )
+            if np.abs([column[2] - column[0], row[1] - row[0]]).max() < _SLACK:
+                found[each] = pixels
+    return found
+
+
+def _boxes_cut_square(pieces: Pieces, pixels: Array) -> Iterator[tuple[Pieces, Array]]:
+    """Under rasters square to them, boxes fall into boxes with no cutting. Also the parent of each."""
+    (low, high), columns, rows = pieces.ranges, pixels[::2], pixels[1::2]
     (x, in_x), (y, in_y) = _spans(low[0], high[0], columns[:, :2]), _spans(low[1], high[1], rows[:, ::2])
     wide, counts = np.diff(in_x), np.diff(in_x) * np.diff(in_y)
 
-    def boxes(among: Array) -> Pieces:
+    def boxes(among: Array) -> tuple[Pieces, Array]:
         which, number = ranges(0 * among, counts[among])
         piece = among[which]
         row, column = np.divmod(number, wide[piece])
-        found = Pieces.boxes(*np.stack([x[:, in_x[piece] + column], y[:, in_y[piece] + row]], axis=1))
-        return replace(found, block=pieces.block[piece], heights=pieces.heights[:, piece])
+        ends = np.stack([x[:, in_x[piece] + column], y[:, in_y[piece] + row]], axis=1)
+        if len(pieces.heights):
+            ends = np.concatenate([ends, pieces.heights[:, None, piece]], axis=1)
+        return Pieces.boxes(ends[0], ends[1], pieces.block[piece]), piece
 
     batch = np.cumsum(counts) // (_MOST_EDGES_AT_ONCE // 4)
     return map(boxes, np.split(np.arange(len(pieces)), np.flatnonzero(np.diff(batch)) + 1))
@@ -106,12 +119,29 @@ def _spans(low: Array, high: Array, pixels: Array) -> tuple[Array, Array]:
 
 def cut_at_pixels(process: Process, chart: Chart, pieces: Pieces) -> Iterator[Pieces]:
     """The parts of the pieces that lie in single pixels."""
-    if len(pieces) and (boxes := _boxes_cut_square(process, chart, pieces)) is not None:
-        yield from boxes
-        return
     pieces = _straightened(process, chart, pieces)
-    centres = np.add(*pieces.bounds)[:, pieces.owner] / 2
-    pixels = np.nan_to_num(_pixel_coordinates(process, chart, pieces.edges, centres), posinf=0.0, neginf=0.0)
+    square = _square_to(process, chart, pieces) if len(pieces) else {}
+    askew = [each for each in process.edges if each not in square]
+    if not square:
+        centres = np.add(*pieces.bounds)[:, pieces.owner] / 2
+        yield from _cut_askew(pieces, _pixel_coordinates(process, chart, pieces.edges, centres))
+        return
+    batches, (low, high) = _boxes_cut_square(pieces, np.vstack(list(square.values()))), pieces.ranges
+    if not askew:
+        yield from (boxes for boxes, _ in batches)
+        return
+    # Reprojecting is slow, and the pieces are straight enough to interpolate over.
+    corners = _pixel_coordinates(process, chart, box_corners(low, high), (low + high) / 2, askew)
+    for boxes, parent in batches:
+        piece = parent[boxes.owner]
+        x, y = (boxes.edges - low[:, None, piece]) / (high - low)[:, None, piece]
+        a, b, c, d = corners[:, :, None].take(piece, axis=3).swapaxes(0, 1)
+        yield from _cut_askew(boxes, a + x * (b - a) + y * (c - a + x * (d - c - b + a)))
+
+
+def _cut_askew(pieces: Pieces, pixels: Array) -> Iterator[Pieces]:
+    """`pixels` has the columns and rows of the edges' ends."""
+    pixels = np.nan_to_num(pixels, posinf=0.0, neginf=0.0)
     pending = [replace(pieces, edges=np.concatenate([pieces.edges, pixels]))]
     while pending:
         some = pending.pop()

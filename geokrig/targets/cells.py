@@ -88,7 +88,7 @@ class CellTile(BoxTile):
         for cells, nodes, here in self.lattice(bundles(simple, count), terms, covariates):
             if here and transform.bends:
                 nodes, skewed = unskewed(transform, nodes, here.skew[None])
-                steep[cells] = cell_errors(transform, here, nodes) + skewed[0] / ESTIMATE_TOLERANCE > 1
+                steep[cells] = cell_errors(terms, here, nodes) + skewed[0] / ESTIMATE_TOLERANCE > 1
             elif transform.bends:
                 span = np.ptp(transform.surface(nodes), axis=0) / transform.span(nodes).min(axis=0)
                 steep[cells] = steepness_error(span) > 1
