@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -58,7 +57,7 @@ class Header(NamedTuple):
 
 
 class _Kept:
-    """The last windows that were read, each with its top and left. A tile comes back to its own many times."""
+    """The last windows that were read, each with its top and left. A tile comes back to its own."""
 
     def __init__(self) -> None:
         self.windows: deque[tuple[int, int, Array]] = deque(maxlen=4)

@@ -1,4 +1,4 @@
-"""A raster as a window of cells sees it: where its pixels lie, and its terms on a lattice square to the cells."""
+"""A raster as a window of cells sees it: where its pixels lie, and its terms on a lattice of boxes."""
 
 from __future__ import annotations
 
