@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -70,11 +71,14 @@ def error(_):
         "5 strips": np.c_[random.uniform(0, 100, count), random.normal(strips, 0.5)],
     }
     targets = np.mgrid[0.5:100:1.65, 0.5:100:1.65].reshape(2, -1).T
-    print_header("covariance, sill 1 and length 15", "error variance", *layouts)
-    for family in (gk.Exponential, gk.Matern32, gk.Matern52, gk.Gaussian, gk.Spherical):
-        for noise in (0.001, 1):
-            model = gk.Model(family(1, 15), error_sd=noise**0.5, transform="none")
-            print_row(family.family, noise, *(_worst(model, places, targets) for places in layouts.values()))
+    print_header("covariance, sill 1", "length", "error variance", *layouts)
+    families = (gk.Exponential, gk.Matern32, gk.Matern52, gk.Gaussian, gk.Spherical)
+    short = [(gk.Matern52, 3, 1e-4), (gk.Gaussian, 3, 1e-4)]  # about the spacing of the knots
+    for family, length, noise in [*product(families, [15], [0.001, 1]), *short]:
+        model = gk.Model(family(1, length), error_sd=noise**0.5, transform="none")
+        print_row(
+            family.family, length, noise, *(_worst(model, places, targets) for places in layouts.values())
+        )
 
 
 def _worst(model, places, targets):
@@ -82,7 +86,10 @@ def _worst(model, places, targets):
 
     def covariance(first, second):
         return np.vstack(
-            [model.covariance.correlation(cdist(part, second) / 15) for part in np.split(first, 600)]
+            [
+                model.covariance.correlation(cdist(part, second) / model.covariance.length)
+                for part in np.array_split(first, 600)
+            ]
         )
 
     matrix = covariance(places, places)

@@ -19,8 +19,9 @@ from ..numerics.spatial import compact_groups
 from ..threads import in_threads, one_blas_thread
 from .summary import Summary, Whitening, settled_trend
 
-# These three are by judgement, against dense kriging.
+# These four are by judgement, against dense kriging.
 _TOLERANCE = 1e-4  # of the root mean square of the innovations: what is left unsolved
+_OF_LEAST = 4e-3  # the most of that, over a prediction's share of the field's standard deviation
 _ONE_ERROR = 5e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
 _ALL_ERRORS = 0.02  # the same for all of them together, under a covariance so smooth that all err alike
 _DEGREES = (7, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted on a kink
@@ -37,7 +38,8 @@ def solve_globally(
     for group in whitened():
         own = len(group.of_observations)
         sds[group.observations[-own:]] = 1 / group.of_observations[:, -own:].diagonal()
-    if np.quantile(sds, 0.05) ** 2 < _LEAST_VARIANCE * np.mean(process.variance(data.sites.scale)):
+    sill = np.mean(process.variance(data.sites.scale))
+    if np.quantile(sds, 0.05) ** 2 < _LEAST_VARIANCE * sill:
         return None
     least = np.sqrt(np.quantile(np.maximum(sds**2 - data.noise, 1e-3 * sds**2), 0.05))
     smooth = any(isinstance(part, Gaussian) for part, _ in process.terms)
@@ -63,7 +65,8 @@ def solve_globally(
     triangle[1:] = np.c_[summary.trend.root @ summary.trend.mean, summary.trend.root]
     with one_blas_thread():
         columns = data.columns @ np.linalg.inv(triangle)
-        solved = _conjugate_gradients(times_covariance, preconditioned, columns)
+        tolerance = min(_TOLERANCE, _OF_LEAST * least / np.sqrt(sill))
+        solved = _conjugate_gradients(times_covariance, preconditioned, columns, tolerance)
         if solved is None or not np.isfinite(solved).all():
             warn(
                 "The kriging weights of so many observations could not be solved exactly, so the map may be "
@@ -78,13 +81,16 @@ def solve_globally(
 
 
 def _conjugate_gradients(
-    product: Callable[[Array], Array], preconditioned: Callable[[Array], Array], right: Array
+    product: Callable[[Array], Array],
+    preconditioned: Callable[[Array], Array],
+    right: Array,
+    tolerance: float,
 ) -> Array | None:
     """Each column's solution, to a relative tolerance in the matrix's own norm. None if it is not found."""
     solution, left, step = np.zeros(right.shape), right.copy(), preconditioned(right)
     energy = first = np.einsum("nk,nk->k", left, step)
     for _ in range(_MOST_ROUNDS):
-        if not (going := np.abs(energy) > _TOLERANCE**2 * first).any():
+        if not (going := np.abs(energy) > tolerance**2 * first).any():
             return solution
         moved = product(step)
         length = np.divide(energy, np.einsum("nk,nk->k", step, moved), np.zeros(len(going)), where=going)

@@ -42,6 +42,8 @@ _THINNING = 30  # of the observations, to count so many quickly
 _RING_IN_SPACINGS = 4.0
 _RING_IN_KNOTS = 2.3
 _RING_IN_DECAYS = 2.0
+# Under a smooth covariance, far observations still sharpen a place's variance and its mean.
+_WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 _WIDEST_OVERLAP = 0.15  # of a patch's side
 _WIDEST_SEAM = 0.5  # standard deviations between a patch and the blend
@@ -56,12 +58,14 @@ class LocalKriging(Solver):
         self.low, self.high, self.overlap, members = _patches(self.places.T)
         knots = Knots.among(process, data)
         few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
-        count = min(_MOST_IN_A_RING[process.frame.vertical] // _THINNING, len(few))
-        widest = KDTree(few).query(self.places, [count], workers=-1)[0][:, 0]
+        wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
+        most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
+        counts = [min(int(each), len(few)) for each in (most, most * max(wider - 1, 1))]
+        broad, widest = KDTree(few).query(self.places, counts, workers=-1)[0].T
         spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
-        spacing = np.maximum(spacing, widest / 12)  # as on a plane; along lines, the nearest say too little
+        spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
-        self.reach = np.minimum(_rings(process, data, spacing, between_knots), widest)
+        self.reach = np.minimum(_rings(process, data, spacing, between_knots, wider), widest)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
@@ -219,7 +223,7 @@ def _patches(places: Array) -> tuple[Array, Array, Array, list[Array]]:
     return low, high, overlap, members
 
 
-def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -> Array:
+def _rings(process: Process, data: Data, spacing: Array, between_knots: Array, wider: float) -> Array:
     """How far outside a patch each observation counts: as far as it says more than the knots can."""
     if not process.variance(None):  # pure nugget
         return _RING_IN_SPACINGS * spacing
@@ -237,4 +241,4 @@ def _rings(process: Process, data: Data, spacing: Array, between_knots: Array) -
     decay = bandwidth / np.sin(np.pi / np.interp(bandwidth, steps, order))
     missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
     rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
-    return np.maximum(rings, _RING_IN_SPACINGS * spacing)
+    return np.maximum(wider * rings, _RING_IN_SPACINGS * spacing)

@@ -96,6 +96,8 @@ def both_ways(model, points, monkeypatch):
         (gk.Matern52(1, 15), 1, False),
         (gk.Matern52(1, 10), 1e-3, True),
         (gk.Gaussian(1, 20), 0.01, True),
+        (gk.Gaussian(1, 6), 1e-4, False),  # hardly longer than the knots' spacing
+        (gk.Matern52(1, 4), 1e-4, False),
         (gk.Exponential(1, 15), 1e-3, True),
         (gk.Spherical(1, 25), 1e-3, False),
         (gk.Spherical(1, 25), 1, True),
@@ -168,6 +170,7 @@ def test_a_bayesian_field_with_a_prior_on_its_mean(monkeypatch):
 def test_patches_that_disagree_are_warned_of(monkeypatch):
     places, values = drawn("matern52", 12, 0.0001)
     monkeypatch.setattr("geokrig.engine.knots._MOST", 10)  # as sparse as among a million observations
+    monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
     with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
