@@ -30,6 +30,7 @@ from ..targets.windows import Tiling
 from ..transforms.base import ESTIMATORS
 from .prediction import Job, assembled
 from .solver import ExactKriging, Observed, Solver
+from .workers import standing_by
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -132,9 +133,10 @@ class ConditionedField:
             job = self.job(layers, estimator, len(features.tile), isinstance(features.tile, PointTile))
             return job.on_features(features, progress, scheduler)
         tiling = self.tiling(target, support)
-        job = self.grid_job(tiling, layers, estimator)
-        windows = job.windows(tiling, progress, scheduler)
-        values = assembled(tiling, job.rows, windows) if chunks is None else job.lazily(tiling)
+        with standing_by(0 if chunks or scheduler else math.prod(full_shape(target))):
+            job = self.grid_job(tiling, layers, estimator)
+            windows = job.windows(tiling, progress, scheduler)
+            values = assembled(tiling, job.rows, windows) if chunks is None else job.lazily(tiling)
         attributes = self.attributes(support, estimator=estimator)
         dataset = as_dataset(tiling.grid, dict(zip(layers.names, values, strict=True)), attributes)
         return dataset if chunks is None else dataset.chunk(chunks)

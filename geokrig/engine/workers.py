@@ -42,6 +42,9 @@ _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {_IMPORTS}; workers.
 @contextmanager
 def standing_by(cells: int) -> Iterator[None]:
     """Before a large map, start a worker, so that it loads while the model is fitted and solved."""
+    if _standing_by.get([]):
+        yield
+        return
     worker = _Worker()
     if cells >= _SURELY_LONG and thread_count() > 1 and available_memory() > 4 * _WORKER_BYTES:
         worker.launch()
