@@ -34,6 +34,7 @@ class Products:
     summary_file: str | None
     area_file: str | None
     cog: bool | None
+    unit: str | None
 
     def check(self, request: Request, n: int, support: str) -> None:
         """Refuse now what would fail after the fit and the drawing."""
@@ -77,7 +78,9 @@ class Products:
         note(f"Wrote {self.output}: {counted(n, 'realization')}, from the seed {simulation.seed}.")
         names, attributes = self.summary.names, {**simulation.attributes, "realizations": str(n)}
         if self.summary_file:
-            write_result(subject.result(names, layers, attributes), self.summary_file, bool(self.cog))
+            write_result(
+                subject.result(names, layers, attributes), self.summary_file, bool(self.cog), self.unit
+            )
             note(f"Wrote {self.summary_file}: {', '.join(names)}.")
         if self.plot:
             from ..report.maps import map_figure, save_figure
@@ -136,7 +139,7 @@ class Products:
         for drawn, values in batches:
             gathered[drawn] = values
             yield drawn, values
-        write_result(subject.result(names, gathered, simulation.attributes), self.output)
+        write_result(subject.result(names, gathered, simulation.attributes), self.output, unit=self.unit)
 
     def _write_areas(self, path: str, above: dict[str, Array], unit: str) -> None:
         import pandas as pd

@@ -101,7 +101,9 @@ def as_typed(numbers: Any) -> list[str]:
     return [str(number).strip() for number in (numbers if several else [numbers])]
 
 
-def meaning(name: str) -> str:
+def meaning(name: str, support: str | None) -> str:
+    if (name, support) == ("estimate", "point"):
+        return "estimated value"
     kind, _, number = name.partition("_")
     return MEANINGS.get(name) or _NUMBERED.get(kind, name.replace("_", " ")).replace("{}", number)
 

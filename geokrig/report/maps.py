@@ -55,6 +55,8 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
     columns = 2 if len(layers) == 4 else min(len(layers), 3)
     rows = math.ceil(len(layers) / columns)
     figure = Figure(figsize=(4.9 * columns, (3.4 * tallness + 1.0) * rows + 0.3), layout="compressed")
+    at_points = not gridded and (result.geom_type == "Point").all()
+    support = "point" if at_points else result.attrs.get("support")
     realizations = [name for name in layers if name.startswith("realization")]
     for index, name in enumerate(layers):
         axes = figure.add_subplot(rows, columns, index + 1)
@@ -72,8 +74,10 @@ def map_figure(result: Any, layers: Sequence[str], observations: Observations) -
                 if chosen.any():
                     axes.scatter(x[chosen], y[chosen], c="white", edgecolors="black", **dot)
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
-        says_itself = meaning(name) == name.replace("_", " ")
-        axes.set_title(name if says_itself else f"{name}\n{textwrap.fill(meaning(name), 44)}", fontsize=9)
+        words = meaning(name, support)
+        axes.set_title(
+            name if words == name.replace("_", " ") else f"{name}\n{textwrap.fill(words, 44)}", fontsize=9
+        )
         axes.ticklabel_format(style="plain", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(5))

@@ -66,7 +66,7 @@ def as_dataset(
         values = values[..., ::-1, :] if flip else values
         encoding = {"grid_mapping": "spatial_ref"}
         unit = layer_unit(name, attributes.get("unit", ""))
-        about = {"long_name": meaning(name)} | ({"units": unit} if unit else {})
+        about = {"long_name": meaning(name, attributes.get("support"))} | ({"units": unit} if unit else {})
         variables[name] = xarray.Variable(extra + dimensions, values, about, encoding)
     title = f"Map of {attributes.get('variable', 'values')}"
     heading = {"Conventions": "CF-1.8", "title": title, "history": f"Made by geokrig {__version__}"}

@@ -61,6 +61,22 @@ def test_one_run_gives_a_cog_and_contours_with_their_units(tmp_path):
     assert "End the name" in run("krige", *MEUSE, "--cog", "-o", tmp_path / "m.nc", status=2).stderr
 
 
+def test_tables_of_realizations_have_their_unit(tmp_path):
+    files = ["-o", tmp_path / "r.csv", "--summary", tmp_path / "s.csv"]
+    run("simulate", *MEUSE, *MEUSE_MODEL, "--cell-size", 500, "-n", 3, "--unit", "ppm", *files)
+    assert [set(pd.read_csv(path)["unit"]) for path in files[1::2]] == [{"ppm"}, {"ppm"}]
+
+
+@pytest.mark.parametrize(("support", "words"), [("block", "estimated average"), ("point", "estimated value")])
+def test_only_a_block_is_called_an_average(support, words):
+    points = gk.Observations([1, 8], [1, 6], [2, 5])
+    result = (
+        gk.Model(gk.Exponential(1, 3)).condition(points).predict(gk.Grid((0, 0, 9, 9), 3), support=support)
+    )
+    assert result["estimate"].attrs["long_name"] == words
+    assert map_figure(result, ["estimate"], points).axes[0].get_title() == f"estimate\n{words}"
+
+
 def test_a_plots_colour_bars_have_the_units_of_their_layers():
     points = gk.Observations([1, 8], [1, 6], [2, 5], unit="mg/kg")
     result = gk.Model(gk.Exponential(1, 5)).condition(points).predict(gk.Grid((0, 0, 10, 10), 5), exceed=3)

@@ -28,7 +28,7 @@ def run(console: Console, request: Request) -> None:
 
     n, seed, support = request["n"], request["seed"], request["support"]
     require_count_and_seed(n, seed)
-    files = (request[name] for name in ("output", "plot", "summary", "area", "cog"))
+    files = (request[name] for name in ("output", "plot", "summary", "area", "cog", "unit"))
     products = Products(console, Summary.parse(request["exceed"], request["quantile"]), *files)
     products.check(request, n, support)
     simulation = Simulation(request.field, request.target, n, seed, support)
