@@ -5,9 +5,13 @@ covariance is exponential with no nugget, and the median is known. Each figure i
 
 With --random, synthetic squares of 16 × 16 nodes under all sorts of models, kriged and drawn in plain NumPy.
 They show where the approximation fails, and what the rule for the warning in docs/layers.md catches.
+
+With --transforms, squares under powers and bounds, against the averages of realizations at 48 × 48 points.
 """
 
 import argparse
+import warnings
+from itertools import product
 
 import geopandas
 import numpy as np
@@ -89,11 +93,40 @@ def random_blocks(each=200):
         )
 
 
+def other_transforms(n=6000):
+    """The largest error in a probability, in squares with a synthetic observation inside or far away."""
+    warnings.filterwarnings("ignore", "The grid lies outside")
+    transforms = {
+        "square root": {"transform": "power", "power": 0.5},
+        "cube root": {"transform": "power", "power": 1 / 3},
+        "bounds": {"bounds": (0, 4)},
+    }
+    for name, options in transforms.items():
+        worst = []
+        for sill, side, x in product((0.1, 0.5, 1), (0.2, 1, 3, 8), (0.1, 1e3)):
+            model = gk.Model(gk.Exponential(sill, 1), median=1, **options)
+            field, square = model.condition(gk.Observations([x], [0.1], [2.0])), (0, 0, side, side)
+            points = field.simulate(gk.Grid(square, side / 48), n, seed=1, support="point")
+            averages = points["value"].mean(["x", "y"]).values
+            thresholds = np.unique(np.quantile(averages, LEVELS))
+            kriged = (
+                field.predict(gk.Grid(square, side), layers=[], exceed=thresholds).to_array().values.ravel()
+            )
+            worst.append(np.abs(kriged - (averages > thresholds[:, None]).mean(axis=1)).max())
+        print(
+            f"{name}: {len(worst)} squares, median {np.median(worst):.3f}, worst {max(worst):.3f}", flush=True
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-n", type=int, default=50_000, help="realizations")
     parser.add_argument("--random", action="store_true", help="random models in place of the two squares")
+    parser.add_argument("--transforms", action="store_true", help="powers and bounds in place of the log")
     options = parser.parse_args()
+    if options.transforms:
+        other_transforms()
+        return
     if options.random:
         random_blocks()
         return

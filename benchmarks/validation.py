@@ -1,6 +1,6 @@
 """Leave-one-out beside gstat's krige.cv, its cost at national scale, and how often its warnings are false.
 
-python benchmarks/validation.py [speed] [scale] [alarms]
+python benchmarks/validation.py [speed] [scale] [alarms] [choice]
 """
 
 import json
@@ -60,7 +60,23 @@ def alarms(_, fields=200):
     print(f"and for {advised['none']} untransformed; {suspected} have a suspect under the log")
 
 
+def choice(_, fields=200):
+    """Lognormal fields of 30 to 300 points, with variances of 0.2 to 2, fitted with no options."""
+    random, others, failed = np.random.default_rng(0), [], 0
+    for seed, count in enumerate(np.geomspace(30, 300, fields).astype(int)):
+        x, y, values = synthetic_points(count, seed).T
+        points = gk.Observations(x, y, values ** np.sqrt(random.uniform(0.2, 2) / (SILL + NUGGET)))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = gk.fit(points)
+            model.condition(points)
+        others += [int(count)] * (model.transform != "log")
+        failed += any("Self-check" in str(warning.message) for warning in caught)
+    print(f"of {fields} lognormal fields, {len(others)} get another transform; their sizes are {others}")
+    print(f"{failed} fail the self-check")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ["speed", "scale", "alarms"]:
-            {"speed": speed, "scale": scale, "alarms": alarms}[name](Path(scratch))
+        for name in sys.argv[1:] or ["speed", "scale", "alarms", "choice"]:
+            {"speed": speed, "scale": scale, "alarms": alarms, "choice": choice}[name](Path(scratch))
