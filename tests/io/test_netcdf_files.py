@@ -12,7 +12,8 @@ JOB = [*MEUSE, *MEUSE_MODEL, "--cell-size", 800]
 
 @pytest.mark.parametrize("command", [["krige"], ["simulate", "-n", 2]])
 def test_every_variable_is_described(command, tmp_path):
-    run(*command, *JOB, "--z", "elev", "--vertical-length", 3, "--cell-height", 3, "-o", tmp_path / "m.nc")
+    levels = ["--z", "elev", "--vertical-length", 3, "--cell-height", 3, "--support", "point"]
+    run(*command, *JOB, *levels, "-o", tmp_path / "m.nc")
     with netCDF4.Dataset(tmp_path / "m.nc") as file:
         assert file.title == "Map of zinc" and "geokrig" in file.history
         for variable in file.variables.values():

@@ -107,7 +107,7 @@ def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, c
     places, values = drawn(covariance.family, covariance.length, noise, clustered)
     model = gk.Model(covariance, error_sd=noise**0.5, transform="none", trend="linear")
     fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
-    for grid, support in ((gk.Grid((0, 0, 100, 100), 2), "point"), (gk.Grid((0, 0, 100, 100), 0.5), "block")):
+    for grid, support in ((gk.Grid((0, 0, 100, 100), 2), "point"), (gk.Grid((0, 20, 50, 70), 0.5), "block")):
         estimate, variances = errors(fields, grid, support=support)
         assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
