@@ -6,7 +6,7 @@ covariance is exponential with no nugget, and the median is known. Each figure i
 With --random, synthetic squares of 16 × 16 nodes under all sorts of models, kriged and drawn in plain NumPy.
 They show where the approximation fails, and what the rule for the warning in docs/layers.md catches.
 
-With --transforms, squares under powers and bounds, against the averages of realizations at 48 × 48 points.
+With --transforms, squares under powers and bounds, against the averages of realizations at 32 × 32 points.
 """
 
 import argparse
@@ -106,7 +106,7 @@ def other_transforms(n=6000):
         for sill, side, x in product((0.1, 0.5, 1), (0.2, 1, 3, 8), (0.1, 1e3)):
             model = gk.Model(gk.Exponential(sill, 1), median=1, **options)
             field, square = model.condition(gk.Observations([x], [0.1], [2.0])), (0, 0, side, side)
-            points = field.simulate(gk.Grid(square, side / 48), n, seed=1, support="point")
+            points = field.simulate(gk.Grid(square, side / 32), n, seed=1, support="point")
             averages = points["value"].mean(["x", "y"]).values
             thresholds = np.unique(np.quantile(averages, LEVELS))
             kriged = (
