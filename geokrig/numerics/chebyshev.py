@@ -128,6 +128,8 @@ def _layout(dimensions: int, degree: int, precision: type = np.float64) -> tuple
     index = np.indices([count] * dimensions).reshape(dimensions, -1)
     if dimensions > 2:  # a chequerboard of them is still three times the polynomials
         index = index[:, index.sum(axis=0) % 2 == 0]
-    samples = np.cos(np.linspace(0, np.pi, count))[index]
+    # Rows are staggered. Else a box with no width has one sample to spare, which a cusp can fit by chance.
+    stagger = (np.roll(index, 1, axis=0) % 2 - 0.5) / 2 * (index % (count - 1) > 0) * (dimensions > 1)
+    samples = np.cos((index + stagger) * np.pi / (count - 1))
     at_samples = _products(chebvander(samples, degree).transpose(2, 0, 1))
     return samples, at_samples.astype(precision), np.linalg.pinv(at_samples).astype(precision)
