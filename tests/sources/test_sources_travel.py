@@ -54,7 +54,9 @@ def test_sources_in_memory_are_kept_in_the_model_file_and_reach_a_cluster(survey
     assert again == model
     expected = model.condition(observations).predict(grid)
     with (
-        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         Client(cluster),
     ):
         xr.testing.assert_allclose(
