@@ -20,6 +20,8 @@ def tune_process() -> None:
 
     gc.set_threshold(20_000)  # imports make many objects, and no garbage
     atexit.register(gc.freeze)  # nor need the exit search them all
+    # After each call, OpenBLAS's threads would spin for a tenth of a second, on cores that workers need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
 
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         library.mallopt(-3, 32 * 2**20)  # M_MMAP_THRESHOLD, at the most that glibc takes

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -236,16 +238,21 @@ class Expansion:
             values[: len(self.linear)] = self.sums(sites)
         return values
 
+    @cached_property
+    def _rows(self) -> Array:
+        return np.vstack([self.linear, cast(Root, self.inverse).root], dtype=self.accuracy.precision)
+
     def _kriged(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
         process, shape = self.process, sites.offset.shape
         if isinstance(self.inverse, Factor) or not process.separable:
             covariance = process.covariance(self.system.data.sites, sites.listed())
             return self.from_covariance(covariance).reshape(-1, *shape)
-        rows: Array = np.vstack([self.linear, self.inverse.root], dtype=self.accuracy.precision)
+        rows = self._rows
         near = self._near_covariance(sites.position.reshape(len(sites.position), -1))
         values = (rows[:, : len(self.near)] @ near).reshape(len(rows), *shape)
         if self.basis is not None:
-            values += polynomials(self.basis, rows[:, len(self.near) :]).reshape(values.shape)
+            smooth = polynomials(self.basis, rows[:, len(self.near) :])
+            values.reshape(smooth.shape)[...] += smooth
         if sites.scale is not None:
             values *= sites.scale
         return values

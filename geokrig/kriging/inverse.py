@@ -14,6 +14,8 @@ import numpy as np
 from ..arrays import Array
 from ..numerics.lapack import lower_solve, truncated_root
 
+_STRIP = 256  # rows, so that a copy of whole ones stays small
+
 
 @dataclass(frozen=True, eq=False)
 class Root:
@@ -57,12 +59,20 @@ class Gram:
         return self.root @ features
 
     def narrowed(self, keep: Array, mix: Array) -> Gram:
-        whole, mixed, count = self.matrix, self.matrix @ mix, len(keep)
-        matrix = np.empty((count + mix.shape[1],) * 2)
-        for start in range(0, count, 256):  # in strips, so that the copy of whole rows stays small
-            matrix[:count][start : start + 256, :count] = whole[keep[start : start + 256]].take(keep, axis=1)
-        matrix[:count, count:], matrix[count:, count:] = mixed[keep], mix.T @ mixed
-        matrix[count:, :count] = matrix[:count, count:].T
+        whole, count, size = self.matrix, len(keep), mix.shape[1]
+        matrix = np.empty((count + size,) * 2)
+        for start in range(0, count, _STRIP):
+            rows = whole.take(keep[start : start + _STRIP], axis=0)
+            matrix[start : start + len(rows), :count] = rows.take(keep, axis=1)
+        if count < len(mix) / 4:
+            mixed = mix.T @ whole
+        else:  # it pays to pass over the rows that stay, where `mix` is zero
+            mixed, gone = np.zeros((size, len(mix))), np.delete(np.arange(len(mix)), keep)
+            for start in range(0, len(gone), _STRIP):
+                some = gone[start : start + _STRIP]
+                mixed += mix.take(some, axis=0).T @ whole.take(some, axis=0)
+        matrix[count:, :count], matrix[count:, count:] = mixed.take(keep, axis=1), mixed @ mix
+        matrix[:count, count:] = matrix[count:, :count].T
         return Gram(matrix, self.negligible)
 
 

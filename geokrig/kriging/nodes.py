@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -34,9 +34,11 @@ class Rule:
     cusp: Callable[[int], Array] | None = None
     flat_scatter: Array | float | None = None  # the part of `scatter` from the terms with no prior
 
-    def covariance(self, process: Process, rows: slice) -> Array:
+    def covariance(self, process: Process, rows: slice, precision: type = np.float64) -> Array:
         sites = self.sites[:, :1] if self.congruent else self.sites
-        return process.paired(sites[rows, None, :], sites[None, :, :])
+        if precision is not np.float64:
+            sites = replace(sites, position=sites.position - sites.position[:, :1])
+        return process.paired(sites[rows, None, :], sites[None, :, :], precision)
 
     def nodes(self, system: System, kriged: Array) -> Nodes:
         """`kriged` holds the rows that `Expansion.krige` returns."""

@@ -298,15 +298,23 @@ class Process:
             total = total / self._natural_slope(self.transform.forward(level)) ** 2
         return self.transform.inverse_kernel(total)
 
-    def at_positions(self, first: Array, second: Array, scales: Array | None = None) -> Array:
-        """The covariance between positions whose trailing shapes broadcast together."""
-        distances = [distance(stretch(metric, first), stretch(metric, second)) for _, metric in self.terms]
-        return self.at_distances(distances, scales)
+    def at_positions(
+        self, first: Array, second: Array, scales: Array | None = None, precision: type = np.float64
+    ) -> Array:
+        """The covariance between positions whose trailing shapes broadcast together.
 
-    def paired(self, first: Sites, second: Sites) -> Array:
+        For single `precision`, measure them from a place among them.
+        """
+        distances = [
+            distance(*(stretch(metric, each).astype(precision, copy=False) for each in (first, second)))
+            for _, metric in self.terms
+        ]
+        return self.at_distances(distances, scales).astype(precision, copy=False)
+
+    def paired(self, first: Sites, second: Sites, precision: type = np.float64) -> Array:
         """The covariance, without the nugget, between sites whose shapes broadcast together."""
         scales = None if first.scale is None or second.scale is None else first.scale * second.scale
-        return self.at_positions(first.position, second.position, scales)
+        return self.at_positions(first.position, second.position, scales, precision)
 
     def covariance(self, first: Sites, second: Sites) -> Array:
         """The matrix of covariances, without the nugget, between two lists of sites."""

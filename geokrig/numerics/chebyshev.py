@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -41,16 +41,12 @@ class Basis:
     def in_terms_of(self, inner: Basis) -> Array:
         """Each polynomial as a row of coefficients on another box with the same shear."""
         line, _, projection = _layout(1, self.degree)
-        along = self._along(inner._in_box(line)) @ projection
-        pairs = _order_pairs(len(self.low), self.degree)
-        return np.prod(
-            [each.take(pair) for each, pair in zip(along.swapaxes(0, 1), pairs, strict=True)], axis=0
-        )
+        along = (self._along(inner._in_box(line)) @ projection).swapaxes(0, 1)
+        return reduce(np.multiply, map(np.take, along, _order_pairs(len(self.low), self.degree)))
 
     def at(self, places: Array, precision: type = np.float64) -> Array:
         """Every polynomial at each place: (size, places)."""
-        along = self._along(places if self.shear is None else self.shear @ places)
-        return _products(along.astype(precision, copy=False))
+        return _products(self._along(places if self.shear is None else self.shear @ places, precision))
 
     def on_lattice(self, coefficients: Array, axes: list[Array]) -> Array:
         """Each row's polynomial on the product of `axes`, the last axis first. There must be no shear.
@@ -58,28 +54,31 @@ class Basis:
         Each axis is (copies, steps), and the result (rows, [z's copies,] y's, x's, [z's steps,] y's, x's).
         """
         count, dimensions = self.degree + 1, len(axes)
-        values = np.zeros((len(coefficients), *[count] * dimensions), coefficients.dtype)
-        values[(..., *_orders(dimensions, self.degree)[::-1])] = coefficients
+        values = np.zeros((len(coefficients), count**dimensions), coefficients.dtype)
+        values[:, _flat_orders(dimensions, self.degree)] = coefficients
+        places = np.repeat(self.low[:, None], max(each.size for each in axes), axis=1)
+        for row, each in zip(places, axes, strict=True):
+            row[: each.size] = each.ravel()
+        every = self._along(places, values.dtype.type)
+        along = [every[:, at, : each.size].reshape(count, *each.shape) for at, each in enumerate(axes)]
+        done = 1
+        for axis in range(dimensions - 1, 0, -1):
+            by_step = np.ascontiguousarray(along[axis].transpose(1, 2, 0))
+            values = by_step[:, None] @ values.reshape(-1, 1, done, count, count**axis)
+            done *= by_step.shape[1]
+        # One large product for each of x's copies, which so come first in memory.
+        values = values.reshape(-1, count) @ along[0].swapaxes(0, 1)
         copies, steps = zip(*(each.shape for each in axes[::-1]), strict=True)
-        done, pending = 1, count**dimensions
-        for axis in reversed(range(dimensions)):
-            along = self._along(axes[axis].reshape(1, -1), [axis]).astype(values.dtype)
-            along, pending = along.reshape(count, *axes[axis].shape), pending // count
-            if axis:
-                values = along.transpose(1, 2, 0)[:, None] @ values.reshape(-1, 1, done, count, pending)
-            else:
-                values = values.reshape(-1, 1, done, count) @ along.swapaxes(0, 1)
-            done *= along.shape[2]
-        return values.reshape(len(coefficients), *copies, *steps)
+        return np.moveaxis(values.reshape(copies[-1], -1, *copies[:-1], *steps), 0, dimensions)
 
     def _in_box(self, unit: Array) -> Array:
         return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2
 
-    def _along(self, places: Array, axes: list[int] | slice = slice(None)) -> Array:
+    def _along(self, places: Array, precision: type = np.float64) -> Array:
         """(degrees, axes, places)"""
-        low, high = self.low[axes, None], self.high[axes, None]
-        values = np.empty((self.degree + 1, *places.shape))
-        values[0], values[1] = 1, (2 * places - low - high) / np.where(high > low, high - low, 1.0)
+        low, high = self.low[:, None], self.high[:, None]
+        values: Array = np.empty((self.degree + 1, *places.shape), precision)
+        values[0], values[1] = 1, (places - (low + high) / 2) * (2 / np.where(high > low, high - low, 1.0))
         known = 1
         while known < self.degree:  # each round doubles the degree: T(n + k) = 2 T(n) T(k) - T(n - k)
             more = min(known, self.degree - known)
@@ -112,6 +111,12 @@ def _products(along: Array) -> Array:
 def _orders(dimensions: int, degree: int) -> Array:
     orders = np.indices([degree + 1] * dimensions).reshape(dimensions, -1)
     return orders[:, orders.sum(axis=0) <= degree]
+
+
+@cache
+def _flat_orders(dimensions: int, degree: int) -> Array:
+    """Where each polynomial lies in a cube of degrees, the last axis first."""
+    return np.ravel_multi_index(tuple(_orders(dimensions, degree)[::-1]), [degree + 1] * dimensions)
 
 
 @cache

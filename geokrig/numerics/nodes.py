@@ -19,8 +19,8 @@ PAIRS_AT_ONCE = 100_000  # of nodes, so that their matrices stay in the processo
 class Nodes:
     """Arrays end in (nodes, blocks). `kriged` holds the rows: residual, g for each trend term, then V.
 
-    `prior_mean` has the estimated trend, and `prior_variance` lacks the nugget. `covariance(rows)` is C
-    between those nodes and all. The first `flat` rows of f and g are those of the terms with no prior.
+    `prior_mean` has the estimated trend, and `prior_variance` lacks the nugget. `covariance(rows[, type])`
+    is C between those nodes and all. The first `flat` rows of f and g are those of the terms with no prior.
     The `Rule` that they came from explains the rest.
     """
 
@@ -30,7 +30,7 @@ class Nodes:
     prior_mean: Array
     prior_variance: Array
     nugget: float
-    covariance: Callable[[slice], Array]
+    covariance: Callable[..., Array]
     weights: Array
     unresolved: Array
     scatter: Array | float
@@ -77,11 +77,16 @@ class Nodes:
 
     @cached_property
     def precision(self) -> type:
-        """That of the kriged rows, unless an exponential of these variances could overflow in it."""
+        """That of the kriged rows, unless an exponential could overflow in it, or a variance be lost.
+
+        In a block of many lengths, `unresolved` takes nearly all of the nodes' own variance away again.
+        """
         largest = np.max(self.prior_variance) + np.fmax.reduce(
             squares(self.f) + squares(self.g), None, initial=0
         )
-        return self.kriged.dtype.type if largest < 10 else np.float64
+        if not largest < 10 or np.any(self.unresolved < -0.98 * np.expm1(self.prior_variance)):
+            return np.float64
+        return self.kriged.dtype.type
 
     @cached_property
     def explained(self) -> Array:

@@ -130,7 +130,8 @@ def evaluate(
             if runs_wild(system, nodes):
                 continue
             _add_shortfalls(shortfalls, system, nodes, parts, part)
-            np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(skewed) / ESTIMATE_TOLERANCE)
+            if skewed.any():
+                np.add.at(shortfalls.uneven, parts.piece[part], np.nan_to_num(skewed) / ESTIMATE_TOLERANCE)
             if varied.any():
                 odd, lumps = np.nan_to_num(contacts.errors(moments[:, done])) * varied / VARIANCE_TOLERANCE
                 np.add.at(shortfalls.steep, parts.piece[part], odd)
@@ -177,7 +178,8 @@ def _add_shortfalls(shortfalls: Shortfalls, system: System, nodes: Nodes, parts:
     unit = by_part(transform.span(nodes)).min(axis=1) if transform.bends else transform.unit(system.sill)
     span = np.ptp(by_part(transform.surface(nodes)), axis=1) / unit
     if transform.bends:
-        np.add.at(shortfalls.steep, parts.piece[part], share * steepness_error(span))
+        np.add.at(shortfalls.steep, parts.piece[part].ravel(), (share * steepness_error(span)).ravel())
+    if transform.bends and system.process.covariates:
         scatter = parts.scatter[1, part] / unit**2  # it mends a lump's means to the first order only
         trend = by_part(np.maximum(squares(nodes.f), squares(nodes.d))).max(axis=1) / unit**2
         mottle = np.sqrt(parts.mottle[part]) / unit

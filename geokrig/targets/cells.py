@@ -173,4 +173,5 @@ def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
         return values
     ranks = [np.cumsum(along)[step] - 1 for along, step in zip(used, steps, strict=True)]
     flat = np.ravel_multi_index(ranks[::-1], shape[::-1])
-    return values.reshape(-1, shape.prod()).take(flat, axis=1)
+    by_copy = np.moveaxis(values, len(cells), 0)  # as they lie in memory
+    return np.moveaxis(by_copy.reshape(*by_copy.shape[: len(cells) + 1], -1).take(flat, -1), 0, len(cells))

@@ -9,6 +9,8 @@ from ..numerics.nodes import Nodes, outer, pair_sums, row_strips, squares
 from .base import POSTERIOR, Row, Transform
 from .loglinear import loglinear
 
+_LARGE_VARIANCE = 0.2  # from here, the round-off of 1 is no worse than that of the covariances themselves
+
 
 class Logarithm(Transform):
     distribution, curvature, logarithmic = "lognormal", 1.0, True
@@ -62,46 +64,47 @@ class Logarithm(Transform):
 
     def block_moments(self, nodes: Nodes, estimator: str) -> Array:
         """The estimate is unbiased given the coefficients that have priors, and averaged over those."""
-        f, g, d, flat = nodes.f, nodes.g, nodes.d, nodes.flat
+        precision, flat = nodes.precision, nodes.flat
+        f, d = (each.astype(precision, copy=False) for each in (nodes.f, nodes.d))
+        expm1 = _exp_less_one if np.min(nodes.prior_variance) > _LARGE_VARIANCE else _expm1
         m, u = (
             nodes.weights * np.exp(nodes.log_prior_mean),
             nodes.weights * np.exp(nodes.log_conditional_mean),
         )
         prior_mean, mean = m.sum(axis=0), u.sum(axis=0)
         prior = (nodes.unresolved * m * m).sum(axis=0)
-        variance = (nodes.unresolved * u * u * np.exp(squares(d) - nodes.explained)).sum(axis=0)
+        variance = (nodes.unresolved * u * u * np.exp(squares(d) - nodes.explained, dtype=precision)).sum(0)
         spread, cross, posterior_error = np.zeros((3, len(mean)))
-        shrinks, unsure = nodes.shrinks, m
+        by_m, by_u = pair_sums(m, precision), pair_sums(u, precision)
+        shrinks, by_unsure, unsure_prior = nodes.shrinks, by_m, prior
         if shrinks:  # an error is in proportion to the effects, at their root mean square
-            unsure = m * np.exp(squares(f[flat:]))
-        unsure_prior = (nodes.unresolved * unsure**2).sum(axis=0) if shrinks else prior
+            unsure = m * np.exp(squares(nodes.f[flat:]))
+            by_unsure, unsure_prior = pair_sums(unsure, precision), (nodes.unresolved * unsure**2).sum(axis=0)
         if estimator == POSTERIOR:  # the products m_q m_r are averaged over the trend's posterior
-            widened = m * np.exp(squares(f) / 2)
-            posterior_error += (nodes.unresolved * widened**2 * np.exp(squares(f))).sum(axis=0)
-        precision = nodes.precision
-        f, g, d = (each.astype(precision, copy=False) for each in (f, g, d))
-        by_m, by_u, by_unsure = (pair_sums(each, precision) for each in (m, u, unsure))
+            widening = np.exp(squares(f) / 2)
+            by_widened = pair_sums(m * widening, precision)
+            posterior_error += (nodes.unresolved * np.square(m * widening * widening)).sum(axis=0)
         for rows in row_strips(*m.shape):
-            covariance: Array = nodes.covariance(rows).astype(precision, copy=False)
-            gram = nodes.gram(rows, precision)
-            prior_kernel = np.expm1(covariance)
+            covariance, gram = nodes.covariance(rows, precision), nodes.gram(rows, precision)
+            prior_kernel = expm1(covariance.copy(order="K"))
             prior += by_m(prior_kernel, rows)
             if shrinks:
                 unsure_prior += by_unsure(prior_kernel, rows)
-            known = gram - outer(d[flat:], d[flat:], rows) if shrinks else gram
-            variance += by_u(_expm1(covariance - known + outer(d[:flat], d[:flat], rows)), rows)
+            known = gram - outer(d, d, rows)
+            variance += by_u(expm1(covariance - known), rows)
             if estimator == POSTERIOR:
-                unexplained = np.exp(outer(f, f, rows), dtype=precision) * (prior_kernel - np.expm1(gram))
-                posterior_error += pair_sums(widened, precision)(unexplained, rows)
+                unexplained = prior_kernel - expm1(gram.copy(order="K"))
+                unexplained *= np.exp(outer(f, f, rows), dtype=precision)
+                posterior_error += by_widened(unexplained, rows)
             elif estimator == "unbiased":
-                b = known + outer(d[:flat], g[:flat], rows)
-                spread += by_unsure(_expm1(b + outer(f[:flat], d[:flat], rows)), rows)
-                cross += by_unsure(_expm1(b), rows)
+                known += outer(d[:flat], f[:flat], rows)
+                spread += by_unsure(expm1(known + outer(f[:flat], d[:flat], rows)), rows)
+                cross += by_unsure(expm1(known), rows)
         if estimator == "loglinear":
             estimate, spread, cross = loglinear(nodes, m)
         elif estimator == "unbiased":
             bias = np.einsum("k...,k...->...", f[:flat], d[:flat]) + nodes.flat_scatter
-            estimate = (u * np.exp(-bias)).sum(axis=0)
+            estimate = (u * np.exp(-bias, dtype=precision)).sum(axis=0)
         else:
             estimate = mean
         error = posterior_error if estimator == POSTERIOR else unsure_prior + spread - 2 * cross
@@ -130,3 +133,10 @@ class Logarithm(Transform):
 
 def _expm1(fresh: Array) -> Array:
     return np.expm1(fresh, out=fresh)
+
+
+def _exp_less_one(fresh: Array) -> Array:
+    """On most processors NumPy vectorizes exp and not expm1, which then takes six times as long."""
+    np.exp(fresh, out=fresh)
+    fresh -= 1
+    return fresh
