@@ -16,7 +16,8 @@ from scipy.spatial import KDTree
 
 from .. import limits
 from ..arrays import Array
-from ..kriging.farfield import ROUGH
+from ..kriging.accuracy import ROUGH
+from ..kriging.farfield import Expansion
 from ..kriging.moments import moment_rows
 from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
@@ -25,7 +26,6 @@ from ..messages import warn
 from ..model.covariance import lead_of, screens
 from ..model.process import Process
 from ..numerics.spatial import along_widest, outside_box, random_subset
-from ..quadrature.pieces import box_corners
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..transforms.base import Row
@@ -155,21 +155,21 @@ class LocalKriging(Solver):
             return low, high
         return np.minimum(low, (centres - half).min(axis=1)), np.maximum(high, (centres + half).max(axis=1))
 
-    def _corners(self, tile: Tile) -> Array:
-        corners = tile.low if isinstance(tile, PointTile) else box_corners(tile.low, tile.high)
-        return tile.chart.position(self.process.frame, corners.reshape(len(corners), -1))
-
     def for_job(self, count: int, listed_points: bool) -> LocalKriging:
         return self
 
     def moments(self, tile: Tile, estimator: str) -> Array:
         means: list[tuple[Array, Array]] = []
-        sums = self.sums and self.sums.around(self._corners(tile))
+        exact = self.sums and tile.narrow(self.sums.expansion)
 
         def solved(patch: Patch) -> Array:
-            own = tile.take(patch.index)
-            expansion = Expanded.for_job(patch.system, len(own), isinstance(tile, PointTile), ROUGH).expansion
-            expansion = replace(expansion, sums=sums and sums.around(self._corners(own)))
+            own, system = tile.take(patch.index), patch.system
+            quick = Expansion.of_patch(system, ROUGH) if self.summary.knots.precision is np.float32 else None
+            expansion = (
+                quick or Expanded.for_job(system, len(own), isinstance(tile, PointTile), ROUGH).expansion
+            )
+            if exact:
+                expansion = replace(expansion, exact=own.narrow(exact), shear=exact.shear)
             moments = Expanded(expansion).moments(own, estimator)
             means.append((patch.index, moments[Row.CONDITIONAL_MEAN].copy()))
             return moments

@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.farfield import EXACT, LARGE, Accuracy, Expansion
+from ..kriging.accuracy import EXACT, LARGE, Accuracy
+from ..kriging.farfield import Expansion
 from ..kriging.moments import clip_round_off
 from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior

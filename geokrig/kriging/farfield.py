@@ -19,41 +19,17 @@ from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.spatial import distance
+from .accuracy import EXACT, Accuracy
 from .inverse import Carried, Factor, Gram, Root
+from .near import SmallCell, covariances
 from .system import System
 
 Locate = Callable[[Array], Array]
 """Turns the coordinates that boxes are given in into positions in the frame."""
 
-
-@dataclass(frozen=True)
-class Accuracy:
-    """`tolerance` is each observation's error, in standard deviations of the field.
-
-    `degrees` are the polynomials' in 2-D and in 3-D. `looseness` multiplies the quadrature's tolerances.
-    `precision` is the type that nodes are kriged in, where noise keeps the variances well above round-off.
-    """
-
-    tolerance: float
-    degrees: tuple[int, ...]
-    looseness: float
-    precision: type = np.float64
-
-    @property
-    def share(self) -> float:
-        """The most error in a covariance, over the variance that is left round its observation."""
-        return 6e-4 * self.looseness
-
-
-# The degrees are by judgement: higher ones leave fewer observations near, but cost more at every node.
-EXACT = Accuracy(1e-5, (10, 7), 1)
-LARGE = replace(EXACT, precision=np.float32)
-"""For a job that is long enough to trade its last digits for time."""
-ROUGH = Accuracy(3e-4, (8, 5), 5, np.float32)
-"""For a system that is itself an approximation."""
-
 _WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
 _SINGLE_ROUND_OFF = 1e-7  # of the sill
+_LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single precision gives to about 0.1%
 _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
@@ -66,7 +42,7 @@ class Expansion:
     `allowance` is the error that each observation's covariance may have; None means no compression.
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
-    `sums` gives the rows of `linear` from more observations than the system has.
+    `exact` gives the rows of `linear` from more observations than the system has, over the same box.
     """
 
     system: System
@@ -78,7 +54,8 @@ class Expansion:
     accuracy: Accuracy = EXACT
     to_nodes: Process | None = None
     shear: Array | None = None
-    sums: Callable[[Sites], Array] | None = None
+    exact: Expansion | None = None
+    of_a_patch: bool = False
 
     @property
     def process(self) -> Process:
@@ -114,10 +91,32 @@ class Expansion:
         single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
         return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy)
 
+    @classmethod
+    def of_patch(cls, system: System, accuracy: Accuracy) -> Expansion | None:
+        """From the factor in single precision, for a system that serves too few nodes to repay inverting.
+
+        None unless noise bounds the inverse, and leaves the variances well above round-off.
+        """
+        noise, sill = system.data.noise, system.sill
+        pivots = np.square(system.factor.diagonal()[: len(system.observed)])
+        left = np.min(pivots - system.observed.noise, initial=sill)  # given the earlier ones, so rather high
+        least = left * noise.min() / (left + noise.min() + 1e-300)
+        if not (system.process.separable and 1e-6 < sill < 1e6 and least > _LEAST_IN_A_PATCH * sill):
+            return None
+        influence = np.maximum(np.abs(system.weights[0]), noise**-0.5)
+        return replace(
+            cls.direct(system),
+            inverse=Factor(system.factor.astype(np.float32), _SINGLE_ROUND_OFF * min(sill, 1 / sill)),
+            allowance=accuracy.tolerance * np.sqrt(sill) / influence,
+            accuracy=accuracy,
+            of_a_patch=True,
+        )
+
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
         """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
         shear = self.shear
-        if self.basis is None and shear is None and any(part.anisotropic for part, _ in self.process.terms):
+        fresh = self.basis is None and shear is None and self.exact is None
+        if fresh and any(part.anisotropic for part, _ in self.process.terms):
             steps = self._unit_steps(locate, low.min(axis=1), high.max(axis=1))
             gram = sum(each.T @ each for each in steps)[:2, :2]  # type: ignore[index]
             if gram[0, 1] ** 2 > _SLANT**2 * gram[0, 0] * gram[1, 1]:
@@ -146,7 +145,11 @@ class Expansion:
 
     def narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
         """The expansion for a box inside this one's, under its shear."""
-        if self.allowance is None:
+        local = self._narrowed(locate, low, high)
+        return replace(local, exact=self.exact.narrowed(locate, low, high)) if self.exact else local
+
+    def _narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
+        if self.allowance is None or not len(self.near):
             return self
         basis = Basis(low, high, self.accuracy.degrees[len(low) - 2], self.shear)
         position = locate(basis.samples)
@@ -156,7 +159,7 @@ class Expansion:
         mix, (keep, faint) = np.empty((len(self.near), basis.size)), np.empty((2, len(self.near)), bool)
         for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
             some = slice(start, start + _MOST_FITTED_AT_ONCE)
-            sampled = self._near_covariance(position, some)
+            sampled = covariances(self.process, self._sites[some], position, self.accuracy.precision)
             (mix[some], missed), most = basis.fit(sampled), allowance[some, None].astype(sampled.dtype)
             keep[some] = (np.abs(missed) > most).any(axis=1)
             faint[some] = self.basis is None and (np.abs(sampled) < most / 10).all(axis=1)
@@ -178,37 +181,22 @@ class Expansion:
         inverse = self.inverse.narrowed(keep, mix)
         return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
-    def _near_covariance(self, position: Array, some: slice = slice(None)) -> Array:
-        """To positions in a box, whose own scale is 1."""
-        process, sites, precision = self.process, self.system.data.sites, self.accuracy.precision
-        chosen = self.near[some]
-        covariance: Array = np.empty((len(chosen), position.shape[1]), precision)
-        if not len(chosen):
-            return covariance
-        middle = position[:, [position.shape[1] // 2]]
-        middle = np.where(np.isfinite(middle), middle, process.centre[:, None])
-        near, here = sites.position.take(chosen, axis=1) - middle, position - middle
-        ends = [
-            ((metric @ near).astype(precision)[..., None], (metric @ here).astype(precision)[:, None])
-            for _, metric in process.terms
-        ]
-        step = max(1, 262_144 // covariance[0].nbytes)  # strips that stay in the processor's cache
-        for start in range(0, len(chosen), step):
-            strip = slice(start, start + step)
-            distances = [distance(first[:, strip], second) for first, second in ends]
-            scales = None if sites.scale is None else sites.scale[chosen[strip], None]
-            covariance[strip] = process.at_distances(distances, scales)
-        return covariance
+    @cached_property
+    def _sites(self) -> Sites:
+        """Those of the near observations."""
+        sites = self.system.data.sites
+        scale = None if sites.scale is None else sites.scale[self.near]
+        return replace(Sites.bare(sites.position.take(self.near, axis=1)), scale=scale)
 
     def _unseen_peaks(self, samples: Array, degree: int) -> Array:
         """The most that can hide between a box's samples: a short component, or a spherical one's rim."""
-        process, sites = self.process, self.system.data.sites
+        process, sites = self.process, self._sites
         distances = [np.array(1e3)] * len(process.terms)
         for index, (part, metric) in enumerate(process.terms):
             stretched = metric @ samples
             centre = stretched.mean(axis=1, keepdims=True)
             if (radius := distance(stretched, centre).max()) > 3 or isinstance(part, Spherical):
-                gaps = distance(metric @ sites.position.take(self.near, axis=1), centre)
+                gaps = distance(metric @ sites.position, centre)
                 rim = 1 - (np.pi * radius / (degree + 1)) ** 2 / 8  # the chord between two samples
                 crossing = np.where(gaps + radius > 1, rim, 1e3) if radius <= 3 else 0
                 distances[index] = np.maximum(np.maximum(gaps - radius, crossing), 0)
@@ -216,42 +204,49 @@ class Expansion:
             return np.zeros(())
         constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
         peaks = process.at_distances(distances) - constant
-        return peaks if sites.scale is None else peaks * sites.scale[self.near]
+        return peaks if sites.scale is None else peaks * sites.scale
 
     def _errors_cancel(self, missed: Array) -> bool:
         """Whether all observations can go far together, as they can under a very smooth covariance."""
         sill = self.system.sill
-        if isinstance(self.inverse, Gram) or np.abs(missed).max() > 1e-4 * sill:
+        if isinstance(self.inverse, Gram) or self.of_a_patch or np.abs(missed).max() > 1e-4 * sill:
             return False
         missed = np.pad(missed, ((0, self.linear.shape[1] - len(missed)), (0, 0)))
         whitened = np.linalg.norm(self.inverse.whiten(missed), axis=0)
         worst = max(whitened.max(), np.abs(self.linear @ missed).max())
         return bool(worst < self.accuracy.tolerance * np.sqrt(sill))
 
-    def krige(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
+    def krige(
+        self, sites: Sites, polynomials: Callable[[Basis, Array], Array], cell: SmallCell | None = None
+    ) -> Array:
         """For sites of any shape, the rows: kriged residual, g for each trend term, then V.
 
-        `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites.
+        `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites. With a `cell`
+        round each site, it and the rows are means over that.
         """
-        values = self._kriged(sites, polynomials)
-        if self.sums:
-            values[: len(self.linear)] = self.sums(sites)
+        values = self._kriged(sites, polynomials, cell)
+        if self.exact:
+            values[: len(self.linear)] = self.exact.krige(sites, polynomials, cell)
         return values
 
     @cached_property
     def _rows(self) -> Array:
         return np.vstack([self.linear, cast(Root, self.inverse).root], dtype=self.accuracy.precision)
 
-    def _kriged(self, sites: Sites, polynomials: Callable[[Basis, Array], Array]) -> Array:
-        process, shape = self.process, sites.offset.shape
-        if isinstance(self.inverse, Factor) or not process.separable:
+    def _kriged(
+        self, sites: Sites, polynomials: Callable[[Basis, Array], Array], cell: SmallCell | None
+    ) -> Array:
+        process, shape, count = self.process, sites.offset.shape, len(self.near)
+        direct = isinstance(self.inverse, Factor)
+        if (direct and not self.of_a_patch) or not process.separable:
             covariance = process.covariance(self.system.data.sites, sites.listed())
             return self.from_covariance(covariance).reshape(-1, *shape)
-        rows = self._rows
-        near = self._near_covariance(sites.position.reshape(len(sites.position), -1))
-        values = (rows[:, : len(self.near)] @ near).reshape(len(rows), *shape)
+        position = sites.position.reshape(len(sites.position), -1)
+        near = covariances(process, self._sites, position, self.accuracy.precision, cell)
+        values = self.from_covariance(near) if direct else self._rows[:, :count] @ near
+        values = values.reshape(len(values), *shape)
         if self.basis is not None:
-            smooth = polynomials(self.basis, rows[:, len(self.near) :])
+            smooth = polynomials(self.basis, self._rows[:, count:])
             values.reshape(smooth.shape)[...] += smooth
         if sites.scale is not None:
             values *= sites.scale
@@ -259,9 +254,11 @@ class Expansion:
 
     def from_covariance(self, covariance: Array) -> Array:
         """The rows of `krige`, from the covariances to all observations. For the direct expansion only."""
-        return np.vstack([self.linear @ covariance, self.inverse.whiten(covariance)])
+        return np.vstack([self.linear.astype(covariance.dtype) @ covariance, self.inverse.whiten(covariance)])
 
     @property
     def least_to_narrow(self) -> int:
         """The nodes that repay narrowing. For a square root that is a QR, and may drop nothing."""
-        return 3 * len(self.near) if isinstance(self.inverse, Root | Factor) else 0
+        if not isinstance(self.inverse, Root | Factor):
+            return 0
+        return len(self.near) // 2 if self.of_a_patch else 3 * len(self.near)

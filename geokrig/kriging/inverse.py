@@ -32,16 +32,22 @@ class Root:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """M = K⁻¹, by solving with K's factor: the direct path."""
+    """M = K⁻¹, by solving with K's factor: the direct path.
+
+    Given `negligible`, K is well conditioned, and M narrows to a `Gram` with that.
+    """
 
     factor: Array
+    negligible: float | None = None
 
     def whiten(self, features: Array) -> Array:
         return lower_solve(self.factor, features)
 
-    def narrowed(self, keep: Array, mix: Array) -> Root:
-        selection = np.arange(len(mix))[:, None] == keep
-        return _compact(self.whiten(np.hstack([selection, mix])))
+    def narrowed(self, keep: Array, mix: Array) -> Root | Gram:
+        features = np.zeros((len(mix), len(keep) + mix.shape[1]), self.factor.dtype, order="F")
+        features[keep, np.arange(len(keep))], features[:, len(keep) :] = 1, mix
+        root = self.whiten(features).astype(float, copy=False)
+        return _compact(root) if self.negligible is None else Gram(root.T @ root, self.negligible)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..model.process import Sites
 from ..numerics.chebyshev import Basis, on_places
 from .farfield import Expansion, Locate
+from .near import SmallCell
 
 _MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 _MOST_VALUES_AT_ONCE = 4_000_000  # nodes times rows, likewise
@@ -59,6 +60,8 @@ def split(
 def _pays_to_split(expansion: Expansion, nodes: Array) -> bool:
     count, near = int(nodes.sum()), len(expansion.near)
     work = 0 if expansion.allowance is None else count * near * (near + 150)
+    if expansion.exact:
+        work, near = work + count * len(expansion.exact.near) * 150, max(near, len(expansion.exact.near))
     worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * expansion.least_to_narrow)
     too_many = count > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
     return len(nodes) > 1 and (worth_it or too_many)
@@ -97,13 +100,14 @@ class Bundle:
         places: Array,
         counts: Array | None = None,
         polynomials: Callable[[Array, Basis, Array], Array] = on_places,
+        cell: SmallCell | None = None,
     ) -> Array:
         """As `Expansion.krige`. Along their last axis, `sites` and `places` have `counts` for each block."""
         ends = np.cumsum(
             [0, *(len(blocks) if counts is None else counts[blocks].sum() for _, blocks in self.leaves)]
         )
         each = [
-            local.krige(sites[own], partial(polynomials, places[..., own]))
+            local.krige(sites[own], partial(polynomials, places[..., own]), cell)
             for (local, _), own in zip(self.leaves, map(slice, ends, ends[1:]), strict=True)
         ]
         if len(each) == 1:

@@ -10,22 +10,20 @@ import numpy as np
 from ..arrays import Array
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import on_places
-from .farfield import Accuracy, Expansion
+from .accuracy import Accuracy
+from .farfield import Expansion
 from .inverse import Carried
 from .leaves import leaves
 from .system import Data, System
 
 _NODE_COST = 0.25  # beside a node with variances; by judgement
-_MARGIN = 0.01  # of a box, for the bulge of a curved frame between the corners of blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """The boxes are in the frame. Sites outside `box` go to the `wider` sums."""
+    """The boxes are in the frame."""
 
     expansion: Expansion
-    box: tuple[Array, Array] | None = None
-    wider: Sums | None = None
 
     @classmethod
     def of(
@@ -41,23 +39,11 @@ class Sums:
             Expansion(unsolved, np.arange(len(data)), None, Carried(weights[:0]), weights, given, accuracy)
         )
 
-    def around(self, position: Array) -> Sums:
-        """Quicker, for sites among these."""
-        position = position.compress(np.isfinite(position).all(axis=0), axis=1)
-        if not position.size:
-            return self
-        low, high = position.min(axis=1, keepdims=True), position.max(axis=1, keepdims=True)
-        box = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-        expansion, low, high = self.expansion.aligned(np.asarray, *box)
-        return Sums(expansion.narrowed(np.asarray, low[:, 0], high[:, 0]), box, self)
-
     def __call__(self, sites: Sites) -> Array:
         """(rows, *the sites' shape)"""
         listed = sites.listed()
         placed = np.flatnonzero(np.isfinite(listed.position).all(axis=0))
         position = listed.position.take(placed, axis=1)
-        if self.wider and self.box and ((position < self.box[0]) | (position > self.box[1])).any():
-            return self.wider(sites)
         found = np.full((len(self.expansion.linear), len(listed)), np.nan)
         for local, index in leaves(
             self.expansion, np.asarray, position, position, np.full(len(placed), _NODE_COST)

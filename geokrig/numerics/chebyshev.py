@@ -48,10 +48,11 @@ class Basis:
         """Every polynomial at each place: (size, places)."""
         return _products(self._along(places if self.shear is None else self.shear @ places, precision))
 
-    def on_lattice(self, coefficients: Array, axes: list[Array]) -> Array:
+    def on_lattice(self, coefficients: Array, axes: list[Array], pooled: bool = False) -> Array:
         """Each row's polynomial on the product of `axes`, the last axis first. There must be no shear.
 
         Each axis is (copies, steps), and the result (rows, [z's copies,] y's, x's, [z's steps,] y's, x's).
+        If `pooled`, each axis has one copy, the mean of those given.
         """
         count, dimensions = self.degree + 1, len(axes)
         values = np.zeros((len(coefficients), count**dimensions), coefficients.dtype)
@@ -61,14 +62,14 @@ class Basis:
             row[: each.size] = each.ravel()
         every = self._along(places, values.dtype.type)
         along = [every[:, at, : each.size].reshape(count, *each.shape) for at, each in enumerate(axes)]
-        done = 1
+        along, done = [each.mean(axis=1, keepdims=True) for each in along] if pooled else along, 1
         for axis in range(dimensions - 1, 0, -1):
             by_step = np.ascontiguousarray(along[axis].transpose(1, 2, 0))
             values = by_step[:, None] @ values.reshape(-1, 1, done, count, count**axis)
             done *= by_step.shape[1]
         # One large product for each of x's copies, which so come first in memory.
         values = values.reshape(-1, count) @ along[0].swapaxes(0, 1)
-        copies, steps = zip(*(each.shape for each in axes[::-1]), strict=True)
+        copies, steps = zip(*(each.shape[1:] for each in along[::-1]), strict=True)
         return np.moveaxis(values.reshape(copies[-1], -1, *copies[:-1], *steps), 0, dimensions)
 
     def _in_box(self, unit: Array) -> Array:

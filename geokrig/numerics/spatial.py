@@ -13,9 +13,15 @@ def stretch(metric: Array, position: Array) -> Array:
     return (metric @ position.reshape(len(position), -1)).reshape(len(metric), *position.shape[1:])
 
 
-def distance(first: Array, second: Array) -> Array:
-    """Euclidean distance along the first axis. Differences come first, so near points lose no digits."""
-    total = np.square(first[0] - second[0])
+def distance(first: Array, second: Array, lift: float = 0.0) -> Array:
+    """Euclidean distance along the first axis, with the places `lift` apart along one more.
+
+    Differences come first, so near points lose no digits.
+    """
+    total = first[0] - second[0]
+    total *= total
+    if lift:
+        total += lift**2
     for one, other in zip(first[1:], second[1:], strict=True):
         step = one - other
         step *= step

@@ -38,6 +38,12 @@ def unresolved_in_pieces(process: Process, position: Array, scale: Array | None)
     return lacking * peak / np.where(peak[chosen] > 0, peak[chosen], 1)[kind]
 
 
+def mean_by_kinds(process: Process, sides: Array) -> Array:
+    """`parallelogram_mean` with no scale, for many shapes that are much alike."""
+    chosen, kind = _kinds(process, sides, None)
+    return parallelogram_mean(process, sides[:, :, chosen], None)[kind]
+
+
 def _some(scales: Array | None, index: Array | tuple) -> Array | None:
     return None if scales is None else scales[index]
 

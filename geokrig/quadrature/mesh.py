@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ranges
-from ..kriging.farfield import Accuracy, Expansion
+from ..kriging.accuracy import Accuracy
+from ..kriging.farfield import Expansion
 from ..kriging.system import System
 from ..numerics.nodes import squares
 from ..numerics.spatial import distance, stretch, within_reach

@@ -15,7 +15,6 @@ from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
 from ..model.frame import Frame
 from ..model.process import Process, Sites
-from ..numerics.chebyshev import Basis, on_places
 from ..numerics.nodes import Nodes
 from ..quadrature.blocks import average_blocks, variance_left
 from ..quadrature.cell_terms import cell_errors, cell_terms
@@ -26,16 +25,17 @@ from ..quadrature.mesh import ESTIMATE_TOLERANCE, rough_boxes
 from ..quadrature.mottle import unskewed
 from ..quadrature.overlay import CellTerms
 from ..quadrature.parts import step_counts
-from ..quadrature.pieces import Pieces, box_corners, corner_signs
+from ..quadrature.pieces import Pieces, box_corners
 from ..quadrature.terms import Terms
+from .gauss_nodes import gauss_nodes, on_gauss_nodes
+from .small_cells import as_small_cells
 from .sparing import spared
 from .tiles import Tile
 
-_GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
 _MOST_TERMS_AT_ONCE = 2_000_000  # cells times columns, of which classes make many; 64 MB at the nodes
-_SPARSE = 3  # a lattice with so many times more cells than are wanted costs more than a list of those
+_CELLS_TO_NARROW_A_PATCH = 20  # for each observation; by judgement, as few lie far from their own patch
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -60,13 +60,20 @@ class CellTile(BoxTile):
     """Unit boxes whose low corners are whole numbers, in row-major order."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        expansion = self.narrow(expansion)
+        if not expansion.of_a_patch or len(self) > _CELLS_TO_NARROW_A_PATCH * len(expansion.near):
+            expansion = self.narrow(expansion)
 
         def kriged(cells: Array) -> Array:
             return replace(self, low=cells, high=cells + 1).one_by_one(expansion, estimator)
 
-        found = spared(expansion.system, self.chart, self.low, kriged)
-        return self.one_by_one(expansion, estimator) if found is None else found
+        if (found := spared(expansion.system, self.chart, self.low, kriged)) is not None:
+            return found
+        if not (small := as_small_cells(self, expansion, estimator)):
+            return self.one_by_one(expansion, estimator)
+        moments, doubtful = small
+        if doubtful.any():
+            moments[:, doubtful] = kriged(self.low[:, doubtful])
+        return moments
 
     def one_by_one(self, expansion: Expansion, estimator: str) -> Array:
         system = expansion.system
@@ -79,7 +86,7 @@ class CellTile(BoxTile):
         terms = Terms(system, self.chart)
         covariates, hard, empty = self._covariates(terms)
         if self._bent(system.process.frame):
-            hard |= self.chart.bend(system.process.frame, _gauss_nodes(self.low)) > _MOST_BEND
+            hard |= self.chart.bend(system.process.frame, gauss_nodes(self.low)) > _MOST_BEND
         steep, wild, transform = np.zeros(len(self), bool), False, system.process.transform
         whole = Leaf(expansion, np.flatnonzero(~empty))
         count = np.full(len(self), 2 ** len(self.low))
@@ -121,7 +128,7 @@ class CellTile(BoxTile):
         if not len(self) or self.chart.is_affine_in(frame):
             return False
         corners = box_corners(self.low.min(axis=1, keepdims=True), self.low.max(axis=1, keepdims=True))
-        return bool(self.chart.bend(frame, _gauss_nodes(corners[..., 0])).max() > STRAIGHT)
+        return bool(self.chart.bend(frame, gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
     def lattice(
         self, bundled: Iterator[Bundle], terms: Terms, covariates: CellTerms | None
@@ -135,14 +142,14 @@ class CellTile(BoxTile):
             index = bundle.blocks
             cells = self.low.take(index, axis=1)
             if here := covariates and covariates.take(index):
-                position = self.chart.position(process.frame, _gauss_nodes(cells))
+                position = self.chart.position(process.frame, gauss_nodes(cells))
                 sites = terms.sites(position, np.tile(here.terms, (1, count // 4, 1)))
             else:
-                sites = self.chart.sites(process, _gauss_nodes(cells))
+                sites = self.chart.sites(process, gauss_nodes(cells))
             if cusp is None or not congruent:
                 cusp = _cusp(process, sites[:, :1] if congruent else sites)
-            kriged = bundle.krige(sites, cells, polynomials=_on_gauss_nodes)
-            area = self.chart.ground_area(process.frame, _gauss_nodes(cells)) if bent else np.ones((count, 1))
+            kriged = bundle.krige(sites, cells, polynomials=on_gauss_nodes)
+            area = self.chart.ground_area(process.frame, gauss_nodes(cells)) if bent else np.ones((count, 1))
             rule = Rule(sites, area / area.sum(axis=0), cusp(1), congruent=congruent, cusp=cusp)
             if here:
                 mottle = here.mottle[None] * (not process.transform.closed_form)
@@ -152,26 +159,3 @@ class CellTile(BoxTile):
 
 def _cusp(process: Process, sites: Sites) -> Callable[[int], Array]:
     return cache(lambda n: unresolved_in_pieces(process.of_order(n), sites.position, sites.scale)[None])
-
-
-def _gauss_nodes(cells: Array) -> Array:
-    return cells[:, None] + (0.5 + _GAUSS * corner_signs(len(cells))[:, :, None])
-
-
-def _on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array) -> Array:
-    """(rows, nodes, cells), in a shape that those three are a reshaping of."""
-    first = cells.min(axis=1)
-    steps = (cells - first[:, None]).astype(int)
-    used = [np.bincount(along) > 0 for along in steps]
-    shape = np.array([along.sum() for along in used])
-    if shape.prod() > _SPARSE * cells.shape[1] or basis.shear is not None:
-        return on_places(_gauss_nodes(cells), basis, coefficients)
-    offsets = [[0.5 - _GAUSS], [0.5 + _GAUSS]]
-    axes = [start + np.flatnonzero(along) + offsets for start, along in zip(first, used, strict=True)]
-    values = basis.on_lattice(coefficients, axes)
-    if shape.prod() == cells.shape[1]:
-        return values
-    ranks = [np.cumsum(along)[step] - 1 for along, step in zip(used, steps, strict=True)]
-    flat = np.ravel_multi_index(ranks[::-1], shape[::-1])
-    by_copy = np.moveaxis(values, len(cells), 0)  # as they lie in memory
-    return np.moveaxis(by_copy.reshape(*by_copy.shape[: len(cells) + 1], -1).take(flat, -1), 0, len(cells))

@@ -44,7 +44,7 @@ class PointTile(Tile):
         point, observation = coinciding(process, sites.position, system.observed.sites.position)
         for start in range(0, len(point), 1024):
             here, there = point[start : start + 1024], observation[start : start + 1024]
-            moments[:, here] = _on_observations(expansion, sites[here], there, estimator)
+            moments[:, here] = _on_observations(expansion, sites[here], self.low[:, here], there, estimator)
         return moments
 
 
@@ -55,11 +55,14 @@ def point_nodes(system: System, sites: Sites, kriged: Array) -> Nodes:
     return Rule(sites, np.ones((1, 1)), np.atleast_2d(nugget)).nodes(system, kriged[:, None])
 
 
-def _on_observations(expansion: Expansion, sites: Sites, observation: Array, estimator: str) -> Array:
+def _on_observations(
+    expansion: Expansion, sites: Sites, places: Array, observation: Array, estimator: str
+) -> Array:
     """A point on an observation shares its nugget, so without measurement error it is that observation."""
     system, process, data = expansion.system, expansion.system.process, expansion.system.data
     covariance = process.covariance(data.sites, sites)
-    missed = expansion.sums(sites) - system.weights @ covariance if expansion.sums else None
+    exact, polynomials = expansion.exact, partial(on_places, places)
+    missed = exact.krige(sites, polynomials) - system.weights @ covariance if exact else None
     covariance[observation, np.arange(len(sites))] += process.model.nugget + system.jitter
     kriged = Expansion.direct(system).from_covariance(covariance)
     if missed is not None:  # the nugget's share of the noise makes up for as much of what the system misses
@@ -67,9 +70,9 @@ def _on_observations(expansion: Expansion, sites: Sites, observation: Array, est
         kriged[: len(missed)] += missed * (noise - process.model.nugget) / np.where(noise > 0, noise, 1)
     moments = block_moments(system, point_nodes(system, sites, kriged), estimator)
     observed = data.recorded.values[observation] + data.sites.offset[observation]
-    exact = data[observation].settles(process, sites)
-    moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], exact] = process.transform.shifted(observed[exact])
-    moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], exact] = 0
+    known = data[observation].settles(process, sites)
+    moments[[[Row.ESTIMATE], [Row.CONDITIONAL_MEAN]], known] = process.transform.shifted(observed[known])
+    moments[[[Row.ERROR_VARIANCE], [Row.CONDITIONAL_VARIANCE]], known] = 0
     if process.transform.extra_rows:
-        moments[-2, exact], moments[-1, exact] = observed[exact], 0
+        moments[-2, known], moments[-1, known] = observed[known], 0
     return moments

@@ -1,0 +1,73 @@
+"""The covariances of a few observations to many places in a box, or to the small cells round those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.process import Process, Sites
+from ..numerics.spatial import distance
+
+_STRIP_BYTES = 200_000  # so that a strip's few copies stay in the processor's cache
+_CLOSE = 1.5  # in a cell's diagonals
+_ORDER = 4  # of Gauss's rule in a close cell: it misses a cusp by under 1% of the cell's side
+
+
+@dataclass(frozen=True, eq=False)
+class SmallCell:
+    """The mean distance from a place to a cell is nearly √(r² + `lifts`²), in each component's lengths.
+
+    That fails where the covariance is over `close`. The `nodes`, steps from the centre, then give the mean.
+    """
+
+    lifts: list[float]
+    close: float
+    nodes: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, process: Process, sides: Array) -> SmallCell:
+        """`sides` is (axes of the frame, sides)."""
+        count = sides.shape[1]
+        diagonals = [np.linalg.norm(metric @ sides) for _, metric in process.terms]
+        lifts = [float(each * np.sqrt((count - 1) / count / 12)) for each in diagonals]
+        close = float(process.at_distances([_CLOSE * each for each in diagonals]))
+        nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
+        index = np.indices([_ORDER] * count).reshape(count, -1)
+        return cls(lifts, close, sides @ nodes[index] / 2, (weights[index] / 2).prod(axis=0))
+
+    def means(self, process: Process, lags: Array) -> Array:
+        """By the nodes, for these steps from places to cells' centres."""
+        precision = lags.dtype.type
+        return process.at_positions(lags[..., None], self.nodes[:, None], None, precision) @ self.weights
+
+
+def covariances(
+    process: Process, sites: Sites, position: Array, precision: type, cell: SmallCell | None = None
+) -> Array:
+    """(sites, places), for places whose own scale is 1. With a `cell`, the sites can have no scale either."""
+    covariance: Array = np.empty((len(sites), position.shape[1]), precision)
+    if not covariance.size:
+        return covariance
+    middle = position[:, [position.shape[1] // 2]]
+    middle = np.where(np.isfinite(middle), middle, process.centre[:, None])
+    near, here = sites.position - middle, position - middle
+    lifts = cell.lifts if cell else [0.0] * len(process.terms)
+    ends = [
+        ((metric @ near).astype(precision)[..., None], (metric @ here).astype(precision)[:, None], lift)
+        for (_, metric), lift in zip(process.terms, lifts, strict=True)
+    ]
+    step = max(1, _STRIP_BYTES // covariance[0].nbytes)
+    for start in range(0, len(sites), step):
+        strip = slice(start, start + step)
+        distances = [distance(first[:, strip], second, lift) for first, second, lift in ends]
+        scales = None if sites.scale is None else sites.scale[strip, None]
+        covariance[strip] = process.at_distances(distances, scales)
+    if cell:
+        pairs = np.flatnonzero(covariance > cell.close)
+        site, place = np.divmod(pairs, covariance.shape[1])
+        lags = near.take(site, axis=1) - here.take(place, axis=1)
+        covariance.ravel()[pairs] = cell.means(process, lags.astype(precision))
+    return covariance
