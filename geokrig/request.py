@@ -250,7 +250,7 @@ def condition(model: ModelSpec, observations: Observations) -> ConditionedField:
 
 def _check(field: ConditionedField) -> None:
     """A Bayesian field is judged by its heaviest member."""
-    check(replace(field.process.model, fit=field.model.fit), field.observations, field.solvers[0].system)
+    check(replace(field.process.model, fit=field.model.fit), field.observations, field.solvers[0].at_hand)
 
 
 def _solved(model: ModelSpec, observations: Observations, posterior: Posterior | None) -> ConditionedField:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -28,8 +28,9 @@ from ..targets.grid import GridSpec, full_shape, placed
 from ..targets.points import PointTile
 from ..targets.windows import Tiling
 from ..transforms.base import ESTIMATORS
+from .deferred import DeferredKriging
 from .prediction import Job, assembled
-from .solver import ExactKriging, Observed, Solver
+from .solver import ExactKriging, Observed, Solver, TileSolver
 from .workers import standing_by
 
 if TYPE_CHECKING:
@@ -92,20 +93,19 @@ class ConditionedField:
             )
         return name
 
-    def job(self, layers: Layers, estimator: str, count: int, listed_points: bool = False) -> Job:
-        """Ready for `count` blocks."""
+    def job(self, layers: Layers, estimator: str, ready: Callable[[Solver], TileSolver]) -> Job:
         estimator = self.estimator(estimator)
         layers.require_possible(self.process.transform)
-        solvers = [solver.for_job(count, listed_points) for solver in self.solvers]
-        return Job(self.process, self.weights, solvers, layers, estimator, self.solvers[0].system is None)
+        solvers = [ready(solver) for solver in self.solvers]
+        return Job(self.process, self.weights, solvers, layers, estimator, self.solvers[0].approximate)
 
     def tiling(self, grid: GridSpec, support: str) -> Tiling:
         require_choice("The support", support, SUPPORTS)
         # Each window solves again the patches that it touches, so local kriging is best with large ones.
-        return Tiling(placed(grid, self.observations), support, 12 if self.solvers[0].system else 1)
+        return Tiling(placed(grid, self.observations), support, 1 if self.solvers[0].approximate else 12)
 
     def grid_job(self, tiling: Tiling, layers: Layers, estimator: str) -> Job:
-        return self.job(layers, estimator, math.prod(full_shape(tiling.grid)))
+        return self.job(layers, estimator, lambda solver: solver.for_grid(math.prod(full_shape(tiling.grid))))
 
     def attributes(self, support: str, **more: str) -> dict[str, str]:
         """What a result records about how it was made."""
@@ -130,7 +130,8 @@ class ConditionedField:
         if not isinstance(target, GridSpec):
             require_eager(chunks)
             features = Features.of(target, self.process, support)
-            job = self.job(layers, estimator, len(features.tile), isinstance(features.tile, PointTile))
+            size = len(features.tile), isinstance(features.tile, PointTile)
+            job = self.job(layers, estimator, lambda solver: solver.for_job(*size))
             return job.on_features(features, progress, scheduler)
         tiling = self.tiling(target, support)
         with standing_by(0 if chunks or scheduler else math.prod(full_shape(target))):
@@ -152,8 +153,10 @@ class ConditionedField:
 
     def _extended(self, observations: Observations) -> System | None:
         """Rows added to the factor, where that equals solving afresh."""
+        if len(observations) > limits.EXACT_OBSERVATIONS or not self.solvers[0].at_hand:
+            return None
         system, old = self.system, len(self.data)
-        if system is None or system.jitter or len(observations) > limits.EXACT_OBSERVATIONS:
+        if system is None or system.jitter:
             return None
         if not self.process.holds_in(frame_of(observations)):
             return None
@@ -167,7 +170,12 @@ class ConditionedField:
 
 def solvers_of(members: Sequence[Observed], trend_prior: TrendPrior | None = None) -> list[Solver]:
     if len(members[0].data) <= limits.EXACT_OBSERVATIONS:
-        return [ExactKriging.of(System.solve(each.process, each.data, trend_prior)) for each in members]
+        return [
+            DeferredKriging(each.process, each.data, trend_prior)
+            if DeferredKriging.suits(each)
+            else ExactKriging.of(System.solve(each.process, each.data, trend_prior))
+            for each in members
+        ]
     from .local import LocalKriging
 
     note(

@@ -19,11 +19,11 @@ from ..numerics.spatial import compact_groups
 from ..threads import in_threads, one_blas_thread
 from .summary import Summary, Whitening, settled_trend
 
-# These four are by judgement, against dense kriging.
-_TOLERANCE = 1e-4  # of the root mean square of the innovations: what is left unsolved
-_OF_LEAST = 4e-3  # the most of that, over a prediction's share of the field's standard deviation
-_ONE_ERROR = 5e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
-_ALL_ERRORS = 0.02  # the same for all of them together, under a covariance so smooth that all err alike
+# These four are by judgement, against dense kriging. A job's looseness multiplies them.
+_TOLERANCE = 2e-5  # of the root mean square of the innovations: what is left unsolved
+_OF_LEAST = 8e-4  # the most of that, over a prediction's share of the field's standard deviation
+_ONE_ERROR = 1e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
+_ALL_ERRORS = 4e-3  # the same for all of them together, under a covariance so smooth that all err alike
 _DEGREES = (7, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted on a kink
 _LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed
 _MOST_ROUNDS = 40  # several times what any layout tried has needed
@@ -31,7 +31,7 @@ _OBSERVATIONS_A_TASK = 4096
 
 
 def solve_globally(
-    summary: Summary, whitened: Callable[[], Iterable[Whitening]], prior: TrendPrior | None
+    summary: Summary, whitened: Callable[[], Iterable[Whitening]], prior: TrendPrior | None, looseness: float
 ) -> tuple[TrendPrior, Sums] | None:
     """The trend, and the sums that are the kriged residual and g. None if the covariance is too smooth."""
     process, data, sds = summary.process, summary.data, np.empty(len(summary.data))
@@ -43,7 +43,7 @@ def solve_globally(
         return None
     least = np.sqrt(np.quantile(np.maximum(sds**2 - data.noise, 1e-3 * sds**2), 0.05))
     smooth = any(isinstance(part, Gaussian) for part, _ in process.terms)
-    allowance = (_ALL_ERRORS / np.sqrt(len(data)) if smooth else _ONE_ERROR) * least * sds
+    allowance = (_ALL_ERRORS / np.sqrt(len(data)) if smooth else _ONE_ERROR) * looseness * least * sds
     sums = partial(Sums.of, process, data, allowance=allowance, degrees=_DEGREES[smooth])
     groups = compact_groups(data.sites.position, _OBSERVATIONS_A_TASK)
 
@@ -65,7 +65,7 @@ def solve_globally(
     triangle[1:] = np.c_[summary.trend.root @ summary.trend.mean, summary.trend.root]
     with one_blas_thread():
         columns = data.columns @ np.linalg.inv(triangle)
-        tolerance = min(_TOLERANCE, _OF_LEAST * least / np.sqrt(sill))
+        tolerance = looseness * min(_TOLERANCE, _OF_LEAST * least / np.sqrt(sill))
         solved = _conjugate_gradients(times_covariance, preconditioned, columns, tolerance)
         if solved is None or not np.isfinite(solved).all():
             warn(

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from .. import limits
 from ..arrays import Array
-from ..kriging.accuracy import ROUGH
+from ..kriging.accuracy import ROUGH, Accuracy
 from ..kriging.farfield import Expansion
 from ..kriging.moments import moment_rows
 from ..kriging.sums import Sums
@@ -51,8 +51,13 @@ _SLIGHT = 1e-3  # of the mean: the tolerance of exact kriging
 
 
 class LocalKriging(Solver):
-    def __init__(self, process: Process, data: Data, trend_prior: TrendPrior | None = None) -> None:
-        super().__init__(process, data, None)
+    """With the `accuracy` CLOSE, it has `sums` unless they could not be solved."""
+
+    def __init__(
+        self, process: Process, data: Data, trend_prior: TrendPrior | None = None, accuracy: Accuracy = ROUGH
+    ) -> None:
+        super().__init__(process, data)
+        self.accuracy = accuracy
         self.places = process.stretched(data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
         self.low, self.high, self.overlap, members = _patches(self.places.T)
@@ -83,7 +88,7 @@ class LocalKriging(Solver):
             return np.sort(ring[patch_of[ring] < patch_of[own[0]]]), knots.near(*box)
 
         self.summary, self._sums = _solved(
-            process, data, knots, [(own, *given(own)) for own in members], trend_prior
+            process, data, knots, [(own, *given(own)) for own in members], trend_prior, accuracy
         )
 
     @property
@@ -101,7 +106,7 @@ class LocalKriging(Solver):
     def neighbourhood(self, low: Array, high: Array) -> Array:
         """The observations that count one by one for a box."""
         found = self._within_reach(low, high)
-        if len(found) > _MOST_IN_A_SYSTEM:
+        if len(found) > _MOST_IN_A_SYSTEM and self.accuracy == ROUGH:
             warn(
                 f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, of which a random "
                 "selection of that many count in full, and the rest only for the broad pattern. Their "
@@ -164,9 +169,14 @@ class LocalKriging(Solver):
 
         def solved(patch: Patch) -> Array:
             own, system = tile.take(patch.index), patch.system
-            quick = Expansion.of_patch(system, ROUGH) if self.summary.knots.precision is np.float32 else None
+            quick = (
+                Expansion.of_patch(system, self.accuracy)
+                if self.summary.knots.precision is np.float32
+                else None
+            )
             expansion = (
-                quick or Expanded.for_job(system, len(own), isinstance(tile, PointTile), ROUGH).expansion
+                quick
+                or Expanded.for_job(system, len(own), isinstance(tile, PointTile), self.accuracy).expansion
             )
             if exact:
                 expansion = replace(expansion, exact=own.narrow(exact), shear=exact.shear)
@@ -188,16 +198,21 @@ class LocalKriging(Solver):
 
 
 def _solved(
-    process: Process, data: Data, knots: Knots, groups: list[Group], prior: TrendPrior | None
+    process: Process,
+    data: Data,
+    knots: Knots,
+    groups: list[Group],
+    prior: TrendPrior | None,
+    accuracy: Accuracy,
 ) -> tuple[Summary, Sums | None]:
     """Where far observations tell of fine detail, which knots cannot carry, the means are solved whole."""
     whitened: Callable[[], Iterable[Whitening]] = partial(whitenings, process, data, knots, groups)
-    if screens(process.model.covariance):
+    if screens(process.model.covariance) and accuracy == ROUGH:
         return Summary.of(process, data, knots, groups, prior, whitened()), None
     if 8 * sum(len(group[0]) * sum(map(len, group)) for group in groups) < available_memory() / 4:
         whitened = list(whitened()).copy  # else each round factors the groups again
     summary = Summary.of(process, data, knots, groups, prior, whitened())
-    trend, sums = solve_globally(summary, whitened, prior) or (summary.trend, None)
+    trend, sums = solve_globally(summary, whitened, prior, accuracy.looseness) or (summary.trend, None)
     return replace(summary, trend=trend), sums
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -75,9 +76,17 @@ class TileSolver(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Solver(Observed):
-    """`system` is the one that serves all places, if there is one."""
+    approximate: ClassVar[bool] = True
 
-    system: System | None
+    @property
+    def system(self) -> System | None:
+        """The one that serves all places, unless the solver is `approximate`."""
+        return None
+
+    @property
+    def at_hand(self) -> System | None:
+        """`system`, if it has been solved."""
+        return vars(self).get("system")
 
     @property
     def sums(self) -> Sums | None:
@@ -90,6 +99,9 @@ class Solver(Observed):
     def for_job(self, count: int, listed_points: bool) -> TileSolver:
         """Made ready for so many blocks."""
         raise NotImplementedError
+
+    def for_grid(self, count: int) -> TileSolver:
+        return self.for_job(count, False)
 
     def whitener(self, values: Array) -> Callable[[Patch, System], Array]:
         """Had each column of `values` been observed, what a patch's system would have as `whitened`."""
@@ -112,12 +124,19 @@ class Solver(Observed):
 class ExactKriging(Solver):
     """Every observation counts for every block."""
 
-    system: System
+    trend_prior: TrendPrior | None = None
+    approximate: ClassVar[bool] = False
 
     @classmethod
     def of(cls, system: System) -> ExactKriging:
         system.weights  # noqa: B018 - a trend that the data cannot fix is refused now, not at the first map
-        return cls(system.process, system.data, system)
+        solver = cls(system.process, system.data, system.trend_prior)
+        vars(solver)["system"] = system
+        return solver
+
+    @cached_property
+    def system(self) -> System:
+        return System.solve(self.process, self.data, self.trend_prior)
 
     def patches(self, tile: Tile) -> Iterator[Patch]:
         yield Patch(np.arange(len(tile)), np.ones(len(tile)), np.arange(len(self.data)), self._whole)

@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
+from ..numerics.nodes import squares
 from ..numerics.spatial import distance
 from .accuracy import EXACT, Accuracy
 from .inverse import Carried, Factor, Gram, Root
@@ -28,10 +29,13 @@ Locate = Callable[[Array], Array]
 """Turns the coordinates that boxes are given in into positions in the frame."""
 
 _WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
+_LEAST_FOR_GRAM = 1e-6  # of the sill: a variance that round-off in K⁻¹ leaves good to about 0.1%
 _SINGLE_ROUND_OFF = 1e-7  # of the sill
 _LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single precision gives to about 0.1%
+_NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
 _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
+_NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
@@ -77,15 +81,20 @@ class Expansion:
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
         tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
         influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
-        # Where observations leave little variance, that sets the tolerance. 1e-5 of the sill is none.
+        # Where observations leave little variance, that sets the tolerance.
         noise, observed = system.observed.noise, diagonal[: len(system.observed)]
-        left = np.maximum(1 / observed - noise, 1e-5 * system.sill)
+        left = np.maximum(1 / observed - noise, _NO_VARIANCE * system.sill)
         left = np.append(left, np.full(len(diagonal) - len(left), np.median(left)))
         allowance = np.minimum(tolerance * np.sqrt(system.sill) / influence, accuracy.share * left)
         whole = replace(whole, allowance=allowance, accuracy=replace(accuracy, precision=np.float64))
-        if precision_diagonal is not None or diagonal.max() * system.sill >= _WORST_CONDITION_FOR_GRAM:
+        faint = np.quantile(left, 0.05) < _LEAST_FOR_GRAM * system.sill
+        if (
+            precision_diagonal is not None
+            or faint
+            or diagonal.max() * system.sill >= _WORST_CONDITION_FOR_GRAM
+        ):
             return replace(whole, accuracy=replace(whole.accuracy, tolerance=EXACT.tolerance))
-        scarcity = min(100 * left.min() / system.sill, 1)
+        scarcity = np.clip(100 * left.min() / system.sill, 1e-3, 1)
         gram = Gram(system.precision, 1e-4 * tolerance * scarcity * min(system.sill, 1 / system.sill))
         least = np.min(noise - noise**2 * observed)  # the field's variance at an observation
         single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
@@ -143,13 +152,13 @@ class Expansion:
             steps = np.eye(*steps.shape)
         return np.stack([metric @ steps for _, metric in self.process.terms])
 
-    def narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
-        """The expansion for a box inside this one's, under its shear."""
-        local = self._narrowed(locate, low, high)
+    def narrowed(self, locate: Locate, low: Array, high: Array, nodes: float = np.inf) -> Expansion:
+        """The expansion for a box inside this one's, under its shear, where that repays so many nodes."""
+        local = self._narrowed(locate, low, high, nodes)
         return replace(local, exact=self.exact.narrowed(locate, low, high)) if self.exact else local
 
-    def _narrowed(self, locate: Locate, low: Array, high: Array) -> Expansion:
-        if self.allowance is None or not len(self.near):
+    def _narrowed(self, locate: Locate, low: Array, high: Array, nodes: float) -> Expansion:
+        if self.allowance is None or not len(self.near) or nodes < self.least_to_narrow:
             return self
         basis = Basis(low, high, self.accuracy.degrees[len(low) - 2], self.shear)
         position = locate(basis.samples)
@@ -164,9 +173,12 @@ class Expansion:
             keep[some] = (np.abs(missed) > most).any(axis=1)
             faint[some] = self.basis is None and (np.abs(sampled) < most / 10).all(axis=1)
         hidden = unseen > allowance
-        if keep.any() and not hidden.any() and len(missed) == len(keep) and self._errors_cancel(missed):
+        whole = keep.any() and not hidden.any() and len(missed) == len(keep)
+        if whole and self._errors_cancel(basis, sampled, missed):
             keep[:] = False
         keep |= hidden
+        if nodes < self._nodes_to_repay(int(keep.sum())):
+            return self
         if self.basis is None and faint[~keep].all():
             return self if keep.all() else self._with(keep, None, mix[:, :0])
         if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
@@ -206,15 +218,20 @@ class Expansion:
         peaks = process.at_distances(distances) - constant
         return peaks if sites.scale is None else peaks * sites.scale
 
-    def _errors_cancel(self, missed: Array) -> bool:
+    def _errors_cancel(self, basis: Basis, sampled: Array, missed: Array) -> bool:
         """Whether all observations can go far together, as they can under a very smooth covariance."""
         sill = self.system.sill
         if isinstance(self.inverse, Gram) or self.of_a_patch or np.abs(missed).max() > 1e-4 * sill:
             return False
         missed = np.pad(missed, ((0, self.linear.shape[1] - len(missed)), (0, 0)))
-        whitened = np.linalg.norm(self.inverse.whiten(missed), axis=0)
-        worst = max(whitened.max(), np.abs(self.linear @ missed).max())
-        return bool(worst < self.accuracy.tolerance * np.sqrt(sill))
+        white = self.inverse.whiten(missed)
+        worst = max(np.linalg.norm(white, axis=0).max(), np.abs(self.linear @ missed).max())
+        if not worst < self.accuracy.tolerance * np.sqrt(sill):
+            return False
+        # An error that is slight beside the sill may be all of the variance that is left.
+        v = self.inverse.whiten(np.vstack([sampled, *([self.basis.at(basis.samples)] if self.basis else [])]))
+        left = np.maximum(self.process.variance(None) - squares(v), _NO_VARIANCE * sill)
+        return bool((np.abs(np.einsum("ks,ks->s", v, white)) < self.accuracy.share * left).all())
 
     def krige(
         self, sites: Sites, polynomials: Callable[[Basis, Array], Array], cell: SmallCell | None = None
@@ -258,7 +275,11 @@ class Expansion:
 
     @property
     def least_to_narrow(self) -> int:
-        """The nodes that repay narrowing. For a square root that is a QR, and may drop nothing."""
+        """The nodes that repay trying."""
+        return min(self._nodes_to_repay(len(self.near)), _NODES_WORTH_A_TRY)
+
+    def _nodes_to_repay(self, kept: int) -> int:
+        """A square root narrows by a QR, or a patch's by a solve, for each observation that is kept."""
         if not isinstance(self.inverse, Root | Factor):
             return 0
-        return len(self.near) // 2 if self.of_a_patch else 3 * len(self.near)
+        return kept // 2 if self.of_a_patch else 3 * kept

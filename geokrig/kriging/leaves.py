@@ -48,8 +48,8 @@ def split(
     while pending:
         local, index, low, high, narrow = pending.pop()
         box = low.min(axis=1), high.max(axis=1)
-        if narrow and nodes[index].sum() >= local.least_to_narrow:
-            local = local.narrowed(locate, *box)
+        if narrow:
+            local = local.narrowed(locate, *box, nodes[index].sum())
         if not _pays_to_split(local, nodes[index]):
             yield Leaf(local, index)
             continue

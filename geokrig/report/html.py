@@ -71,7 +71,7 @@ def write_report(
     else:
         summary, evidence = _summary(validation), _evidence(field, validation)
         warnings = [*warnings, *validation.warnings]
-    system = field.solvers[0].system
+    system = field.solvers[0].at_hand
     failures = failures_of(replace(field.process.model, fit=field.model.fit), field.observations, system)
     warnings = [words for words in warnings if not (failures and words.startswith(SELF_CHECK))]
     pieces = [

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -21,6 +22,7 @@ from .discretisation import SMALLER_JOB
 _ROUND_OFF = 1e-13
 # By judgement: a smaller step tries more tori, and a larger one overshoots the least that works.
 _ENLARGEMENT = 1.3
+_STRIP = 32_768  # values that stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,22 +67,40 @@ class Torus:
         variance[..., 0] *= 2
         if size[-1] % 2 == 0:
             variance[..., -1] *= 2
-        return cls(shape, size, np.sqrt(variance).astype(precision))
+        return cls(shape, size, np.sqrt(variance).astype(precision, order="C"))
 
     def draw(self, generator: np.random.Generator) -> Array:
         # Box and Muller's transform, which vectorizes, and so takes half the time of standard_normal.
-        radius, angle = generator.random((2, *self.amplitude.shape), self.amplitude.dtype)
-        np.log(np.subtract(1, radius, out=radius), out=radius)
-        np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
-        radius *= self.amplitude
-        angle *= 2 * np.pi
-        spectrum = np.empty(radius.shape, np.result_type(radius, np.complex64))
-        np.multiply(radius, np.cos(angle), out=spectrum.real)
-        np.multiply(radius, np.sin(angle, out=angle), out=spectrum.imag)
+        radii, angles = _uniform(generator, self.amplitude.size, self.amplitude.dtype)
+        spectrum = np.empty(self.amplitude.shape, np.result_type(self.amplitude, np.complex64))
+        for start in range(0, spectrum.size, _STRIP):
+            strip = slice(start, start + _STRIP)
+            radius, angle, into = radii(strip), angles(strip), spectrum.ravel()[strip]
+            np.log(np.subtract(1, radius, out=radius), out=radius)
+            np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
+            radius *= self.amplitude.ravel()[strip]
+            angle *= 2 * np.pi
+            np.multiply(radius, np.cos(angle), out=into.real)
+            np.multiply(radius, np.sin(angle, out=angle), out=into.imag)
         for axis, count in enumerate(self.shape[:-1]):
             spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True)
             spectrum = spectrum[(slice(None),) * axis + (slice(count),)]
         return fft.irfft(spectrum, self.size[-1], norm="forward")[..., : self.shape[-1]]
+
+
+def _uniform(
+    generator: np.random.Generator, count: int, precision: np.dtype
+) -> list[Callable[[slice], Array]]:
+    """Slices of the two rows of `generator.random((2, count), precision)`."""
+    if precision != np.float32 or generator.bit_generator.state.get("has_uint32", True):
+        return [row.__getitem__ for row in generator.random((2, count), precision)]
+    # The same numbers in half the time: the top 24 bits of each half of the raw words, low half first.
+    halves = generator.bit_generator.random_raw(count).astype("<u8", copy=False).view("<u4").reshape(2, -1)
+
+    def scaled(row: Array, strip: slice) -> Array:
+        return (row[strip] >> 8).view(np.int32).astype(np.float32) * np.float32(2**-24)
+
+    return [partial(scaled, row) for row in halves]
 
 
 def lattice_range(process: Process, steps: Array, level: float) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +30,7 @@ Found = TypeVar("Found")
 
 # By judgement: enough to outweigh a task's set-up, and few enough to share among threads.
 _NODES_A_TASK = 32_768
+_LONG_RUN = 500  # values at consecutive nodes, which are added more quickly as a slice
 _LOOSER = 5  # by judgement, so many times a map's tolerance, which has to leave variances accurate as well
 
 
@@ -81,11 +82,22 @@ class Conditioning:
             return np.arange(len(self.layout))
         return place_labels(self.process, self.sites.position)
 
+    @cached_property
+    def _groups(self) -> dict[Patch, list[Array]]:
+        """Each patch's blocks, in tasks."""
+        centres, counts = self.layout.tile.low + self.layout.tile.high, self.layout.counts
+        return {
+            patch: compact_groups(
+                centres.take(patch.index, axis=1), max(1, int(_NODES_A_TASK / counts[patch.index].mean()))
+            )
+            for patch in self.patches
+        }
+
     def on_leaves(
         self, prepare: Callable[[Patch, Expansion], tuple[Expansion, Callable[[Leaf], Found]]]
     ) -> Iterator[Found]:
         """For each patch, `prepare` gives the expansion to krige with and the work to do on each leaf."""
-        layout, tile = self.layout, self.layout.tile
+        layout, tile, groups = self.layout, self.layout.tile, self._groups
 
         def in_patch(patch: Patch, mapping: Callable[..., Iterator[list[Found]]]) -> Iterator[Found]:
             low, high, counts = (
@@ -112,8 +124,7 @@ class Conditioning:
                 found = leaves(expansion, locate, low[:, group], high[:, group], counts[group] * share)
                 return [on_leaf(local, group[index]) for local, index in found]
 
-            groups = compact_groups(low + high, max(1, _NODES_A_TASK * len(counts) // count))
-            return chain.from_iterable(mapping(on_group, groups))
+            return chain.from_iterable(mapping(on_group, groups[patch]))
 
         if len(self.patches) == 1:
             return in_patch(self.patches[0], in_threads)
@@ -131,12 +142,17 @@ class Conditioning:
                 kriged[:, point] += self.process.model.nugget * weights[:, observation]
                 if (leaf.weight != 1).any():
                     kriged *= leaf.weight.repeat(self.layout.counts[leaf.blocks])
-                return leaf.nodes, kriged.astype(total.dtype)
+                return leaf.nodes, kriged.astype(total.dtype, copy=False)
 
             return _carrying(expansion, weights), work
 
         for nodes, kriged in self.on_leaves(prepare):
-            total[:, nodes] += kriged
+            ends = [0, *(np.flatnonzero(np.diff(nodes) != 1) + 1).tolist(), len(nodes)]
+            if kriged.size < _LONG_RUN * len(ends):
+                total[:, nodes] += kriged
+                continue
+            for start, stop in pairwise(ends):
+                total[:, nodes[start] : nodes[stop - 1] + 1] += kriged[:, start:stop]
 
     def _shared_among(self, patch: Patch, nodes: Array) -> tuple[Array, Array]:
         """Indices into `nodes` and into the patch's observations, which ascend."""

@@ -89,7 +89,7 @@ class Discretisation:
         """Over each block's nodes."""
         if self.divisions is None:
             return np.add.reduceat(values, self.starts[:-1])
-        return np.einsum("bq->b", values.reshape(len(self.tile), -1))
+        return values.reshape(len(self.tile), -1) @ np.ones(len(self) // len(self.tile), values.dtype)
 
     def typical_block(self, process: Process, rank: float) -> tuple[Array, Array]:
         """A parallelogram like the block of that rank in size: (axes, sides), and the nodes along each."""

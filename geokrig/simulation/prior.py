@@ -59,7 +59,8 @@ class CirculantSampler:
 
         def one(row: int) -> None:
             lattice = self.torus.draw(randoms[row]).ravel()
-            at_nodes[row] += damping * lattice.take(self.nodes)
+            drawn = lattice.take(self.nodes)
+            at_nodes[row] += drawn if damping == 1 else damping * drawn
             values[:given, row] = lattice[self.surroundings]
             values[given:, row] = randoms[row].standard_normal(len(values) - given)
 

@@ -65,7 +65,7 @@ class Simulation:
         nodes = len(self.layout) + len(field.observations)
         # Each batch sets up its kriging afresh, and local kriging solves its systems again too.
         # By judgement it holds 2**23 values, or up to 2**26 if it would else have too few realizations.
-        fewest = 100 if likeliest.system is None else 34
+        fewest = 100 if likeliest.approximate else 50
         self._rows = int(np.clip(2**23 // nodes, min(fewest, max(1, 2**26 // nodes)), 256))
         self._lock = threading.Lock()
         self._sampler: tuple[int, Sampler] | None = None

@@ -19,6 +19,8 @@ from .discretisation import Discretisation
 from .errors import Exact, Residual, plan_errors
 from .matching import MomentMatching
 
+_MOST_VARIANCE_IN_SINGLE = 50  # it overflows at 88, which is then over twelve standard deviations
+
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
@@ -52,6 +54,26 @@ class Sampler:
         sd = np.sqrt(prior + squares(matching.slope)[used] + matching.lacking.max())
         return process.transform.series.tabulated(matching.level[used], sd, np.nan_to_num(matching.smoothing))
 
+    @cached_property
+    def _relative(self) -> tuple[Array, Array, Array, Array] | None:
+        """For lognormal blocks: each one's mean level; and in single precision the shares, gains and slopes.
+
+        None if the nodes' departures from their levels could overflow in that.
+        """
+        layout, matching, process = self.view.layout, self.matching, self.view.process
+        if layout.points or not (process.transform.closed_form and process.transform.logarithmic):
+            return None
+        widest = np.max(process.variance(self.view.sites.scale)) + np.fmax.reduce(squares(matching.slope))
+        if not (isinstance(self.errors, Residual) and widest < _MOST_VARIANCE_IN_SINGLE):
+            return None
+        with np.errstate(all="ignore"):
+            masses = np.exp(matching.level) * matching.share
+            level = layout.sums(masses)
+            share = masses / level.repeat(layout.counts)
+            return np.log(level), *(
+                each.astype(np.float32) for each in (share, matching.gain, matching.slope)
+            )
+
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""
         layout, matching, transform = self.view.layout, self.matching, self.view.process.transform
@@ -62,14 +84,18 @@ class Sampler:
             if torus is None
             else tuple((layout.tile.low - layout.tile.low.min(axis=1)[:, None]).astype(int))
         )
-        smoothed = self._smoothed
+        smoothed, relative = self._smoothed, self._relative
+        level, share, gain, slopes = relative or (
+            matching.level,
+            matching.share,
+            matching.gain,
+            matching.slope,
+        )
 
         def finish(chosen: range) -> None:
             for row in chosen:
-                nodes = matching.level + matching.gain * errors[row]
-                for slope, normal in zip(
-                    matching.slope, randoms[row].normal(size=len(matching.slope)), strict=True
-                ):
+                nodes = gain * errors[row] if relative else level + gain * errors[row]
+                for slope, normal in zip(slopes, randoms[row].normal(size=len(slopes)).tolist(), strict=True):
                     nodes += normal * slope
                 with np.errstate(all="ignore"):
                     if layout.points:
@@ -79,11 +105,14 @@ class Sampler:
                     noise = (
                         random.standard_normal(len(lacking)) if torus is None else torus.draw(random)[cells]
                     )
-                    if smoothed:
+                    if relative:
+                        masses = layout.sums(np.multiply(np.exp(nodes, out=nodes), share, out=nodes))
+                        values[row] = np.exp(level + lacking * noise) * masses
+                    elif smoothed:
                         nodes += (lacking * noise).repeat(layout.counts)
-                        values[row] = layout.sums(smoothed(nodes) * matching.share)
+                        values[row] = layout.sums(smoothed(nodes) * share)
                     else:
-                        drawn = transform.centre(layout.sums(transform.shifted(nodes) * matching.share), 0.0)
+                        drawn = transform.centre(layout.sums(transform.shifted(nodes) * share), 0.0)
                         values[row] = transform.shifted(drawn + lacking * noise)
 
         step, every = max(1, 200_000 // len(layout)), range(len(randoms))

@@ -36,6 +36,7 @@ _MOST_BEND = 0.1  # a cell that is more of a wedge than this is no parallelogram
 _CHEAP_TO_CUT = 4096  # parts, or 20 ms. A small map with a drift then keeps its released digits
 _MOST_TERMS_AT_ONCE = 2_000_000  # cells times columns, of which classes make many; 64 MB at the nodes
 _CELLS_TO_NARROW_A_PATCH = 20  # for each observation; by judgement, as few lie far from their own patch
+_FEW_DOUBTFUL = 0.3  # of small cells; by judgement, more are quicker on the lattice
 _CELLS_REFINED_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 
 
@@ -70,10 +71,10 @@ class CellTile(BoxTile):
             return found
         if not (small := as_small_cells(self, expansion, estimator)):
             return self.one_by_one(expansion, estimator)
-        moments, doubtful = small
-        if doubtful.any():
-            moments[:, doubtful] = kriged(self.low[:, doubtful])
-        return moments
+        moments, doubtful, leaves = small
+        if doubtful.mean() > _FEW_DOUBTFUL:
+            return self.one_by_one(expansion, estimator)
+        return self._with_refined(moments, doubtful, expansion, estimator, leaves)
 
     def one_by_one(self, expansion: Expansion, estimator: str) -> Array:
         system = expansion.system
@@ -103,7 +104,11 @@ class CellTile(BoxTile):
             wild |= runs_wild(system, nodes)
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
-        hard &= ~empty
+        return self._with_refined(moments, hard & ~empty, expansion, estimator, leaves)
+
+    def _with_refined(
+        self, moments: Array, hard: Array, expansion: Expansion, estimator: str, leaves: list[Leaf]
+    ) -> Array:
         batch = (np.cumsum(hard) - 1) // _CELLS_REFINED_AT_ONCE
         for chosen in (hard & (batch == each) for each in range(batch[-1] + 1 if len(self) else 0)):
             cells = np.flatnonzero(chosen)

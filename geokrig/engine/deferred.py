@@ -1,0 +1,48 @@
+"""Exact kriging of thousands of observations, whose maps need no dense factor.
+
+Under a covariance that screens, with noise, patches give the variances far within the exact path's tolerance,
+and a whole solve gives the means. The factor is left until something else asks for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..kriging.accuracy import CLOSE
+from ..kriging.system import ordinary_residuals
+from ..model.covariance import screens
+from .solver import ExactKriging, Observed, Solver, TileSolver
+
+_LEAST_OBSERVATIONS = 4000  # measured: with fewer, the factor and its inverse are as quick
+_LEAST_NOISE = 0.02  # of the sill
+_LEAST_CELLS = 10_000  # fewer may each hold much of the data
+
+
+@dataclass(frozen=True, eq=False)
+class DeferredKriging(ExactKriging):
+    @staticmethod
+    def suits(observed: Observed) -> bool:
+        process, data = observed.process, observed.data
+        return bool(
+            len(data) >= _LEAST_OBSERVATIONS
+            and screens(process.model.covariance)
+            and not process.frame.vertical
+            and data.sites.scale is None
+            and data.noise.min() > _LEAST_NOISE * process.variance(None) > 0
+        )
+
+    def __post_init__(self) -> None:
+        if self.trend_prior is None:
+            ordinary_residuals(self.process, self.data)  # refuses now a trend that the data cannot fix
+
+    @cached_property
+    def _patched(self) -> Solver:
+        from .local import LocalKriging
+
+        return LocalKriging(self.process, self.data, self.trend_prior, CLOSE)
+
+    def for_grid(self, count: int) -> TileSolver:
+        if count >= _LEAST_CELLS and self._patched.sums:
+            return self._patched.for_grid(count)
+        return super().for_grid(count)
