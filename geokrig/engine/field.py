@@ -31,7 +31,6 @@ from ..transforms.base import ESTIMATORS
 from .deferred import DeferredKriging
 from .prediction import Job, assembled
 from .solver import ExactKriging, Observed, Solver, TileSolver
-from .workers import standing_by
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -134,10 +133,9 @@ class ConditionedField:
             job = self.job(layers, estimator, lambda solver: solver.for_job(*size))
             return job.on_features(features, progress, scheduler)
         tiling = self.tiling(target, support)
-        with standing_by(0 if chunks or scheduler else math.prod(full_shape(target))):
-            job = self.grid_job(tiling, layers, estimator)
-            windows = job.windows(tiling, progress, scheduler)
-            values = assembled(tiling, job.rows, windows) if chunks is None else job.lazily(tiling)
+        job = self.grid_job(tiling, layers, estimator)
+        windows = job.windows(tiling, progress, scheduler)
+        values = assembled(tiling, job.rows, windows) if chunks is None else job.lazily(tiling)
         attributes = self.attributes(support, estimator=estimator)
         dataset = as_dataset(tiling.grid, dict(zip(layers.names, values, strict=True)), attributes)
         return dataset if chunks is None else dataset.chunk(chunks)

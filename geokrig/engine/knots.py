@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..kriging.system import Data
+from ..model.covariance import is_analytic
 from ..model.process import Process, Sites
 from ..numerics.nodes import squares
 from ..numerics.spatial import outside_box, random_subset
@@ -18,8 +19,9 @@ _OBSERVATIONS_A_KNOT = 6
 _MOST = 2000  # their algebra grows as the cube, and takes about a second here
 _CANDIDATES = 8  # for each knot
 _EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
-_REACH = 3.0, 5.0  # in a knot's gaps: under a rough covariance, and under a smooth one, which screens less
-_BLUR = 1e-3  # of the noise in the mean of a knot's observations
+# Under a rough covariance, a smooth one and one with no cusp at all. Each screens less than the last.
+_REACH = 3.0, 5.0, 7.0  # in a knot's gaps
+_BLUR = 1e-3, 1e-3, 0.1  # of the noise in the mean of a knot's observations
 _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 
 
@@ -61,13 +63,14 @@ class Knots:
         places = process.stretched(candidates)
         chosen, gaps = _farthest_first(places, sparseness(candidates), count)
         sill = float(np.mean(process.variance(data.sites.scale)))
-        blur = max(_LEAST_BLUR * sill, _BLUR * float(np.median(data.recorded.noise)) * count / len(data))
         smooth = bool(
             process.at_distances([np.array(1e-3)] * len(process.terms)) > 0.9999 * process.variance(None)
         )
+        kind, noise = smooth + is_analytic(process.model.covariance), float(np.median(data.recorded.noise))
+        blur = max(_LEAST_BLUR * sill, _BLUR[kind] * noise * count / len(data))
         precision = np.float32 if not smooth and data.noise.min() > 0.02 * sill else np.float64
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
-        return cls(source[chosen], sites, places[:, chosen].T, _REACH[smooth] * gaps, blur, precision)
+        return cls(source[chosen], sites, places[:, chosen].T, _REACH[kind] * gaps, blur, precision)
 
     def __len__(self) -> int:
         return len(self.source)

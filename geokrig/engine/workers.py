@@ -27,7 +27,7 @@ from ..messages import Task, logger, repeated, setting, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
 
 # By judgement: a worker takes about half a second to start, and a few hundred megabytes for its tiles.
-_WORTH_A_WORKER, _WORTH_EACH_MORE = 0.7, 0.15  # seconds that the job has yet to run
+_WORTH_A_WORKER, _WORTH_EACH_MORE = 1.2, 0.15  # seconds that the job has yet to run
 _WORKER_BYTES = 300e6
 _MOST_BYTES = 300e6  # a larger job is all matrix products, which threads share well
 _SETTINGS = {"OPENBLAS_NUM_THREADS": "1"}
@@ -42,9 +42,6 @@ _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {_IMPORTS}; workers.
 @contextmanager
 def standing_by(cells: int) -> Iterator[None]:
     """Before a large map, start a worker, so that it loads while the model is fitted and solved."""
-    if _standing_by.get([]):
-        yield
-        return
     worker = _Worker()
     if cells >= _SURELY_LONG and thread_count() > 1 and available_memory() > 4 * _WORKER_BYTES:
         worker.launch()

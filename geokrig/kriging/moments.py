@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..messages import GeokrigError
+from ..model.covariance import is_analytic
 from ..model.process import Process
-from ..numerics.nodes import Nodes
+from ..numerics.nodes import Nodes, squares
 from ..transforms.base import Row
 from .system import Data, System
 
 _ROUND_OFF = 1e-4  # of a point's prior variance; the far field's own error is inside this
+_DETAIL_LEFT = 100  # times the share of the variance that is left; by judgement, as detail is explained last
 
 
 def moment_rows(process: Process, data: Data) -> int:
@@ -24,7 +28,20 @@ def blank_moments(system: System, count: int) -> Array:
 
 def block_moments(system: System, nodes: Nodes, estimator: str) -> Array:
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        if len(nodes.residual) > 1 and is_analytic(system.process.model.covariance):
+            nodes = _without_explained_detail(nodes)
         return system.process.transform.block_moments(nodes, estimator)
+
+
+def _without_explained_detail(nodes: Nodes) -> Nodes:
+    """With no cusp, what nodes miss of the prior is smooth, and observations explain that with the rest."""
+    left = (nodes.prior_variance - nodes.explained + squares(nodes.d)) / (nodes.prior_variance + 1e-300)
+    share = np.clip(_DETAIL_LEFT * left, 0, 1)
+
+    def lessened(unresolved: Array) -> Array:
+        return np.minimum(unresolved, share * unresolved.clip(0))
+
+    return replace(nodes, unresolved=lessened(nodes.unresolved), cusp=lambda n: lessened(nodes.cusp(n)))
 
 
 def clip_round_off(moments: Array, system: System) -> Array:

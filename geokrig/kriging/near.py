@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,19 +12,21 @@ from ..arrays import Array
 from ..model.process import Process, Sites
 from ..numerics.spatial import distance
 
-_STRIP_BYTES = 200_000  # so that a strip's few copies stay in the processor's cache
+_STRIP_BYTES = 1_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
 _CLOSE = 1.5  # in a cell's diagonals
 _ORDER = 4  # of Gauss's rule in a close cell: it misses a cusp by under 1% of the cell's side
 
 
 @dataclass(frozen=True, eq=False)
 class SmallCell:
-    """The mean distance from a place to a cell is nearly √(r² + `lifts`²), in each component's lengths.
+    """The mean covariance to a cell is nearly that at √(r² + `lifts`²), in each component's lengths.
 
-    That fails where the covariance is over `close`. The `nodes`, steps from the centre, then give the mean.
+    With `spreads`, it is the mean of those so much nearer and farther, which allows for the covariance's bend.
+    Either fails where the covariance is over `close`. The `nodes`, steps from the centre, then give the mean.
     """
 
     lifts: list[float]
+    spreads: list[float] | None
     close: float
     nodes: Array
     weights: Array
@@ -31,17 +35,32 @@ class SmallCell:
     def of(cls, process: Process, sides: Array) -> SmallCell:
         """`sides` is (axes of the frame, sides)."""
         count = sides.shape[1]
-        diagonals = [np.linalg.norm(metric @ sides) for _, metric in process.terms]
-        lifts = [float(each * np.sqrt((count - 1) / count / 12)) for each in diagonals]
-        close = float(process.at_distances([_CLOSE * each for each in diagonals]))
-        nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
-        index = np.indices([_ORDER] * count).reshape(count, -1)
-        return cls(lifts, close, sides @ nodes[index] / 2, (weights[index] / 2).prod(axis=0))
+        diagonals = [float(np.linalg.norm(metric @ sides)) for _, metric in process.terms]
+        spreads = [each / math.sqrt(12 * count) for each in diagonals]
+        close = float(process.at_distances([np.array(_CLOSE * each) for each in diagonals]))
+        nodes, weights = _rule(count)
+        return cls([each * math.sqrt(count - 1) for each in spreads], spreads, close, sides @ nodes, weights)
+
+    def from_afar(self, process: Process, lifted: list[Array]) -> Array:
+        if self.spreads is None:
+            return process.at_distances(lifted)
+        nearer, farther = (
+            process.at_distances([r + sign * each for r, each in zip(lifted, self.spreads, strict=True)])
+            for sign in (-1, 1)
+        )
+        return (nearer + farther) / 2
 
     def means(self, process: Process, lags: Array) -> Array:
         """By the nodes, for these steps from places to cells' centres."""
         precision = lags.dtype.type
         return process.at_positions(lags[..., None], self.nodes[:, None], None, precision) @ self.weights
+
+
+@cache
+def _rule(dimensions: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
+    index = np.indices([_ORDER] * dimensions).reshape(dimensions, -1)
+    return nodes[index] / 2, (weights[index] / 2).prod(axis=0)
 
 
 def covariances(
@@ -64,7 +83,9 @@ def covariances(
         strip = slice(start, start + step)
         distances = [distance(first[:, strip], second, lift) for first, second, lift in ends]
         scales = None if sites.scale is None else sites.scale[strip, None]
-        covariance[strip] = process.at_distances(distances, scales)
+        covariance[strip] = (
+            cell.from_afar(process, distances) if cell else process.at_distances(distances, scales)
+        )
     if cell:
         pairs = np.flatnonzero(covariance > cell.close)
         site, place = np.divmod(pairs, covariance.shape[1])

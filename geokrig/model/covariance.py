@@ -128,6 +128,11 @@ def screens(covariance: Covariance) -> bool:
     return not any(isinstance(part, Gaussian | Spherical) and part.sill for part in covariance.components)
 
 
+def is_analytic(covariance: Covariance) -> bool:
+    """Whether it has no cusp in any derivative."""
+    return all(isinstance(part, Gaussian | Constant) or not part.sill for part in covariance.components)
+
+
 def lead_of(covariance: Covariance) -> Component:
     """The component that stands for a sum where it has one sill and one length."""
     return max(covariance.components, key=lambda part: (not isinstance(part, Constant), part.sill))

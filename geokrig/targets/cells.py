@@ -28,7 +28,7 @@ from ..quadrature.parts import step_counts
 from ..quadrature.pieces import Pieces, box_corners
 from ..quadrature.terms import Terms
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
-from .small_cells import as_small_cells
+from .small_cells import SmallCells
 from .sparing import spared
 from .tiles import Tile
 
@@ -67,11 +67,12 @@ class CellTile(BoxTile):
         def kriged(cells: Array) -> Array:
             return replace(self, low=cells, high=cells + 1).one_by_one(expansion, estimator)
 
-        if (found := spared(expansion.system, self.chart, self.low, kriged)) is not None:
+        small = SmallCells.of(self, expansion)
+        if (found := spared(expansion.system, self.chart, self.low, kriged, bool(small))) is not None:
             return found
-        if not (small := as_small_cells(self, expansion, estimator)):
+        if not small:
             return self.one_by_one(expansion, estimator)
-        moments, doubtful, leaves = small
+        moments, doubtful, leaves = small.moments(estimator)
         if doubtful.mean() > _FEW_DOUBTFUL:
             return self.one_by_one(expansion, estimator)
         return self._with_refined(moments, doubtful, expansion, estimator, leaves)

@@ -1,23 +1,25 @@
-"""Cells so small beside a rough covariance that each needs one node, with its covariances averaged.
+"""Cells so small beside the covariance that each needs one node, with its covariances averaged.
 
 All that is linear in the covariances is then exact. What is left out is how the kriged surface and V vary
-inside the cell. The surface's variation is read from the neighbouring cells. V's is measured in the cells
-with the least variance, which lie closest among the observations.
+inside the cell. The surface's variation is read from the neighbouring cells. V's is measured in the
+cells with the least variance, which lie closest among the observations.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
-from ..kriging.leaves import Bundle, Leaf, split
+from ..kriging.leaves import Leaf, split
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.near import SmallCell
 from ..kriging.nodes import Rule
-from ..numerics.nodes import squares
+from ..model.process import Process
+from ..numerics.nodes import Nodes, squares
 from ..quadrature.cusp import mean_by_kinds
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
@@ -26,87 +28,125 @@ from .gauss_nodes import gauss_nodes, on_gauss_nodes
 from .tiles import Tile
 
 _MOST_BEND = 0.05  # over a tile: one cell's shape then serves the small corrections of all
-_MOST_WITHIN = 0.02  # of the sill, so that the covariance is nearly a cone over a cell
+_MOST_WITHIN = 0.02  # of the sill, so that what is left out is of the second order in a small number
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
-_COST = 0.5  # of such a cell, as `split` counts nodes; measured
+_COST = 0.3  # of such a cell, as `split` counts nodes; measured
 
 
-def as_small_cells(
-    tile: Tile, expansion: Expansion, estimator: str
-) -> tuple[Array, Array, list[Leaf]] | None:
-    """The moments, the cells for which they may not hold, and the leaves. None if the cells are not small."""
-    system, process, chart = expansion.system, expansion.system.process, tile.chart
-    if not (found := _shape(tile, expansion)):
+@dataclass(frozen=True, eq=False)
+class SmallCells:
+    """`within` is the field's variance inside a cell, and `missed` the error in an averaged covariance."""
+
+    tile: Tile
+    expansion: Expansion
+    cell: SmallCell
+    within: float
+    missed: float
+
+    @classmethod
+    def of(cls, tile: Tile, expansion: Expansion) -> SmallCells | None:
+        """Only where noise allows single precision, and so bounds what a covariance's error can cost."""
+        system, process, chart = expansion.system, expansion.system.process, tile.chart
+        if expansion.accuracy.precision is np.float64 or process.covariates or not len(tile):
+            return None
+        first, last = tile.low.min(axis=1, keepdims=True), tile.high.max(axis=1, keepdims=True)
+        corners = box_corners(first, last)
+        if np.isnan(chart.position(process.frame, corners)).any():
+            return None
+        if chart.bend(process.frame, corners)[0] > _MOST_BEND:
+            return None
+        sides = chart.box_geometry(process.frame, (first + last - 1) / 2, (first + last + 1) / 2)[1][..., 0]
+        # At the root mean square distance between two places of the cell.
+        lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
+        if (within := system.sill - float(process.at_distances(lags))) > _MOST_WITHIN * system.sill:
+            return None
+        # An observation's weight is about 1 over the deviation of its noise.
+        allowed = expansion.accuracy.looseness * ESTIMATE_TOLERANCE * np.sqrt(system.data.noise.min()) / 2
+        allowed *= process.transform.unit(system.sill)
+        cell = SmallCell.of(process, sides)
+        for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
+            if (missed := _missed(process, each, sides)) < most:
+                return cls(tile, expansion, each, within, missed)
         return None
-    (cell, within), transform, looseness = found, process.transform, expansion.accuracy.looseness
-    whole, cost = Leaf(expansion, np.arange(len(tile))), np.full(len(tile), _COST)
-    bundle = Bundle(list(split(whole, tile.locator(expansion), tile.low, tile.high, cost)))
-    cells = tile.low.take(bundle.blocks, axis=1)
-    affine = chart.is_affine_in(process.frame)
-    if affine and process.model.trend != "quadratic":
-        sites = chart.sites(process, cells[:, None] + 0.5)
-    else:
-        sites = chart.sites(process, gauss_nodes(cells)).map(lambda each: each.mean(axis=-2, keepdims=True))
-    unlike = cells[:, : 1 if affine else None]
-    sides = chart.box_geometry(process.frame, unlike, unlike + 1)[1]
-    unresolved = mean_by_kinds(process, sides) - transform.kernel(process.variance(None))
-    kriged = bundle.krige(sites, cells, polynomials=partial(on_gauss_nodes, pooled=True), cell=cell)
-    nodes = Rule(sites, np.ones((1, 1)), unresolved[None], congruent=True).nodes(system, kriged)
-    moments, doubtful = blank_moments(system, len(tile)), np.zeros(len(tile), bool)
-    moments[:, bundle.blocks] = block_moments(system, nodes, estimator)
-    if runs_wild(system, nodes) or not transform.bends:
-        return moments, doubtful, bundle.leaves
-    left = (nodes.prior_variance - within - nodes.explained + squares(nodes.d))[0]
-    surest = cells[:, np.argsort(left, kind="stable")[:_MEASURED]]
-    at_nodes = expansion.krige(chart.sites(process, gauss_nodes(surest)), partial(on_gauss_nodes, surest))
-    of_v = at_nodes[len(expansion.linear) :].var(axis=1).sum(axis=0).max()
-    of_surface, of_left = _variances_inside(cells, np.stack([transform.surface(nodes)[0], left]))
-    span = transform.span(nodes)[0]
-    in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
-    in_variance = np.sqrt(of_surface * of_left) / span + within * in_mean
-    sound = (in_mean < looseness * ESTIMATE_TOLERANCE) & (in_variance < looseness * VARIANCE_TOLERANCE * left)
-    doubtful[bundle.blocks] = ~sound
-    return moments, doubtful, bundle.leaves
+
+    def moments(self, estimator: str) -> tuple[Array, Array, list[Leaf]]:
+        """With the cells for which they may not hold, and the leaves."""
+        tile, system = self.tile, self.expansion.system
+        process, whole = system.process, Leaf(self.expansion, np.arange(len(tile)))
+        leaves = list(
+            split(whole, tile.locator(self.expansion), tile.low, tile.high, np.full(len(tile), _COST))
+        )
+        order = np.concatenate([leaf.blocks for leaf in leaves])
+        cells, affine = tile.low.take(order, axis=1), tile.chart.is_affine_in(process.frame)
+        if affine and process.model.trend != "quadratic":
+            sites = tile.chart.sites(process, cells[:, None] + 0.5)
+        else:
+            sites = tile.chart.sites(process, gauss_nodes(cells)).map(
+                partial(np.mean, axis=-2, keepdims=True)
+            )
+        first = len(self.expansion.linear)
+        kriged = np.empty((first + 1, 1, len(tile)), np.float32)  # with V's length for V
+        ends = np.cumsum([0, *(len(leaf.blocks) for leaf in leaves)])
+        for (local, _), own in zip(leaves, map(slice, ends, ends[1:]), strict=True):
+            rows = local.krige(sites[own], partial(on_gauss_nodes, cells[:, own], pooled=True), self.cell)
+            kriged[:-1, :, own], kriged[-1, :, own] = rows[:first], np.sqrt(squares(rows[first:]))
+        unlike = cells[:, : 1 if affine else None]
+        sides = tile.chart.box_geometry(process.frame, unlike, unlike + 1)[1]
+        unresolved = mean_by_kinds(process, sides) - process.transform.kernel(process.variance(None))
+        nodes = Rule(sites, np.ones((1, 1)), unresolved[None], congruent=True).nodes(system, kriged)
+        moments, doubtful = blank_moments(system, len(tile)), np.zeros(len(tile), bool)
+        for row, found in zip(moments, block_moments(system, nodes, estimator), strict=True):
+            row[order] = found
+        if not runs_wild(system, nodes):
+            at = int(np.searchsorted(ends, np.argmax(kriged[-1]), "right")) - 1
+            surest = ends[at] + np.argsort(-kriged[-1, 0, ends[at] : ends[at + 1]])[:_MEASURED]
+            doubtful[order] = ~self._sound(nodes, cells, leaves[at].expansion, cells[:, surest])
+        return moments, doubtful, leaves
+
+    def _sound(self, nodes: Nodes, cells: Array, local: Expansion, surest: Array) -> Array:
+        """`local` holds over the `surest` cells."""
+        transform, looseness = self.expansion.system.process.transform, self.expansion.accuracy.looseness
+        left = (nodes.prior_variance - self.within - nodes.explained + squares(nodes.d))[0]
+        allowed = looseness * VARIANCE_TOLERANCE * left - 2 * self.missed
+        if not transform.bends:
+            return allowed > 0
+        sites = self.tile.chart.sites(local.process, gauss_nodes(surest))
+        v = replace(local, exact=None).krige(sites, partial(on_gauss_nodes, surest))[len(local.linear) :]
+        of_v = v.var(axis=1).sum(axis=0).max()
+        of_surface, of_left = _variances_inside(cells, [transform.surface(nodes)[0], left])
+        span = transform.span(nodes)[0]
+        in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
+        in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
+        return (in_mean < looseness * ESTIMATE_TOLERANCE) & (in_variance < allowed)
 
 
-def _shape(tile: Tile, expansion: Expansion) -> tuple[SmallCell, float] | None:
-    """The cell, and the variance of the field inside it."""
-    system, process, chart = expansion.system, expansion.system.process, tile.chart
-    if not expansion.of_a_patch or process.covariates or not len(tile):
-        return None
-    first, last = tile.low.min(axis=1, keepdims=True), tile.high.max(axis=1, keepdims=True)
-    corners = box_corners(first, last)
-    if not np.isfinite(chart.position(process.frame, corners)).all():
-        return None
-    if chart.bend(process.frame, corners)[0] > _MOST_BEND:
-        return None
-    sides = chart.box_geometry(process.frame, (first + last - 1) / 2, (first + last + 1) / 2)[1][..., 0]
-    cell = SmallCell.of(process, sides)
-    # At the root mean square distance between two places of the cell, which overstates a rough variogram.
-    lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
-    within = system.sill - float(process.at_distances(lags))
-    if within > _MOST_WITHIN * system.sill:
-        return None
+def _missed(process: Process, cell: SmallCell, sides: Array) -> float:
+    """Along the sides and the diagonal, just beyond the close cells and well beyond."""
     steps = 2 * np.hstack([sides, sides.sum(axis=1, keepdims=True)])
     steps = np.hstack([steps, 8 * steps])
     lifted = [
         np.hypot(np.linalg.norm(metric @ steps, axis=0), lift)
         for (_, metric), lift in zip(process.terms, cell.lifts, strict=True)
     ]
-    missed = np.abs(process.at_distances(lifted) - cell.means(process, steps)).max()
-    return (cell, within) if missed < expansion.accuracy.tolerance * system.sill else None
+    means = cell.means(process, steps)
+    return float(np.abs(cell.from_afar(process, lifted) - means).max())
 
 
-def _variances_inside(cells: Array, rows: Array) -> Array:
+def _variances_inside(cells: Array, rows: list[Array]) -> list[Array]:
     """From the steeper step to a neighbour along each axis; for a cell with none, the steepest of all."""
     index = (cells - cells.min(axis=1, keepdims=True)).astype(int) + 1
     shape = index.max(axis=1) + 2
     if shape.prod() > _SPARSE * (cells.shape[1] + 100):
-        return np.full(rows.shape, np.nan)
-    lattice, flat = np.full((len(rows), shape.prod()), np.nan), np.ravel_multi_index(tuple(index), shape)
-    lattice[:, flat], total = rows, np.zeros(rows.shape)
-    for stride in np.cumprod([1, *shape[:0:-1]]):
-        steps = np.fmax(*(np.square(lattice.take(flat + step, axis=1) - rows) for step in (-stride, stride)))
-        total += np.where(np.isnan(steps), np.fmax.reduce(steps, axis=1, keepdims=True), steps)
-    return total / 12
+        return [row + np.nan for row in rows]
+    strides, found = np.cumprod([1, *shape[:-1]]), []
+    flat = (strides[:, None] * index).sum(axis=0)
+    for row in rows:
+        lattice, total = np.full(shape.prod(), np.nan), np.zeros(len(row))
+        lattice[flat] = row
+        for stride in strides:
+            steps = np.square(lattice[stride:] - lattice[:-stride])
+            steps = np.fmax(steps[stride:], steps[:-stride]).take(flat - stride)
+            total += np.where(np.isnan(steps), np.fmax.reduce(steps), steps)
+        found.append(total / 12)
+    return found

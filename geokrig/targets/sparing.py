@@ -25,8 +25,13 @@ _TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
 _LEAST_SPARED = 0.7  # of a tile. By judgement: scattered cells cost more each than a whole lattice
 
 
-def spared(system: System, chart: Chart, cells: Array, kriged: Callable[[Array], Array]) -> Array | None:
-    """The moments of these cells, which `kriged` gives for any of them. None if too few can be spared."""
+def spared(
+    system: System, chart: Chart, cells: Array, kriged: Callable[[Array], Array], cheap: bool = False
+) -> Array | None:
+    """The moments of these cells, which `kriged` gives for any of them. None if too few can be spared.
+
+    Where kriging them all is `cheap`, it takes larger squares to pay.
+    """
     if len(cells) != 2 or system.process.covariates or cells.shape[1] < _SIDES[1] ** 2:
         return None
     first = cells.min(axis=1, keepdims=True)
@@ -38,7 +43,8 @@ def spared(system: System, chart: Chart, cells: Array, kriged: Callable[[Array],
     pending = np.zeros(shape, bool)
     pending[wanted] = True
     clear = _clear_squares(system, chart, first, pending)
-    if clear[_SIDES[-1]].sum() * _SIDES[-1] ** 2 < _LEAST_SPARED * cells.shape[1]:
+    paying = _SIDES[1 if cheap else -1]
+    if clear[paying].sum() * paying**2 < _LEAST_SPARED * cells.shape[1]:
         return None
     moments = np.empty((moment_rows(system.process, system.data), *shape))
     done = np.zeros(shape, bool)
