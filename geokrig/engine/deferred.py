@@ -1,7 +1,7 @@
 """Exact kriging of thousands of observations, whose maps need no dense factor.
 
-Under a covariance that screens, with noise, patches give the variances far within the exact path's tolerance,
-and a whole solve gives the means. The factor is left until something else asks for it.
+Under the exponential covariance with noise, patches give the variances within the exact path's tolerance, and
+a whole solve gives the means. Other families miss it in gaps. The factor is left until something asks for it.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from functools import cached_property
 
 from ..kriging.accuracy import CLOSE
 from ..kriging.system import ordinary_residuals
-from ..model.covariance import screens
+from ..model.covariance import is_exponential
 from .solver import ExactKriging, Observed, Solver, TileSolver
 
 _LEAST_OBSERVATIONS = 4000  # measured: with fewer, the factor and its inverse are as quick
@@ -26,7 +26,7 @@ class DeferredKriging(ExactKriging):
         process, data = observed.process, observed.data
         return bool(
             len(data) >= _LEAST_OBSERVATIONS
-            and screens(process.model.covariance)
+            and is_exponential(process.model.covariance)
             and not process.frame.vertical
             and data.sites.scale is None
             and data.noise.min() > _LEAST_NOISE * process.variance(None) > 0

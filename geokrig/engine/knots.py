@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..kriging.system import Data
-from ..model.covariance import is_analytic
+from ..model.covariance import is_analytic, is_exponential, varying
 from ..model.process import Process, Sites
 from ..numerics.nodes import squares
 from ..numerics.spatial import outside_box, random_subset
@@ -19,8 +19,9 @@ _OBSERVATIONS_A_KNOT = 6
 _MOST = 2000  # their algebra grows as the cube, and takes about a second here
 _CANDIDATES = 8  # for each knot
 _EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
-# Under a rough covariance, a smooth one and one with no cusp at all. Each screens less than the last.
+# Under a rough covariance, one with a smooth component, and one with no cusp. Each screens less.
 _REACH = 3.0, 5.0, 7.0  # in a knot's gaps
+_REACH_IN_NOISE = 2.4  # under the exponential, which screens best, where a few percent of error will do
 _BLUR = 1e-3, 1e-3, 0.1  # of the noise in the mean of a knot's observations
 _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 
@@ -42,7 +43,7 @@ class Knots:
     precision: type
 
     @classmethod
-    def among(cls, process: Process, data: Data) -> Knots:
+    def among(cls, process: Process, data: Data, loose: bool) -> Knots:
         count, draw = min(_MOST, len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
         position = data.sites.position
         drawn = random_subset(position, data.values, _CANDIDATES * count)
@@ -63,21 +64,23 @@ class Knots:
         places = process.stretched(candidates)
         chosen, gaps = _farthest_first(places, sparseness(candidates), count)
         sill = float(np.mean(process.variance(data.sites.scale)))
-        smooth = bool(
-            process.at_distances([np.array(1e-3)] * len(process.terms)) > 0.9999 * process.variance(None)
-        )
-        kind, noise = smooth + is_analytic(process.model.covariance), float(np.median(data.recorded.noise))
+        covariance, noise = process.model.covariance, float(np.median(data.recorded.noise))
+        close = process.at_distances([np.array(1e-3)] * len(process.terms))
+        noisy = data.noise.min() > 0.02 * sill
+        precision = np.float32 if noisy and close <= 0.9999 * process.variance(None) else np.float64
+        smooth = any(part.correlation(np.array(1e-3)) > 0.9999 for part in varying(covariance))
+        kind = smooth + is_analytic(covariance)
         blur = max(_LEAST_BLUR * sill, _BLUR[kind] * noise * count / len(data))
-        precision = np.float32 if not smooth and data.noise.min() > 0.02 * sill else np.float64
+        reach = _REACH_IN_NOISE if loose and noisy and is_exponential(covariance) else _REACH[kind]
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
-        return cls(source[chosen], sites, places[:, chosen].T, _REACH[kind] * gaps, blur, precision)
+        return cls(source[chosen], sites, places[:, chosen].T, reach * gaps, blur, precision)
 
     def __len__(self) -> int:
         return len(self.source)
 
-    def near(self, low: Array, high: Array) -> Array:
+    def near(self, low: Array, high: Array, widening: float = 1.0) -> Array:
         """Those that count for a box: all inside, and ever sparser ones farther out."""
-        return np.flatnonzero(outside_box(self.places, low, high) <= self.reach)
+        return np.flatnonzero(outside_box(self.places, low, high) <= widening * self.reach)
 
     def after(self, data: Data, observations: Array, knots: Array) -> Data:
         """Those observations, and then those knots as if they were observed too."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -28,10 +28,11 @@ from ..model.process import Process
 from ..numerics.spatial import along_widest, outside_box, random_subset
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
-from ..transforms.base import Row
+from ..threads import in_threads
 from .global_solve import solve_globally
 from .knots import Knots
-from .solver import Expanded, Patch, Solver
+from .seams import SEAMS
+from .solver import Expanded, Patch, Solver, blend
 from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
@@ -46,8 +47,15 @@ _RING_IN_DECAYS = 2.0
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 _WIDEST_OVERLAP = 0.15  # of a patch's side
-_WIDEST_SEAM = 0.5  # standard deviations between a patch and the blend
-_SLIGHT = 1e-3  # of the mean: the tolerance of exact kriging
+_PLAIN_SEAM = 5  # times what is allowed: a tenth of a standard deviation
+
+
+class Share(NamedTuple):
+    """The members of a tile that a patch serves, its weight in each, and the box that holds them."""
+
+    index: Array
+    weight: Array
+    box: tuple[Array, Array]
 
 
 class LocalKriging(Solver):
@@ -61,7 +69,7 @@ class LocalKriging(Solver):
         self.places = process.stretched(data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
         self.low, self.high, self.overlap, members = _patches(self.places.T)
-        knots = Knots.among(process, data)
+        knots = Knots.among(process, data, accuracy == ROUGH)
         few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
@@ -95,18 +103,23 @@ class LocalKriging(Solver):
     def sums(self) -> Sums | None:
         return self._sums
 
-    def _within_reach(self, low: Array, high: Array) -> Array:
+    def _within_reach(self, low: Array, high: Array, widening: float = 1.0) -> Array:
         low, high = np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes)
         centre, radius = (low + high) / 2, np.abs(high - low).max() / 2
         found = np.concatenate(
-            [group[tree.query_ball_point(centre, radius + far, np.inf)] for group, tree, far in self.octaves]
+            [
+                group[tree.query_ball_point(centre, radius + widening * far, np.inf)]
+                for group, tree, far in self.octaves
+            ]
         )
-        return found[outside_box(self.places[found], low, high) <= self.reach[found]]
+        return found[outside_box(self.places[found], low, high) <= widening * self.reach[found]]
 
-    def neighbourhood(self, low: Array, high: Array) -> Array:
+    def neighbourhood(self, low: Array, high: Array, widening: float = 1.0) -> Array:
         """The observations that count one by one for a box."""
-        found = self._within_reach(low, high)
+        found = self._within_reach(low, high, widening)
         if len(found) > _MOST_IN_A_SYSTEM and self.accuracy == ROUGH:
+            if widening > 1:
+                return self.neighbourhood(low, high)
             warn(
                 f"Some blocks or places hold over {_MOST_IN_A_SYSTEM:,} observations, of which a random "
                 "selection of that many count in full, and the rest only for the broad pattern. Their "
@@ -117,10 +130,17 @@ class LocalKriging(Solver):
         return np.sort(found)
 
     def patches(self, tile: Tile) -> Iterator[Patch]:
+        return map(self._patch, self._shares(tile))
+
+    def _patch(self, share: Share, widening: float = 1.0) -> Patch:
+        solve = partial(self.summary.system, self.summary.knots.near(*share.box, widening))
+        return Patch(share.index, share.weight, self.neighbourhood(*share.box, widening), solve)
+
+    def _shares(self, tile: Tile) -> list[Share]:
         centres = self.process.stretched(tile.chart.position(self.process.frame, (tile.low + tile.high) / 2))
         placed = np.isfinite(centres).all(axis=0)
         if not placed.any():
-            return
+            return []
         first, last = centres[:, placed].min(axis=1), centres[:, placed].max(axis=1)
         margin = self.overlap[:, None]
         touched = np.flatnonzero(((self.low - margin < last) & (self.high + margin > first)).all(axis=1))
@@ -141,10 +161,10 @@ class LocalKriging(Solver):
                 weight = ramp[inside] ** 2 * (3 - 2 * ramp[inside])
                 total[index[inside]] += weight
                 shares.append((patch, index[inside], weight))
-        for patch, index, weight in shares:
-            box = self._box(patch, tile.take(index), centres[:, index])
-            solve = partial(self.summary.system, self.summary.knots.near(*box))
-            yield Patch(index, weight / total[index], self.neighbourhood(*box), solve)
+        return [
+            Share(index, weight / total[index], self._box(patch, tile.take(index), centres[:, index]))
+            for patch, index, weight in shares
+        ]
 
     def whitener(self, values: Array) -> Callable[[Patch, System], Array]:
         at_knots = self.summary.at_knots(values)
@@ -164,35 +184,37 @@ class LocalKriging(Solver):
         return self
 
     def moments(self, tile: Tile, estimator: str) -> Array:
-        means: list[tuple[Array, Array]] = []
+        """Patches that disagree where they overlap are kriged again, from wider rings."""
         exact = self.sums and tile.narrow(self.sums.expansion)
 
         def solved(patch: Patch) -> Array:
             own, system = tile.take(patch.index), patch.system
-            quick = (
-                Expansion.of_patch(system, self.accuracy)
-                if self.summary.knots.precision is np.float32
-                else None
-            )
-            expansion = (
-                quick
-                or Expanded.for_job(system, len(own), isinstance(tile, PointTile), self.accuracy).expansion
-            )
+            single = self.summary.knots.precision is np.float32
+            expansion = Expansion.of_patch(system, self.accuracy) if single else None
+            if expansion is None:
+                listed = isinstance(tile, PointTile)
+                expansion = Expanded.for_job(system, len(own), listed, self.accuracy).expansion
             if exact:
                 expansion = replace(expansion, exact=own.narrow(exact), shear=exact.shear)
-            moments = Expanded(expansion).moments(own, estimator)
-            means.append((patch.index, moments[Row.CONDITIONAL_MEAN].copy()))
-            return moments
+            return Expanded(expansion).moments(own, estimator)
 
-        moments = self.blended(tile, moment_rows(self.process, self.data), solved)
-        mean, variance = moments[[Row.CONDITIONAL_MEAN, Row.CONDITIONAL_VARIANCE]]
-        allowed = _WIDEST_SEAM * np.sqrt(variance) + _SLIGHT * np.abs(mean)
-        if any((np.abs(own - mean[index]) > allowed[index]).any() for index, own in means):
+        shares, seam, found = self._shares(tile), SEAMS[self.accuracy], {}
+        widths = np.full(len(shares), np.inf)
+        for widening in (1.0, *seam.widenings):
+            pending = np.flatnonzero(widths > 1).tolist()
+            if found and not pending:
+                break
+            patches = (self._patch(shares[at], widening) for at in pending)
+            found.update(zip(pending, in_threads(solved, patches), strict=True))
+            parts = [(share.index, share.weight, found[at]) for at, share in enumerate(shares)]
+            moments = blend(parts, moment_rows(self.process, self.data), len(tile))
+            for at, (index, weight, own) in enumerate(parts):
+                widths[at] = seam.width(self.process.transform, own, moments.take(index, axis=1), weight)
+        if (widths > _PLAIN_SEAM).any():
             warn(
-                "Neighbouring patches disagree by over half the map's standard deviation, so the "
-                "approximation is poor in places, most in gaps, and the map may show seams. For an exact "
-                f"map, average the observations down to {limits.EXACT_OBSERVATIONS:,}; a rougher "
-                "`covariance` helps too."
+                "Neighbouring patches disagree, so the approximation is poor in places, most in gaps, and "
+                f"the map may show seams. For an exact map, give at most {limits.EXACT_OBSERVATIONS:,} "
+                "observations and list the targets; a rougher `covariance` helps too."
             )
         return moments
 

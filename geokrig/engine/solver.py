@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -111,13 +111,22 @@ class Solver(Observed):
         self, tile: Tile, rows: int, work: Callable[[Patch], Array], progress: Progress | None = None
     ) -> Array:
         """The weighted sum over patches of (rows, members); NaN where there is no patch."""
-        found, total = np.zeros((rows, len(tile))), np.zeros(len(tile))
-        for patch, values in in_threads(lambda patch: (patch, work(patch)), self.patches(tile)):
-            found[:, patch.index] += patch.weight * values
-            total[patch.index] += patch.weight
-            if progress:
-                progress(min(total.mean(), 1.0))
-        return np.where(total > 0, found, np.nan)
+        solved = in_threads(lambda patch: (patch.index, patch.weight, work(patch)), self.patches(tile))
+        return blend(solved, rows, len(tile), progress)
+
+
+def blend(
+    parts: Iterable[tuple[Array, Array, Array]], rows: int, count: int, progress: Progress | None = None
+) -> Array:
+    """Each part has its members, its weights in them, and its rows of values there."""
+    found, total = np.zeros((rows, count)), np.zeros(count)
+    for index, weight, values in parts:
+        for row, own in zip(found, values, strict=True):
+            row[index] += weight * own
+        total[index] += weight
+        if progress:
+            progress(min(total.mean(), 1.0))
+    return np.where(total > 0, found, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

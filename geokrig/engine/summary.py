@@ -18,7 +18,7 @@ from ..kriging.system import Data, System, TrendPrior, fitted_trend, ordinary_re
 from ..model.process import Process
 from ..numerics.cholesky import cholesky
 from ..numerics.lapack import congruent, lower_solve
-from ..threads import in_threads, one_blas_thread
+from ..threads import in_threads
 from .knots import Knots
 
 Group = tuple[Array, Array, Array]
@@ -80,22 +80,21 @@ class Summary:
     ) -> Summary:
         if prior is None:
             ordinary_residuals(process, data)  # refuses terms that the data cannot tell apart
-        with one_blas_thread():  # so that the numbers do not depend on the cores
-            # Orthonormal columns lose no digits in their sums of squares.
-            columns, triangle = np.linalg.qr(data.columns)
-            count = len(knots)
-            # The observations' log-density given the knots is -1/2 of this form in [knots, columns].
-            sums = np.zeros((count + columns.shape[1],) * 2)
-            for group in whitened:
-                white = np.hstack([group.of_knots, group.of_observations @ columns[group.observations]])
-                index = np.append(group.knots, np.arange(count, len(sums)))
-                sums.ravel()[(index[:, None] * len(sums) + index).ravel()] += (white.T @ white).ravel()
-            before = cholesky(partial(process.among, knots.sites, knots.blur))[0]
-            gained = congruent(sums[:count, :count], before) + np.eye(count)
-            root = lower_solve(cholesky(gained.copy, 1.0)[0], before.T)
-            explained = root @ -sums[:count, count:]
-            settled = settled_trend(process, sums[count:, count:] - explained.T @ explained, triangle, prior)
-            return cls(process, data, knots, groups, root.T @ root, root.T @ (explained @ triangle), settled)
+        # Orthonormal columns lose no digits in their sums of squares.
+        columns, triangle = np.linalg.qr(data.columns)
+        count = len(knots)
+        # The observations' log-density given the knots is -1/2 of this form in [knots, columns].
+        sums = np.zeros((count + columns.shape[1],) * 2)
+        for group in whitened:
+            white = np.hstack([group.of_knots, group.of_observations @ columns[group.observations]])
+            index = np.append(group.knots, np.arange(count, len(sums)))
+            sums.ravel()[(index[:, None] * len(sums) + index).ravel()] += (white.T @ white).ravel()
+        before = cholesky(partial(process.among, knots.sites, knots.blur))[0]
+        gained = congruent(sums[:count, :count], before) + np.eye(count)
+        root = lower_solve(cholesky(gained.copy, 1.0)[0], before.T)
+        explained = root @ -sums[:count, count:]
+        settled = settled_trend(process, sums[count:, count:] - explained.T @ explained, triangle, prior)
+        return cls(process, data, knots, groups, root.T @ root, root.T @ (explained @ triangle), settled)
 
     def at_knots(self, values: Array, whitened: Iterable[Whitening] | None = None) -> Array:
         """The knots' means, had each column of `values` been observed."""

@@ -108,15 +108,16 @@ class Expansion:
         """
         noise, sill = system.data.noise, system.sill
         pivots = np.square(system.factor.diagonal()[: len(system.observed)])
-        left = np.min(pivots - system.observed.noise, initial=sill)  # given the earlier ones, so rather high
-        least = left * noise.min() / (left + noise.min() + 1e-300)
+        left = np.append(pivots - system.observed.noise, sill)  # given the earlier ones, so rather high
+        least = left.min() * noise.min() / (left.min() + noise.min() + 1e-300)
         if not (system.process.separable and 1e-6 < sill < 1e6 and least > _LEAST_IN_A_PATCH * sill):
             return None
         influence = np.maximum(np.abs(system.weights[0]), noise**-0.5)
+        most = 2 * accuracy.share * np.median(left)
         return replace(
             cls.direct(system),
             inverse=Factor(system.factor.astype(np.float32), _SINGLE_ROUND_OFF * min(sill, 1 / sill)),
-            allowance=accuracy.tolerance * np.sqrt(sill) / influence,
+            allowance=np.minimum(accuracy.tolerance * np.sqrt(sill) / influence, most),
             accuracy=accuracy,
             of_a_patch=True,
         )
@@ -282,4 +283,4 @@ class Expansion:
         """A square root narrows by a QR, or a patch's by a solve, for each observation that is kept."""
         if not isinstance(self.inverse, Root | Factor):
             return 0
-        return kept // 2 if self.of_a_patch else 3 * kept
+        return kept // 8 if self.of_a_patch else 3 * kept

@@ -21,7 +21,7 @@ _ORDER = 4  # of Gauss's rule in a close cell: it misses a cusp by under 1% of t
 class SmallCell:
     """The mean covariance to a cell is nearly that at √(r² + `lifts`²), in each component's lengths.
 
-    With `spreads`, it is the mean of those so much nearer and farther, which allows for the covariance's bend.
+    With `spreads`, it is the mean of those so much nearer and farther, which allows for its bend.
     Either fails where the covariance is over `close`. The `nodes`, steps from the centre, then give the mean.
     """
 

@@ -123,14 +123,23 @@ def practical_range(part: Component) -> float:
     return float(np.interp(0.05, part.correlation(r), r))
 
 
+def varying(covariance: Covariance) -> list[Component]:
+    """The components that make one place differ from another."""
+    return [part for part in covariance.components if part.sill and not isinstance(part, Constant)]
+
+
 def screens(covariance: Covariance) -> bool:
     """Whether near observations hide what far ones say (Stein, The screening effect in kriging)."""
-    return not any(isinstance(part, Gaussian | Spherical) and part.sill for part in covariance.components)
+    return not any(isinstance(part, Gaussian | Spherical) for part in varying(covariance))
 
 
 def is_analytic(covariance: Covariance) -> bool:
     """Whether it has no cusp in any derivative."""
-    return all(isinstance(part, Gaussian | Constant) or not part.sill for part in covariance.components)
+    return all(isinstance(part, Gaussian) for part in varying(covariance))
+
+
+def is_exponential(covariance: Covariance) -> bool:
+    return [part.family for part in varying(covariance)] == [Exponential.family]
 
 
 def lead_of(covariance: Covariance) -> Component:

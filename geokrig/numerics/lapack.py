@@ -1,4 +1,4 @@
-"""The LAPACK routines that threads share, called so that they release the interpreter's lock.
+"""The LAPACK and BLAS routines that threads share, called so that they release the interpreter's lock.
 
 SciPy's Python wrappers hold the lock throughout. Its Cython interface offers the same routines as plain
 C functions. Matrices here are in Fortran order, and triangles are lower ones.
@@ -7,7 +7,6 @@ C functions. Matrices here are in Fortran order, and triangles are lower ones.
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from ctypes import CFUNCTYPE, PYFUNCTYPE, c_char_p, c_void_p, py_object, pythonapi
 from functools import cache
@@ -23,12 +22,13 @@ import scipy
 from ..arrays import Array
 
 _STRIP = 128  # columns; by judgement, few enough that a strip's temporary copy is small
+_LARGE = 20_000  # values; by judgement, fewer are transposed in no time
 _ABOVE = np.asfortranarray(~np.tri(_STRIP, dtype=bool))
 
 
-def _capsules() -> dict[str, Any]:
+def _capsules(library: str) -> dict[str, Any]:
     """The rest of scipy.linalg takes a tenth of a map's time to import, so this module is loaded alone."""
-    name = "scipy.linalg.cython_lapack"
+    name = f"scipy.linalg.cython_{library}"
     if "scipy.linalg" not in sys.modules:
         with suppress(ImportError, AttributeError):
             spec: Any = PathFinder.find_spec(name, [str(Path(scipy.__file__).with_name("linalg"))])
@@ -39,11 +39,11 @@ def _capsules() -> dict[str, Any]:
     return import_module(name).__pyx_capi__
 
 
-_CAPSULES = _capsules()
+_CAPSULES = _capsules("blas") | _capsules("lapack")
 
 
 @cache
-def _routine(name: str) -> tuple[Callable, type]:
+def _routine(name: str) -> tuple[Any, type]:
     """The function, and the type of its integers."""
     capsule = _CAPSULES[name]
     name_of = PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", pythonapi))
@@ -54,11 +54,11 @@ def _routine(name: str) -> tuple[Callable, type]:
 
 
 def _call(name: str, *arguments: Array | bytes | float) -> int:
-    """Returns the routine's status."""
+    """Returns the routine's status. One of BLAS has none."""
     function, integer = _routine(name)
     status: Array = np.zeros(1, integer)
     held = [np.asarray(each, integer if isinstance(each, int) else None) for each in (*arguments, status)]
-    function(*(each.ctypes.data for each in held))
+    function(*(each.ctypes.data for each in held[: len(function.argtypes)]))
     return int(status[0])
 
 
@@ -118,13 +118,17 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
 def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
     """factor⁻¹ right, or factor⁻ᵀ right."""
     factor = np.asfortranarray(factor, np.result_type(factor, np.float32))
-    solution = np.array(right, factor.dtype, order="F")
     size = _require_square(factor)
+    by_rows = right.size > _LARGE and right.flags.c_contiguous and right.ndim == 2
+    solution = np.array(right, factor.dtype, order="C" if by_rows else "F")
     if len(solution) != size:
         raise TypeError(f"A factor of size {size} cannot solve {len(solution)} rows.")
-    mode, columns = b"T" if transposed else b"N", solution.size // max(size, 1)
-    if columns and _call(
-        _prefix(factor) + "trtrs", b"L", mode, b"N", size, columns, factor, size, solution, size
-    ):
+    mode, columns = b"N" if transposed == by_rows else b"T", solution.size // max(size, 1)
+    if not factor.diagonal().all():
         raise np.linalg.LinAlgError("The factor is singular.")
+    # Rows in C's order are columns in Fortran's, so they are solved from the right and never transposed.
+    side, shape = (b"R", (columns, size)) if by_rows else (b"L", (size, columns))
+    if solution.size:
+        arrays = np.ones(1, factor.dtype), factor, size, solution, shape[0]
+        _call(_prefix(factor) + "trsm", side, b"L", mode, b"N", *shape, *arrays)
     return solution

@@ -111,9 +111,11 @@ class SmallCells:
         allowed = looseness * VARIANCE_TOLERANCE * left - 2 * self.missed
         if not transform.bends:
             return allowed > 0
-        sites = self.tile.chart.sites(local.process, gauss_nodes(surest))
-        v = replace(local, exact=None).krige(sites, partial(on_gauss_nodes, surest))[len(local.linear) :]
-        of_v = v.var(axis=1).sum(axis=0).max()
+        of_v = self.within / 2  # V is a projection of the field. Unlike the rest, this bound needs no margin
+        if not (transform.closed_form and of_v < looseness * ESTIMATE_TOLERANCE):
+            sites = self.tile.chart.sites(local.process, gauss_nodes(surest))
+            v = replace(local, exact=None).krige(sites, partial(on_gauss_nodes, surest))[len(local.linear) :]
+            of_v = v.var(axis=1).sum(axis=0).max()
         of_surface, of_left = _variances_inside(cells, [transform.surface(nodes)[0], left])
         span = transform.span(nodes)[0]
         in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
