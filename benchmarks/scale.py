@@ -1,10 +1,9 @@
-"""Many observations and many cells. Name parts to run only those: observations, cells, error, walker."""
+"""Many observations and many cells. Name parts to run only those: observations, cells, walker."""
 
 import subprocess
 import sys
 import tempfile
 import warnings
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +18,6 @@ from common import (
     timed,
     write_points,
 )
-from scipy.linalg import cholesky, solve_triangular
-from scipy.spatial.distance import cdist
 
 import geokrig as gk
 
@@ -61,52 +58,6 @@ def cells(folder):
         )
 
 
-def error(_):
-    """The patches against dense kriging of 12,000 points, with values drawn from each model."""
-    random, count = np.random.default_rng(0), 12_000
-    clusters, strips = np.arange(count) % 12, 10 + np.arange(count) % 5 * 20
-    layouts = {
-        "uniform": random.uniform(0, 100, (count, 2)),
-        "12 clusters": random.uniform(10, 90, (12, 2))[clusters] + random.normal(0, 3, (count, 2)),
-        "5 strips": np.c_[random.uniform(0, 100, count), random.normal(strips, 0.5)],
-    }
-    targets = np.mgrid[0.5:100:1.65, 0.5:100:1.65].reshape(2, -1).T
-    print_header("covariance, sill 1", "length", "error variance", *layouts)
-    families = (gk.Exponential, gk.Matern32, gk.Matern52, gk.Gaussian, gk.Spherical)
-    short = [(gk.Matern52, 3, 1e-4), (gk.Gaussian, 3, 1e-4)]  # about the spacing of the knots
-    for family, length, noise in [*product(families, [15], [0.001, 1]), *short]:
-        model = gk.Model(family(1, length), error_sd=noise**0.5, transform="none")
-        print_row(
-            family.family, length, noise, *(_worst(model, places, targets) for places in layouts.values())
-        )
-
-
-def _worst(model, places, targets):
-    """The estimate's error in sds and the variance's, against ordinary kriging written out."""
-
-    def covariance(first, second):
-        return np.vstack(
-            [
-                model.covariance.correlation(cdist(part, second) / model.covariance.length)
-                for part in np.array_split(first, 600)
-            ]
-        )
-
-    matrix = covariance(places, places)
-    matrix[np.diag_indices(len(places))] += model.error_sd**2
-    factor = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-    normals = np.random.default_rng(1).normal(size=len(places))
-    columns = np.c_[np.ones(len(places)), covariance(places, targets)]
-    white = solve_triangular(factor, columns, lower=True, check_finite=False)
-    ones, white = white[:, 0], white[:, 1:]
-    level = normals @ ones / (ones @ ones)
-    mean = level + (normals - level * ones) @ white
-    variance = 1 - np.square(white).sum(axis=0) + (1 - ones @ white) ** 2 / (ones @ ones)
-    found = model.condition(gk.Observations(*places.T, factor @ normals)).predict(targets)
-    errors = (found.estimate - mean) / np.sqrt(variance), found.conditional_variance / variance - 1
-    return " / ".join(f"{np.abs(each).max():.1%}" for each in errors)
-
-
 def walker(folder):
     """Walker Lake's exhaustive values with six round holes cut out, scored in the holes."""
     path = folder / "walker.csv"
@@ -133,7 +84,7 @@ def walker(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gk.GeokrigWarning)
-    for part in (observations, cells, error, walker):
+    for part in (observations, cells, walker):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))

@@ -99,7 +99,8 @@ def scan_sizes(
         scanned = sorted({size_in(size, crs) for size in sizes})
         if not scanned:
             raise GeokrigError("The list of sizes is empty. Give at least one.")
-    job = field.job(_LAYERS, estimator, 64 * places.shape[1] * len(scanned))
+    blocks = 64 * places.shape[1] * len(scanned)
+    job = field.job(_LAYERS, estimator, lambda solver: solver.for_job(blocks, False))
 
     def rows(some: Sequence[float], progress: Progress | None) -> list[dict[str, float]]:
         found = []

@@ -7,9 +7,9 @@ those in a ring round it, and knots, which stand for all the rest. Neighbouring 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -47,10 +47,11 @@ _RING_IN_DECAYS = 2.0
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 _WIDEST_OVERLAP = 0.15  # of a patch's side
-_PLAIN_SEAM = 5  # times what is allowed: a tenth of a standard deviation
+_PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
-class Share(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Share:
     """The members of a tile that a patch serves, its weight in each, and the box that holds them."""
 
     index: Array
@@ -198,7 +199,8 @@ class LocalKriging(Solver):
                 expansion = replace(expansion, exact=own.narrow(exact), shear=exact.shear)
             return Expanded(expansion).moments(own, estimator)
 
-        shares, seam, found = self._shares(tile), SEAMS[self.accuracy], {}
+        shares, seam = self._shares(tile), SEAMS[self.accuracy]
+        found: dict[int, Array] = {}
         widths = np.full(len(shares), np.inf)
         for widening in (1.0, *seam.widenings):
             pending = np.flatnonzero(widths > 1).tolist()

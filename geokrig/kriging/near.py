@@ -14,7 +14,6 @@ from ..numerics.spatial import distance
 
 _STRIP_BYTES = 1_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
 _CLOSE = 1.5  # in a cell's diagonals
-_ORDER = 4  # of Gauss's rule in a close cell: it misses a cusp by under 1% of the cell's side
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +31,13 @@ class SmallCell:
     weights: Array
 
     @classmethod
-    def of(cls, process: Process, sides: Array) -> SmallCell:
-        """`sides` is (axes of the frame, sides)."""
+    def of(cls, process: Process, sides: Array, order: int) -> SmallCell:
+        """`sides` is (axes of the frame, sides), and `order` is that of Gauss's rule along each."""
         count = sides.shape[1]
         diagonals = [float(np.linalg.norm(metric @ sides)) for _, metric in process.terms]
         spreads = [each / math.sqrt(12 * count) for each in diagonals]
         close = float(process.at_distances([np.array(_CLOSE * each) for each in diagonals]))
-        nodes, weights = _rule(count)
+        nodes, weights = _rule(count, order)
         return cls([each * math.sqrt(count - 1) for each in spreads], spreads, close, sides @ nodes, weights)
 
     def from_afar(self, process: Process, lifted: list[Array]) -> Array:
@@ -57,9 +56,9 @@ class SmallCell:
 
 
 @cache
-def _rule(dimensions: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
-    index = np.indices([_ORDER] * dimensions).reshape(dimensions, -1)
+def _rule(dimensions: int, order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    index = np.indices([order] * dimensions).reshape(dimensions, -1)
     return nodes[index] / 2, (weights[index] / 2).prod(axis=0)
 
 

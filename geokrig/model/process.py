@@ -306,7 +306,10 @@ class Process:
         For single `precision`, measure them from a place among them.
         """
         distances = [
-            distance(*(stretch(metric, each).astype(precision, copy=False) for each in (first, second)))
+            distance(
+                stretch(metric, first).astype(precision, copy=False),
+                stretch(metric, second).astype(precision, copy=False),
+            )
             for _, metric in self.terms
         ]
         return self.at_distances(distances, scales).astype(precision, copy=False)

@@ -69,10 +69,8 @@ class Sampler:
         with np.errstate(all="ignore"):
             masses = np.exp(matching.level) * matching.share
             level = layout.sums(masses)
-            share = masses / level.repeat(layout.counts)
-            return np.log(level), *(
-                each.astype(np.float32) for each in (share, matching.gain, matching.slope)
-            )
+            share = (masses / level.repeat(layout.counts)).astype(np.float32)
+            return np.log(level), share, matching.gain.astype(np.float32), matching.slope.astype(np.float32)
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""

@@ -29,6 +29,7 @@ from .tiles import Tile
 
 _MOST_BEND = 0.05  # over a tile: one cell's shape then serves the small corrections of all
 _MOST_WITHIN = 0.02  # of the sill, so that what is left out is of the second order in a small number
+_ORDERS, _FINEST_ORDER = {2: (4, 6, 8), 3: (3, 4)}, 16  # of the rules for a close cell, by its dimensions
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
 _COST = 0.3  # of such a cell, as `split` counts nodes; measured
@@ -61,10 +62,20 @@ class SmallCells:
         lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
         if (within := system.sill - float(process.at_distances(lags))) > _MOST_WITHIN * system.sill:
             return None
+        tolerance, unit = (
+            expansion.accuracy.looseness * ESTIMATE_TOLERANCE,
+            process.transform.unit(system.sill),
+        )
+        weights = system.weights[0, expansion.near]
+        if process.transform.bends and weights @ weights * (within / unit) ** 2 > tolerance * len(weights):
+            return None  # the surface is steep in so many cells that trying would not pay
         # An observation's weight is about 1 over the deviation of its noise.
-        allowed = expansion.accuracy.looseness * ESTIMATE_TOLERANCE * np.sqrt(system.data.noise.min()) / 2
-        allowed *= process.transform.unit(system.sill)
-        cell = SmallCell.of(process, sides)
+        allowed = tolerance * unit * np.sqrt(system.data.noise.min()) / 2
+        cells = (SmallCell.of(process, sides, order) for order in _ORDERS[len(first)])
+        if not (
+            cell := next((each for each in cells if _at_a_cusp(process, each, sides) < 2 * allowed), None)
+        ):
+            return None
         for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
             if (missed := _missed(process, each, sides)) < most:
                 return cls(tile, expansion, each, within, missed)
@@ -83,7 +94,7 @@ class SmallCells:
             sites = tile.chart.sites(process, cells[:, None] + 0.5)
         else:
             sites = tile.chart.sites(process, gauss_nodes(cells)).map(
-                partial(np.mean, axis=-2, keepdims=True)
+                lambda each: each.mean(-2, keepdims=True)
             )
         first = len(self.expansion.linear)
         kriged = np.empty((first + 1, 1, len(tile)), np.float32)  # with V's length for V
@@ -121,6 +132,13 @@ class SmallCells:
         in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
         in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
         return (in_mean < looseness * ESTIMATE_TOLERANCE) & (in_variance < allowed)
+
+
+def _at_a_cusp(process: Process, cell: SmallCell, sides: Array) -> float:
+    """What the nodes miss of the covariance to a place on the innermost of them, where they are worst."""
+    place = cell.nodes[:, [np.argmax(cell.weights)]]
+    finest = SmallCell.of(process, sides, _FINEST_ORDER)
+    return float(np.abs(cell.means(process, place) - finest.means(process, place))[0])
 
 
 def _missed(process: Process, cell: SmallCell, sides: Array) -> float:

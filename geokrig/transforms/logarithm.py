@@ -65,7 +65,8 @@ class Logarithm(Transform):
     def block_moments(self, nodes: Nodes, estimator: str) -> Array:
         """The estimate is unbiased given the coefficients that have priors, and averaged over those."""
         precision, flat = nodes.precision, nodes.flat
-        f, d = (each.astype(precision, copy=False) for each in (nodes.f, nodes.d))
+        f: Array = nodes.f.astype(precision, copy=False)
+        d: Array = nodes.d.astype(precision, copy=False)
         expm1 = _exp_less_one if np.min(nodes.prior_variance) > _LARGE_VARIANCE else _expm1
         m, u = (
             nodes.weights * np.exp(nodes.log_prior_mean),

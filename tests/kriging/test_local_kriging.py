@@ -10,6 +10,8 @@ from brute_force import LAYERS, stationary
 from examples import part_of, synthetic
 
 import geokrig as gk
+from geokrig.engine.seams import SEAMS
+from geokrig.kriging.accuracy import ROUGH
 from geokrig.simulation.run import Simulation
 
 POINTS = synthetic(3000, noise=0.22)
@@ -167,11 +169,17 @@ def test_a_bayesian_field_with_a_prior_on_its_mean(monkeypatch):
     assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
 
-def test_patches_that_disagree_are_warned_of(monkeypatch):
+def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
     places, values = drawn("matern52", 12, 0.0001)
     monkeypatch.setattr("geokrig.engine.knots._MOST", 10)  # as sparse as among a million observations
     monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
-    fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
+    fields, grid = (
+        both_ways(model, gk.Observations(*places, values), monkeypatch),
+        gk.Grid((0, 0, 100, 100), 2),
+    )
     with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
-        assert np.abs(errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[0]).max() > 0.5
+        widened = np.abs(errors(fields, grid, support="point")[0]).max()
+    monkeypatch.setitem(SEAMS, ROUGH, SEAMS[ROUGH]._replace(widenings=()))
+    with pytest.warns(gk.GeokrigWarning, match="patches disagree"):
+        assert np.abs(errors(fields, grid, support="point")[0]).max() > max(0.5, 2 * widened)

@@ -23,6 +23,7 @@ MODELS = {
 
 def compare(field, grid, monkeypatch):
     monkeypatch.setenv("GEOKRIG_THREADS", "1")
+    monkeypatch.setattr(cells.SmallCells, "of", lambda *_: None)  # so that both maps have one quadrature
     counts, kriged = [], cells.CellTile.one_by_one
     monkeypatch.setattr(cells.CellTile, "one_by_one", lambda *job: counts.append(len(job[0])) or kriged(*job))
     found, count = field.predict(grid, layers=LAYERS), sum(counts)

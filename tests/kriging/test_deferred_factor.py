@@ -1,0 +1,62 @@
+"""Maps of thousands of observations without the dense factor, forced on at a size where that is quick."""
+
+import numpy as np
+import pytest
+from brute_force import LAYERS
+from examples import layers_of, part_of, synthetic
+
+import geokrig as gk
+
+GRID = gk.Grid((-10, -10, 110, 110), 1.2)
+
+
+def deferred(model, points, monkeypatch):
+    monkeypatch.setattr("geokrig.engine.deferred._LEAST_OBSERVATIONS", 1000)
+    field = model.condition(points)
+    assert field._field.solvers[0].at_hand is None
+    return field
+
+
+def assert_alike(found, expected):
+    found, expected = layers_of(found), layers_of(expected)
+    np.testing.assert_allclose(found[..., ::2], expected[..., ::2], rtol=1e-3)
+    np.testing.assert_allclose(found[..., 1::2], expected[..., 1::2], rtol=1e-2)
+
+
+def in_strips():
+    points, random = synthetic(2000), np.random.default_rng(0)
+    return gk.Observations(points.x, random.normal(10 + np.arange(2000) % 5 * 20, 0.3), points.values)
+
+
+@pytest.mark.parametrize(
+    ("model", "points", "support"),
+    [
+        (gk.Model(gk.Exponential(0.5, 100), 0.05, trend="linear"), synthetic(2000), "block"),
+        (gk.Model(gk.Exponential(1, 8, minor_length=1.6, azimuth=30), error_sd=0.15), in_strips(), "point"),
+        (gk.Model(gk.Exponential(1, 1000), error_sd=1.4), synthetic(2000), "point"),
+    ],
+    ids=["small cells", "gaps that need wider rings", "little variance left"],
+)
+def test_the_map_holds_the_tolerances_of_the_dense_one(model, points, support, monkeypatch):
+    expected = model.condition(points).predict(GRID, layers=LAYERS, support=support)
+    field = deferred(model, points, monkeypatch)
+    assert_alike(field.predict(GRID, layers=LAYERS, support=support), expected)
+    assert field._field.solvers[0].at_hand is None
+
+
+def test_everything_else_gets_the_factor_when_it_asks(monkeypatch):
+    model, points, places = gk.Model(gk.Exponential(0.5, 10), 0.05), synthetic(1600), [[5, 5], [50, 60]]
+    dense = model.condition(points)
+    field = deferred(model, part_of(points, slice(1599)), monkeypatch).update(part_of(points, [1599]))
+    np.testing.assert_allclose(
+        layers_of(field.predict(places, layers=LAYERS)), layers_of(dense.predict(places, layers=LAYERS))
+    )
+    np.testing.assert_allclose(field.weights(places), dense.weights(places), atol=1e-12)
+    assert field.cross_validate().scores["rmse"] == pytest.approx(dense.cross_validate().scores["rmse"])
+
+
+def test_a_trend_that_the_data_cannot_fix_is_still_refused_at_once(monkeypatch):
+    points = synthetic(1200)
+    points = gk.Observations(points.x, np.round(points.y / 100), points.values)  # two rows fix no bend
+    with pytest.raises(gk.GeokrigError, match="trend"):
+        deferred(gk.Model(gk.Exponential(0.5, 10), 0.05, trend="quadratic"), points, monkeypatch)
