@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from pathlib import Path
 from timeit import timeit
 from unittest.mock import patch
@@ -49,10 +50,10 @@ def write_boreholes(path):
     return path
 
 
-def second_core():
+def second_core(covariance):
     """How many times faster `predict` is on two cores than on one."""
     points = gk.Observations(*synthetic_points().T, crs=CRS)
-    field, seconds = gk.Model(gk.Exponential(SILL, LENGTH), NUGGET).condition(points), {"1": [], "2": []}
+    field, seconds = gk.Model(covariance, NUGGET).condition(points), {"1": [], "2": []}
     for cores in "12" * 5:
         with patch.dict(os.environ, GEOKRIG_THREADS=cores):
             seconds[cores].append(timeit(lambda: field.predict(gk.Grid(EXTENT, 100)), number=1))
@@ -105,10 +106,14 @@ def main(folder):
             f"{run.megabytes:.0f}",
             f"{run.seconds / ours.seconds:.1f} times the main map",
         )
-    one, two = second_core()
-    print_row("`predict` from Python", f"{two:.2f}", "", f"{one / two:.2f} times faster than on one core")
+    for name, shape in (("", {}), (", 20:1", {"minor_length": LENGTH / 20, "azimuth": 30})):
+        one, two = second_core(gk.Exponential(SILL, LENGTH, **shape))
+        print_row(
+            f"`predict` from Python{name}", f"{two:.2f}", "", f"{one / two:.2f} times faster than on one core"
+        )
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", gk.GeokrigWarning)  # the variants' models do not suit the data
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from ..kriging.accuracy import CLOSE
 from ..kriging.system import ordinary_residuals
+from ..messages import collecting
 from ..model.covariance import is_exponential
 from .solver import ExactKriging, Observed, Solver, TileSolver
 
@@ -40,7 +41,8 @@ class DeferredKriging(ExactKriging):
     def _patched(self) -> Solver:
         from .local import LocalKriging
 
-        return LocalKriging(self.process, self.data, self.trend_prior, CLOSE)
+        with collecting():  # if the solve does not settle, the dense factor serves instead
+            return LocalKriging(self.process, self.data, self.trend_prior, CLOSE)
 
     def for_grid(self, count: int) -> TileSolver:
         if count >= _LEAST_CELLS and self._patched.sums:

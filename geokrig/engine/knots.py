@@ -22,7 +22,10 @@ _EVENNESS = 30  # knots over which their density follows the observations'; the 
 # Under a rough covariance, one with a smooth component, and one with no cusp. Each screens less.
 _REACH = 3.0, 5.0, 7.0  # in a knot's gaps
 _REACH_IN_NOISE = 2.4  # under the exponential, which screens best, where a few percent of error will do
-_BLUR = 1e-3, 1e-3, 0.1  # of the noise in the mean of a knot's observations
+_BLUR = 1e-3  # of the noise in the mean of a knot's observations
+# Knots with no cusp screen only if blurred: by this times their squared gap in lengths, as the variance that
+# is left falls likewise.
+_ANALYTIC_BLUR, _MOST_BLUR = 0.6, 0.1
 _LEAST_BLUR = 1e-8  # of the sill, so that any covariance factors
 
 
@@ -70,7 +73,8 @@ class Knots:
         precision = np.float32 if noisy and close <= 0.9999 * process.variance(None) else np.float64
         smooth = any(part.correlation(np.array(1e-3)) > 0.9999 for part in varying(covariance))
         kind = smooth + is_analytic(covariance)
-        blur = max(_LEAST_BLUR * sill, _BLUR[kind] * noise * count / len(data))
+        share = np.clip(_ANALYTIC_BLUR * np.median(gaps) ** 2 * is_analytic(covariance), _BLUR, _MOST_BLUR)
+        blur = max(_LEAST_BLUR * sill, float(share) * noise * count / len(data))
         reach = _REACH_IN_NOISE if loose and noisy and is_exponential(covariance) else _REACH[kind]
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
         return cls(source[chosen], sites, places[:, chosen].T, reach * gaps, blur, precision)

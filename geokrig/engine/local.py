@@ -23,30 +23,25 @@ from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
 from ..machine import available_memory
 from ..messages import warn
-from ..model.covariance import lead_of, screens
+from ..model.covariance import screens
 from ..model.process import Process
-from ..numerics.spatial import along_widest, outside_box, random_subset
+from ..numerics.spatial import outside_box, random_subset
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..threads import in_threads
 from .global_solve import solve_globally
 from .knots import Knots
+from .partition import patch_boxes, ring_widths
 from .seams import SEAMS
 from .solver import Expanded, Patch, Solver, blend
 from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
 
-# All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
-_MOST_IN_A_PATCH = 200
+# All by judgement. Larger systems and rings come nearer to exact kriging, and take longer.
 _MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
 _MOST_IN_A_RING = 450, 240  # observations within the ring's width of one, in 2-D and in 3-D
 _THINNING = 30  # of the observations, to count so many quickly
-_RING_IN_SPACINGS = 4.0
-_RING_IN_KNOTS = 2.3
-_RING_IN_DECAYS = 2.0
 # Under a smooth covariance, far observations still sharpen a place's variance and its mean.
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
-_FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
-_WIDEST_OVERLAP = 0.15  # of a patch's side
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
@@ -69,7 +64,7 @@ class LocalKriging(Solver):
         self.accuracy = accuracy
         self.places = process.stretched(data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
-        self.low, self.high, self.overlap, members = _patches(self.places.T)
+        self.low, self.high, self.overlap, members = patch_boxes(self.places.T)
         knots = Knots.among(process, data, accuracy == ROUGH)
         few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
@@ -79,7 +74,7 @@ class LocalKriging(Solver):
         spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
         spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
-        self.reach = np.minimum(_rings(process, data, spacing, between_knots, wider), widest)
+        self.reach = np.minimum(ring_widths(process, data, spacing, between_knots, wider), widest)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
@@ -238,46 +233,3 @@ def _solved(
     summary = Summary.of(process, data, knots, groups, prior, whitened())
     trend, sums = solve_globally(summary, whitened, prior, accuracy.looseness) or (summary.trend, None)
     return replace(summary, trend=trend), sums
-
-
-def _patches(places: Array) -> tuple[Array, Array, Array, list[Array]]:
-    """A k-d tree's boxes, the outer ones unbounded; the most that each may overlap others; and its places."""
-    infinite, outer = np.full(len(places), np.inf), (places.min(axis=1), places.max(axis=1))
-    pending, boxes, members = [(np.arange(places.shape[1]), -infinite, infinite)], [], []
-    while pending:
-        inside, low, high = pending.pop()
-        axis, ordered = along_widest(places, inside)
-        along, patches = places[axis, ordered], -(-len(inside) // _MOST_IN_A_PATCH)
-        steps = np.flatnonzero(np.diff(along) > 0) + 1  # a cut parts no equal coordinates
-        if patches == 1 or not len(steps):
-            sides = np.minimum(high, outer[1]) - np.maximum(low, outer[0])
-            boxes.append((low, high, _WIDEST_OVERLAP * max(np.sort(sides)[-2], sides.max() / 20, 1e-12)))
-            members.append(inside)
-            continue
-        cut = steps[np.argmin(np.abs(steps - len(along) * (patches // 2) / patches))]
-        at, on_axis = (along[cut - 1] + along[cut]) / 2, np.arange(len(low)) == axis
-        pending += [(ordered[:cut], low, np.where(on_axis, at, high))]
-        pending += [(ordered[cut:], np.where(on_axis, at, low), high)]
-    low, high, overlap = map(np.array, zip(*boxes, strict=True))
-    return low, high, overlap, members
-
-
-def _rings(process: Process, data: Data, spacing: Array, between_knots: Array, wider: float) -> Array:
-    """How far outside a patch each observation counts: as far as it says more than the knots can."""
-    if not process.variance(None):  # pure nugget
-        return _RING_IN_SPACINGS * spacing
-    length = lead_of(process.model.covariance).length  # the unit of the places
-    steps, dimensions = np.geomspace(1e-6, 1e3, 300), 2 + process.frame.vertical
-    lags = [np.outer(np.arange(4), steps * length / part.length) for part, _ in process.terms]
-    # The variance of a third difference is the detail that a smooth surface at that step leaves out.
-    detail = np.array([1, -1.5, 0.6, -0.1]) @ process.at_distances(lags) / process.variance(None)
-    signal = np.log(np.maximum.accumulate(np.maximum(detail, 1e-14)) * steps**dimensions)
-    share = data.recorded.noise / (process.variance(data.sites.scale) + 1e-300)
-    noise = np.log(share * spacing**dimensions + 1e-300)
-    bandwidth = np.interp(noise, signal, steps)  # over which noise is averaged down to the detail
-    # Kriging weights then fall off like a spline's, more slowly as its order rises.
-    order = np.clip(np.gradient(signal, np.log(steps)), dimensions + 1, None)
-    decay = bandwidth / np.sin(np.pi / np.interp(bandwidth, steps, order))
-    missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
-    rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
-    return np.maximum(wider * rings, _RING_IN_SPACINGS * spacing)

@@ -47,6 +47,7 @@ class Expansion:
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     `exact` gives the rows of `linear` from more observations than the system has, over the same box.
+    `of_a_patch` marks one that began as `of_patch`.
     """
 
     system: System

@@ -30,6 +30,7 @@ from .tiles import Tile
 _MOST_BEND = 0.05  # over a tile: one cell's shape then serves the small corrections of all
 _MOST_WITHIN = 0.02  # of the sill, so that what is left out is of the second order in a small number
 _ORDERS, _FINEST_ORDER = {2: (4, 6, 8), 3: (3, 4)}, 16  # of the rules for a close cell, by its dimensions
+_WORTH_TRYING = 5  # V varies by about within² / noise over this; past the tolerance, most cells would fail
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
 _COST = 0.3  # of such a cell, as `split` counts nodes; measured
@@ -66,11 +67,11 @@ class SmallCells:
             expansion.accuracy.looseness * ESTIMATE_TOLERANCE,
             process.transform.unit(system.sill),
         )
-        weights = system.weights[0, expansion.near]
-        if process.transform.bends and weights @ weights * (within / unit) ** 2 > tolerance * len(weights):
-            return None  # the surface is steep in so many cells that trying would not pay
+        noise = system.data.noise.min()
+        if process.transform.logarithmic and within**2 > _WORTH_TRYING * tolerance * noise:
+            return None
         # An observation's weight is about 1 over the deviation of its noise.
-        allowed = tolerance * unit * np.sqrt(system.data.noise.min()) / 2
+        allowed = tolerance * unit * np.sqrt(noise) / 2
         cells = (SmallCell.of(process, sides, order) for order in _ORDERS[len(first)])
         if not (
             cell := next((each for each in cells if _at_a_cusp(process, each, sides) < 2 * allowed), None)

@@ -260,7 +260,7 @@ def test_each_realization_of_a_bayesian_field_draws_its_parameters():
 def test_moments_from_a_patchwork(method, support, use, monkeypatch):
     use(method)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 100)
-    monkeypatch.setattr("geokrig.engine.local._MOST_IN_A_PATCH", 80)
+    monkeypatch.setattr("geokrig.engine.partition._MOST_IN_A_PATCH", 80)
     field = gk.Model(gk.Exponential(0.2, 20), 0.02, trend="linear").condition(synthetic(300))
     assert field._field.system is None
     assert_moments(field, gk.Grid((-10, 0, 110, 100), 10), support, n=750)

@@ -1,0 +1,62 @@
+"""The boxes of patches, and the width of the ring of observations round each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.system import Data
+from ..model.covariance import lead_of
+from ..model.process import Process
+from ..numerics.spatial import along_widest
+
+# All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
+_MOST_IN_A_PATCH = 200
+_WIDEST_OVERLAP = 0.15  # of a patch's side
+_RING_IN_SPACINGS = 4.0
+_RING_IN_KNOTS = 2.3
+_RING_IN_DECAYS = 2.0
+_FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
+
+
+def patch_boxes(places: Array) -> tuple[Array, Array, Array, list[Array]]:
+    """A k-d tree's boxes, the outer ones unbounded; the most that each may overlap others; and its places."""
+    infinite, outer = np.full(len(places), np.inf), (places.min(axis=1), places.max(axis=1))
+    pending, boxes, members = [(np.arange(places.shape[1]), -infinite, infinite)], [], []
+    while pending:
+        inside, low, high = pending.pop()
+        axis, ordered = along_widest(places, inside)
+        along, patches = places[axis, ordered], -(-len(inside) // _MOST_IN_A_PATCH)
+        steps = np.flatnonzero(np.diff(along) > 0) + 1  # a cut parts no equal coordinates
+        if patches == 1 or not len(steps):
+            sides = np.minimum(high, outer[1]) - np.maximum(low, outer[0])
+            boxes.append((low, high, _WIDEST_OVERLAP * max(np.sort(sides)[-2], sides.max() / 20, 1e-12)))
+            members.append(inside)
+            continue
+        cut = steps[np.argmin(np.abs(steps - len(along) * (patches // 2) / patches))]
+        at, on_axis = (along[cut - 1] + along[cut]) / 2, np.arange(len(low)) == axis
+        pending += [(ordered[:cut], low, np.where(on_axis, at, high))]
+        pending += [(ordered[cut:], np.where(on_axis, at, low), high)]
+    low, high, overlap = map(np.array, zip(*boxes, strict=True))
+    return low, high, overlap, members
+
+
+def ring_widths(process: Process, data: Data, spacing: Array, between_knots: Array, wider: float) -> Array:
+    """How far outside a patch each observation counts: as far as it says more than the knots can."""
+    if not process.variance(None):  # pure nugget
+        return _RING_IN_SPACINGS * spacing
+    length = lead_of(process.model.covariance).length  # the unit of the places
+    steps, dimensions = np.geomspace(1e-6, 1e3, 300), 2 + process.frame.vertical
+    lags = [np.outer(np.arange(4), steps * length / part.length) for part, _ in process.terms]
+    # The variance of a third difference is the detail that a smooth surface at that step leaves out.
+    detail = np.array([1, -1.5, 0.6, -0.1]) @ process.at_distances(lags) / process.variance(None)
+    signal = np.log(np.maximum.accumulate(np.maximum(detail, 1e-14)) * steps**dimensions)
+    share = data.recorded.noise / (process.variance(data.sites.scale) + 1e-300)
+    noise = np.log(share * spacing**dimensions + 1e-300)
+    bandwidth = np.interp(noise, signal, steps)  # over which noise is averaged down to the detail
+    # Kriging weights then fall off like a spline's, more slowly as its order rises.
+    order = np.clip(np.gradient(signal, np.log(steps)), dimensions + 1, None)
+    decay = bandwidth / np.sin(np.pi / np.interp(bandwidth, steps, order))
+    missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
+    rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
+    return np.maximum(wider * rings, _RING_IN_SPACINGS * spacing)
