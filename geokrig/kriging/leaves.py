@@ -59,6 +59,7 @@ def split(
 def _pays_to_split(expansion: Expansion, nodes: Array) -> bool:
     count, near = int(nodes.sum()), len(expansion.near)
     work = 0 if expansion.allowance is None else count * near * (near + 150)
+    work *= np.dtype(expansion.accuracy.precision).itemsize // 4  # narrowing costs much the same in both
     if expansion.exact:
         work, near = work + count * len(expansion.exact.near) * 150, max(near, len(expansion.exact.near))
     worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * expansion.least_to_narrow)

@@ -22,7 +22,7 @@ from ..transforms.base import Row, Transform
 _SIDES = (128, 64, 32, 16)  # of squares, in cells
 _CLEARANCE = 1.4  # from a square's centre to an observation, in its radii; by judgement, so that most pass
 _TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
-_LEAST_SPARED = 0.7  # of a tile. By judgement: scattered cells cost more each than a whole lattice
+_LEAST_SPARED = 0.8  # of a tile. By judgement: scattered cells cost more each than a whole lattice
 
 
 def spared(
