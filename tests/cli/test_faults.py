@@ -115,7 +115,10 @@ def test_a_killed_update_frees_its_lock_and_can_be_sent_again(tmp_path):
     ("arguments", "remedy"),
     [
         ([*KRIGE, "--cell-size", 0.2, "-o", "m.nc"], "GeoTIFF"),
-        (["krige", "many.csv", "--value", "v", *MEUSE_MODEL, "-o", "m.tif"], "larger machine"),
+        (
+            ["krige", "many.csv", "--value", "v", *MEUSE_MODEL, "--covariance", "spherical", "-o", "m.tif"],
+            "larger machine",
+        ),
     ],
 )
 def test_a_job_too_large_for_a_memory_cap_is_refused_before_it_allocates(arguments, remedy, tmp_path):
