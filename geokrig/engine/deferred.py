@@ -15,7 +15,7 @@ from ..messages import collecting
 from ..model.covariance import is_exponential
 from .solver import ExactKriging, Observed, Solver, TileSolver
 
-_LEAST_OBSERVATIONS = 4000  # measured: with fewer, the factor and its inverse are as quick
+_LEAST_OBSERVATIONS = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
 _LEAST_NOISE = 0.02  # of the sill
 _LEAST_CELLS = 10_000  # fewer may each hold much of the data
 
