@@ -12,7 +12,6 @@ from ..kriging.moments import block_moments
 from ..kriging.system import System
 from ..model.covariance import lead_of
 from ..model.process import Process
-from ..numerics.nodes import squares
 from ..numerics.spatial import distance, stretch
 from ..targets.points import point_nodes
 from ..transforms.base import POSTERIOR, Row
@@ -62,7 +61,7 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
         system = System.solve(process, data, posterior.trend_prior)
         kriged = Expansion.direct(system).from_covariance(process.covariance(data.sites, probes))
         nodes = point_nodes(system, probes, kriged)
-        unexplained = nodes.prior_variance - nodes.explained + squares(nodes.d)
+        unexplained = nodes.unexplained
         rows = block_moments(system, nodes, POSTERIOR)[_ROWS]
         centre = nodes.prior_mean + nodes.residual
         points.append(np.vstack([centre, unexplained + model.nugget, rows, unexplained]))

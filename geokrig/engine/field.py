@@ -151,10 +151,8 @@ class ConditionedField:
 
     def _extended(self, observations: Observations) -> System | None:
         """Rows added to the factor, where that equals solving afresh."""
-        if len(observations) > limits.EXACT_OBSERVATIONS or not self.solvers[0].at_hand:
-            return None
-        system, old = self.system, len(self.data)
-        if system is None or system.jitter:
+        system, old = None if self.bayesian else self.solvers[0].at_hand, len(self.data)
+        if system is None or system.jitter or len(observations) > limits.EXACT_OBSERVATIONS:
             return None
         if not self.process.holds_in(frame_of(observations)):
             return None

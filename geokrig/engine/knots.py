@@ -72,10 +72,12 @@ class Knots:
         noisy = data.noise.min() > 0.02 * sill
         precision = np.float32 if noisy and close <= 0.9999 * process.variance(None) else np.float64
         smooth = any(part.correlation(np.array(1e-3)) > 0.9999 for part in varying(covariance))
-        kind = smooth + is_analytic(covariance)
-        share = np.clip(_ANALYTIC_BLUR * np.median(gaps) ** 2 * is_analytic(covariance), _BLUR, _MOST_BLUR)
+        analytic = is_analytic(covariance)
+        share = np.clip(_ANALYTIC_BLUR * np.median(gaps) ** 2 * analytic, _BLUR, _MOST_BLUR)
         blur = max(_LEAST_BLUR * sill, float(share) * noise * count / len(data))
-        reach = _REACH_IN_NOISE if loose and noisy and is_exponential(covariance) else _REACH[kind]
+        reach = (
+            _REACH_IN_NOISE if loose and noisy and is_exponential(covariance) else _REACH[smooth + analytic]
+        )
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
         return cls(source[chosen], sites, places[:, chosen].T, reach * gaps, blur, precision)
 

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..messages import GeokrigError
 from ..model.covariance import is_analytic
 from ..model.process import Process
-from ..numerics.nodes import Nodes, squares
+from ..numerics.nodes import Nodes
 from ..transforms.base import Row
 from .system import Data, System
 
@@ -35,7 +35,7 @@ def block_moments(system: System, nodes: Nodes, estimator: str) -> Array:
 
 def _without_explained_detail(nodes: Nodes) -> Nodes:
     """With no cusp, what nodes miss of the prior is smooth, and observations explain that with the rest."""
-    left = (nodes.prior_variance - nodes.explained + squares(nodes.d)) / (nodes.prior_variance + 1e-300)
+    left = nodes.unexplained / (nodes.prior_variance + 1e-300)
     share = np.clip(_DETAIL_LEFT * left, 0, 1)
 
     def lessened(unresolved: Array) -> Array:

@@ -70,6 +70,11 @@ class Nodes:
         return self.log_prior_mean + self.residual + (squares(self.d) + self.scatter - self.explained) / 2
 
     @property
+    def unexplained(self) -> Array:
+        """The diagonal of P."""
+        return self.prior_variance - self.explained + squares(self.d)
+
+    @property
     def conditional_variance(self) -> Array:
         """Of Z at a place, with the nugget."""
         left = self.prior_variance + self.nugget - self.explained + squares(self.d) + self.scatter

@@ -119,7 +119,7 @@ class SmallCells:
     def _sound(self, nodes: Nodes, cells: Array, local: Expansion, surest: Array) -> Array:
         """`local` holds over the `surest` cells."""
         transform, looseness = self.expansion.system.process.transform, self.expansion.accuracy.looseness
-        left = (nodes.prior_variance - self.within - nodes.explained + squares(nodes.d))[0]
+        left = nodes.unexplained[0] - self.within
         allowed = looseness * VARIANCE_TOLERANCE * left - 2 * self.missed
         if not transform.bends:
             return allowed > 0
