@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.solver import Observed
 from ..kriging.system import System
+from ..likelihood.propagation import Cavities
 from ..likelihood.stand_ins import left_out
 from ..model.censoring import nearest_limits
 from ..model.model import ModelSpec
@@ -64,6 +65,14 @@ class Predictions:
     def __getitem__(self, index: Array) -> Predictions:
         arrays = self.centre, self.variance, self.values, self.side, self.rows, self.trusted
         return Predictions(self.system, *(each[index] for each in arrays))
+
+    def without(self, rows: list[int]) -> Predictions:
+        """Had these not been observed. The system must have a row for each prediction, and no stand-ins."""
+        data, aside = self.system.data, np.isin(self.rows, rows)
+        vague = aside * 1e30 * self.system.sill
+        centre, variance = Cavities(self.system).given(np.zeros(len(self)), vague, everywhere=True)
+        found = replace(self, centre=data.values + data.sites.offset + centre, variance=variance)
+        return found[~aside & (variance > 0)]
 
     @property
     def transform(self) -> Transform:

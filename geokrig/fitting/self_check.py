@@ -24,7 +24,7 @@ FEWEST = 20
 _MOST = 1_500  # observations, which take under a tenth of a second from a factor that exists
 _SAMPLE = 1_000  # of more than that; it is factored afresh
 _EXTREMES = 5  # at each end of the values, which join that sample: a wrong unit or a code is found there
-_MOST_NAMED = 5  # each costs one more factor
+_MOST_NAMED = 5  # each may cost one more factor
 _COVER = 0.8, 0.98  # a 90% interval that holds less or more than this misleads
 _PROBES = 128  # places between the observations
 _OVERSHOOT = 0.5  # of the values' range
@@ -184,6 +184,8 @@ def _cover(found: Predictions, remedy: str) -> str:
 def _contradicted(model: ModelSpec, observations: Observations, found: Predictions, total: int) -> str:
     """The worst is set aside before the next is sought, because it makes its neighbours look wrong too."""
     named: list[str] = []
+    aside: list[int] = []
+    whole, plain = found, len(found) == len(observations) and not (found.side.any() or found.system.jitter)
     while len(named) <= _MOST_NAMED and len(found) >= FEWEST - _MOST_NAMED:
         if (worst := _worst(found, total)) is None:
             break
@@ -194,8 +196,11 @@ def _contradicted(model: ModelSpec, observations: Observations, found: Predictio
             f"row {found.rows[worst]} is {limit}{found.values[worst]:g} where about "
             f"{figure_text(typical, 4 if close else 2)} is expected"
         )
-        observations = subset(observations, observations.rows != found.rows[worst])
-        found = Predictions.of(model, observations)
+        aside.append(found.rows[worst])
+        if plain:
+            found = whole.without(aside)
+        else:
+            found = Predictions.of(model, subset(observations, ~np.isin(observations.rows, aside)))
     if not named:
         return ""
     count = counted(min(len(named), _MOST_NAMED), "observation")

@@ -33,9 +33,12 @@ _LEAST_FOR_GRAM = 1e-6  # of the sill: a variance that round-off in K⁻¹ leave
 _SINGLE_ROUND_OFF = 1e-7  # of the sill
 _LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single precision gives to about 0.1%
 _NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
+_DROPPED = 2e-5  # of the least variance, for each feature; together they cost up to about ten times that
+_PEAK = 3  # a cusp between samples, over what the polynomials miss at those; by judgement
 _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
 _NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
+_WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside it slips between its samples
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
@@ -48,6 +51,8 @@ class Expansion:
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     `exact` gives the rows of `linear` from more observations than the system has, over the same box.
     `of_a_patch` marks one that began as `of_patch`.
+    `dropped` is the variance that V may lack. `near_fit` has the polynomials nearest to each near covariance,
+    and the most that they miss.
     """
 
     system: System
@@ -61,6 +66,8 @@ class Expansion:
     shear: Array | None = None
     exact: Expansion | None = None
     of_a_patch: bool = False
+    dropped: float = 0.0
+    near_fit: tuple[Array, Array] | None = None
 
     @property
     def process(self) -> Process:
@@ -80,8 +87,9 @@ class Expansion:
             return whole
         diagonal = np.diagonal(system.precision) if precision_diagonal is None else precision_diagonal
         # Without noise, variances near the observations are tiny, and need a finer tolerance.
-        tolerance = accuracy.tolerance / (1 if system.data.noise.min() > 1e-4 * system.sill else 10)
-        influence = np.maximum(np.abs(system.weights[0]), np.sqrt(diagonal))
+        finer = 1 if system.data.noise.min() > 1e-4 * system.sill else 10
+        tolerance, large = accuracy.tolerance / finer, accuracy.precision is np.float32
+        influence = np.maximum(np.abs(system.weights[0]) / (finer if large else 1), np.sqrt(diagonal))
         # Where observations leave little variance, that sets the tolerance.
         noise, observed = system.observed.noise, diagonal[: len(system.observed)]
         left = np.maximum(1 / observed - noise, _NO_VARIANCE * system.sill)
@@ -99,7 +107,8 @@ class Expansion:
         gram = Gram(system.precision, 1e-4 * tolerance * scarcity * min(system.sill, 1 / system.sill))
         least = np.min(noise - noise**2 * observed)  # the field's variance at an observation
         single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
-        return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy)
+        dropped = large * _DROPPED * accuracy.looseness * (least if single else _NO_VARIANCE * system.sill)
+        return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy, dropped=dropped)
 
     @classmethod
     def of_patch(cls, system: System, accuracy: Accuracy) -> Expansion | None:
@@ -121,6 +130,7 @@ class Expansion:
             allowance=np.minimum(accuracy.tolerance * np.sqrt(sill) / influence, most),
             accuracy=accuracy,
             of_a_patch=True,
+            dropped=_DROPPED * accuracy.looseness * least,
         )
 
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
@@ -167,14 +177,16 @@ class Expansion:
         if not np.isfinite(position).all():
             return self
         allowance, unseen = self.allowance[self.near], self._unseen_peaks(position, basis.degree)
-        mix, (keep, faint) = np.empty((len(self.near), basis.size)), np.empty((2, len(self.near)), bool)
+        mix, worst = np.empty((len(self.near), basis.size)), np.empty(len(self.near))
+        faint = np.zeros(len(self.near), bool)
         for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
             some = slice(start, start + _MOST_FITTED_AT_ONCE)
             sampled = covariances(self.process, self._sites[some], position, self.accuracy.precision)
-            (mix[some], missed), most = basis.fit(sampled), allowance[some, None].astype(sampled.dtype)
-            keep[some] = (np.abs(missed) > most).any(axis=1)
-            faint[some] = self.basis is None and (np.abs(sampled) < most / 10).all(axis=1)
-        hidden = unseen > allowance
+            mix[some], missed = basis.fit(sampled)
+            worst[some] = np.abs(missed).max(axis=1)
+            if self.basis is None:
+                faint[some] = np.abs(sampled).max(axis=1) < allowance[some] / 10
+        keep, hidden = worst > allowance, unseen > allowance
         whole = keep.any() and not hidden.any() and len(missed) == len(keep)
         if whole and self._errors_cancel(basis, sampled, missed):
             keep[:] = False
@@ -185,15 +197,20 @@ class Expansion:
             return self if keep.all() else self._with(keep, None, mix[:, :0])
         if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
             return self
+        near_fit = (mix[keep], np.maximum(_PEAK * worst, unseen)[keep]) if self.dropped else None
         mix[keep] = 0
         inherited = [] if self.basis is None else [self.basis.in_terms_of(basis)]
-        return self._with(keep, basis, np.vstack([mix, *inherited]))
+        return self._with(keep, basis, np.vstack([mix, *inherited]), near_fit)
 
-    def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
+    def _with(
+        self, stays_near: Array, basis: Basis | None, mix: Array, near_fit: tuple[Array, Array] | None = None
+    ) -> Expansion:
         keep = np.flatnonzero(stays_near)
         linear = np.hstack([self.linear[:, keep], self.linear @ mix])
         inverse = self.inverse.narrowed(keep, mix)
-        return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
+        return replace(
+            self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear, near_fit=near_fit
+        )
 
     @cached_property
     def _sites(self) -> Sites:
@@ -213,7 +230,8 @@ class Expansion:
                 gaps = distance(metric @ sites.position, centre)
                 rim = 1 - (np.pi * radius / (degree + 1)) ** 2 / 8  # the chord between two samples
                 crossing = np.where(gaps + radius > 1, rim, 1e3) if radius <= 3 else 0
-                distances[index] = np.maximum(np.maximum(gaps - radius, crossing), 0)
+                seen = (gaps > radius) & (radius < _WIDEST_SEEN) & (not isinstance(part, Spherical))
+                distances[index] = np.where(seen, 1e3, np.maximum(np.maximum(gaps - radius, crossing), 0))
         if not any(each.ndim for each in distances):
             return np.zeros(())
         constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
@@ -250,7 +268,11 @@ class Expansion:
 
     @cached_property
     def _rows(self) -> Array:
-        return np.vstack([self.linear, cast(Root, self.inverse).root], dtype=self.accuracy.precision)
+        if isinstance(self.inverse, Gram) and self.near_fit:
+            root = self.inverse.leading_root(*self.near_fit, self.dropped)
+        else:
+            root = cast(Root, self.inverse).root
+        return np.vstack([self.linear, root], dtype=self.accuracy.precision)
 
     def _kriged(
         self, sites: Sites, polynomials: Callable[[Basis, Array], Array], cell: SmallCell | None

@@ -64,6 +64,21 @@ class Gram:
     def whiten(self, features: Array) -> Array:
         return self.root @ features
 
+    def leading_root(self, fit: Array, scales: Array, dropped: float) -> Array:
+        """A shorter root, for a box. It may leave so much variance out of any VᵀV there.
+
+        The near features differ from `fit` times the others by at most `scales`, and those are at most 1.
+        """
+        count, matrix = len(fit), self.matrix.copy()
+        matrix[:, count:] += matrix[:, :count] @ fit
+        matrix[count:] += fit.T @ matrix[:count]
+        matrix[:, :count] *= scales
+        matrix[:count] *= scales[:, None]
+        root = truncated_root(matrix, dropped)
+        root[:, :count] /= scales
+        root[:, count:] -= root[:, :count] @ fit
+        return root
+
     def narrowed(self, keep: Array, mix: Array) -> Gram:
         whole, count, size = self.matrix, len(keep), mix.shape[1]
         matrix = np.empty((count + size,) * 2)

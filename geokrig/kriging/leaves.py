@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ from .farfield import Expansion, Locate
 
 _MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 _MOST_VALUES_AT_ONCE = 4_000_000  # nodes times rows, likewise
-_WORK_WORTH_SPLITTING = 2e8  # multiplications; by judgement, about what narrowing the parts costs
+_LEAF_COST = {2: 4e7, 3: 1e8}  # by dimensions, in multiplications: to narrow to one and call it; measured
 
 
 class Leaf(NamedTuple):
@@ -38,7 +39,7 @@ def split(
     expansion, index = leaf
     if not len(index):
         return
-    if not (narrow or _pays_to_split(expansion, nodes[index])):
+    if not (narrow or _halvings(expansion, nodes[index], len(low)) or _too_many(expansion, nodes[index])):
         yield leaf
         return
     expansion, low, high = expansion.aligned(locate, low.take(index, axis=1), high.take(index, axis=1))
@@ -49,30 +50,39 @@ def split(
         box = low.min(axis=1), high.max(axis=1)
         if narrow:
             local = local.narrowed(locate, *box, nodes[index].sum())
-        if not _pays_to_split(local, nodes[index]):
+        halvings = _halvings(local, nodes[index], len(low))
+        if not (halvings or _too_many(local, nodes[index])):
             yield Leaf(local, index)
             continue
-        for part in _quarters(low + high, lengths * (box[1] - box[0])):
-            pending.append((local, index[part], low.take(part, axis=1), high.take(part, axis=1), True))
+        for part in _parts(low + high, lengths * (box[1] - box[0]), max(halvings, 1)):
+            pending.append(
+                (local, index[part], low.take(part, axis=1), high.take(part, axis=1), halvings > 0)
+            )
 
 
-def _pays_to_split(expansion: Expansion, nodes: Array) -> bool:
+def _halvings(expansion: Expansion, nodes: Array, dimensions: int) -> int:
+    """How many pay. Each halves the near observations' work, and doubles that of narrowing."""
     count, near = int(nodes.sum()), len(expansion.near)
+    if len(nodes) < 2 or count <= max(200, 4 * expansion.least_to_narrow):
+        return 0
     work = 0 if expansion.allowance is None else count * near * (near + 150)
-    work *= np.dtype(expansion.accuracy.precision).itemsize // 4  # narrowing costs much the same in both
+    work *= 3 if expansion.accuracy.precision is np.float64 else 1  # narrowing costs much the same in both
     if expansion.exact:
-        work, near = work + count * len(expansion.exact.near) * 150, max(near, len(expansion.exact.near))
-    worth_it = work > _WORK_WORTH_SPLITTING and count > max(200, 4 * expansion.least_to_narrow)
-    too_many = count > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
-    return len(nodes) > 1 and (worth_it or too_many)
+        work += count * len(expansion.exact.near) * 150
+    return round(math.log(max(work / _LEAF_COST[min(dimensions, 3)], 1), 4) - 0.3)
 
 
-def _quarters(twice_centres: Array, lengths: Array) -> list[Array]:
-    """Halve a box along each axis that is long, as the covariance measures length."""
+def _too_many(expansion: Expansion, nodes: Array) -> bool:
+    near = max(len(each.near) for each in (expansion, expansion.exact) if each)
+    return len(nodes) > 1 and nodes.sum() > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
+
+
+def _parts(twice_centres: Array, lengths: Array, most: int) -> list[Array]:
+    """Halve a box along at most so many of the axes that are long, as the covariance measures length."""
     first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
     lengths = np.where(last > first, lengths + 1e-300, 0.0)
     side = np.zeros(twice_centres.shape[1], np.int8)
-    for axis in np.flatnonzero(lengths > lengths.max() / 2):
+    for axis in np.argsort(-lengths, kind="stable")[: min(most, (lengths > lengths.max() / 2).sum())]:
         side = 2 * side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
     parts = [part for label in range(side.max() + 1) if len(part := np.flatnonzero(side == label))]
     return parts if len(parts) > 1 else np.array_split(parts[0], 2)

@@ -37,7 +37,7 @@ class SmallCell:
         diagonals = [float(np.linalg.norm(metric @ sides)) for _, metric in process.terms]
         spreads = [each / math.sqrt(12 * count) for each in diagonals]
         close = float(process.at_distances([np.array(_CLOSE * each) for each in diagonals]))
-        nodes, weights = _rule(count, order)
+        nodes, weights = gauss_rule(count, order)
         return cls([each * math.sqrt(count - 1) for each in spreads], spreads, close, sides @ nodes, weights)
 
     def from_afar(self, process: Process, lifted: list[Array]) -> Array:
@@ -56,7 +56,8 @@ class SmallCell:
 
 
 @cache
-def _rule(dimensions: int, order: int) -> tuple[Array, Array]:
+def gauss_rule(dimensions: int, order: int) -> tuple[Array, Array]:
+    """On the unit box round the origin."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     index = np.indices([order] * dimensions).reshape(dimensions, -1)
     return nodes[index] / 2, (weights[index] / 2).prod(axis=0)

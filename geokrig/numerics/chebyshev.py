@@ -72,6 +72,22 @@ class Basis:
         copies, steps = zip(*(each.shape[1:] for each in along[::-1]), strict=True)
         return np.moveaxis(values.reshape(copies[-1], -1, *copies[:-1], *steps), 0, dimensions)
 
+    def on_columns(self, coefficients: Array, columns: Array, levels: Array) -> Array:
+        """(copies, rows, levels, columns), with `levels` along the last axis. There must be no shear.
+
+        `columns` is (the other axes, copies, columns), and `levels` is (copies, levels).
+        """
+        precision, degree, copies = coefficients.dtype.type, self.degree, len(levels)
+        ground = Basis(self.low[:-1], self.high[:-1], degree)
+        across = ground.at(columns.reshape(len(columns), -1), precision).reshape(ground.size, copies, -1)
+        up = Basis(self.low[-1:], self.high[-1:], degree).at(levels.reshape(1, -1), precision)
+        last = _orders(len(self.low), degree)[-1]
+        table = np.zeros((len(coefficients), degree + 1, ground.size), precision)
+        table[:, last, np.cumsum(last == 0) - 1] = coefficients
+        by_level = np.ascontiguousarray(up.T).reshape(copies, 1, -1, degree + 1) @ table
+        values = by_level.reshape(copies, -1, ground.size) @ across.swapaxes(0, 1)
+        return values.reshape(*by_level.shape[:3], -1)
+
     def _in_box(self, unit: Array) -> Array:
         return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2
 

@@ -56,6 +56,22 @@ def within_reach(centres: Array, reach: Array, places: Array) -> tuple[Array, Ar
     return centre, place
 
 
+def lattice_within(gram: Array, places: Array, shape: Array) -> tuple[Array, Array]:
+    """Each pair of a place and a whole-numbered point under `shape` whose step s has sᵀ gram s ≤ 1."""
+    root = np.linalg.cholesky(gram).T
+    place, points = np.arange(places.shape[1]), np.empty((0, places.shape[1]), int)
+    left = np.ones(len(place))
+    for axis in reversed(range(len(places))):  # the later axes fix the middle of this one's range
+        own = places.take(place, axis=1)
+        middle = own[axis] - root[axis, axis + 1 :] @ (points - own[axis + 1 :]) / root[axis, axis]
+        half = np.sqrt(np.maximum(left, 0)) / root[axis, axis]
+        ends = np.clip([np.ceil(middle - half), np.floor(middle + half) + 1], 0, shape[axis])
+        pair, at = ranges(*ends.astype(int))
+        place, points = place[pair], np.vstack([at, points.take(pair, axis=1)])
+        left = left[pair] - np.square(root[axis, axis] * (at - middle[pair]))
+    return place, points
+
+
 def extent(position: Array) -> float:
     """The width of the circle about the centroid that holds all but strays, such as a (0, 0)."""
 

@@ -36,7 +36,7 @@ class Neighbours:
 
     `pull` is the observation's weight in the estimate. `gap_variance` is the variance left round it, by
     the spacing of the observations alone. `crowd` is the number of observations in the block.
-    `roughness` is what the block's nodes miss of the covariance, if it stays whole.
+    In each component's lengths, `sizes` are the block's diagonal and `distances` are from its centre.
     """
 
     system: System
@@ -45,19 +45,24 @@ class Neighbours:
     pull: Array
     gap_variance: Array
     crowd: Array
-    roughness: Array
+    sizes: Array
+    distances: Array
 
     @classmethod
     def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
-        process = system.process
         block, observation, inside = _close_pairs(system, chart, low, high)
         sizes, distances = _geometry(system, chart, low, high, block, observation)
-        crowd = np.maximum(np.bincount(block, inside, minlength=low.shape[1]), 1)[block]
         close = np.flatnonzero((distances <= REACH * sizes).any(axis=0))
-        block, observation, crowd = block[close], observation[close], crowd[close]
-        sizes, distances = sizes.take(close, axis=1), distances.take(close, axis=1)
+        geometry = sizes.take(close, axis=1), distances.take(close, axis=1)
+        return cls.of(system, block[close], observation[close], inside[close], *geometry)
+
+    @classmethod
+    def of(
+        cls, system: System, block: Array, observation: Array, inside: Array, sizes: Array, distances: Array
+    ) -> Neighbours:
+        process, crowd = system.process, np.maximum(np.bincount(block, inside), 1)[block]
         variance = _variogram(system, sizes, observation)
-        gaps = sizes / crowd ** (1 / len(low)) + np.maximum(distances - sizes / 2, 0)
+        gaps = sizes / crowd ** (1 / (2 + process.frame.vertical)) + np.maximum(distances - sizes / 2, 0)
         # Large weights of opposite signs cancel, so no weight counts for more than the data's own spread.
         residuals = system.residuals
         spread = 4 * max(float(residuals.std()), np.sqrt(system.sill))
@@ -67,11 +72,8 @@ class Neighbours:
         transform = process.transform
         pull = pull / transform.unit(system.sill) + transform.curvature * (share / 2 + 0.5)
         pull = pull * np.exp(transform.curvature * np.clip(residuals[observation], 0, 4) * share)
-        gap_variance, rough = (
-            _variogram(system, gaps, observation) / 4,
-            _roughness(system, sizes, distances, observation),
-        )
-        return cls(system, block, observation, pull, gap_variance, crowd, rough)
+        gap_variance = _variogram(system, gaps, observation) / 4
+        return cls(system, block, observation, pull, gap_variance, crowd, sizes, distances)
 
     def importance(self, variance_left: Array, accuracy: Accuracy) -> Array:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
@@ -187,7 +189,7 @@ def rough_boxes(expansion: Expansion, chart: Chart, low: Array, high: Array, var
     system = expansion.system
     near = Neighbours.find(system, chart, low, high)
     importance = near.importance(variance_left, expansion.accuracy)
-    errors = near.roughness * importance
+    errors = _roughness(system, near.sizes, near.distances, near.observation) * importance
     few = slice(None, None, max(1, low.shape[1] // 16))  # a tile's cells are much alike on the ground
     curved = (_trend_errors(system, chart, low[:, few], high[:, few]).sum(axis=0) > 1).any()
     return curved | (np.bincount(near.block, errors**2, minlength=low.shape[1]) > 1)
@@ -212,13 +214,17 @@ def _trend_errors(system: System, chart: Chart, low: Array, high: Array) -> Arra
     return 2 / 45 * (size**2 + bend_variance) / unit**2 / ESTIMATE_TOLERANCE
 
 
-def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """Boxes, the observations that may be within reach of them, and whether those are inside."""
+def observed_places(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array]:
+    """In the chart, with their observations. Boxes that go round the Earth meet one at the seam twice."""
     frame = system.process.frame
-    # Boxes that go round the Earth meet an observation at the seam from both sides.
     west, east = (chart.places(frame, system.observed.coordinates, end) for end in (low.min(1), high.max(1)))
     twice = np.flatnonzero((np.abs(west - east) > 0).any(axis=0))
-    places, source = np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
+    return np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
+
+
+def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """Boxes, the observations that may be within reach of them, and whether those are inside."""
+    places, source = observed_places(system, chart, low, high)
     reach = _practical_range(system, chart, low, high)
     centre = (low + high) / 2
     block, observation = within_reach(centre, reach, places)

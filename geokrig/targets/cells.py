@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -27,7 +28,9 @@ from ..quadrature.overlay import CellTerms
 from ..quadrature.parts import step_counts
 from ..quadrature.pieces import Pieces, box_corners
 from ..quadrature.terms import Terms
+from .alternate_cells import AlternateCells
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
+from .needle_cells import NeedleCells
 from .small_cells import SmallCells
 from .sparing import spared
 from .tiles import Tile
@@ -61,23 +64,38 @@ class CellTile(BoxTile):
     """Unit boxes whose low corners are whole numbers, in row-major order."""
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
-        if not expansion.of_a_patch or len(self) > _CELLS_TO_NARROW_A_PATCH * len(expansion.near):
-            expansion = self.narrow(expansion)
+        whole, system = expansion, expansion.system
+        small = SmallCells.of(self, expansion)
+
+        @cache
+        def narrowed() -> Expansion:
+            few = whole.of_a_patch and len(self) <= _CELLS_TO_NARROW_A_PATCH * len(whole.near)
+            return whole if few else self.narrow(whole)
 
         def kriged(cells: Array) -> Array:
-            return replace(self, low=cells, high=cells + 1).one_by_one(expansion, estimator)
+            return replace(self, low=cells, high=cells + 1).one_by_one(narrowed(), estimator)
 
-        small = SmallCells.of(self, expansion)
-        if (found := spared(expansion.system, self.chart, self.low, kriged, bool(small))) is not None:
+        if (found := spared(system, self.chart, self.low, kriged, bool(small))) is not None:
             return found
-        if not small:
-            return self.one_by_one(expansion, estimator)
-        moments, doubtful, leaves = small.moments(estimator)
-        if doubtful.mean() > _FEW_DOUBTFUL:
-            return self.one_by_one(expansion, estimator)
-        return self._with_refined(moments, doubtful, expansion, estimator, leaves)
+        if not small and not whole.exact and (alternate := AlternateCells.of(self, system)):
+            return self._alternately(alternate, whole, estimator)
+        if quicker := small or NeedleCells.of(self, whole):
+            moments, doubtful, leaves = replace(quicker, expansion=narrowed()).moments(estimator)
+            if doubtful.mean() <= _FEW_DOUBTFUL:
+                return self._with_refined(moments, doubtful, narrowed(), estimator, leaves)
+        return self.one_by_one(narrowed(), estimator)
 
-    def one_by_one(self, expansion: Expansion, estimator: str) -> Array:
+    def _alternately(self, alternate: AlternateCells, expansion: Expansion, estimator: str) -> Array:
+        box = cast(CellTile, alternate.box)
+        leaves = list(box.leaves(expansion, 4 * alternate.likely))
+
+        def kriged(chosen: Array) -> Array:
+            return box.take(np.flatnonzero(chosen)).one_by_one(expansion, estimator, among(leaves, chosen))
+
+        return alternate.moments(expansion.system.process.transform, kriged)
+
+    def one_by_one(self, expansion: Expansion, estimator: str, leaves: list[Leaf] | None = None) -> Array:
+        """`leaves` are those that the cells have already, if any."""
         system = expansion.system
         if (
             shares := len(self) * len(system.data.sites.trend) // _MOST_TERMS_AT_ONCE
@@ -92,7 +110,7 @@ class CellTile(BoxTile):
         steep, wild, transform = np.zeros(len(self), bool), False, system.process.transform
         whole = Leaf(expansion, np.flatnonzero(~empty))
         count = np.full(len(self), 2 ** len(self.low))
-        leaves = list(split(whole, self.locator(expansion), self.low, self.high, count))
+        leaves = leaves or list(split(whole, self.locator(expansion), self.low, self.high, count))
         simple = [Leaf(local, cells[~hard[cells]]) for local, cells in leaves if not hard[cells].all()]
         for cells, nodes, here in self.lattice(bundles(simple, count), terms, covariates):
             if here and transform.bends:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.chebyshev import Basis
+from ..numerics.chebyshev import Basis, on_places
 from ..quadrature.pieces import corner_signs
 
 _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
@@ -34,3 +34,25 @@ def on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array, pooled: bool
     flat = np.ravel_multi_index(ranks[::-1], shape[::-1])
     by_copy = np.moveaxis(values, len(cells), 0)  # as they lie in memory
     return np.moveaxis(by_copy.reshape(*by_copy.shape[: len(cells) + 1], -1).take(flat, -1), 0, len(cells))
+
+
+def on_nodes(offsets: Array, cells: Array, basis: Basis, coefficients: Array) -> Array:
+    """The same for nodes at any steps from the cells' low corners, (axes, nodes)."""
+    if basis.shear is None:
+        (columns, column), (levels, level) = _distinct(cells[:-1]), _distinct(cells[-1:])
+        if (size := columns.shape[1] * levels.size) <= _SPARSE * cells.shape[1]:
+            places = columns[:, None] + offsets[:-1, :, None], levels + offsets[-1, :, None]
+            values = basis.on_columns(coefficients, *places).reshape(offsets.shape[1], -1, size)
+            whole = size == cells.shape[1]
+            return (values if whole else values.take(level * columns.shape[1] + column, -1)).swapaxes(0, 1)
+    return on_places(cells[:, None] + offsets[..., None], basis, coefficients)
+
+
+def _distinct(cells: Array) -> tuple[Array, Array]:
+    """In row-major order, and which of them each cell is."""
+    first = cells.min(axis=1, keepdims=True)
+    steps = (cells - first).astype(int)[::-1]
+    shape = steps.max(axis=1) + 1
+    flat = np.ravel_multi_index(steps, shape)
+    used = np.bincount(flat) > 0
+    return np.array(np.unravel_index(np.flatnonzero(used), shape))[::-1] + first, (np.cumsum(used) - 1)[flat]

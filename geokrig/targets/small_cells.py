@@ -23,7 +23,6 @@ from ..numerics.nodes import Nodes, squares
 from ..quadrature.cusp import mean_by_kinds
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
-from ..quadrature.pieces import box_corners
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
 from .tiles import Tile
 
@@ -49,16 +48,11 @@ class SmallCells:
     @classmethod
     def of(cls, tile: Tile, expansion: Expansion) -> SmallCells | None:
         """Only where noise allows single precision, and so bounds what a covariance's error can cost."""
-        system, process, chart = expansion.system, expansion.system.process, tile.chart
+        system, process = expansion.system, expansion.system.process
         if expansion.accuracy.precision is np.float64 or process.covariates or not len(tile):
             return None
-        first, last = tile.low.min(axis=1, keepdims=True), tile.high.max(axis=1, keepdims=True)
-        corners = box_corners(first, last)
-        if np.isnan(chart.position(process.frame, corners)).any():
+        if (sides := tile.typical_sides(process.frame, _MOST_BEND)) is None:
             return None
-        if chart.bend(process.frame, corners)[0] > _MOST_BEND:
-            return None
-        sides = chart.box_geometry(process.frame, (first + last - 1) / 2, (first + last + 1) / 2)[1][..., 0]
         # At the root mean square distance between two places of the cell.
         lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
         if (within := system.sill - float(process.at_distances(lags))) > _MOST_WITHIN * system.sill:
@@ -72,7 +66,7 @@ class SmallCells:
             return None
         # An observation's weight is about 1 over the deviation of its noise.
         allowed = tolerance * unit * np.sqrt(noise) / 2
-        cells = (SmallCell.of(process, sides, order) for order in _ORDERS[len(first)])
+        cells = (SmallCell.of(process, sides, order) for order in _ORDERS[len(tile.low)])
         if not (
             cell := next((each for each in cells if _at_a_cusp(process, each, sides) < 2 * allowed), None)
         ):

@@ -21,7 +21,7 @@ from ..transforms.base import Row, Transform
 
 _SIDES = (128, 64, 32, 16)  # of squares, in cells
 _CLEARANCE = 1.4  # from a square's centre to an observation, in its radii; by judgement, so that most pass
-_TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
+TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
 _LEAST_SPARED = 0.8  # of a tile. By judgement: scattered cells cost more each than a whole lattice
 
 
@@ -66,7 +66,8 @@ def spared(
             with np.errstate(all="ignore"):
                 fitted = fitting @ samples @ fitting.T
                 missed = np.abs(spreading[at] @ fitted @ spreading[at].T - samples).max(axis=(2, 3))
-                good = (missed <= _TOLERANCE * _scales(system.process.transform, samples)).all(axis=0)
+                scales = error_scales(system.process.transform, np.abs(samples).min(axis=(2, 3)))
+                good = (missed <= TOLERANCE * scales).all(axis=0)
             squares[:, rows[good], columns[good]] = spreading @ fitted[:, good] @ spreading.T
             _squares(pending, side)[rows[~good], columns[~good]] = True
             clear[side][rows, columns] = False
@@ -108,9 +109,9 @@ def _stencil(side: int) -> tuple[Array, Array, Array]:
     return at, np.linalg.pinv(spreading[at]), spreading
 
 
-def _scales(transform: Transform, samples: Array) -> Array:
-    """What each row's error is measured against, in each square."""
-    scales = np.abs(samples).min(axis=(2, 3))
+def error_scales(transform: Transform, sizes: Array) -> Array:
+    """What each row's error is measured against, for moments of these sizes."""
+    scales = sizes.copy()
     means = [Row.ESTIMATE, Row.CONDITIONAL_MEAN, Row.PRIOR_MEAN]
     sds = np.sqrt(scales[[Row.CONDITIONAL_VARIANCE, Row.CONDITIONAL_VARIANCE, Row.BLOCK_VARIANCE]])
     scales[means] = np.minimum(sds, scales[means]) if transform.bends else sds

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from ..arrays import Array
 from ..kriging.farfield import Expansion, Locate
 from ..kriging.leaves import Leaf, leaves
+from ..model.frame import Frame
 from ..quadrature.chart import Chart
+from ..quadrature.pieces import box_corners
 
 SomeTile = TypeVar("SomeTile", bound="Tile")
 
@@ -35,6 +39,14 @@ class Tile:
 
     def locator(self, expansion: Expansion) -> Locate:
         return partial(self.chart.position, expansion.system.process.frame)
+
+    def typical_sides(self, frame: Frame, most_bend: float) -> Array | None:
+        """Those of a unit cell in the middle. None if the tile bends more, or leaves the Earth."""
+        first, last = self.low.min(axis=1, keepdims=True), self.high.max(axis=1, keepdims=True)
+        corners, chart = box_corners(first, last), self.chart
+        if np.isnan(chart.position(frame, corners)).any() or chart.bend(frame, corners)[0] > most_bend:
+            return None
+        return chart.box_geometry(frame, (first + last - 1) / 2, (first + last + 1) / 2)[1][..., 0]
 
     def narrow(self, expansion: Expansion) -> Expansion:
         locate = self.locator(expansion)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Window = tuple[slice, ...]
 """([levels,] rows, columns)"""
 
+_DEEPEST = 6  # levels. By judgement: a level mostly spans far more of a length than a cell's side does
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -34,10 +36,12 @@ class Tiling:
     @property
     def window_shape(self) -> tuple[int, ...]:
         shape = full_shape(self.grid)
-        depth = () if len(shape) == 2 else (min(shape[0], 32),)
+        depth = () if len(shape) == 2 else (_even_step(shape[0], _DEEPEST),)
         wanted = math.prod(shape) / self.least_windows / math.prod(depth)
         least = 4 if depth else np.clip(np.log2(max(shape)) - 1, 4, 6)
-        side = 2 ** int(np.clip(np.log2(wanted) // 2, least, 6 if depth else 9))
+        side = 2 ** int(np.clip(np.log2(wanted) // 2, least, 7 if depth else 9))
+        if depth and max(shape[1:]) <= 512:  # no sliver then pays for a far field of its own
+            return (*depth, *(_even_step(size, 1.25 * side) for size in shape[1:]))
         return (*depth, side, side)
 
     def __iter__(self) -> Iterator[Window]:
@@ -79,6 +83,10 @@ class PackedMask:
 
     def has_value(self, rows: slice, columns: slice) -> Array:
         return np.unpackbits(self.bits[rows], axis=1)[:, columns].astype(bool)
+
+
+def _even_step(size: int, most: float) -> int:
+    return math.ceil(size / math.ceil(size / most))
 
 
 def _strips(size: int, step: int) -> list[slice]:

@@ -7,6 +7,7 @@ from examples import FAMILIES, synthetic, write_raster
 import geokrig as gk
 from geokrig.engine.solver import Expanded
 from geokrig.kriging.farfield import Expansion
+from geokrig.targets.needle_cells import NeedleCells
 from geokrig.targets.windows import Tiling
 from geokrig.transforms.base import Row
 
@@ -85,7 +86,8 @@ def test_the_rim_of_a_spherical_range_does_not_hide_between_the_samples():
         (gk.Matern52(0.5, 15), 0.001),
     ],
 )
-def test_a_large_job_keeps_each_cells_own_variance(covariance, noise):
+def test_a_large_job_keeps_each_cells_own_variance(covariance, noise, monkeypatch):
+    monkeypatch.setattr(NeedleCells, "of", lambda *_: None)  # so that both have one quadrature
     field = gk.Model(covariance, error_sd=noise**0.5, trend="linear").condition(synthetic(400))._field
     tiling, solver = field.tiling(gk.Grid((0, 0, 100, 100), 0.2), "block"), field.solvers[0]
     tile = tiling.tile(list(tiling)[5])[1]

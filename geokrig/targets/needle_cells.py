@@ -1,0 +1,132 @@
+"""Cells that are needles beside the covariance. Each gets the cheapest rule that its neighbours allow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.farfield import Expansion
+from ..kriging.leaves import Leaf, bundles, split
+from ..kriging.moments import blank_moments, block_moments
+from ..kriging.nodes import Rule
+from ..model.process import Process
+from ..numerics.nodes import Nodes, pair_sum, squares
+from ..numerics.spatial import lattice_within
+from ..quadrature.blocks import variance_left
+from ..quadrature.cusp import mean_by_kinds
+from ..quadrature.evaluation import runs_wild, steepness_error
+from ..quadrature.mesh import ESTIMATE_TOLERANCE, Neighbours, observed_places
+from ..quadrature.needles import CellRule, Needle
+from ..quadrature.roughness import REACH
+from .gauss_nodes import on_nodes
+from .tiles import Tile
+
+_MOST_BEND = 0.02  # over a tile: one cell's rules then serve all
+_MOST_IN_BOUNDS = 2**22  # cells, as each gets a number; no window has so many
+_MARGIN = 2  # on the measured errors, for a place between those measured and for products of covariances
+_STEEPEST = 1.0  # of the surface over a cell; by judgement, far less than four of Gauss's nodes can follow
+
+
+@dataclass(frozen=True, eq=False)
+class NeedleCells:
+    tile: Tile
+    expansion: Expansion
+    needle: Needle
+
+    @classmethod
+    def of(cls, tile: Tile, expansion: Expansion) -> NeedleCells | None:
+        """Only where noise bounds the weights, and the prior has no step or bend inside a cell."""
+        system, process = expansion.system, expansion.system.process
+        if expansion.accuracy.precision is np.float64 or not len(tile):
+            return None
+        if process.covariates or process.model.trend == "quadratic":
+            return None
+        if (np.ptp(tile.low, axis=1) + 1).prod() > _MOST_IN_BOUNDS:
+            return None
+        sides = tile.typical_sides(process.frame, _MOST_BEND)
+        if sides is None or not (needle := Needle.of(process, sides)):
+            return None
+        # An observation's weight is about 1 over the deviation of its noise.
+        allowed = ESTIMATE_TOLERANCE * process.transform.unit(system.sill) * np.sqrt(system.data.noise.min())
+        thin = system.sill * needle.beyond_reach < expansion.accuracy.looseness * allowed
+        return cls(
+            tile, expansion, needle.starting_with(1 if thin and process.model.trend != "linear" else 2)
+        )
+
+    def moments(self, estimator: str) -> tuple[Array, Array, list[Leaf]]:
+        """With the cells for which no rule will do, and the leaves."""
+        tile, expansion, rules = self.tile, self.expansion, self.needle.rules
+        system, transform = expansion.system, expansion.system.process.transform
+        near, missed = self._neighbours()
+
+        def first_sound(left: Array, level: Array) -> Array:
+            """Each cell's rule, from its `level` on."""
+            errors = np.square(missed * near.importance(left, expansion.accuracy))
+            for at, own in enumerate(errors):
+                level = level + ((level == at) & (np.bincount(near.block, own, len(tile)) > 1))
+            return level
+
+        def fill(level: Array) -> None:
+            for at, rule in enumerate(rules):
+                chosen = (Leaf(local, cells[level[cells] == at]) for local, cells in leaves)
+                for cells, nodes in self._kriged(rule, [leaf for leaf in chosen if len(leaf.blocks)]):
+                    moments[:, cells] = block_moments(system, nodes, estimator)
+                    if not runs_wild(system, nodes) and transform.bends:
+                        spans[cells] = np.ptp(transform.surface(nodes), 0) / transform.span(nodes).min(axis=0)
+
+        level = first_sound(np.full(len(tile), np.inf), np.zeros(len(tile), int))
+        counts = np.take([len(rule.weights) for rule in rules], level, mode="clip")
+        whole = Leaf(expansion, np.arange(len(tile)))
+        leaves = list(split(whole, tile.locator(expansion), tile.low, tile.high, counts))
+        moments, spans = blank_moments(system, len(tile)), np.zeros(len(tile))
+        fill(level)
+        steep = np.where(spans > _STEEPEST, len(rules), steepness_error(spans) > 1)
+        needed = first_sound(variance_left(moments), np.maximum(level, steep))
+        fill(np.where(needed > level, needed, -1))
+        return moments, needed == len(rules), leaves
+
+    def _neighbours(self) -> tuple[Neighbours, Array]:
+        """And what each rule misses of each pair's covariance."""
+        tile, system, needle = self.tile, self.expansion.system, self.needle
+        places, source = observed_places(system, tile.chart, tile.low, tile.high)
+        first = tile.low.min(axis=1, keepdims=True)
+        cells, placed = (tile.low - first).astype(int), np.flatnonzero(np.isfinite(places).all(axis=0))
+        number = np.full(cells.max(axis=1) + 1, -1)
+        number[tuple(cells)] = np.arange(len(tile))
+        places = places[:, placed] - first - 0.5
+        place, cells = lattice_within(needle.axes.T @ needle.axes / REACH**2, places, np.array(number.shape))
+        block = number[tuple(cells)]
+        wanted = np.flatnonzero(block >= 0)
+        place, block = place[wanted], block[wanted]
+        steps = places.take(place, axis=1) - cells.take(wanted, axis=1)
+        inside, turned = (np.abs(steps) <= 0.5).all(axis=0), needle.axes @ steps
+        sizes = needle.diagonals[:, None].repeat(len(block), axis=1)
+        near = Neighbours.of(
+            system, block, source[placed][place], inside, sizes, sizes * np.sqrt(squares(turned))
+        )
+        return near, _MARGIN * system.sill * needle.errors(turned)
+
+    def _kriged(self, own: CellRule, leaves: list[Leaf]) -> Iterator[tuple[Array, Nodes]]:
+        tile, system, process = self.tile, self.expansion.system, self.expansion.system.process
+        offsets, affine, cusp = own.nodes + 0.5, tile.chart.is_affine_in(process.frame), None
+        for bundle in bundles(leaves, np.broadcast_to(len(own.weights), len(tile))):
+            cells = tile.low.take(bundle.blocks, axis=1)
+            sites = tile.chart.sites(process, cells[:, None] + offsets[..., None])
+            rule = Rule(sites, own.weights[:, None], np.zeros(1), congruent=True)
+            if cusp is None or not affine:
+                unlike = cells[:, : 1 if affine else None]
+                sides = tile.chart.box_geometry(process.frame, unlike, unlike + 1)[1]
+                cusp = cache(partial(_unresolved, process, rule, sides))
+            kriged = bundle.krige(sites, cells, polynomials=partial(on_nodes, offsets))
+            yield bundle.blocks, replace(rule, unresolved=cusp(1), cusp=cusp).nodes(system, kriged)
+
+
+def _unresolved(process: Process, rule: Rule, sides: Array, order: int) -> Array:
+    """What gives each cell's prior its own total, though all have the first one's covariances."""
+    process, every = process.of_order(order), slice(None)
+    summed = pair_sum(rule.weights, process.transform.kernel(rule.covariance(process, every)), every)
+    return (mean_by_kinds(process, sides) - summed)[None] / np.square(rule.weights).sum()
