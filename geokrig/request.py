@@ -229,7 +229,7 @@ class Request(Given):
             known = gamma_priors(observations, options["transform"])
             fixed |= {"nugget"} if options["error_sd"] == "fit" else set()
             priors = {f"prior_{name}": pair for name, pair in known.items() if name not in fixed} | priors
-        progress, choice = self.progress, {}
+        progress, choice, plain = self.progress, {}, None
         if is_open(asked, options):
             with collecting(notes=False):  # its cautions are about parameters that are not used
                 plain = fit(observations, progress=share_of(progress, 0, 0.3), **options)
@@ -237,7 +237,7 @@ class Request(Given):
             choice = {name: getattr(plain.fit, name) for name in _CHOICE}
             note(choice["transform_choice"])
             progress = share_of(progress, 0.3, 1)
-        model, self.posterior = bayesian_model(observations, progress=progress, **options, **priors)
+        model, self.posterior = bayesian_model(observations, progress=progress, plain=plain, **options, **priors)
         return replace(model, fit=replace(model.fit or FitRecord(), **choice))
 
 

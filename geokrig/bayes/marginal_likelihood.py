@@ -24,6 +24,7 @@ from ..numerics.newton import maximise
 from ..numerics.spatial import extent
 from ..threads import one_blas_thread
 from .parameters import MOST_SCORE, Gamma, at_prior_means, gammas_of, with_parameters
+from .surface import NAMES, Surface
 
 MANY = 300
 """Observations, above which each value of the likelihood is costly, and matters less."""
@@ -43,6 +44,7 @@ class MarginalLikelihood:
     plan: Plan
     terms: Array
     following: bool = False  # whether the stand-ins are found again for each value of the parameters
+    surface: Surface | None = None
 
     @classmethod
     def of(cls, model: ModelSpec, observations: Observations) -> MarginalLikelihood:
@@ -95,22 +97,54 @@ class MarginalLikelihood:
         except GeokrigError:
             return None
 
+    def _terms(self, scores: Array) -> Array:
+        """As `surface.Terms`."""
+        if (found := self._likelihood(scores)) is None:
+            return np.array([-math.inf, 0, 0, 0])
+        variance = self.terms @ found.coefficient_covariance @ self.terms
+        return np.array([found.value, found.misfit, self.terms @ found.coefficients, variance])
+
+    def _logs(self, scores: Array) -> Array:
+        return np.log([gamma.value(score) for gamma, score in zip(self.gammas.values(), scores, strict=True)])
+
+    def with_surface(self, peak: Array, covariance: Array) -> MarginalLikelihood:
+        """If the sill and the nugget scale the whole covariance matrix, and nothing else."""
+        process, sample = self.process, self.sample
+        fixed = sample.errors.any() or process.model.error_sd or len(process.terms) > 1 or process.shrinks
+        moving = sample.stand_ins or process.model.mean is not None or process.model.natural_units
+        if tuple(self.gammas) != NAMES or fixed or moving or self.priors.as_posterior:
+            return self
+
+        def terms(logs: Array) -> Array:
+            pairs = zip(self.gammas.values(), np.exp(logs), strict=True)
+            return self._terms(np.array([gamma.score(value) for gamma, value in pairs]))
+
+        slopes = (self._logs(peak + STEP) - self._logs(peak)) / STEP
+        spread = covariance * np.outer(slopes, slopes)
+        return replace(self, surface=Surface.of(terms, self._logs(peak), spread, sample.freedom))
+
     def at(self, scores: Array) -> tuple[float, float, float]:
         """The log-posterior, and the mean's posterior mean and variance given these parameters."""
         height, prior = -float(scores @ scores) / 2, self.priors.mean
         if self.priors.as_posterior and prior:
             return height, *prior
-        found = self._likelihood(scores)
-        if found is None:
-            return -math.inf, 0.0, 0.0
-        level = float(self.terms @ found.coefficients)
-        variance = float(self.terms @ found.coefficient_covariance @ self.terms)
-        height += 0 if self.priors.as_posterior else found.value
+        if not (found := self.surface and self.surface.at(self._logs(scores))):
+            found = tuple(self._terms(scores)[[0, 2, 3]])
+        value, level, variance = found
+        if value == -math.inf:
+            return value, 0.0, 0.0
+        height += 0 if self.priors.as_posterior else value
         if prior:  # the estimate of the mean holds all that the observations say of it
             gap, total = prior[0] - level, prior[1] + variance
             height -= (gap**2 / total + math.log(total)) / 2
             level, variance = level + gap * variance / total, prior[1] * variance / total
         return height, level, variance
+
+    def roughly(self) -> MarginalLikelihood:
+        """Good enough to find the peak."""
+        sample, position = self.sample, self.process.stretched(self.sample.sites.position)
+        quicker = 2 * MANY < len(sample) <= _EXACT_LIKELIHOOD
+        return replace(self, plan=vecchia_plan(position, sample.values)) if quicker else self
 
     def peak(self) -> tuple[Array, Array]:
         """Roughly where the posterior is highest, and its covariance there."""

@@ -40,13 +40,12 @@ class Posterior:
         many = len(observations) > MANY
         step = max(_STEPS[len(likelihood.gammas)], _STEP_FOR_MANY * many)
         with one_blas_thread():
-            peak, covariance = likelihood.peak()
+            peak, covariance = likelihood.roughly().peak()
             for name, score in zip(likelihood.gammas, peak, strict=True):
                 if abs(score) > MOST_SCORE - 5:
                     raise GeokrigError(_conflict(likelihood, name, score))
-            posterior = cls(
-                likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many)
-            )
+            likelihood = likelihood.with_surface(peak, covariance) if many else likelihood
+            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many))
         posterior._warn_of_conflict()
         return posterior
 

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..messages import counted, note, warn
 from ..model.model import ModelSpec
 from ..threads import one_blas_thread
+from .marginal_likelihood import MANY
 from .posterior import Posterior
 from .probes import PROBES_IN_A_SET, at_probes
 from .region import REGION, SMALLER_REGION, credible
@@ -46,6 +47,8 @@ def reduced(posterior: Posterior) -> list[tuple[float, ModelSpec]]:
         mismatches = _mismatches(points[..., :PROBES_IN_A_SET], blocks, weights)
         for most in _MOST_NODES:
             chosen, shares = _matching(mismatches, weights, min(most, room))
+            if len(likelihood.sample) > MANY:  # a model then costs more than a search for fewer
+                chosen, shares = _fewest(mismatches, weights, chosen, shares)
             worst = np.abs(np.tensordot(shares, errors[chosen], 1)).max()
             if worst <= _CLOSE_ENOUGH or most >= min(room, _MOST_NODES[-1]):
                 break
@@ -110,6 +113,17 @@ def _mismatches(points: Array, blocks: Array, weights: Array) -> Array:
     table = np.hstack(columns)
     table = table[:, np.isfinite(table).all(axis=0)]
     return (table - weights @ table) / _TOLERANCE
+
+
+def _fewest(mismatches: Array, weights: Array, chosen: Array, shares: Array) -> tuple[Array, Array]:
+    """Fewer rows than those chosen, as long as they still match."""
+    found = chosen, shares
+    while np.abs(shares @ mismatches[chosen]).max(initial=0) < 1:
+        found = chosen, shares
+        if len(chosen) == 1:
+            break
+        chosen, shares = _matching(mismatches, weights, len(chosen) - 1)
+    return found
 
 
 def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Array]:

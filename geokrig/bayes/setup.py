@@ -36,9 +36,10 @@ def bayesian_model(
     prior_length: Moments | None = None,
     prior_nugget: Moments | None = None,
     progress: Progress | None = None,
+    plain: ModelSpec | None = None,
     **options: Any,
 ) -> tuple[ModelSpec, Posterior]:
-    """`options` are those of `fit`, which chooses the family and the anisotropy.
+    """`options` are those of `fit`, which chooses the family and the anisotropy. `plain` is its result, if known.
 
     The result holds the priors. Its own parameters are their posterior means.
     """
@@ -49,7 +50,10 @@ def bayesian_model(
             if name in stated and options.get(rival) is not None:
                 raise GeokrigError(f"`{rival}` is fixed, so `prior_{name}` cannot go with it. Drop one.")
     held = {name: mean for name, (mean, _) in stated.items() if name != "mean"}
-    shape = _shape(observations, options | held, share_of(progress, 0, 0.3))
+    if held or not plain:
+        with collecting():  # its cautions are about single values of the parameters, which are not used
+            plain = fit(observations, progress=share_of(progress, 0, 0.3), **options | held)
+    shape = _shape(plain, observations, options | held)
     free = list((shape.fit and shape.fit.fitted) or [])
     if options.get("minor_length") is not None and "length" in free:
         note("The minor length is given, so the length stays at its fitted value, and has no prior.")
@@ -63,10 +67,7 @@ def bayesian_model(
     return model, posterior
 
 
-def _shape(observations: Observations, options: dict[str, Any], progress: Progress | None) -> ModelSpec:
-    """A plain fit. Its cautions are about single values of the parameters, which are not used."""
-    with collecting():
-        model = fit(observations, progress=progress, **options)
+def _shape(model: ModelSpec, observations: Observations, options: dict[str, Any]) -> ModelSpec:
     record = model.fit or FitRecord()
     if lead_of(model.covariance).sill or options.get("sill") is not None:
         return model

@@ -50,6 +50,7 @@ class Evaluation:
     """The log-likelihood, its gradient and average information, and the trend's estimate.
 
     `evidence` is what the observations say of the coefficients that have priors, and `sds` are those priors'.
+    `misfit` is the whitened residuals' sum of squares.
     """
 
     value: float
@@ -60,6 +61,7 @@ class Evaluation:
     jitter: float
     evidence: Evidence
     sds: Array
+    misfit: float
 
 
 def evaluate(
@@ -138,7 +140,7 @@ def evaluate(
         information = working @ working.T
     value = sample.log_correction - (misfit + log_determinant + freedom * math.log(2 * math.pi)) / 2
     estimate = sample.trend(coefficients, covariance)
-    return Evaluation(float(value), gradient, information, *estimate, jitter, evidence, sds)
+    return Evaluation(float(value), gradient, information, *estimate, jitter, evidence, sds, misfit)
 
 
 def noise_of(process: Process) -> float:
