@@ -151,7 +151,7 @@ class LocalKriging(Solver):
             # The overlap is as wide as the gaps between observations: narrow where they are dense.
             unknown = index[(depth < overlap) & np.isnan(gap[index])]
             gap[unknown] = self.tree.query(centres[:, unknown].T, [4])[0][:, 0]
-            ramp = np.clip(0.5 + depth / (2 * np.fmin(0.8 * gap[index], overlap) + 1e-300), 0, 1)
+            ramp = np.clip(0.5 + depth / (2 * np.fmin(SEAMS[self.accuracy].overlap * gap[index], overlap) + 1e-300), 0, 1)
             inside = np.flatnonzero(ramp > 0)[np.argsort(index[ramp > 0])]
             if len(inside):
                 weight = ramp[inside] ** 2 * (3 - 2 * ramp[inside])

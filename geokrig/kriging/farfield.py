@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -42,6 +42,16 @@ _WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
+class NearFit(NamedTuple):
+    """The polynomial nearest to each near covariance, and the most that it misses. φ has only what it misses.
+
+    M's entries then cancel no more, so single precision holds them, and their sizes show V's true rank.
+    """
+
+    coefficients: Array
+    peaks: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """A system as seen from one box. `linear` is the system's weights times T.
@@ -51,8 +61,7 @@ class Expansion:
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     `exact` gives the rows of `linear` from more observations than the system has, over the same box.
     `of_a_patch` marks one that began as `of_patch`.
-    `dropped` is the variance that V may lack. `near_fit` has the polynomials nearest to each near covariance,
-    and the most that they miss.
+    `dropped` is the variance that V may lack. With any, each narrowing makes a `near_fit`.
     """
 
     system: System
@@ -67,7 +76,7 @@ class Expansion:
     exact: Expansion | None = None
     of_a_patch: bool = False
     dropped: float = 0.0
-    near_fit: tuple[Array, Array] | None = None
+    near_fit: NearFit | None = None
 
     @property
     def process(self) -> Process:
@@ -197,20 +206,26 @@ class Expansion:
             return self if keep.all() else self._with(keep, None, mix[:, :0])
         if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
             return self
-        near_fit = (mix[keep], np.maximum(_PEAK * worst, unseen)[keep]) if self.dropped else None
-        mix[keep] = 0
-        inherited = [] if self.basis is None else [self.basis.in_terms_of(basis)]
-        return self._with(keep, basis, np.vstack([mix, *inherited]), near_fit)
+        fit, inherited = mix[keep], np.empty((0, basis.size))
+        if not self.dropped:
+            mix[keep] = 0
+        if self.basis is not None:
+            inherited = self.basis.in_terms_of(basis)
+        if self.near_fit:
+            mix -= self.near_fit.coefficients @ inherited
+        local = self._with(keep, basis, np.vstack([mix, inherited]))
+        if not self.dropped:
+            return local
+        inverse = cast(Gram, local.inverse)
+        inverse = replace(inverse, matrix=inverse.matrix.astype(self.accuracy.precision, copy=False))
+        near_fit = NearFit(fit, np.maximum(_PEAK * worst, unseen)[keep])
+        return replace(local, inverse=inverse, near_fit=near_fit)
 
-    def _with(
-        self, stays_near: Array, basis: Basis | None, mix: Array, near_fit: tuple[Array, Array] | None = None
-    ) -> Expansion:
+    def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
         keep = np.flatnonzero(stays_near)
         linear = np.hstack([self.linear[:, keep], self.linear @ mix])
         inverse = self.inverse.narrowed(keep, mix)
-        return replace(
-            self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear, near_fit=near_fit
-        )
+        return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
     @cached_property
     def _sites(self) -> Sites:
@@ -268,11 +283,13 @@ class Expansion:
 
     @cached_property
     def _rows(self) -> Array:
-        if isinstance(self.inverse, Gram) and self.near_fit:
-            root = self.inverse.leading_root(*self.near_fit, self.dropped)
-        else:
-            root = cast(Root, self.inverse).root
-        return np.vstack([self.linear, root], dtype=self.accuracy.precision)
+        if not self.near_fit:
+            return np.vstack([self.linear, cast(Root, self.inverse).root], dtype=self.accuracy.precision)
+        (fit, peaks), count = self.near_fit, len(self.near)
+        root = cast(Gram, self.inverse).leading_root(np.append(peaks, np.ones(fit.shape[1])), self.dropped)
+        rows = np.vstack([self.linear, root])
+        rows[:, count:] -= rows[:, :count] @ fit
+        return rows.astype(self.accuracy.precision, copy=False)
 
     def _kriged(
         self, sites: Sites, polynomials: Callable[[Basis, Array], Array], cell: SmallCell | None

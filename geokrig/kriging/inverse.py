@@ -46,7 +46,7 @@ class Factor:
     def narrowed(self, keep: Array, mix: Array) -> Root | Gram:
         features = np.zeros((len(mix), len(keep) + mix.shape[1]), self.factor.dtype, order="F")
         features[keep, np.arange(len(keep))], features[:, len(keep) :] = 1, mix
-        root = self.whiten(features).astype(float, copy=False)
+        root = self.whiten(features)
         return _compact(root) if self.negligible is None else Gram(root.T @ root, self.negligible)
 
 
@@ -64,34 +64,18 @@ class Gram:
     def whiten(self, features: Array) -> Array:
         return self.root @ features
 
-    def leading_root(self, fit: Array, scales: Array, dropped: float) -> Array:
-        """A shorter root, for a box. It may leave so much variance out of any VᵀV there.
-
-        The near features differ from `fit` times the others by at most `scales`, and those are at most 1.
-        """
-        count, matrix = len(fit), self.matrix.copy()
-        matrix[:, count:] += matrix[:, :count] @ fit
-        matrix[count:] += fit.T @ matrix[:count]
-        matrix[:, :count] *= scales
-        matrix[:count] *= scales[:, None]
-        root = truncated_root(matrix, dropped)
-        root[:, :count] /= scales
-        root[:, count:] -= root[:, :count] @ fit
-        return root
+    def leading_root(self, scales: Array, dropped: float) -> Array:
+        """A shorter root, for features of at most these sizes. Each may leave so much variance out of VᵀV."""
+        scales = scales.astype(self.matrix.dtype)
+        return truncated_root(self.matrix * scales * scales[:, None], dropped) / scales
 
     def narrowed(self, keep: Array, mix: Array) -> Gram:
         whole, count, size = self.matrix, len(keep), mix.shape[1]
-        matrix = np.empty((count + size,) * 2)
+        matrix, mix = np.empty((count + size,) * 2, whole.dtype), mix.astype(whole.dtype, copy=False)
         for start in range(0, count, _STRIP):
             rows = whole.take(keep[start : start + _STRIP], axis=0)
             matrix[start : start + len(rows), :count] = rows.take(keep, axis=1)
-        if count < len(mix) / 4:
-            mixed = mix.T @ whole
-        else:  # it pays to pass over the rows that stay, where `mix` is zero
-            mixed, gone = np.zeros((size, len(mix))), np.delete(np.arange(len(mix)), keep)
-            for start in range(0, len(gone), _STRIP):
-                some = gone[start : start + _STRIP]
-                mixed += mix.take(some, axis=0).T @ whole.take(some, axis=0)
+        mixed = mix.T @ whole
         matrix[count:, :count], matrix[count:, count:] = mixed.take(keep, axis=1), mixed @ mix
         matrix[:count, count:] = matrix[count:, :count].T
         return Gram(matrix, self.negligible)

@@ -107,11 +107,12 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
     """The fewest rows R for which no element of symmetric - RᵀR exceeds `negligible`."""
     if not len(symmetric):
         return symmetric
-    triangle = symmetric.T.astype(float, order="F")
+    triangle = symmetric.T.astype(np.result_type(symmetric, np.float32), order="F")
     size, integer = _require_square(triangle), _routine("dpstrf")[1]
     pivots: Array = np.empty(size, integer)
     rank: Array = np.zeros(1, integer)
-    _call("dpstrf", b"L", size, triangle, size, pivots, rank, float(negligible), np.empty(2 * size))
+    least, work = np.array(negligible, triangle.dtype), np.empty(2 * size, triangle.dtype)
+    _call(_prefix(triangle) + "pstrf", b"L", size, triangle, size, pivots, rank, least, work)
     return np.triu(triangle.T[: rank[0]]).take(np.argsort(pivots), axis=1)
 
 
