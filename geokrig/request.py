@@ -91,7 +91,7 @@ class Request(Given):
     def with_workers(self) -> AbstractContextManager[None]:
         """Round the fit and the map."""
         cells = math.prod(full_shape(self.target)) if isinstance(self.target, GridSpec) else 0
-        return standing_by(0 if self.given("chunks", "scheduler") else cells)
+        return standing_by(0 if self.given("chunks", "scheduler") else cells, len(self.observations))
 
     @cached_property
     def observations(self) -> Observations:
@@ -237,7 +237,9 @@ class Request(Given):
             choice = {name: getattr(plain.fit, name) for name in _CHOICE}
             note(choice["transform_choice"])
             progress = share_of(progress, 0.3, 1)
-        model, self.posterior = bayesian_model(observations, progress=progress, plain=plain, **options, **priors)
+        model, self.posterior = bayesian_model(
+            observations, progress=progress, plain=plain, **options, **priors
+        )
         return replace(model, fit=replace(model.fit or FitRecord(), **choice))
 
 

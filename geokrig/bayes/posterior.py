@@ -45,7 +45,9 @@ class Posterior:
                 if abs(score) > MOST_SCORE - 5:
                     raise GeokrigError(_conflict(likelihood, name, score))
             likelihood = likelihood.with_surface(peak, covariance) if many else likelihood
-            posterior = cls(likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many))
+            posterior = cls(
+                likelihood, explore(likelihood.at, peak, covariance, step, _DEPTH, progress, many)
+            )
         posterior._warn_of_conflict()
         return posterior
 

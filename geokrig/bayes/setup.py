@@ -39,9 +39,10 @@ def bayesian_model(
     plain: ModelSpec | None = None,
     **options: Any,
 ) -> tuple[ModelSpec, Posterior]:
-    """`options` are those of `fit`, which chooses the family and the anisotropy. `plain` is its result, if known.
+    """`options` are those of `fit`, which chooses the family and the anisotropy.
 
-    The result holds the priors. Its own parameters are their posterior means.
+    `plain` is that fit, if it has been made. The result holds the priors. Its own parameters are their
+    posterior means.
     """
     given = Priors(mean=prior_mean, sill=prior_sill, length=prior_length, nugget=prior_nugget)
     stated = stated_priors(given)

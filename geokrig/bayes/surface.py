@@ -21,13 +21,17 @@ Terms = Callable[[Array], Array]
 
 _SHAPE = np.array([[0.0, 1, 0], [-1, 0, 1]])  # the two logarithms that scaling leaves alone
 _DEGREE, _REACH = 7, 5.5  # in standard deviations; by judgement, so that the box holds most of a lattice
-_TOLERANCE = 0.02  # in log-likelihood or standard deviations of the mean. By judgement: no map shows so little
+_TOLERANCE = (
+    0.02  # in log-likelihood or standard deviations of the mean. By judgement: no map shows so little
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`coefficients` give, for a sill of 1, the likelihood without its misfit; ln misfit; the mean; and ln its
-    variance. `freedom` counts the observations, less the trend's terms.
+    """`freedom` counts the observations, less the trend's terms.
+
+    For a sill of 1, `coefficients` give the likelihood less its misfit, ln misfit, the mean and ln its
+    variance.
     """
 
     basis: Basis
@@ -55,4 +59,8 @@ class Surface:
         if (np.abs(basis.shear @ shape - (basis.low + basis.high) / 2) > _REACH).any():
             return None
         rest, misfit, mean, variance = self.coefficients @ basis.at(shape[:, None])[:, 0]
-        return rest - (np.exp(misfit - logs[0]) + self.freedom * logs[0]) / 2, mean, np.exp(variance + logs[0])
+        return (
+            rest - (np.exp(misfit - logs[0]) + self.freedom * logs[0]) / 2,
+            mean,
+            np.exp(variance + logs[0]),
+        )

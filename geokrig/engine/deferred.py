@@ -15,7 +15,7 @@ from ..messages import collecting
 from ..model.covariance import is_exponential
 from .solver import ExactKriging, Observed, Solver, TileSolver
 
-_LEAST_OBSERVATIONS = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
+LEAST_DEFERRED = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
 _LEAST_NOISE = 0.02  # of the sill
 _LEAST_CELLS = 10_000  # fewer may each hold much of the data
 
@@ -26,7 +26,7 @@ class DeferredKriging(ExactKriging):
     def suits(observed: Observed) -> bool:
         process, data = observed.process, observed.data
         return bool(
-            len(data) >= _LEAST_OBSERVATIONS
+            len(data) >= LEAST_DEFERRED
             and is_exponential(process.model.covariance)
             and not process.frame.vertical
             and data.sites.scale is None

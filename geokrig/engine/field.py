@@ -24,7 +24,7 @@ from ..model.process import Process
 from ..model.repeats import merge_repeats
 from ..targets.dataset import as_dataset
 from ..targets.features import SUPPORTS, Features
-from ..targets.grid import GridSpec, full_shape, placed
+from ..targets.grid import GridSpec, chart_of, full_shape, placed
 from ..targets.points import PointTile
 from ..targets.windows import Tiling
 from ..transforms.base import ESTIMATORS
@@ -101,7 +101,10 @@ class ConditionedField:
     def tiling(self, grid: GridSpec, support: str) -> Tiling:
         require_choice("The support", support, SUPPORTS)
         # Each window solves again the patches that it touches, so local kriging is best with large ones.
-        return Tiling(placed(grid, self.observations), support, 1 if self.solvers[0].approximate else 12)
+        patched = self.solvers[0].approximate or isinstance(self.solvers[0], DeferredKriging)
+        grid, some = placed(grid, self.observations), self.data.coordinates[:, :: len(self.data) // 2000 + 1]
+        observed = chart_of(grid).places(self.process.frame, some, np.array(full_shape(grid)[::-1]) / 2)
+        return Tiling(grid, support, 1 if patched else 12, observed)
 
     def grid_job(self, tiling: Tiling, layers: Layers, estimator: str) -> Job:
         return self.job(layers, estimator, lambda solver: solver.for_grid(math.prod(full_shape(tiling.grid))))

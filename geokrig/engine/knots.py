@@ -16,7 +16,7 @@ from ..numerics.spatial import outside_box, random_subset
 
 # All by judgement, against dense kriging of uniform, clustered and striped layouts.
 _OBSERVATIONS_A_KNOT = 6
-_MOST = 2000  # their algebra grows as the cube, and takes about a second here
+_MOST = 900, 2000  # for the variances alone, and for the means too. Their algebra grows as the cube
 _CANDIDATES = 8  # for each knot
 _EVENNESS = 30  # knots over which their density follows the observations'; the gaps get their share
 # Under a rough covariance, one with a smooth component, and one with no cusp. Each screens less.
@@ -47,7 +47,7 @@ class Knots:
 
     @classmethod
     def among(cls, process: Process, data: Data, loose: bool) -> Knots:
-        count, draw = min(_MOST, len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
+        count, draw = min(_MOST[loose], len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
         position = data.sites.position
         drawn = random_subset(position, data.values, _CANDIDATES * count)
         source = np.resize(drawn, _CANDIDATES * count)

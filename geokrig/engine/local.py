@@ -65,6 +65,7 @@ class LocalKriging(Solver):
         self.places = process.stretched(data.sites.position).T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
         self.low, self.high, self.overlap, members = patch_boxes(self.places.T)
+        self.overlap *= SEAMS[accuracy].overlap
         knots = Knots.among(process, data, accuracy == ROUGH)
         few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
@@ -134,11 +135,10 @@ class LocalKriging(Solver):
 
     def _shares(self, tile: Tile) -> list[Share]:
         centres = self.process.stretched(tile.chart.position(self.process.frame, (tile.low + tile.high) / 2))
-        placed = np.isfinite(centres).all(axis=0)
-        if not placed.any():
+        if not np.isfinite(centres).all(axis=0).any():
             return []
-        first, last = centres[:, placed].min(axis=1), centres[:, placed].max(axis=1)
-        margin = self.overlap[:, None]
+        first, last = np.fmin.reduce(centres, axis=1), np.fmax.reduce(centres, axis=1)
+        margin, narrower = self.overlap[:, None], SEAMS[self.accuracy].overlap
         touched = np.flatnonzero(((self.low - margin < last) & (self.high + margin > first)).all(axis=1))
         order = np.argsort(centres[0], kind="stable")
         ordered = centres.take(order, axis=1)
@@ -151,7 +151,7 @@ class LocalKriging(Solver):
             # The overlap is as wide as the gaps between observations: narrow where they are dense.
             unknown = index[(depth < overlap) & np.isnan(gap[index])]
             gap[unknown] = self.tree.query(centres[:, unknown].T, [4])[0][:, 0]
-            ramp = np.clip(0.5 + depth / (2 * np.fmin(SEAMS[self.accuracy].overlap * gap[index], overlap) + 1e-300), 0, 1)
+            ramp = np.clip(0.5 + depth / (2 * np.fmin(0.8 * narrower * gap[index], overlap) + 1e-300), 0, 1)
             inside = np.flatnonzero(ramp > 0)[np.argsort(index[ramp > 0])]
             if len(inside):
                 weight = ramp[inside] ** 2 * (3 - 2 * ramp[inside])

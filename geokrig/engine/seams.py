@@ -18,8 +18,8 @@ class Seam(NamedTuple):
     """What one patch may move the blend by, and the factors that widen its ring while it moves it more.
 
     `mean` is in standard deviations, and `variance` is relative. `in_estimate` bounds the error in the
-    logarithm's variance, half of which is one in the estimate. `overlap` is half the blend's width, in gaps
-    between observations.
+    logarithm's variance, half of which is one in the estimate. `overlap` scales the blend's width, as
+    patches that agree closely need little of it.
     """
 
     mean: float
@@ -46,4 +46,4 @@ class Seam(NamedTuple):
 
 
 # By judgement: about a third of what the map is held to, as a blend errs by more than its parts differ.
-SEAMS = {ROUGH: Seam(0.02, 0.015, np.inf, (2.0,), 0.8), CLOSE: Seam(np.inf, 2e-3, 3e-4, (2.0, 4.0), 0.3)}
+SEAMS = {ROUGH: Seam(0.02, 0.015, np.inf, (2.0,), 1.0), CLOSE: Seam(np.inf, 2e-3, 3e-4, (2.0, 4.0), 0.35)}

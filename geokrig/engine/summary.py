@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..kriging.system import Data, System, TrendPrior, fitted_trend, ordinary_residuals
 from ..model.process import Process
 from ..numerics.cholesky import cholesky

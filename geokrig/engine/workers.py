@@ -25,6 +25,7 @@ from .._version import __version__
 from ..machine import available_memory, tune_process
 from ..messages import Task, logger, repeated, setting, with_warnings
 from ..threads import Result, in_threads, one_blas_thread, thread_count, thread_share
+from .deferred import LEAST_DEFERRED
 
 # By judgement: a worker takes about half a second to start, and a few hundred megabytes for its tiles.
 _WORTH_A_WORKER, _WORTH_EACH_MORE = 1.2, 0.15  # seconds that the job has yet to run
@@ -36,15 +37,15 @@ _READY = _GREETING + f"{__version__}\n".encode()  # an upgrade may have come sin
 _SURELY_LONG = 500_000  # cells
 _standing_by: ContextVar[list[_Worker]] = ContextVar("standing_by")
 _IMPORTS = f"pyproj, {__package__}.field, {__name__} as workers"
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {_IMPORTS}; workers.serve()"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {_IMPORTS}{{}}; workers.serve()"
 
 
 @contextmanager
-def standing_by(cells: int) -> Iterator[None]:
+def standing_by(cells: int, observations: int = 0) -> Iterator[None]:
     """Before a large map, start a worker, so that it loads while the model is fitted and solved."""
     worker = _Worker()
     if cells >= _SURELY_LONG and thread_count() > 1 and available_memory() > 4 * _WORKER_BYTES:
-        worker.launch()
+        worker.launch(in_patches=observations >= LEAST_DEFERRED)
     try:
         with setting(_standing_by, [worker] * worker.launched):
             yield
@@ -69,14 +70,16 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
     def run(task: Task) -> Result:
         nonlocal started
         started += 1
+        # The last tasks get more threads, for the cores of those that end first.
+        threads = min(2, places) * share if count - started < places else share
         while (worker := idle.get()) is None and surplus.acquire(blocking=False):
             pass
         try:
-            if answer := worker and worker.run(task):
+            if answer := worker and worker.run(task, threads):
                 return cast(Result, repeated(*answer))
             if ended.is_set():
                 raise CancelledError
-            with thread_share(share):
+            with thread_share(threads):
                 return work(task)
         finally:
             idle.put(worker)
@@ -87,7 +90,7 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
             if ended.wait(0.02):
                 return
         surplus.release()
-        workers[number].start(job, share)
+        workers[number].start(job)
         idle.put(workers[number])
 
     job, size = _packed(work) if places > 1 else ([], _MOST_BYTES)
@@ -131,11 +134,12 @@ class _Worker:
     def launched(self) -> bool:
         return self._process is not None
 
-    def launch(self) -> None:
+    def launch(self, in_patches: bool = False) -> None:
+        program = _PROGRAM.format(f", {__package__}.local" * in_patches)
         with self._attempt(), self._changing:
             if not (self.launched or self._stopped) and _is_python(sys.executable):
                 self._process = subprocess.Popen(  # nosec B603
-                    [sys.executable, "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
+                    [sys.executable, "-c", program, *map(os.path.abspath, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
@@ -143,19 +147,19 @@ class _Worker:
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
 
-    def start(self, job: list[Any], threads: int) -> None:
+    def start(self, job: list[Any]) -> None:
         self.launch()
         with self._attempt():
             lines = cast(IO[bytes], self._process.stdout) if self._process else ()
             # A site's start-up files may print first.
             if next((line for line in lines if _GREETING in line), b"").endswith(_READY):
-                self._ready = self._ask((threads, _proj_settings(), job))
+                self._ready = self._ask((_proj_settings(), job))
 
-    def run(self, task: object) -> tuple[Any, list[str]] | None:
+    def run(self, task: object, threads: int) -> tuple[Any, list[str]] | None:
         """The result and its warnings, or None if this worker cannot give them."""
         if self._ready:
             with self._attempt():
-                return self._ask(task)
+                return self._ask((task, threads))
         return None
 
     def _ask(self, question: object) -> Any:
@@ -200,8 +204,7 @@ def serve() -> None:
     tune_process()
     answers.write(_READY)
     answers.flush()
-    threads, proj, (rest, *arrays) = pickle.load(questions)  # nosec B301
-    os.environ["GEOKRIG_THREADS"] = str(threads)
+    proj, (rest, *arrays) = pickle.load(questions)  # nosec B301
     if proj:
         import pyproj
 
@@ -211,4 +214,6 @@ def serve() -> None:
     _send(True, answers)
     with one_blas_thread():
         while True:
-            _send(with_warnings(work, pickle.load(questions)), answers)  # nosec B301
+            task, threads = pickle.load(questions)  # nosec B301
+            os.environ["GEOKRIG_THREADS"] = str(threads)
+            _send(with_warnings(work, task), answers)

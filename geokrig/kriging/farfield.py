@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis

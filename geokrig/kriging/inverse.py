@@ -7,11 +7,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..numerics.lapack import lower_solve, truncated_root
 
 _STRIP = 256  # rows, so that a copy of whole ones stays small

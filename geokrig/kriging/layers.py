@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..messages import GeokrigError, require_choice
 from ..model.checks import finite
 from ..transforms.base import Normals, Row, Transform

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..model.process import Sites
 from ..numerics.chebyshev import Basis, on_places
 from .farfield import Expansion, Locate

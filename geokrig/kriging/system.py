@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..caching import cached_property
 from ..messages import warn
 from ..model.censoring import sides_of, with_limits
 from ..model.model import transformed_values

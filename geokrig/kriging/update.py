@@ -8,11 +8,11 @@ prior mean, and enters A and B. A cell takes the step with κ's mean over it.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..numerics.lapack import lower_solve
 from ..numerics.nodes import squares
 from ..transforms.base import Row

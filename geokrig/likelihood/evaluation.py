@@ -8,11 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..model.process import Process, Sites
 from ..numerics.cholesky import cholesky, is_sound, jittered
 from ..numerics.lapack import lower_solve

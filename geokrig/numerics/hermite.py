@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 
 # Ten terms leave under 1% of the variance beside a floor, at up to two standard deviations beyond it.
 TERMS = 10

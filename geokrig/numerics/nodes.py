@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 
 FEW_NODES = 8
 """Up to this many nodes a block, arrays are stored block-last; beyond it, node-last suits BLAS better."""

@@ -7,11 +7,11 @@ integrated over the lag between them instead, as two boxes of the chart.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..kriging.nodes import Rule
 from ..model.process import Process, Sites
 from ..numerics.nodes import Nodes, squares

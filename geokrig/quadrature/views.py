@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..model.gridded import Gridded
 from .lattice_sums import AT_ONCE, SLACK, Sheet
 from .terms import Terms

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..kriging.farfield import Expansion
-from ..kriging.leaves import Leaf, bundles, split
+from ..kriging.leaves import Leaf, split
 from ..kriging.moments import blank_moments, block_moments
-from ..kriging.nodes import Rule
-from ..model.process import Process
-from ..numerics.nodes import Nodes, pair_sum, squares
+from ..numerics.nodes import squares
 from ..numerics.spatial import lattice_within
 from ..quadrature.blocks import variance_left
-from ..quadrature.cusp import mean_by_kinds
 from ..quadrature.evaluation import runs_wild, steepness_error
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, Neighbours, observed_places
-from ..quadrature.needles import CellRule, Needle
+from ..quadrature.needles import Needle
 from ..quadrature.roughness import REACH
-from .gauss_nodes import on_nodes
+from .cell_rules import kriged_by
 from .tiles import Tile
 
 _MOST_BEND = 0.02  # over a tile: one cell's rules then serve all
@@ -72,8 +67,7 @@ class NeedleCells:
 
         def fill(level: Array) -> None:
             for at, rule in enumerate(rules):
-                chosen = (Leaf(local, cells[level[cells] == at]) for local, cells in leaves)
-                for cells, nodes in self._kriged(rule, [leaf for leaf in chosen if len(leaf.blocks)]):
+                for cells, nodes in kriged_by(rule, tile, system, leaves, level == at):
                     moments[:, cells] = block_moments(system, nodes, estimator)
                     if not runs_wild(system, nodes) and transform.bends:
                         spans[cells] = np.ptp(transform.surface(nodes), 0) / transform.span(nodes).min(axis=0)
@@ -109,24 +103,3 @@ class NeedleCells:
             system, block, source[placed][place], inside, sizes, sizes * np.sqrt(squares(turned))
         )
         return near, _MARGIN * system.sill * needle.errors(turned)
-
-    def _kriged(self, own: CellRule, leaves: list[Leaf]) -> Iterator[tuple[Array, Nodes]]:
-        tile, system, process = self.tile, self.expansion.system, self.expansion.system.process
-        offsets, affine, cusp = own.nodes + 0.5, tile.chart.is_affine_in(process.frame), None
-        for bundle in bundles(leaves, np.broadcast_to(len(own.weights), len(tile))):
-            cells = tile.low.take(bundle.blocks, axis=1)
-            sites = tile.chart.sites(process, cells[:, None] + offsets[..., None])
-            rule = Rule(sites, own.weights[:, None], np.zeros(1), congruent=True)
-            if cusp is None or not affine:
-                unlike = cells[:, : 1 if affine else None]
-                sides = tile.chart.box_geometry(process.frame, unlike, unlike + 1)[1]
-                cusp = cache(partial(_unresolved, process, rule, sides))
-            kriged = bundle.krige(sites, cells, polynomials=partial(on_nodes, offsets))
-            yield bundle.blocks, replace(rule, unresolved=cusp(1), cusp=cusp).nodes(system, kriged)
-
-
-def _unresolved(process: Process, rule: Rule, sides: Array, order: int) -> Array:
-    """What gives each cell's prior its own total, though all have the first one's covariances."""
-    process, every = process.of_order(order), slice(None)
-    summed = pair_sum(rule.weights, process.transform.kernel(rule.covariance(process, every)), every)
-    return (mean_by_kinds(process, sides) - summed)[None] / np.square(rule.weights).sum()

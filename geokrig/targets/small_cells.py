@@ -16,13 +16,15 @@ from ..arrays import Array
 from ..kriging.farfield import Expansion
 from ..kriging.leaves import Leaf, split
 from ..kriging.moments import blank_moments, block_moments
-from ..kriging.near import SmallCell
+from ..kriging.near import SmallCell, gauss_rule
 from ..kriging.nodes import Rule
 from ..model.process import Process
 from ..numerics.nodes import Nodes, squares
 from ..quadrature.cusp import mean_by_kinds
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
+from ..quadrature.needles import CellRule
+from .cell_rules import kriged_by
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
 from .tiles import Tile
 
@@ -32,16 +34,22 @@ _ORDERS, _FINEST_ORDER = {2: (4, 6, 8), 3: (3, 4)}, 16  # of the rules for a clo
 _WORTH_TRYING = 5  # V varies by about within² / noise over this; past the tolerance, most cells would fail
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
+_MILD = 16  # tolerances. The nodes of the least rule leave out about so many times less than one node
+_CHEAPER_THAN_CUTTING = 8000  # nodes, or about what it costs to set about it; measured
 _COST = 0.3  # of such a cell, as `split` counts nodes; measured
 
 
 @dataclass(frozen=True, eq=False)
 class SmallCells:
-    """`within` is the field's variance inside a cell, and `missed` the error in an averaged covariance."""
+    """`within` is the field's variance inside a cell, and `missed` the error in an averaged covariance.
+
+    `rule` has the nodes that average a close observation's covariance.
+    """
 
     tile: Tile
     expansion: Expansion
     cell: SmallCell
+    rule: CellRule
     within: float
     missed: float
 
@@ -66,14 +74,14 @@ class SmallCells:
             return None
         # An observation's weight is about 1 over the deviation of its noise.
         allowed = tolerance * unit * np.sqrt(noise) / 2
-        cells = (SmallCell.of(process, sides, order) for order in _ORDERS[len(tile.low)])
-        if not (
-            cell := next((each for each in cells if _at_a_cusp(process, each, sides) < 2 * allowed), None)
-        ):
+        for order in _ORDERS[len(tile.low)]:
+            if _at_a_cusp(process, cell := SmallCell.of(process, sides, order), sides) < 2 * allowed:
+                break
+        else:
             return None
         for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
             if (missed := _missed(process, each, sides)) < most:
-                return cls(tile, expansion, each, within, missed)
+                return cls(tile, expansion, each, CellRule(*gauss_rule(len(tile.low), order)), within, missed)
         return None
 
     def moments(self, estimator: str) -> tuple[Array, Array, list[Leaf]]:
@@ -101,22 +109,26 @@ class SmallCells:
         sides = tile.chart.box_geometry(process.frame, unlike, unlike + 1)[1]
         unresolved = mean_by_kinds(process, sides) - process.transform.kernel(process.variance(None))
         nodes = Rule(sites, np.ones((1, 1)), unresolved[None], congruent=True).nodes(system, kriged)
-        moments, doubtful = blank_moments(system, len(tile)), np.zeros(len(tile), bool)
+        moments, excess = blank_moments(system, len(tile)), np.zeros(len(tile))
         for row, found in zip(moments, block_moments(system, nodes, estimator), strict=True):
             row[order] = found
         if not runs_wild(system, nodes):
             at = int(np.searchsorted(ends, np.argmax(kriged[-1]), "right")) - 1
             surest = ends[at] + np.argsort(-kriged[-1, 0, ends[at] : ends[at + 1]])[:_MEASURED]
-            doubtful[order] = ~self._sound(nodes, cells, leaves[at].expansion, cells[:, surest])
+            excess[order] = self._excess(nodes, cells, leaves[at].expansion, cells[:, surest])
+        doubtful, mild = ~(excess < 1), (excess >= 1) & (excess < _MILD)
+        if 0 < mild.sum() * len(self.rule.weights) <= _CHEAPER_THAN_CUTTING:
+            for some, nodes in kriged_by(self.rule, tile, system, leaves, mild):
+                moments[:, some], doubtful[some] = block_moments(system, nodes, estimator), False
         return moments, doubtful, leaves
 
-    def _sound(self, nodes: Nodes, cells: Array, local: Expansion, surest: Array) -> Array:
-        """`local` holds over the `surest` cells."""
+    def _excess(self, nodes: Nodes, cells: Array, local: Expansion, surest: Array) -> Array:
+        """What is left out of each cell, in tolerances. `local` holds over the `surest` cells."""
         transform, looseness = self.expansion.system.process.transform, self.expansion.accuracy.looseness
         left = nodes.unexplained[0] - self.within
         allowed = looseness * VARIANCE_TOLERANCE * left - 2 * self.missed
         if not transform.bends:
-            return allowed > 0
+            return np.where(allowed > 0, 0, np.inf)
         of_v = self.within / 2  # V is a projection of the field. Unlike the rest, this bound needs no margin
         if not (transform.closed_form and of_v < looseness * ESTIMATE_TOLERANCE):
             sites = self.tile.chart.sites(local.process, gauss_nodes(surest))
@@ -126,7 +138,8 @@ class SmallCells:
         span = transform.span(nodes)[0]
         in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
         in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
-        return (in_mean < looseness * ESTIMATE_TOLERANCE) & (in_variance < allowed)
+        in_variance = np.divide(in_variance, allowed, np.full(len(left), np.inf), where=allowed > 0)
+        return np.maximum(in_mean / (looseness * ESTIMATE_TOLERANCE), in_variance)
 
 
 def _at_a_cusp(process: Process, cell: SmallCell, sides: Array) -> float:

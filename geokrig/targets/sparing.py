@@ -6,7 +6,7 @@ fitted to them. It stands for the rest if it meets them all. Otherwise the squar
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -42,10 +42,11 @@ def spared(
     wanted = (slice(size[0]), slice(size[1])) if whole else tuple((cells - first).astype(int)[::-1])
     pending = np.zeros(shape, bool)
     pending[wanted] = True
-    clear = _clear_squares(system, chart, first, pending)
-    paying = _SIDES[1 if cheap else -1]
-    if clear[paying].sum() * paying**2 < _LEAST_SPARED * cells.shape[1]:
-        return None
+    clear: dict[int, Array] = {}
+    for side, squares in _clear_squares(system, chart, first, pending):
+        clear[side] = squares
+        if side == _SIDES[1 if cheap else -1] and squares.sum() * side**2 < _LEAST_SPARED * cells.shape[1]:
+            return None
     moments = np.empty((moment_rows(system.process, system.data), *shape))
     done = np.zeros(shape, bool)
     while pending.any():
@@ -80,24 +81,23 @@ def _squares(array: Array, side: int) -> Array:
     return array.reshape(*rest, rows // side, side, columns // side, side).swapaxes(-2, -3)
 
 
-def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) -> dict[int, Array]:
+def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) -> Iterator[tuple[int, Array]]:
     """For each side, the squares that are wanted whole and are far from every observation."""
     process, position = system.process, system.data.sites.position
     metrics = [metric for _, metric in process.terms if metric.any()]
     near = [metric @ position for metric in metrics]
-    clear: dict[int, Array] = {}
     for side in _SIDES:
-        clear[side] = np.asarray(_squares(wanted, side).all(axis=(2, 3)))
-        low = np.indices(clear[side].shape).reshape(2, -1)[::-1] * side + first
+        clear = np.asarray(_squares(wanted, side).all(axis=(2, 3)))
+        low = np.indices(clear.shape).reshape(2, -1)[::-1] * side + first
         marks = np.array([[0.5, 0, 0, 1, 1], [0.5, 0, 1, 0, 1]])  # the centre, then the corners
         places = chart.position(process.frame, low[:, None] + side * marks[..., None])
         for at, metric in enumerate(metrics):
             centre, *corners = np.moveaxis(stretch(metric, places), 1, 0)
             reach = _CLEARANCE * np.max([distance(corner, centre) for corner in corners], axis=0)
             close = ~(distance(near[at][:, :, None], centre[:, None]) > reach)  # off the Earth, all are
-            clear[side] &= ~close.any(axis=0).reshape(clear[side].shape)
+            clear &= ~close.any(axis=0).reshape(clear.shape)
             near[at] = near[at][:, close.any(axis=1)]  # what is clear of a square is clear of its quarters
-    return clear
+        yield side, clear
 
 
 @cache

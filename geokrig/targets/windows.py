@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,16 +23,21 @@ if TYPE_CHECKING:
 Window = tuple[slice, ...]
 """([levels,] rows, columns)"""
 
+_FEW_WINDOWS = 64
 _DEEPEST = 6  # levels. By judgement: a level mostly spans far more of a length than a cell's side does
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Windows depend on the grid alone, so that threads and clusters give the same numbers."""
+    """Windows depend on the grid alone, so that threads and clusters give the same numbers.
+
+    `observed` has the places of some of the observations, in cells.
+    """
 
     grid: GridSpec
     support: str
     least_windows: int = 12  # by judgement: a few for each thread of a usual machine
+    observed: Array | None = field(default=None, compare=False)
 
     @property
     def window_shape(self) -> tuple[int, ...]:
@@ -42,12 +48,31 @@ class Tiling:
         side = 2 ** int(np.clip(np.log2(wanted) // 2, least, 7 if depth else 9))
         if depth and max(shape[1:]) <= 512:  # no sliver then pays for a far field of its own
             return (*depth, *(_even_step(size, 1.25 * side) for size in shape[1:]))
-        return (*depth, side, side)
+        few = side == 512 and math.prod(shape) < 8 * side**2  # for even two cores to end together
+        return (*depth, side // (1 + few), side)
 
     def __iter__(self) -> Iterator[Window]:
-        """Whole blocks of 512 cells one after another, so that a GeoTIFF can write each and forget it."""
-        windows = itertools.product(*self._along_axes)
-        return iter(sorted(windows, key=lambda window: (window[-2].start // 512, window[-1].start // 512)))
+        """Whole blocks of 512 cells one after another, so that a GeoTIFF can write each and forget it.
+
+        If they are few, those with the most observations come first, so that the cores end together.
+        """
+        windows = list(itertools.product(*self._along_axes))
+        blocks = [(window[-2].start // 512, window[-1].start // 512) for window in windows]
+        held = [self._held(window) if len(windows) <= _FEW_WINDOWS else 0 for window in windows]
+        in_block = Counter[tuple[int, int]]()
+        for block, count in zip(blocks, held, strict=True):
+            in_block[block] += count
+        keys = [
+            (-in_block[block], block, [part.start for part in window[:-2]], -count)
+            for window, block, count in zip(windows, blocks, held, strict=True)
+        ]
+        return (windows[at] for at in sorted(range(len(windows)), key=keys.__getitem__))
+
+    def _held(self, window: Window) -> int:
+        if self.observed is None:
+            return 0
+        low, high = np.transpose([[part.start, part.stop] for part in window[:-3:-1]])[..., None]
+        return int(((self.observed[:2] >= low) & (self.observed[:2] < high)).all(axis=0).sum())
 
     def __len__(self) -> int:
         return math.prod(map(len, self._along_axes))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from .base import Curve
 
 _STEP = 0.1  # between the scores of a table: its corners then move no mean by 0.01%

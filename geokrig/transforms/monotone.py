@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..numerics.hermite import Expander
 from ..numerics.nodes import Nodes
 from .base import Curve, Normals, Row, Transform

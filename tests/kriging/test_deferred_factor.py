@@ -11,7 +11,7 @@ GRID = gk.Grid((-10, -10, 110, 110), 1.2)
 
 
 def deferred(model, points, monkeypatch):
-    monkeypatch.setattr("geokrig.engine.deferred._LEAST_OBSERVATIONS", 1000)
+    monkeypatch.setattr("geokrig.engine.deferred.LEAST_DEFERRED", 1000)
     field = model.condition(points)
     assert field._field.solvers[0].at_hand is None
     return field
