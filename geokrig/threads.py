@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import lru_cache
@@ -21,6 +21,7 @@ _holders: Counter[tuple[str, int]] = Counter()
 _earlier: dict[tuple[str, int], int] = {}
 _changing = threading.RLock()  # the collector may close an abandoned generator at any moment
 _share: ContextVar[int] = ContextVar("share", default=0)
+_abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
 
 
 def thread_share(count: int) -> AbstractContextManager[int]:
@@ -83,9 +84,12 @@ def one_blas_thread() -> Iterator[Callable[[], object]]:
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], most: int = 0) -> Iterator[Result]:
     """Results in the order of the tasks. BLAS is held to one thread, because each task has a core."""
-    count, context = most or thread_count(), copy_context()
+    count, context, outer, own = most or thread_count(), copy_context(), _abandoned.get(), threading.Event()
+    context.run(_abandoned.set, (*outer, own))
 
     def run(task: Task) -> tuple[Result, list[str]]:
+        if any(each.is_set() for each in outer):  # these tasks are part of one that nobody waits for
+            raise CancelledError
         return context.copy().run(with_warnings, work, task)
 
     def submit(task: Task) -> Future[tuple[Result, list[str]]]:
@@ -101,6 +105,7 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], most: int 
         try:
             yield from (repeated(*future.result()) for future in ahead(map(submit, tasks), count))
         except BaseException:
+            own.set()
             pool.shutdown(wait=False, cancel_futures=True)
             raise
         pool.shutdown()

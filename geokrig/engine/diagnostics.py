@@ -45,7 +45,7 @@ class Diagnostics(Counter[str]):
     def of(cls, process: Process, tile: Tile, moments: Array, layers: Layers, values: Array) -> Diagnostics:
         transform, empty = process.transform, np.isnan(moments[Row.BLOCK_VARIANCE])
         estimate, _, mean, variance = moments[: Row.BLOCK_VARIANCE]
-        sizes = np.abs(values[: len(layers.plain)])
+        plain, nowhere = values[: len(layers.plain)], np.zeros(1, bool)
         with np.errstate(all="ignore"):
             slope = transform.slope(mean)
             found = {
@@ -53,9 +53,15 @@ class Diagnostics(Counter[str]):
                 "lost": ~np.isfinite(values).any(axis=0),
                 # A squared coefficient of variation of 24 puts a lognormal mean at five times the median.
                 "inflated": transform.curvature * variance > 24 * slope**2,
-                "large": ~empty & ~(np.abs(moments[: Row.BLOCK_VARIANCE]).max(axis=0) < _FLOAT32.max),
-                "small": ((sizes > 0) & (sizes < _FLOAT32.tiny)).any(axis=0) & (not process.constant),
+                "large": nowhere,
+                "small": nowhere.copy(),
             }
+            # The extremes are far quicker to find than the blocks.
+            stored = moments[: Row.BLOCK_VARIANCE]
+            if not max(-stored.min(initial=0), stored.max(initial=0)) < _FLOAT32.max:
+                found["large"] = ~empty & ~(np.abs(stored).max(axis=0) < _FLOAT32.max)
+            if not (plain.min(initial=1) >= _FLOAT32.tiny or process.constant):
+                found["small"] = ((plain != 0) & (np.abs(plain) < _FLOAT32.tiny)).any(axis=0)
             if kinks := [each for each in transform.kinks if math.isfinite(each)]:
                 # Past a limit the variances fade to nothing, whatever the unit. So the unit itself is judged.
                 sd = np.sqrt(process.variance(None) + process.model.nugget)
@@ -66,7 +72,7 @@ class Diagnostics(Counter[str]):
             if layers.use_distribution and not isinstance(tile, PointTile):
                 found["skewed"] = _skewed(process, moments)
             found |= {beyond_words(effect): where for effect, where in process.beyond(moments[Row.TERMS :])}
-        return cls({"total": len(tile), **{kind: int(where.sum()) for kind, where in found.items()}})
+        return cls({"total": len(tile), **{kind: int(np.count_nonzero(where)) for kind, where in found.items()}})
 
     def require_values(self, noun: str) -> None:
         if not self["total"]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -16,13 +16,14 @@ from ..arrays import Array
 from ..model.process import Process
 from ..threads import thread_count
 from .discretisation import SMALLER_JOB
+from .normals import complex_normals
 
 # Of the variance: what negative eigenvalues may add up to, and what counts as no covariance. It is some 500
 # times the precision of a double.
 _ROUND_OFF = 1e-13
 # By judgement: a smaller step tries more tori, and a larger one overshoots the least that works.
 _ENLARGEMENT = 1.3
-_STRIP = 32_768  # values that stay in the processor's cache
+_STRIP, _LEAST_WIDTH = 100_000, 16  # values that stay in the processor's cache, and that fill a line of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,38 +70,29 @@ class Torus:
             variance[..., -1] *= 2
         return cls(shape, size, np.sqrt(variance).astype(precision, order="C"))
 
+    @cached_property
+    def _strips(self) -> list[tuple[slice, Array]]:
+        """Runs along the first axis, a few side by side, with their amplitudes."""
+        table = self.amplitude.reshape(len(self.amplitude), -1)
+        width = max(_STRIP // len(table), _LEAST_WIDTH)
+        strips = (slice(start, start + width) for start in range(0, table.shape[1], width))
+        return [(strip, table[:, strip].copy()) for strip in strips]
+
     def draw(self, generator: np.random.Generator) -> Array:
-        # Box and Muller's transform, which vectorizes, and so takes half the time of standard_normal.
-        radii, angles = _uniform(generator, self.amplitude.size, self.amplitude.dtype)
-        spectrum = np.empty(self.amplitude.shape, np.result_type(self.amplitude, np.complex64))
-        for start in range(0, spectrum.size, _STRIP):
-            strip = slice(start, start + _STRIP)
-            radius, angle, into = radii(strip), angles(strip), spectrum.ravel()[strip]
-            np.log(np.subtract(1, radius, out=radius), out=radius)
-            np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
-            radius *= self.amplitude.ravel()[strip]
-            angle *= 2 * np.pi
-            np.multiply(radius, np.cos(angle), out=into.real)
-            np.multiply(radius, np.sin(angle, out=angle), out=into.imag)
-        for axis, count in enumerate(self.shape[:-1]):
-            spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True)
-            spectrum = spectrum[(slice(None),) * axis + (slice(count),)]
-        return fft.irfft(spectrum, self.size[-1], norm="forward")[..., : self.shape[-1]]
-
-
-def _uniform(
-    generator: np.random.Generator, count: int, precision: np.dtype
-) -> list[Callable[[slice], Array]]:
-    """Slices of the two rows of `generator.random((2, count), precision)`."""
-    if precision != np.float32 or generator.bit_generator.state.get("has_uint32", True):
-        return [row.__getitem__ for row in generator.random((2, count), precision)]
-    # The same numbers in half the time: the top 24 bits of each half of the raw words, low half first.
-    halves = generator.bit_generator.random_raw(count).astype("<u8", copy=False).view("<u4").reshape(2, -1)
-
-    def scaled(row: Array, strip: slice) -> Array:
-        return (row[strip] >> 8).view(np.int32).astype(np.float32) * np.float32(2**-24)
-
-    return [partial(scaled, row) for row in halves]
+        rows, *others = self.amplitude.shape
+        normals = complex_normals(generator, (rows, math.prod(others)), self.amplitude.dtype)
+        spectrum = np.empty((self.shape[0], *others), np.result_type(self.amplitude, np.complex64))
+        for strip, amplitude in self._strips:
+            along = fft.ifft(normals(strip, amplitude), axis=0, norm="forward", overwrite_x=True)
+            spectrum.reshape(len(spectrum), -1)[:, strip] = along[: len(spectrum)]
+        field = np.empty(self.shape, self.amplitude.dtype)
+        step = max(_STRIP // math.prod(others), 4)
+        for start in range(0, len(field), step):
+            some = spectrum[start : start + step]
+            if len(others) > 1:
+                some = fft.ifft(some, axis=1, norm="forward", overwrite_x=True)[:, : self.shape[1]]
+            field[start : start + step] = fft.irfft(some, self.size[-1], norm="forward")[..., : self.shape[-1]]
+        return field
 
 
 def lattice_range(process: Process, steps: Array, level: float) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,8 @@ from .errors import Exact, Residual, plan_errors
 from .matching import MomentMatching
 
 _MOST_VARIANCE_IN_SINGLE = 50  # it overflows at 88, which is then over twelve standard deviations
+# By judgement: the two steps of making ready then leave each other a core, as neither is all matrix products.
+_MANY_NODES, _FEW_OBSERVATIONS = 100_000, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,9 @@ class Sampler:
     @classmethod
     def of(cls, solver: Solver, layout: Discretisation) -> Sampler:
         view = Conditioning.of(solver, layout)
-        return cls(view, plan_errors(view), MomentMatching.of(view))
+        steps: list[Callable[[Conditioning], Any]] = [plan_errors, MomentMatching.of]
+        together = len(layout) > _MANY_NODES and len(solver.data) <= _FEW_OBSERVATIONS
+        return cls(view, *(in_threads if together else map)(lambda step: step(view), steps))
 
     @property
     def remarks(self) -> list[str]:
@@ -70,7 +75,7 @@ class Sampler:
             masses = np.exp(matching.level) * matching.share
             level = layout.sums(masses)
             share = (masses / level.repeat(layout.counts)).astype(np.float32)
-            return np.log(level), share, matching.gain.astype(np.float32), matching.slope.astype(np.float32)
+            return level, share, matching.gain.astype(np.float32), matching.slope.astype(np.float32)
 
     def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
         """(realizations, blocks), one from each generator. There are at most `rows` of them."""
@@ -105,7 +110,8 @@ class Sampler:
                     )
                     if relative:
                         masses = layout.sums(np.multiply(np.exp(nodes, out=nodes), share, out=nodes))
-                        values[row] = np.exp(level + lacking * noise) * masses
+                        masses *= np.exp(np.multiply(noise, lacking, out=noise), dtype=np.float32)
+                        np.multiply(level, masses, out=values[row])
                     elif smoothed:
                         nodes += (lacking * noise).repeat(layout.counts)
                         values[row] = layout.sums(smoothed(nodes) * share)

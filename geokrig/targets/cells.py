@@ -77,13 +77,20 @@ class CellTile(BoxTile):
 
         if (found := spared(system, self.chart, self.low, kriged, bool(small))) is not None:
             return found
-        if not small and not whole.exact and (alternate := AlternateCells.of(self, system)):
+        if small and (found := self._mended(replace(small, expansion=narrowed()), estimator)) is not None:
+            return found
+        if not whole.exact and (alternate := AlternateCells.of(self, system)):
             return self._alternately(alternate, whole, estimator)
-        if quicker := small or NeedleCells.of(self, whole):
-            moments, doubtful, leaves = replace(quicker, expansion=narrowed()).moments(estimator)
-            if doubtful.mean() <= _FEW_DOUBTFUL:
-                return self._with_refined(moments, doubtful, narrowed(), estimator, leaves)
-        return self.one_by_one(narrowed(), estimator)
+        if not small and (needles := NeedleCells.of(self, whole)):
+            found = self._mended(replace(needles, expansion=narrowed()), estimator)
+        return self.one_by_one(narrowed(), estimator) if found is None else found
+
+    def _mended(self, cells: SmallCells | NeedleCells, estimator: str) -> Array | None:
+        """Their moments, with the doubtful ones refined. None if those are many."""
+        moments, doubtful, leaves = cells.moments(estimator)
+        if doubtful.mean() > _FEW_DOUBTFUL:
+            return None
+        return self._with_refined(moments, doubtful, cells.expansion, estimator, leaves)
 
     def _alternately(self, alternate: AlternateCells, expansion: Expansion, estimator: str) -> Array:
         box = cast(CellTile, alternate.box)

@@ -52,7 +52,7 @@ def spared(
     while pending.any():
         needed, chosen = pending.copy(), {}
         for side in _SIDES:
-            rows, columns = chosen[side] = np.nonzero(clear[side] & _squares(needed, side).all(axis=(2, 3)))
+            rows, columns = chosen[side] = np.nonzero(clear[side] & _whole_squares(needed, side))
             sampled = np.isin(np.arange(side), _stencil(side)[0])
             _squares(needed, side)[rows, columns] = sampled & sampled[:, None]
         where = np.nonzero(needed & ~done)
@@ -81,13 +81,18 @@ def _squares(array: Array, side: int) -> Array:
     return array.reshape(*rest, rows // side, side, columns // side, side).swapaxes(-2, -3)
 
 
+def _whole_squares(marks: Array, side: int) -> Array:
+    rows = marks.reshape(-1, side, marks.shape[1]).all(axis=1)  # first, as whole rows are read quickest
+    return np.asarray(rows.reshape(len(rows), -1, side).all(axis=2))
+
+
 def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) -> Iterator[tuple[int, Array]]:
     """For each side, the squares that are wanted whole and are far from every observation."""
     process, position = system.process, system.data.sites.position
     metrics = [metric for _, metric in process.terms if metric.any()]
     near = [metric @ position for metric in metrics]
     for side in _SIDES:
-        clear = np.asarray(_squares(wanted, side).all(axis=(2, 3)))
+        clear = _whole_squares(wanted, side)
         low = np.indices(clear.shape).reshape(2, -1)[::-1] * side + first
         marks = np.array([[0.5, 0, 0, 1, 1], [0.5, 0, 1, 0, 1]])  # the centre, then the corners
         places = chart.position(process.frame, low[:, None] + side * marks[..., None])

@@ -86,7 +86,9 @@ class Tiling:
         shape = [part.stop - part.start for part in window]
         wanted = np.broadcast_to(unmasked(self.grid, *window[-2:]), shape)
         corner = np.array([[part.start] for part in window[::-1]])
-        return wanted, self.cells(np.array(np.nonzero(wanted)[::-1]) + corner)
+        cells = np.indices(shape, float).reshape(len(shape), -1)[::-1]
+        cells += corner
+        return wanted, self.cells(cells if wanted.all() else cells.compress(wanted.ravel(), axis=1))
 
     def cells(self, indices: Array) -> Tile:
         """The tile of the cells at (columns, rows[, levels]), which are in row-major order."""
