@@ -27,6 +27,7 @@ _ALL_ERRORS = 4e-3  # the same for all of them together, under a covariance so s
 _DEGREES = (8, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted on a kink
 _LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed
 _MOST_ROUNDS = 40  # several times what any layout tried has needed
+_MOST_SLACK = 30  # by judgement
 _OBSERVATIONS_A_TASK = 4096
 
 
@@ -47,8 +48,13 @@ def solve_globally(
     sums = partial(Sums.of, process, data, allowance=allowance, degrees=_DEGREES[smooth])
     groups = compact_groups(data.sites.position, _OBSERVATIONS_A_TASK)
 
+    sizes: list[Array] = []
+
     def times_covariance(columns: Array) -> Array:
-        product, whole = data.noise[:, None] * columns, sums(columns.T)
+        # Later steps are ever smaller beside the first, so their sums need ever fewer digits.
+        sizes.append(np.linalg.norm(columns * sds[:, None], axis=0) + 1e-300)
+        slack = np.clip(np.min(sizes[0] / sizes[-1]) / _MOST_SLACK**0.5, 1, _MOST_SLACK)
+        product, whole = data.noise[:, None] * columns, sums(columns.T, allowance=slack * allowance)
         for group, rows in zip(groups, in_threads(lambda each: whole(data.sites[each]), groups), strict=True):
             product[group] += rows.T
         return product

@@ -85,11 +85,12 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
             idle.put(worker)
 
     def recruit(number: int) -> None:
-        wanted = 0 if workers[number].launched else _WORTH_A_WORKER + _WORTH_EACH_MORE * number
-        while (time.monotonic() - begun) * (count - started) < wanted * max(started, places):
-            if ended.wait(0.02):
-                return
-        surplus.release()
+        wanted = _WORTH_A_WORKER + _WORTH_EACH_MORE * number
+        if not workers[number].launched:
+            while (time.monotonic() - begun) * (count - started) < wanted * max(started, places):
+                if ended.wait(0.02):
+                    return
+            surplus.release()
         workers[number].start(job)
         idle.put(workers[number])
 
@@ -98,6 +99,8 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
     try:
         with suppress(RuntimeError):  # no thread to spare, which `in_threads` reports
             for number in range(min(places - 1, room)):
+                if workers[number].launched:  # it is all but ready, so its first task waits for it
+                    idle.get()
                 threading.Thread(target=recruit, args=[number], daemon=True).start()
         yield from in_threads(run, tasks, places)
     finally:
