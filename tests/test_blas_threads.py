@@ -1,6 +1,7 @@
 """BLAS has one thread while geokrig's tiles run, and afterwards what the user gave it."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -75,3 +76,24 @@ def test_a_failure_restores_it(three_threads):
     with pytest.raises(ZeroDivisionError):
         list(in_threads(lambda task: 1 / task, [1, 0]))
     assert blas_threads() == {3}
+
+
+def test_the_inner_tasks_of_an_abandoned_one_stop():
+    begun, ended, done = threading.Event(), threading.Event(), []
+
+    def inner(_):
+        begun.set()
+        done.append(time.sleep(0.01))
+
+    def outer(task):
+        if not task:
+            begun.wait()
+            raise KeyboardInterrupt
+        try:
+            list(in_threads(inner, range(3000), 1))
+        finally:
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        list(in_threads(outer, range(2), 2))
+    assert ended.wait(100) and len(done) < 3000

@@ -20,7 +20,7 @@ Terms = Callable[[Array], Array]
 """From those three's logarithms: the log-likelihood, the misfit in it, and the mean with its variance."""
 
 _SHAPE = np.array([[0.0, 1, 0], [-1, 0, 1]])  # the two logarithms that scaling leaves alone
-_DEGREE, _REACH = 7, 5.5  # in standard deviations; by judgement, so that the box holds most of a lattice
+_DEGREE, _REACH = 8, 5.0  # in standard deviations; by judgement, so that the box holds most of a lattice
 _TOLERANCE = (
     0.02  # in log-likelihood or standard deviations of the mean. By judgement: no map shows so little
 )

@@ -72,7 +72,9 @@ class Diagnostics(Counter[str]):
             if layers.use_distribution and not isinstance(tile, PointTile):
                 found["skewed"] = _skewed(process, moments)
             found |= {beyond_words(effect): where for effect, where in process.beyond(moments[Row.TERMS :])}
-        return cls({"total": len(tile), **{kind: int(np.count_nonzero(where)) for kind, where in found.items()}})
+        return cls(
+            {"total": len(tile), **{kind: int(np.count_nonzero(where)) for kind, where in found.items()}}
+        )
 
     def require_values(self, noun: str) -> None:
         if not self["total"]:

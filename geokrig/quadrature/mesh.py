@@ -20,7 +20,7 @@ from ..numerics.spatial import distance, stretch, within_reach
 from .chart import Chart
 from .cusp import grams_of
 from .pieces import Pieces
-from .roughness import REACH, quadrature_error
+from .roughness import REACH, felt, has_rim, quadrature_error
 
 ESTIMATE_TOLERANCE = 4e-4  # 0.4 of the stated 0.1%: by judgement, as errors are estimated and not bounded
 VARIANCE_TOLERANCE = 2.5e-3  # likewise, a quarter of the stated 1%
@@ -28,6 +28,7 @@ MOST_NODES = 8192  # in a block; by judgement, as its time grows with the square
 _MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole never straightens
 _RIDGE = 0.85  # the cosine between two sides at 3.5:1 anisotropy; under it, they count as square
 _FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
+_MOST_PAIRS = 2e7  # of boxes and observations, under which a rim is sought at any distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class Neighbours:
     def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
         block, observation, inside = _close_pairs(system, chart, low, high)
         sizes, distances = _geometry(system, chart, low, high, block, observation)
-        close = np.flatnonzero((distances <= REACH * sizes).any(axis=0))
+        parts = system.process.model.covariance.components
+        close = np.flatnonzero(np.any(list(map(felt, parts, sizes, distances)), axis=0))
         geometry = sizes.take(close, axis=1), distances.take(close, axis=1)
         return cls.of(system, block[close], observation[close], inside[close], *geometry)
 
@@ -242,12 +244,26 @@ def _practical_range(system: System, chart: Chart, low: Array, high: Array) -> A
     sides = chart.box_geometry(frame, samples, samples + typical)[1]
     off_earth = np.isnan(sides).any(axis=(0, 1))
     sides = np.where(off_earth, np.eye(*sides.shape[:2])[..., None], sides)
-    reach, relative = np.zeros_like(size), size / typical
-    for gram in grams_of(system.process, sides).reshape(-1, len(low), len(low)):
-        gram = gram * (gram**2 > _RIDGE**2 * np.outer(np.diagonal(gram), np.diagonal(gram)))
-        diagonal = np.sqrt((relative * (np.abs(gram) @ relative)).sum(axis=0))
-        reach = np.maximum(reach, np.sqrt(np.abs(np.diagonal(np.linalg.pinv(gram))))[:, None] * diagonal)
-    return np.minimum(REACH * reach * typical, _FARTHEST * (size + typical))
+    reach, rim, relative = np.zeros_like(size), np.zeros_like(size), size / typical
+    for (part, _), grams in zip(system.process.terms, grams_of(system.process, sides), strict=True):
+        for whole in grams:
+            gram = whole * (whole**2 > _RIDGE**2 * np.outer(np.diagonal(whole), np.diagonal(whole)))
+            reach = np.maximum(reach, _steps_in_a_length(gram) * _diagonal(gram, relative))
+            if np.any(rimmed := has_rim(part, diagonal := _diagonal(whole, relative))):
+                rim = np.maximum(rim, _steps_in_a_length(whole) * (1 + diagonal / 2) * rimmed)
+    farthest = _FARTHEST * (size + typical)
+    many = size.shape[1] * len(system.observed) > _MOST_PAIRS
+    return np.maximum(
+        np.minimum(REACH * reach * typical, farthest), np.minimum(rim * typical, farthest if many else np.inf)
+    )
+
+
+def _steps_in_a_length(gram: Array) -> Array:
+    return np.sqrt(np.abs(np.diagonal(np.linalg.pinv(gram))))[:, None]
+
+
+def _diagonal(gram: Array, relative: Array) -> Array:
+    return np.sqrt((relative * (np.abs(gram) @ relative)).sum(axis=0))
 
 
 def _diagonals(system: System, sides: Array) -> Array:

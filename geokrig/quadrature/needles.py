@@ -78,6 +78,11 @@ class Needle:
         """What the first rule misses for the nearest observations that are taken to be smooth."""
         return max(self.table[0, -1].max(), self.table[0, :, -1].max())
 
+    @property
+    def orders(self) -> list[int]:
+        """Each rule's nodes along the needle."""
+        return [max(len(rule.weights) // 2, 2) for rule in self.rules]
+
     def starting_with(self, across: int) -> Needle:
         """With only one of the rules that have two nodes along it."""
         kept = [across - 1, *range(2, len(self.rules))]

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.near import gauss_rule
-from ..model.covariance import Component
+from ..model.covariance import Component, Spherical
 from ..numerics.spatial import distance
 
 REACH = 1.5
 """An observation more than this many diagonals from a piece's centre is smooth over it."""
 
+_LEAST_FOR_A_RIM = 0.1  # in ranges: a smaller piece misses under 0.01% of the sill
 # The table's rows, in lengths, and its columns, in diagonals. Both by judgement.
 _SIZES = 2.0 ** np.arange(-14, 12.1, 0.5)
 _RINGS = np.array([0, 0.32, 0.42, 0.55, 0.75, 1.0, 1.25])
@@ -22,7 +23,25 @@ def quadrature_error(component: Component, diagonal: Array, gap: Array) -> Array
     table = _table(component)
     size = np.clip(np.rint(2 * np.log2(diagonal / _SIZES[0] + 1e-300)), 0, len(_SIZES) - 1).astype(int)
     ring = np.searchsorted(_RINGS, gap / (diagonal + 1e-300), side="right") - 1
-    return table[size, ring] * np.minimum(diagonal / _SIZES[size], 1.2) * (gap <= REACH * diagonal)
+    error = table[size, ring] * np.minimum(diagonal / _SIZES[size], 1.2) * (gap <= REACH * diagonal)
+    if not isinstance(component, Spherical):
+        return error
+    return np.maximum(error, rim_error(diagonal, 2) * (np.abs(gap - 1) < diagonal / 2) * (gap > diagonal))
+
+
+def has_rim(component: Component, diagonal: Array | float) -> Array | bool:
+    """Whether the bend at the spherical model's range matters in pieces of this size."""
+    return isinstance(component, Spherical) and diagonal > _LEAST_FOR_A_RIM
+
+
+def rim_error(diagonal: Array | float, order: int) -> Array | float:
+    """About the most that so many of Gauss's nodes along a piece miss of that bend."""
+    return 0.08 * diagonal**2 / order**3
+
+
+def felt(component: Component, diagonal: Array, gap: Array) -> Array:
+    """Whether an observation's covariance is rough over a piece."""
+    return (gap <= REACH * diagonal) | has_rim(component, diagonal) & (np.abs(gap - 1) < diagonal / 2)
 
 
 def missed_correlation(component: Component, places: Array, rules: list[tuple[Array, Array]]) -> Array:

@@ -91,7 +91,9 @@ class Torus:
             some = spectrum[start : start + step]
             if len(others) > 1:
                 some = fft.ifft(some, axis=1, norm="forward", overwrite_x=True)[:, : self.shape[1]]
-            field[start : start + step] = fft.irfft(some, self.size[-1], norm="forward")[..., : self.shape[-1]]
+            field[start : start + step] = fft.irfft(some, self.size[-1], norm="forward")[
+                ..., : self.shape[-1]
+            ]
         return field
 
 

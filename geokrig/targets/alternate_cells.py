@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.system import System
+from ..model.covariance import Spherical
 from ..quadrature.mesh import observed_places
 from ..transforms.base import Transform
 from .sparing import TOLERANCE, error_scales
@@ -40,6 +41,8 @@ class AlternateCells:
     def of(cls, tile: Tile, system: System) -> AlternateCells | None:
         process = system.process
         if len(tile.low) != 2 or len(tile) < _LEAST_CELLS or process.covariates:
+            return None
+        if any(isinstance(part, Spherical) for part, _ in process.terms):  # its rims are kinks too
             return None
         first = tile.low.min(axis=1, keepdims=True) - _MARGIN
         shape = (np.ptp(tile.low, axis=1).astype(int)[::-1] + 1) // 2 * 2 + 2 * _MARGIN + 1

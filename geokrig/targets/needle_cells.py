@@ -11,19 +11,22 @@ from ..kriging.farfield import Expansion
 from ..kriging.leaves import Leaf, split
 from ..kriging.moments import blank_moments, block_moments
 from ..numerics.nodes import squares
-from ..numerics.spatial import lattice_within
+from ..numerics.spatial import distance, lattice_within
 from ..quadrature.blocks import variance_left
 from ..quadrature.evaluation import runs_wild, steepness_error
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, Neighbours, observed_places
 from ..quadrature.needles import Needle
-from ..quadrature.roughness import REACH
+from ..quadrature.roughness import REACH, has_rim, rim_error
 from .cell_rules import kriged_by
 from .tiles import Tile
 
 _MOST_BEND = 0.02  # over a tile: one cell's rules then serve all
 _MOST_IN_BOUNDS = 2**22  # cells, as each gets a number; no window has so many
 _MARGIN = 2  # on the measured errors, for a place between those measured and for products of covariances
-_STEEPEST = 1.0  # of the surface over a cell; by judgement, far less than four of Gauss's nodes can follow
+_SAMPLES = 101  # cells; a prime, so that they fall in no one column
+# The surface's range over a cell, up to which the second and later rules will do. By judgement: each can
+# follow a far steeper slope, but the surface curves.
+_STEEPEST = (1.5, 4.0, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +75,29 @@ class NeedleCells:
                     if not runs_wild(system, nodes) and transform.bends:
                         spans[cells] = np.ptp(transform.surface(nodes), 0) / transform.span(nodes).min(axis=0)
 
-        level = first_sound(np.full(len(tile), np.inf), np.zeros(len(tile), int))
+        level = first_sound(np.full(len(tile), np.inf), np.full(len(tile), self._level_for_rims()))
         counts = np.take([len(rule.weights) for rule in rules], level, mode="clip")
         whole = Leaf(expansion, np.arange(len(tile)))
         leaves = list(split(whole, tile.locator(expansion), tile.low, tile.high, counts))
         moments, spans = blank_moments(system, len(tile)), np.zeros(len(tile))
         fill(level)
-        steep = np.where(spans > _STEEPEST, len(rules), steepness_error(spans) > 1)
+        steep = np.searchsorted(_STEEPEST, np.nan_to_num(spans)) + (steepness_error(np.fmin(spans, 1)) > 1)
         needed = first_sound(variance_left(moments), np.maximum(level, steep))
         fill(np.where(needed > level, needed, -1))
         return moments, needed == len(rules), leaves
+
+    def _level_for_rims(self) -> int:
+        """Observations a whole range away are too many to pair with cells, so some cells stand for all."""
+        tile, system, process = self.tile, self.expansion.system, self.expansion.system.process
+        some = tile.low[:, np.linspace(0, len(tile) - 1, _SAMPLES).astype(int)] + 0.5
+        centres, errors = tile.chart.position(process.frame, some), np.zeros(len(self.needle.rules))
+        for (part, metric), diagonal in zip(process.terms, self.needle.diagonals, strict=True):
+            if has_rim(part, diagonal):
+                gaps = distance((metric @ centres)[..., None], (metric @ system.data.sites.position)[:, None])
+                pull = np.sqrt(np.max((np.abs(gaps - 1) < diagonal / 2) @ system.weights[0] ** 2))
+                errors += [part.sill * pull * rim_error(diagonal, order) for order in self.needle.orders]
+        allowed = self.expansion.accuracy.looseness * ESTIMATE_TOLERANCE * process.transform.unit(system.sill)
+        return int((errors > allowed).sum())
 
     def _neighbours(self) -> tuple[Neighbours, Array]:
         """And what each rule misses of each pair's covariance."""

@@ -83,7 +83,7 @@ def _squares(array: Array, side: int) -> Array:
 
 def _whole_squares(marks: Array, side: int) -> Array:
     rows = marks.reshape(-1, side, marks.shape[1]).all(axis=1)  # first, as whole rows are read quickest
-    return np.asarray(rows.reshape(len(rows), -1, side).all(axis=2))
+    return np.asarray(rows.reshape(len(marks) // side, -1, side).all(axis=2))
 
 
 def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) -> Iterator[tuple[int, Array]]:

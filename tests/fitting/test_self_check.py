@@ -10,7 +10,9 @@ from command_line import run
 from synthetic_surveys import survey, tracks, two_populations
 
 import geokrig as gk
+from geokrig.fitting.predictions import Predictions
 from geokrig.fitting.self_check import between
+from geokrig.model.observations import subset
 from geokrig.request import condition
 
 TRUE = gk.Model(gk.Exponential(1, 20), 0.1)
@@ -155,3 +157,14 @@ def test_a_command_tells_a_failure_before_the_model(tmp_path):
     said = run("krige", "--transform", "log", *words).stderr
     assert said.count("row 13 is") == 1  # the header is row 1
     assert said.index("Self-check") < said.index("Covariance")
+
+
+@pytest.mark.parametrize("trend", ["constant", "linear"])
+def test_setting_rows_aside_predicts_as_solving_without_them_does(trend):
+    model, points = replace(TRUE, trend=trend), survey(60, 0)
+    found = Predictions.of(model, points).without([points.rows[4], points.rows[31]])
+    expected = Predictions.of(model, subset(points, np.delete(np.arange(60), [4, 31])))
+    np.testing.assert_array_equal(found.rows, expected.rows)
+    np.testing.assert_allclose(
+        [found.centre, found.variance], [expected.centre, expected.variance], rtol=1e-9
+    )

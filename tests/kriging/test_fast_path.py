@@ -1,5 +1,7 @@
 """The compressed far field against the direct path."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from examples import FAMILIES, synthetic, write_raster
@@ -96,3 +98,25 @@ def test_a_large_job_keeps_each_cells_own_variance(covariance, noise, monkeypatc
     expected = Expanded(Expansion.direct(field.system)).moments(some, "unbiased")[: Row.TERMS]
     np.testing.assert_allclose(found[Row.ESTIMATE], expected[Row.ESTIMATE], rtol=1e-4)
     np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("levels", [{}, {"z_extent": (0, 13), "cell_height": 1}], ids=["cells", "voxels"])
+def test_crowded_windows_come_first_and_each_block_of_a_geotiff_stays_together(levels):
+    grid = gk.Grid((0, 0, 100, 60), 0.5 if levels else 0.1, **levels)
+    points = synthetic(300, dimensions=2 + bool(levels))
+    tiling = gk.Model(gk.Exponential(1, 10), 0.1).condition(points)._field.tiling(grid, "block")
+    covered, windows = np.zeros((13,) * bool(levels) + grid.shape, int), list(tiling)
+    for window in windows:
+        covered[window] += 1
+    assert (covered == 1).all() and len(windows) == len(tiling)
+    runs = [
+        [part.start // 512 for part in each[-2:]] + [part.start for part in each[:-2]] for each in windows
+    ]
+    assert len(list(groupby(runs))) == len(set(map(tuple, runs)))
+    rows, columns = (60 - points.y) / grid.transform[0], points.x / grid.transform[0]
+    held = [
+        ((down.start <= rows) & (rows < down.stop) & (along.start <= columns) & (columns < along.stop)).sum()
+        for (*_, down, along), run in zip(windows, runs, strict=True)
+        if run == runs[0]
+    ]
+    assert held == sorted(held, reverse=True) and held[0] > held[-1]

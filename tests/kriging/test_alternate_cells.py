@@ -1,0 +1,57 @@
+"""Maps of which only every second cell is kriged, against every cell kriged directly."""
+
+import numpy as np
+import pytest
+import shapely
+from examples import synthetic
+
+import geokrig as gk
+from geokrig.kriging.farfield import Expansion
+from geokrig.targets.cells import CellTile
+
+pytestmark = pytest.mark.filterwarnings("ignore:The kriged surface swings")
+POINTS, EXTENT = synthetic(60, side=12, noise=0.05), (0, 0, 12.1, 10.8)
+GRID = gk.Grid(EXTENT, 0.1)
+RING = shapely.box(*EXTENT).difference(shapely.Point(6, 5).buffer(2))
+
+
+def both_ways(model, grid, monkeypatch):
+    """The moments as found and as expected, and the share of cells that were kriged."""
+    field = model.condition(POINTS)._field
+    tile = field.tiling(grid, "block").tile(tuple(slice(0, size) for size in grid.shape))[1]
+    expected, counts, one_by_one = (
+        tile.one_by_one(Expansion.direct(field.system), "unbiased"),
+        [],
+        CellTile.one_by_one,
+    )
+    monkeypatch.setattr(
+        CellTile, "one_by_one", lambda some, *rest: counts.append(len(some)) or one_by_one(some, *rest)
+    )
+    found = field.solvers[0].for_grid(10**6).moments(tile, "unbiased")
+    return found[:4], expected[:4], sum(counts) / len(tile)
+
+
+@pytest.mark.parametrize(
+    ("model", "mask"),
+    [
+        (gk.Model(gk.Matern52(0.5, 1)), None),
+        (gk.Model(gk.Matern32(0.5, 3, minor_length=1, azimuth=40), trend="linear"), RING),
+        (gk.Model(gk.Exponential(0.5, 3), transform="none"), None),
+        (gk.Model(gk.Gaussian(0.3, 2), 1e-4, transform="power", power=0.5), None),
+    ],
+    ids=["smooth", "masked", "cusps", "square root"],
+)
+def test_most_cells_are_spared_and_all_are_right(model, mask, monkeypatch):
+    found, expected, kriged = both_ways(model, GRID.masked(mask) if mask else GRID, monkeypatch)
+    assert 0.25 < kriged < 0.8
+    assert np.abs((found - expected)[::2] / np.maximum(np.abs(expected[0]), 0.5)).max() < 4e-4
+    np.testing.assert_allclose(found[1::2], expected[1::2], rtol=4e-3)
+
+
+@pytest.mark.parametrize(
+    "covariance",
+    [gk.Spherical(0.5, 3), gk.Matern52(0.5, 1) + gk.Exponential(0.01, 0.05)],
+    ids=["rims", "a peak narrower than a cell"],
+)
+def test_detail_that_could_hide_between_the_samples_gets_every_cell_kriged(covariance, monkeypatch):
+    assert both_ways(gk.Model(covariance), GRID, monkeypatch)[2] == 1
