@@ -48,8 +48,8 @@ def answered(monkeypatch):
                 thread.join()
         return in_threads(*job)
 
-    def recorded(self, task):
-        answer = run(self, task)
+    def recorded(self, task, threads):
+        answer = run(self, task, threads)
         tasks.extend([task] * bool(answer))
         return answer
 
