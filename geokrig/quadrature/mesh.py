@@ -7,6 +7,7 @@ and add in quadrature.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,7 @@ _MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole 
 _RIDGE = 0.85  # the cosine between two sides at 3.5:1 anisotropy; under it, they count as square
 _FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
 _MOST_PAIRS = 2e7  # of boxes and observations, under which a rim is sought at any distance
+_PAIRS_AT_ONCE = 1e6  # about 100 MB; most of those within a range are not at its rim
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,12 @@ class Neighbours:
 
     @classmethod
     def find(cls, system: System, chart: Chart, low: Array, high: Array) -> Neighbours:
-        block, observation, inside = _close_pairs(system, chart, low, high)
-        sizes, distances = _geometry(system, chart, low, high, block, observation)
-        parts = system.process.model.covariance.components
-        close = np.flatnonzero(np.any(list(map(felt, parts, sizes, distances)), axis=0))
-        geometry = sizes.take(close, axis=1), distances.take(close, axis=1)
-        return cls.of(system, block[close], observation[close], inside[close], *geometry)
+        parts, found = system.process.model.covariance.components, []
+        for block, observation, inside in _close_pairs(system, chart, low, high):
+            sizes, distances = _geometry(system, chart, low, high, block, observation)
+            close = np.flatnonzero(np.any(list(map(felt, parts, sizes, distances)), axis=0))
+            found.append([each.take(close, -1) for each in (block, observation, inside, sizes, distances)])
+        return cls.of(system, *map(np.hstack, zip(*found, strict=True)))
 
     @classmethod
     def of(
@@ -224,15 +226,17 @@ def observed_places(system: System, chart: Chart, low: Array, high: Array) -> tu
     return np.hstack([west, east[:, twice]]), np.append(np.arange(west.shape[1]), twice)
 
 
-def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """Boxes, the observations that may be within reach of them, and whether those are inside."""
+def _close_pairs(system: System, chart: Chart, low: Array, high: Array) -> Iterator[tuple[Array, ...]]:
+    """In batches: boxes, the observations that may be within reach of them, and whether those are inside."""
     places, source = observed_places(system, chart, low, high)
     reach = _practical_range(system, chart, low, high)
-    centre = (low + high) / 2
-    block, observation = within_reach(centre, reach, places)
-    there = places.take(observation, axis=1)
-    inside = (there >= low.take(block, axis=1)) & (there <= high.take(block, axis=1))
-    return block, source[observation], np.asarray(inside.all(axis=0))
+    centre, boxes = (low + high) / 2, np.arange(low.shape[1])
+    each_meets = np.fmin(np.prod(2 * reach.mean(axis=1) / (high - low).mean(axis=1)), len(boxes))
+    for some in np.array_split(boxes, min(int(each_meets * len(source) / _PAIRS_AT_ONCE) + 1, len(boxes))):
+        block, observation = within_reach(centre.take(some, axis=1), reach.take(some, axis=1), places)
+        block, there = some[block], places.take(observation, axis=1)
+        inside = (there >= low.take(block, axis=1)) & (there <= high.take(block, axis=1))
+        yield block, source[observation], np.asarray(inside.all(axis=0))
 
 
 def _practical_range(system: System, chart: Chart, low: Array, high: Array) -> Array:

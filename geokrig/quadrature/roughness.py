@@ -12,7 +12,8 @@ from ..numerics.spatial import distance
 REACH = 1.5
 """An observation more than this many diagonals from a piece's centre is smooth over it."""
 
-_LEAST_FOR_A_RIM = 0.1  # in ranges: a smaller piece misses under 0.01% of the sill
+_LEAST_FOR_A_RIM = 0.04  # in ranges: a smaller piece misses under 0.002% of the sill
+_USUAL_AT_A_RIM = 0.3  # of the most: many rims cross a piece, and few where they are worst; measured
 # The table's rows, in lengths, and its columns, in diagonals. Both by judgement.
 _SIZES = 2.0 ** np.arange(-14, 12.1, 0.5)
 _RINGS = np.array([0, 0.32, 0.42, 0.55, 0.75, 1.0, 1.25])
@@ -26,7 +27,8 @@ def quadrature_error(component: Component, diagonal: Array, gap: Array) -> Array
     error = table[size, ring] * np.minimum(diagonal / _SIZES[size], 1.2) * (gap <= REACH * diagonal)
     if not isinstance(component, Spherical):
         return error
-    return np.maximum(error, rim_error(diagonal, 2) * (np.abs(gap - 1) < diagonal / 2) * (gap > diagonal))
+    crossed = (np.abs(gap - 1) < diagonal / 2) & (gap > diagonal)
+    return np.maximum(error, _USUAL_AT_A_RIM * rim_error(diagonal, 2) * crossed)
 
 
 def has_rim(component: Component, diagonal: Array | float) -> Array | bool:

@@ -11,7 +11,7 @@ from geokrig.targets.cells import CellTile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The kriged surface swings")
 POINTS, EXTENT = synthetic(60, side=12, noise=0.05), (0, 0, 12.1, 10.8)
-GRID = gk.Grid(EXTENT, 0.1)
+GRID = gk.Grid(EXTENT, 0.05)
 RING = shapely.box(*EXTENT).difference(shapely.Point(6, 5).buffer(2))
 
 

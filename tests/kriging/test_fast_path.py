@@ -92,7 +92,7 @@ def test_a_large_job_keeps_each_cells_own_variance(covariance, noise, monkeypatc
     monkeypatch.setattr(NeedleCells, "of", lambda *_: None)  # so that both have one quadrature
     field = gk.Model(covariance, error_sd=noise**0.5, trend="linear").condition(synthetic(400))._field
     tiling, solver = field.tiling(gk.Grid((0, 0, 100, 100), 0.2), "block"), field.solvers[0]
-    tile = tiling.tile(list(tiling)[5])[1]
+    tile = tiling.tile(np.s_[128:256, 128:256])[1]
     found = solver.for_job(500**2, False).moments(tile, "unbiased")[: Row.TERMS, ::7]
     some = tile.take(np.arange(len(tile))[::7])
     expected = Expanded(Expansion.direct(field.system)).moments(some, "unbiased")[: Row.TERMS]

@@ -171,7 +171,7 @@ def test_a_bayesian_field_with_a_prior_on_its_mean(monkeypatch):
 
 def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
     places, values = drawn("matern52", 12, 0.0001)
-    monkeypatch.setattr("geokrig.engine.knots._MOST", 10)  # as sparse as among a million observations
+    monkeypatch.setattr("geokrig.engine.knots._MOST", (10, 10))  # as sparse as among a million observations
     monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields, grid = (

@@ -142,6 +142,18 @@ def test_voxels_that_the_range_of_a_spherical_model_crosses(blocks):
     np.testing.assert_allclose(found[far[::5]], expected, rtol=5e-4)
 
 
+def test_cells_a_twentieth_of_the_range_wide_under_large_weights(monkeypatch):
+    monkeypatch.setattr("geokrig.quadrature.mesh._PAIRS_AT_ONCE", 5000)
+    points, grid = synthetic(300), gk.Grid((20, 20, 60, 60), 2)
+    found = gk.Model(gk.Spherical(0.6, 40)).condition(points).predict(grid, layers=["estimate"])["estimate"]
+    brute = BruteForce(places_of(points), points.values, stationary("spherical", 0.6, 40), 0)
+    inside = 2 * (np.indices((12, 12)).reshape(2, -1).T + 0.5) / 12
+    corners = np.array([(20 + 2 * column, 58 - 2 * row) for row, column in np.ndindex(20, 20)])
+    far = np.flatnonzero(np.hypot(*(corners[:, None] + 1 - places_of(points)).T).min(axis=0) > 3)
+    expected = [np.ravel(brute.block(corners[cell] + inside))[0] for cell in far]
+    np.testing.assert_allclose(np.ravel(found)[far], expected, rtol=5e-4)
+
+
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from([2, 3]))
 def test_the_points_of_a_lattice_within_an_ellipse(seed, dimensions):
