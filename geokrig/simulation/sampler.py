@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -21,8 +20,6 @@ from .errors import Exact, Residual, plan_errors
 from .matching import MomentMatching
 
 _MOST_VARIANCE_IN_SINGLE = 50  # it overflows at 88, which is then over twelve standard deviations
-# By judgement: the two steps of making ready then leave each other a core, as neither is all matrix products.
-_MANY_NODES, _FEW_OBSERVATIONS = 100_000, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +31,7 @@ class Sampler:
     @classmethod
     def of(cls, solver: Solver, layout: Discretisation) -> Sampler:
         view = Conditioning.of(solver, layout)
-        steps: list[Callable[[Conditioning], Any]] = [plan_errors, MomentMatching.of]
-        together = len(layout) > _MANY_NODES and len(solver.data) <= _FEW_OBSERVATIONS
-        return cls(view, *(in_threads if together else map)(lambda step: step(view), steps))
+        return cls(view, plan_errors(view), MomentMatching.of(view))
 
     @property
     def remarks(self) -> list[str]:
