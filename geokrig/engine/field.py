@@ -25,12 +25,11 @@ from ..model.repeats import merge_repeats
 from ..targets.dataset import as_dataset
 from ..targets.features import SUPPORTS, Features
 from ..targets.grid import GridSpec, chart_of, full_shape, placed
-from ..targets.points import PointTile
 from ..targets.windows import Tiling
 from ..transforms.base import ESTIMATORS
 from .deferred import DeferredKriging
 from .prediction import Job, assembled
-from .solver import ExactKriging, Observed, Solver, TileSolver
+from .solver import FEW_BLOCKS, ExactKriging, Observed, Solver, TileSolver
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -107,7 +106,11 @@ class ConditionedField:
         return Tiling(grid, support, 1 if patched else 12, observed)
 
     def grid_job(self, tiling: Tiling, layers: Layers, estimator: str) -> Job:
-        return self.job(layers, estimator, lambda solver: solver.for_grid(math.prod(full_shape(tiling.grid))))
+        count = math.prod(shape := full_shape(tiling.grid))
+        if count < FEW_BLOCKS and tiling.support == "block":
+            cells = tiling.tile(tuple(slice(0, size) for size in shape))[1]
+            return self.job(layers, estimator, lambda solver: solver.for_job(count, False, cells))
+        return self.job(layers, estimator, lambda solver: solver.for_grid(count))
 
     def attributes(self, support: str, **more: str) -> dict[str, str]:
         """What a result records about how it was made."""
@@ -132,8 +135,7 @@ class ConditionedField:
         if not isinstance(target, GridSpec):
             require_eager(chunks)
             features = Features.of(target, self.process, support)
-            size = len(features.tile), isinstance(features.tile, PointTile)
-            job = self.job(layers, estimator, lambda solver: solver.for_job(*size))
+            job = self.job(layers, estimator, lambda solver: solver.for_tile(features.tile))
             return job.on_features(features, progress, scheduler)
         tiling = self.tiling(target, support)
         job = self.grid_job(tiling, layers, estimator)

@@ -176,7 +176,7 @@ class LocalKriging(Solver):
             return low, high
         return np.minimum(low, (centres - half).min(axis=1)), np.maximum(high, (centres + half).max(axis=1))
 
-    def for_job(self, count: int, listed_points: bool) -> LocalKriging:
+    def for_job(self, count: int, listed_points: bool, blocks: Tile | None = None) -> LocalKriging:
         return self
 
     def moments(self, tile: Tile, estimator: str) -> Array:

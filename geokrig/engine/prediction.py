@@ -103,7 +103,7 @@ class Job:
 
 def moments_of(solver: Solver, tile: Tile, rows: int, progress: Progress | None = None) -> Array:
     """The first rows of one solver's moments."""
-    ready = [solver.for_job(len(tile), isinstance(tile, PointTile))]
+    ready = [solver.for_tile(tile)]
     job = Job(solver.process, [1.0], ready, Layers(()), "unbiased", solver.approximate, rows)
     return job.on_members(tile, progress)[0]
 

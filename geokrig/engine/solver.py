@@ -16,12 +16,15 @@ from ..kriging.moments import clip_round_off
 from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
 from ..likelihood.stand_ins import with_stand_ins
+from ..machine import available_memory
 from ..messages import Progress
 from ..model.model import ModelSpec
 from ..model.observations import Observations, require_observations
 from ..model.process import Process
 from ..model.repeats import merge_repeats
 from ..numerics.lapack import lower_solve
+from ..quadrature.mesh import MOST_NODES, observed_places
+from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..threads import in_threads
 
@@ -30,6 +33,12 @@ from ..threads import in_threads
 _DIRECT_WORK = 3e8
 _DIRECT_WORK_FOR_POINTS = 2e10
 _LARGE_JOB = 200_000  # blocks, or about half a second
+# These are measured, for blocks that hold many observations.
+_NODES_AN_OBSERVATION = 10
+_MOST_HELD = 1 / 8  # of the observations: for a fuller block, too few are far
+_BYTES = 150  # for each pair of observations, in the inverse and its narrowings
+FEW_BLOCKS = 1000
+"""More get a far field wherever they lie."""
 
 
 def accuracy_for(blocks: int) -> Accuracy:
@@ -96,12 +105,16 @@ class Solver(Observed):
     def patches(self, tile: Tile) -> Iterator[Patch]:
         raise NotImplementedError
 
-    def for_job(self, count: int, listed_points: bool) -> TileSolver:
-        """Made ready for so many blocks."""
+    def for_job(self, count: int, listed_points: bool, blocks: Tile | None = None) -> TileSolver:
+        """Made ready for so many blocks. If they are few, the `blocks` tell how many nodes they need."""
         raise NotImplementedError
 
     def for_grid(self, count: int) -> TileSolver:
         return self.for_job(count, False)
+
+    def for_tile(self, tile: Tile) -> TileSolver:
+        listed = isinstance(tile, PointTile)
+        return self.for_job(len(tile), listed, None if listed else tile)
 
     def whitener(self, values: Array) -> Callable[[Patch, System], Array]:
         """Had each column of `values` been observed, what a patch's system would have as `whitened`."""
@@ -161,10 +174,23 @@ class ExactKriging(Solver):
     def _whole(self, _: Array) -> System:
         return self.system
 
-    def for_job(self, count: int, listed_points: bool) -> Expanded:
+    def for_job(self, count: int, listed_points: bool, blocks: Tile | None = None) -> Expanded:
+        if blocks and len(blocks) < FEW_BLOCKS and _crowded(self.system, blocks):
+            return Expanded(Expansion.fast(self.system))
         return Expanded.for_job(
             self.system, count, listed_points, accuracy_for(0 if listed_points else count)
         )
+
+
+def _crowded(system: System, blocks: Tile) -> bool:
+    """Whether the nodes round the observations in them repay a far field, and there is room for it."""
+    size = len(system.data)
+    if _NODES_AN_OBSERVATION * size**3 < _DIRECT_WORK_FOR_POINTS or _BYTES * size**2 > available_memory():
+        return False
+    places = observed_places(system, blocks.chart, blocks.low, blocks.high)[0][: len(blocks.low), None]
+    held = ((places >= blocks.low[..., None]) & (places < blocks.high[..., None])).all(axis=0).sum(axis=1)
+    nodes = np.minimum(_NODES_AN_OBSERVATION * held[held < _MOST_HELD * size], MOST_NODES).sum()
+    return bool(nodes > size and float(nodes) * size**2 > _DIRECT_WORK_FOR_POINTS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,15 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+import shapely
 from examples import FAMILIES, synthetic, write_raster
 
 import geokrig as gk
 from geokrig.engine.solver import Expanded
 from geokrig.kriging.farfield import Expansion
+from geokrig.kriging.layers import Layers
 from geokrig.targets.needle_cells import NeedleCells
+from geokrig.targets.polygons import PolygonTile
 from geokrig.targets.windows import Tiling
 from geokrig.transforms.base import Row
 
@@ -120,3 +123,27 @@ def test_crowded_windows_come_first_and_each_block_of_a_geotiff_stays_together(l
         if run == runs[0]
     ]
     assert held == sorted(held, reverse=True) and held[0] > held[-1]
+
+
+@pytest.mark.parametrize(
+    ("side", "cells", "far"),
+    [(100, 8, True), (100, 1, False), (2, 8, False)],
+    ids=["all", "one", "a corner"],
+)
+@pytest.mark.parametrize("polygons", [False, True], ids=["cells", "polygons"])
+def test_a_few_blocks_get_a_far_field_if_they_share_many_observations(side, cells, far, polygons):
+    field = gk.Model(gk.Exponential(0.5, 30), 0.3).condition(synthetic(1500))._field
+    tiling = field.tiling(gk.Grid((0, 0, side, side), side / cells), "block")
+    tile = tiling.tile(np.s_[0:cells, 0:cells])[1]
+    (solver,) = field.grid_job(tiling, Layers(), "unbiased").solvers
+    if polygons:
+        boxes = shapely.box(*tile.chart.world(tile.low), *tile.chart.world(tile.high))
+        solver = field.solvers[0].for_tile(tile := PolygonTile.of(boxes, None))
+    assert (solver.expansion.allowance is not None) == far
+    if far:
+        some = tile.take(np.arange(0, len(tile), 5))
+        found, expected = (
+            each.moments(some, "unbiased")[: Row.TERMS]
+            for each in (solver, Expanded(Expansion.direct(field.system)))
+        )
+        np.testing.assert_allclose(found, expected, rtol=1e-4)
