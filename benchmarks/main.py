@@ -50,6 +50,12 @@ def write_boreholes(path):
     return path
 
 
+def in_turn(command, other, rounds=5):
+    """Its median run, and its median ratio to the other's run just before, since a machine's speed drifts."""
+    pairs = sorted(((timed(other), timed(command)) for _ in range(rounds)), key=lambda pair: pair[1].seconds)
+    return pairs[rounds // 2][1], np.median([run.seconds / before.seconds for before, run in pairs])
+
+
 def second_core(covariance):
     """How many times faster `predict` is on two cores than on one."""
     points = gk.Observations(*synthetic_points().T, crs=CRS)
@@ -98,14 +104,8 @@ def main(folder):
         "automatic fit": geokrig("fit", points),
     }
     for name, command in variants.items():
-        if (run := timed(command)).seconds < 10:
-            run = timed(command, 3)
-        print_row(
-            name,
-            f"{run.seconds:.2f}",
-            f"{run.megabytes:.0f}",
-            f"{run.seconds / ours.seconds:.1f} times the main map",
-        )
+        run, ratio = in_turn(command, the_map)
+        print_row(name, f"{run.seconds:.2f}", f"{run.megabytes:.0f}", f"{ratio:.1f} times the main map")
     for name, shape in (("", {}), (", 20:1", {"minor_length": LENGTH / 20, "azimuth": 30})):
         one, two = second_core(gk.Exponential(SILL, LENGTH, **shape))
         print_row(
