@@ -88,7 +88,11 @@ def _table(name: str, numbers: list[int], rows: list[Row], named: Collection[str
 
 
 def _records(book: Any, title: str) -> Iterator[tuple[int, Row]]:
-    for number, row in enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False), 1):
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
+    except TypeError:  # before calamine 0.12, which needs Python 3.11
+        sheet = book.get_sheet_by_name(title)
+    for number, row in enumerate(sheet.to_python(skip_empty_area=False), 1):
         if row.count("") < len(row) and any(map(is_filled, row)):
             yield number, [_as_typed(cell) for cell in row]
 
