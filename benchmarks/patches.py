@@ -1,6 +1,6 @@
 """The patches against ordinary kriging written out, for 12,000 synthetic values drawn from each model.
 
-Name families to run only those. The map has 500 × 500 cells, and every eighth each way is compared.
+Name families to run only those. The map has 500 × 500 cells, of which about 5,000 are compared.
 """
 
 import sys
@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 import geokrig as gk
 
 COUNT, SIDE, CELLS = 12_000, 100, 500
-CELL, COMPARED = SIDE / CELLS, np.s_[3::8, 3::8]
+CELL = SIDE / CELLS
 FAMILIES = (gk.Exponential, gk.Matern32, gk.Matern52, gk.Gaussian, gk.Spherical)
 SHORT = [(gk.Matern52, 3, 1e-4), (gk.Gaussian, 3, 1e-4)]  # about the spacing of the knots
 MODELS = [*product(FAMILIES, [15], [0.001, 1]), *SHORT]
@@ -37,13 +37,25 @@ def gauss(order):
     return np.array(list(product(nodes, repeat=2))) * CELL / 2, np.outer(weights, weights).ravel() / 4
 
 
+def compared(places):
+    """Rows and columns: every eighth cell each way, and those of the loneliest observations and of others.
+
+    A variance dips most sharply at an observation that stands alone.
+    """
+    gaps = KDTree(places).query(places, [2])[0][:, 0]
+    x, y = (places[np.append(np.argsort(-gaps)[:700], np.arange(300))] // CELL).astype(int).T
+    held = np.stack([CELLS - 1 - y, x])
+    held = held[:, ((held >= 0) & (held < CELLS)).all(axis=0)]
+    return tuple(np.hstack([np.mgrid[3:CELLS:8, 3:CELLS:8].reshape(2, -1), held]))
+
+
 def dense(covariance, noise, places):
     """The drawn values, and the compared cells' means and variances."""
 
     def at(distances):
         return covariance.correlation(distances / covariance.length)
 
-    row, column = np.indices((CELLS, CELLS))[(..., *COMPARED)].reshape(2, -1)
+    row, column = compared(places)
     centres = np.c_[column + 0.5, CELLS - row - 0.5] * CELL
     steps, weights = gauss(3)
     nodes = (centres[:, None] + steps).reshape(-1, 2)
@@ -73,7 +85,7 @@ def worst(covariance, noise, places):
     values, mean, variance = dense(covariance, noise, places)
     model = gk.Model(covariance, error_sd=noise**0.5, transform="none")
     found = model.condition(gk.Observations(*places.T, values)).predict(gk.Grid((0, 0, SIDE, SIDE), CELL))
-    estimate, spread = (found[name].values[COMPARED].ravel() for name in ("estimate", "conditional_variance"))
+    estimate, spread = (found[name].values[compared(places)] for name in ("estimate", "conditional_variance"))
     errors = (estimate - mean) / np.sqrt(variance), spread / variance - 1
     return " / ".join(f"{np.abs(each).max():.1%}" for each in errors)
 

@@ -19,7 +19,7 @@ from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.nodes import squares
-from ..numerics.spatial import distance
+from ..numerics.spatial import distance, outside_box
 from .accuracy import EXACT, Accuracy
 from .inverse import Carried, Factor, Gram, Root
 from .near import SmallCell, covariances
@@ -39,6 +39,7 @@ _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not rep
 _MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
 _NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
 _WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside it slips between its samples
+_BRINK = 0.1  # of a box's side: an observation so close outside it is as hard to follow as one inside
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
 
@@ -57,6 +58,7 @@ class Expansion:
     """A system as seen from one box. `linear` is the system's weights times T.
 
     `allowance` is the error that each observation's covariance may have; None means no compression.
+    `variances` are the field's at each observation, and its value's given the others. They tighten that.
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     `exact` gives the rows of `linear` from more observations than the system has, over the same box.
@@ -77,6 +79,7 @@ class Expansion:
     of_a_patch: bool = False
     dropped: float = 0.0
     near_fit: NearFit | None = None
+    variances: Array | None = None
 
     @property
     def process(self) -> Process:
@@ -104,7 +107,11 @@ class Expansion:
         left = np.maximum(1 / observed - noise, _NO_VARIANCE * system.sill)
         left = np.append(left, np.full(len(diagonal) - len(left), np.median(left)))
         allowance = np.minimum(tolerance * np.sqrt(system.sill) / influence, accuracy.share * left)
-        whole = replace(whole, allowance=allowance, accuracy=replace(accuracy, precision=np.float64))
+        at_own = noise - noise**2 * observed  # the field's variance at an observation
+        own = np.append(at_own, np.full(len(diagonal) - len(noise), np.inf))
+        variances = np.maximum([own, 1 / diagonal], _NO_VARIANCE * system.sill)
+        double = replace(accuracy, precision=np.float64)
+        whole = replace(whole, allowance=allowance, variances=variances, accuracy=double)
         faint = np.quantile(left, 0.05) < _LEAST_FOR_GRAM * system.sill
         if (
             precision_diagonal is not None
@@ -114,7 +121,7 @@ class Expansion:
             return replace(whole, accuracy=replace(whole.accuracy, tolerance=EXACT.tolerance))
         scarcity = np.clip(100 * left.min() / system.sill, 1e-3, 1)
         gram = Gram(system.precision, 1e-4 * tolerance * scarcity * min(system.sill, 1 / system.sill))
-        least = np.min(noise - noise**2 * observed)  # the field's variance at an observation
+        least = at_own.min()
         single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
         dropped = large * _DROPPED * accuracy.looseness * (least if single else _NO_VARIANCE * system.sill)
         return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy, dropped=dropped)
@@ -185,7 +192,10 @@ class Expansion:
         position = locate(basis.samples)
         if not np.isfinite(position).all():
             return self
-        allowance, unseen = self.allowance[self.near], self._unseen_peaks(position, basis.degree)
+        (allowance, least), unseen = (
+            self._allowance_over(position),
+            self._unseen_peaks(position, basis.degree),
+        )
         mix, worst = np.empty((len(self.near), basis.size)), np.empty(len(self.near))
         faint = np.zeros(len(self.near), bool)
         for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
@@ -197,7 +207,7 @@ class Expansion:
                 faint[some] = np.abs(sampled).max(axis=1) < allowance[some] / 10
         keep, hidden = worst > allowance, unseen > allowance
         whole = keep.any() and not hidden.any() and len(missed) == len(keep)
-        if whole and self._errors_cancel(basis, sampled, missed):
+        if whole and self._errors_cancel(basis, sampled, missed, least):
             keep[:] = False
         keep |= hidden
         if nodes < self._nodes_to_repay(int(keep.sum())):
@@ -234,6 +244,19 @@ class Expansion:
         scale = None if sites.scale is None else sites.scale[self.near]
         return replace(Sites.bare(sites.position.take(self.near, axis=1)), scale=scale)
 
+    def _allowance_over(self, samples: Array) -> tuple[Array, float]:
+        """The near observations' in a box, and the least variance there, which is at one of them."""
+        allowance = cast(Array, self.allowance)[self.near]
+        if self.variances is None:
+            return allowance, np.inf
+        box, places = self.process.stretched(samples), self.process.stretched(self._sites.position)
+        low, high = box.min(axis=1), box.max(axis=1)
+        inside = outside_box(places.T, low, high) <= _BRINK * (high - low).max()
+        own, left_out = self.variances[:, self.near]
+        least = own.min(where=inside, initial=np.inf)
+        # Where so little is left, an observation's weight is about √(least / left_out), unless it is there.
+        return np.minimum(allowance, EXACT.share * np.where(inside, own, np.sqrt(least * left_out))), least
+
     def _unseen_peaks(self, samples: Array, degree: int) -> Array:
         """The most that can hide between a box's samples: a short component, or a spherical one's rim."""
         process, sites = self.process, self._sites
@@ -253,7 +276,7 @@ class Expansion:
         peaks = process.at_distances(distances) - constant
         return peaks if sites.scale is None else peaks * sites.scale
 
-    def _errors_cancel(self, basis: Basis, sampled: Array, missed: Array) -> bool:
+    def _errors_cancel(self, basis: Basis, sampled: Array, missed: Array, least: float) -> bool:
         """Whether all observations can go far together, as they can under a very smooth covariance."""
         sill = self.system.sill
         if isinstance(self.inverse, Gram) or self.of_a_patch or np.abs(missed).max() > 1e-4 * sill:
@@ -265,7 +288,7 @@ class Expansion:
             return False
         # An error that is slight beside the sill may be all of the variance that is left.
         v = self.inverse.whiten(np.vstack([sampled, *([self.basis.at(basis.samples)] if self.basis else [])]))
-        left = np.maximum(self.process.variance(None) - squares(v), _NO_VARIANCE * sill)
+        left = np.clip(self.process.variance(None) - squares(v), _NO_VARIANCE * sill, least)
         return bool((np.abs(np.einsum("ks,ks->s", v, white)) < self.accuracy.share * left).all())
 
     def krige(

@@ -197,5 +197,5 @@ def _carrying(expansion: Expansion, weights: Array) -> Expansion:
     normals = np.random.default_rng(0).standard_normal((weights.shape[1], 2))
     typical = lower_solve(expansion.system.factor, normals, transposed=True).T
     linear = np.vstack([expansion.linear[:1], typical])
-    allowance = _LOOSER * expansion.allowance
-    return replace(expansion, linear=linear, inverse=carried, allowance=allowance, dropped=0.0)
+    looser = replace(expansion, allowance=_LOOSER * expansion.allowance, variances=None, dropped=0.0)
+    return replace(looser, linear=linear, inverse=carried)

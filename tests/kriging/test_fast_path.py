@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import shapely
 from examples import FAMILIES, synthetic, write_raster
+from scipy.spatial.distance import cdist
 
 import geokrig as gk
 from geokrig.engine.solver import Expanded
+from geokrig.kriging.accuracy import EXACT, LARGE, ROUGH
 from geokrig.kriging.farfield import Expansion
 from geokrig.kriging.layers import Layers
 from geokrig.targets.needle_cells import NeedleCells
@@ -46,6 +48,35 @@ def test_every_family_on_clustered_points(family, nugget):
         synthetic(300, noise=0 if smooth else 0.2)
     )
     assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 0.7), compresses=not smooth)
+
+
+@pytest.mark.parametrize("accuracy", [EXACT, LARGE, ROUGH], ids=["exact", "large", "rough"])
+@pytest.mark.parametrize(
+    ("covariance", "noise"),
+    [
+        (gk.Matern32(1, 30), 1e-4),
+        (gk.Matern52(1, 3), 1e-3),
+        (gk.Matern52(1, 15), 1e-6),
+        (gk.Matern52(1, 15), 2e-4),
+        (gk.Gaussian(1, 12), 1e-6),
+    ],
+)
+def test_the_variance_at_a_lone_observation_is_as_small_as_its_noise_makes_it(covariance, noise, accuracy):
+    random = np.random.default_rng(0)
+    places = random.uniform(20, 80, (4, 2))[np.arange(300) % 4] + random.normal(0, 4, (300, 2))
+    places[:30] = random.uniform(0, 100, (30, 2))
+    matrix = covariance.correlation(cdist(places, places) / covariance.length) + noise * np.eye(300)
+    values = np.linalg.cholesky(matrix) @ random.normal(size=300)
+    model = gk.Model(covariance, error_sd=noise**0.5, transform="none", mean=0)
+    system = model.condition(gk.Observations(*places.T, values))._field.system
+    cells = np.indices((250, 250)).reshape(2, -1)[::-1]
+    tile = Tiling(gk.Grid((0, 0, 100, 100), 0.4), "point").cells(cells)
+    moments = Expanded(Expansion.fast(system, accuracy=accuracy)).moments(tile, "unbiased")
+    centres = np.c_[cells[0] + 0.5, 249.5 - cells[1]] * 0.4
+    close = np.flatnonzero(cdist(centres, places[:30]).min(axis=1) < 1)
+    to_cells = covariance.correlation(cdist(places, centres[close]) / covariance.length)
+    expected = 1 - (to_cells * np.linalg.solve(matrix, to_cells)).sum(axis=0)
+    np.testing.assert_allclose(moments[Row.CONDITIONAL_VARIANCE, close], expected, rtol=0.01)
 
 
 def test_a_short_component_beside_a_long_one():
