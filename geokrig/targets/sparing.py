@@ -69,7 +69,9 @@ def spared(
                 missed = np.abs(spreading[at] @ fitted @ spreading[at].T - samples).max(axis=(2, 3))
                 scales = error_scales(system.process.transform, np.abs(samples).min(axis=(2, 3)))
                 good = (missed <= TOLERANCE * scales).all(axis=0)
-            squares[:, rows[good], columns[good]] = spreading @ fitted[:, good] @ spreading.T
+            down = (spreading @ fitted[:, good]).swapaxes(0, 1)
+            for row, column, own in zip(rows[good], columns[good], down, strict=True):
+                np.matmul(own, spreading.T, out=squares[:, row, column])  # a copy would double the time
             _squares(pending, side)[rows[~good], columns[~good]] = True
             clear[side][rows, columns] = False
     return moments[(slice(None), *wanted)].reshape(len(moments), -1)
