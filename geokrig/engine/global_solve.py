@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.sums import Sums
-from ..kriging.system import TrendPrior
+from ..kriging.system import TrendPrior, fitted_trend
 from ..messages import warn
 from ..model.covariance import Gaussian
 from ..numerics.spatial import compact_groups
@@ -82,7 +82,9 @@ def solve_globally(
         squares = columns.T @ solved
         trend = settled_trend(process, (squares + squares.T) / 2, triangle, prior)
         solved = solved @ triangle
-        weights = np.c_[solved[:, 0] - solved[:, 1:] @ trend.mean, solved[:, 1:] @ np.linalg.inv(trend.root)]
+        # g must be in the basis that each patch finds, whose signs need not be those of the root.
+        basis = fitted_trend(process, squares[:0], trend).basis
+        weights = np.c_[solved[:, 0] - solved[:, 1:] @ trend.mean, solved[:, 1:] @ basis.T]
     return trend, sums(weights.T.copy())
 
 

@@ -44,6 +44,18 @@ def test_the_map_holds_the_tolerances_of_the_dense_one(model, points, support, m
     assert field._field.solvers[0].at_hand is None
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [{"trend": "quadratic"}, {"trend": "linear", "coefficient_priors": {"constant": (1, 0.5), "x": (0, 1)}}],
+    ids=["quadratic", "with priors"],
+)
+def test_every_term_of_a_trend_adds_the_variance_that_it_does_in_the_dense_map(terms, monkeypatch):
+    model, points = gk.Model(gk.Exponential(0.5, 5), 0.05, **terms), synthetic(1500)
+    options = {"layers": LAYERS, "support": "point"}
+    expected = model.condition(points).predict(GRID, **options)
+    assert_alike(deferred(model, points, monkeypatch).predict(GRID, **options), expected)
+
+
 def test_everything_else_gets_the_factor_when_it_asks(monkeypatch):
     model, points, places = gk.Model(gk.Exponential(0.5, 10), 0.05), synthetic(1600), [[5, 5], [50, 60]]
     dense = model.condition(points)

@@ -127,6 +127,14 @@ def test_spherical_means_and_trend_are_exact_on_the_earth_and_in_realizations(mo
     np.testing.assert_allclose(sampler.matching.level, fields[0].predict(places).estimate, atol=2e-3)
 
 
+@pytest.mark.parametrize("covariance", [gk.Spherical(1, 25), gk.Gaussian(1, 6)])
+def test_a_quadratic_trend_that_is_solved_whole_has_its_own_variance(covariance, monkeypatch):
+    places, values = drawn(covariance.family, covariance.length, 0.1, clustered=False)
+    model = gk.Model(covariance, error_sd=0.1**0.5, transform="none", trend="quadratic")
+    fields = both_ways(model, gk.Observations(*places, values), monkeypatch)
+    assert max(map(np.max, errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[1])) < 0.05
+
+
 def test_a_solve_that_does_not_settle_is_warned_of(monkeypatch):
     monkeypatch.setattr("geokrig.engine.global_solve._MOST_ROUNDS", 1)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
