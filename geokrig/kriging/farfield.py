@@ -192,10 +192,8 @@ class Expansion:
         position = locate(basis.samples)
         if not np.isfinite(position).all():
             return self
-        (allowance, least), unseen = (
-            self._allowance_over(position),
-            self._unseen_peaks(position, basis.degree),
-        )
+        allowance, least = self._allowance_over(position)
+        unseen = self._unseen_peaks(position, basis.degree)
         mix, worst = np.empty((len(self.near), basis.size)), np.empty(len(self.near))
         faint = np.zeros(len(self.near), bool)
         for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
