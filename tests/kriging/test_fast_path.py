@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 import shapely
+from brute_force import stationary
 from examples import FAMILIES, synthetic, write_raster
 from scipy.spatial.distance import cdist
 
@@ -65,7 +66,8 @@ def test_the_variance_at_a_lone_observation_is_as_small_as_its_noise_makes_it(co
     random = np.random.default_rng(0)
     places = random.uniform(20, 80, (4, 2))[np.arange(300) % 4] + random.normal(0, 4, (300, 2))
     places[:30] = random.uniform(0, 100, (30, 2))
-    matrix = covariance.correlation(cdist(places, places) / covariance.length) + noise * np.eye(300)
+    between = stationary(covariance.family, 1, covariance.length)
+    matrix = between(places, places) + noise * np.eye(300)
     values = np.linalg.cholesky(matrix) @ random.normal(size=300)
     model = gk.Model(covariance, error_sd=noise**0.5, transform="none", mean=0)
     system = model.condition(gk.Observations(*places.T, values))._field.system
@@ -74,7 +76,7 @@ def test_the_variance_at_a_lone_observation_is_as_small_as_its_noise_makes_it(co
     moments = Expanded(Expansion.fast(system, accuracy=accuracy)).moments(tile, "unbiased")
     centres = np.c_[cells[0] + 0.5, 249.5 - cells[1]] * 0.4
     close = np.flatnonzero(cdist(centres, places[:30]).min(axis=1) < 1)
-    to_cells = covariance.correlation(cdist(places, centres[close]) / covariance.length)
+    to_cells = between(places, centres[close])
     expected = 1 - (to_cells * np.linalg.solve(matrix, to_cells)).sum(axis=0)
     np.testing.assert_allclose(moments[Row.CONDITIONAL_VARIANCE, close], expected, rtol=0.01)
 
