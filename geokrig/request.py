@@ -88,9 +88,9 @@ class Request(Given):
     def gridded(self) -> bool:
         return not self.given("at", "blocks")
 
-    def with_workers(self) -> AbstractContextManager[None]:
-        """Round the fit and the map."""
-        cells = math.prod(full_shape(self.target)) if isinstance(self.target, GridSpec) else 0
+    def with_workers(self, cost: int = 1) -> AbstractContextManager[None]:
+        """Round the fit and the map, whose cells each `cost` so many times a kriged one."""
+        cells = cost * math.prod(full_shape(self.target)) if isinstance(self.target, GridSpec) else 0
         return standing_by(0 if self.given("chunks", "scheduler") else cells, len(self.observations))
 
     @cached_property

@@ -18,11 +18,11 @@ import pytest
 import rasterio
 import xarray as xr
 from command_line import MEUSE, MEUSE_MODEL, run
-from examples import DATA, ROOT, synthetic
+from examples import DATA, ROOT, meuse, synthetic
 
 import geokrig as gk
 from geokrig.engine import workers
-from geokrig.engine.workers import in_workers
+from geokrig.engine.workers import aside, in_workers
 from geokrig.messages import GeokrigError, GeokrigWarning, warn
 
 HERE = os.getpid()
@@ -200,3 +200,25 @@ def test_a_machine_with_no_thread_to_spare(monkeypatch):
     monkeypatch.setattr("threading.Thread.start", refuse)
     with pytest.raises(GeokrigError, match="GEOKRIG_THREADS"):
         list(in_workers(abs, range(3), 3))
+
+
+@pytest.mark.parametrize(("in_a_worker", "here"), [(int, False), (die, True), (die_while_sending, True)])
+def test_work_set_aside_is_done_by_a_worker_or_else_here(in_a_worker, here):
+    with aside(partial(where, HERE, in_a_worker, "task")) as result:
+        task, process = result()
+    assert task == "task" and (process == HERE) == here
+
+
+def test_work_set_aside_is_not_waited_for_after_an_error():
+    with pytest.raises(KeyError), aside(partial(time.sleep, 3600)):
+        raise KeyError
+
+
+def test_realizations_are_the_same_when_a_worker_matches_their_moments(answered, monkeypatch):
+    monkeypatch.setattr("geokrig.simulation.sampler._NODES_WORTH_A_WORKER", 0)
+    points, grid = meuse(), gk.Grid((179e3, 330e3, 181e3, 332e3), 25)
+    model = gk.Model(gk.Exponential(0.6, 400), 0.05)
+    shared = model.condition(points).simulate(grid, 3, seed=5)
+    monkeypatch.setenv("GEOKRIG_THREADS", "1")
+    xr.testing.assert_identical(shared, model.condition(points).simulate(grid, 3, seed=5))
+    assert answered == [None]

@@ -16,14 +16,9 @@ def over_tiles(
     count: int,
     progress: Progress | None,
     scheduler: str | None = None,
-    in_turn: bool = False,
 ) -> Iterator[Result]:
-    """`scheduler` is the address of a Dask cluster. `in_turn` is for work that uses every core itself."""
-    results: Iterator[Result]
-    if scheduler:
-        results = on_cluster(scheduler, work, tasks)
-    else:
-        results = map(work, tasks) if in_turn else in_workers(work, tasks, count)
+    """`scheduler` is the address of a Dask cluster."""
+    results = on_cluster(scheduler, work, tasks) if scheduler else in_workers(work, tasks, count)
     for done, result in enumerate(results, 1):
         if progress:
             progress(done / count)

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, cast
@@ -107,6 +108,37 @@ def in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
         ended.set()
         for worker in workers:
             worker.stop()
+
+
+@contextmanager
+def aside(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Begin `work` in a worker, if one can be had. What is yielded awaits that, or else does the work."""
+    waiting: list[_Worker] = _standing_by.get([])
+    worker, threads, answers = waiting.pop() if waiting else _Worker(), thread_count() // 2, []
+    job, size = _packed(partial(_without_task, work)) if threads else ([], _MOST_BYTES)
+
+    def ask() -> None:
+        worker.start(job)
+        answers.append(worker.run(None, threads))
+        worker.stop()
+
+    def result() -> Result:
+        if asking.is_alive():
+            asking.join()
+        return cast(Result, repeated(*answer)) if answers and (answer := answers.pop()) else work()
+
+    asking = threading.Thread(target=ask, daemon=True)
+    try:
+        if size < _MOST_BYTES and available_memory() > 4 * (size + _WORKER_BYTES):
+            with suppress(RuntimeError):  # no thread to spare
+                asking.start()
+        yield result
+    finally:
+        worker.stop()
+
+
+def _without_task(work: Callable[[], Result], _: None) -> Result:
+    return work()
 
 
 def _is_python(program: str | None) -> bool:

@@ -22,7 +22,7 @@ from ..numerics.nodes import squares
 from ..numerics.spatial import distance, outside_box
 from .accuracy import EXACT, Accuracy
 from .inverse import Carried, Factor, Gram, Root
-from .near import SmallCell, covariances
+from .near import SmallCell, at_samples, covariances
 from .system import System
 
 Locate = Callable[[Array], Array]
@@ -36,7 +36,7 @@ _NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
 _DROPPED = 2e-5  # of the least variance, for each feature; together they cost up to about ten times that
 _PEAK = 3  # a cusp between samples, over what the polynomials miss at those; by judgement
 _LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
-_MOST_FITTED_AT_ONCE = 16_384  # observations; their samples take some tens of megabytes
+_MOST_FITTED_AT_ONCE = 2048  # observations, whose samples then stay in the cache
 _NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
 _WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside it slips between its samples
 _BRINK = 0.1  # of a box's side: an observation so close outside it is as hard to follow as one inside
@@ -194,15 +194,17 @@ class Expansion:
             return self
         allowance, least = self._allowance_over(position)
         unseen = self._unseen_peaks(position, basis.degree)
-        mix, worst = np.empty((len(self.near), basis.size)), np.empty(len(self.near))
-        faint = np.zeros(len(self.near), bool)
-        for start in range(0, len(self.near), _MOST_FITTED_AT_ONCE):
-            some = slice(start, start + _MOST_FITTED_AT_ONCE)
-            sampled = covariances(self.process, self._sites[some], position, self.accuracy.precision)
+        count = len(self.near)
+        # The rows after the near observations' are for this box's polynomials.
+        mix, worst = np.empty((self.linear.shape[1], basis.size), order="F"), np.empty(count)
+        faint = np.zeros(count, bool)
+        for start in range(0, count, _MOST_FITTED_AT_ONCE):
+            some = slice(start, min(start + _MOST_FITTED_AT_ONCE, count))
+            sampled = at_samples(self.process, self._sites[some], position, self.accuracy.precision)
             mix[some], missed = basis.fit(sampled)
-            worst[some] = np.abs(missed).max(axis=1)
+            worst[some] = _largest(missed)
             if self.basis is None:
-                faint[some] = np.abs(sampled).max(axis=1) < allowance[some] / 10
+                faint[some] = _largest(sampled) < allowance[some] / 10
         keep, hidden = worst > allowance, unseen > allowance
         whole = keep.any() and not hidden.any() and len(missed) == len(keep)
         if whole and self._errors_cancel(basis, sampled, missed, least):
@@ -214,14 +216,14 @@ class Expansion:
             return self if keep.all() else self._with(keep, None, mix[:, :0])
         if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
             return self
-        fit, inherited = mix[keep], np.empty((0, basis.size))
+        fit = mix[:count][keep] if self.dropped else mix[:0]
         if not self.dropped:
-            mix[keep] = 0
+            mix[:count] *= ~keep[:, None]
         if self.basis is not None:
-            inherited = self.basis.in_terms_of(basis)
+            mix[count:] = self.basis.in_terms_of(basis)
         if self.near_fit:
-            mix -= self.near_fit.coefficients @ inherited
-        local = self._with(keep, basis, np.vstack([mix, inherited]))
+            mix[:count] -= (mix[count:].T @ self.near_fit.coefficients.T).T
+        local = self._with(keep, basis, mix)
         if not self.dropped:
             return local
         inverse = cast(Gram, local.inverse)
@@ -345,3 +347,7 @@ class Expansion:
         if not isinstance(self.inverse, Root | Factor):
             return 0
         return kept // 8 if self.of_a_patch else 3 * kept
+
+
+def _largest(rows: Array) -> Array:
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1))

@@ -9,11 +9,17 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
+from ..model.covariance import Component
 from ..model.process import Process, Sites
-from ..numerics.spatial import distance
+from ..numerics.nodes import squares
+from ..numerics.spatial import distances_between
 
 _STRIP_BYTES = 1_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
 _CLOSE = 1.5  # in a cell's diagonals
+_CLEAR = 7  # the same in its lifts, which are about a fifth of one
+_LEAST_EXPANDED = 30_000  # pairs; measured, as fewer do not repay expanding their squared distances
+# A type's precision, and the most of a correlation that an expanded square may lose in it.
+_ROUND_OFF: dict[type, tuple[float, float]] = {np.float32: (1.2e-7, 4e-6), np.float64: (2.2e-16, 1e-13)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +46,15 @@ class SmallCell:
         nodes, weights = gauss_rule(count, order)
         return cls([each * math.sqrt(count - 1) for each in spreads], spreads, close, sides @ nodes, weights)
 
-    def from_afar(self, process: Process, lifted: list[Array]) -> Array:
+    def from_afar(self, process: Process, lifted: list[Array], out: Array | None = None) -> Array:
         if self.spreads is None:
-            return process.at_distances(lifted)
+            return process.at_distances(lifted, out=out)
         nearer, farther = (
             process.at_distances([r + sign * each for r, each in zip(lifted, self.spreads, strict=True)])
             for sign in (-1, 1)
         )
-        return (nearer + farther) / 2
+        nearer += farther
+        return np.multiply(nearer, 0.5, out=out)
 
     def means(self, process: Process, lags: Array) -> Array:
         """By the nodes, for these steps from places to cells' centres."""
@@ -70,25 +77,49 @@ def covariances(
     covariance: Array = np.empty((len(sites), position.shape[1]), precision)
     if not covariance.size:
         return covariance
-    middle = position[:, [position.shape[1] // 2]]
-    middle = np.where(np.isfinite(middle), middle, process.centre[:, None])
-    near, here = sites.position - middle, position - middle
-    lifts = cell.lifts if cell else [0.0] * len(process.terms)
-    ends = [
-        ((metric @ near).astype(precision)[..., None], (metric @ here).astype(precision)[:, None], lift)
-        for (_, metric), lift in zip(process.terms, lifts, strict=True)
-    ]
+    near, here = _about_the_middle(sites.position, position)
+    measures = []
+    for index, (part, metric) in enumerate(process.terms):
+        places, lift = metric @ here, cell.lifts[index] if cell else 0.0
+        expand = covariance.size > _LEAST_EXPANDED and _loses_little(part, places, _CLEAR * lift, precision)
+        measures.append(distances_between(metric @ near, places, precision, expand, lift))
     step = max(1, _STRIP_BYTES // covariance[0].nbytes)
     for start in range(0, len(sites), step):
-        strip = slice(start, start + step)
-        distances = [distance(first[:, strip], second, lift) for first, second, lift in ends]
-        scales = None if sites.scale is None else sites.scale[strip, None]
-        covariance[strip] = (
-            cell.from_afar(process, distances) if cell else process.at_distances(distances, scales)
-        )
+        strip, out = slice(start, start + step), covariance[start : start + step]
+        distances = [measures[0](strip, out), *(measure(strip, None) for measure in measures[1:])]
+        if cell:
+            cell.from_afar(process, distances, out)
+        else:
+            process.at_distances(distances, None if sites.scale is None else sites.scale[strip, None], out)
     if cell:
         pairs = np.flatnonzero(covariance > cell.close)
         site, place = np.divmod(pairs, covariance.shape[1])
         lags = near.take(site, axis=1) - here.take(place, axis=1)
         covariance.ravel()[pairs] = cell.means(process, lags.astype(precision))
     return covariance
+
+
+def at_samples(process: Process, sites: Sites, samples: Array, precision: type) -> Array:
+    """The same at a box's samples, in Fortran's order.
+
+    For a site close to a sample, round-off is only small beside what a polynomial misses of its peak.
+    """
+    near, here = _about_the_middle(sites.position, samples)
+    distances = []
+    for part, metric in process.terms:
+        places = metric @ here
+        expand = len(sites) * here.shape[1] > _LEAST_EXPANDED and _loses_little(part, places, None, precision)
+        distances.append(distances_between(places, metric @ near, precision, expand)(slice(None), None))
+    return process.at_distances(distances, sites.scale, distances[0]).T
+
+
+def _about_the_middle(sites: Array, places: Array) -> tuple[Array, Array]:
+    middle = (np.fmin.reduce(places, 1, keepdims=True) + np.fmax.reduce(places, 1, keepdims=True)) / 2
+    return sites - middle, places - middle
+
+
+def _loses_little(part: Component, places: Array, nearest: float | None, precision: type) -> bool:
+    """Whether an expanded square holds the correlation from `nearest` on, or else from clear of the box."""
+    (epsilon, most), radius = _ROUND_OFF[precision], math.sqrt(squares(places).max())
+    r = max(min(radius / 3, 1) if nearest is None else nearest, math.sqrt(epsilon) * radius, 1e-30)
+    return bool(part.fall(np.array(r)) * epsilon * radius**2 <= most * r)

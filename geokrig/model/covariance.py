@@ -177,7 +177,10 @@ def rescaled(covariance: Covariance, values: Mapping[str, float]) -> Covariance:
 def _decay(exponent: Array) -> Array:
     # Beyond this the result is nil anyway, and subnormal numbers slow every later product a hundredfold.
     most = 30.0 if np.result_type(exponent) == np.float32 else 150.0
-    return np.exp(-exponent if np.max(exponent, initial=0) < most else np.maximum(-exponent, -most))
+    fresh = np.asarray(np.multiply(exponent, -1.0))
+    if not fresh.min(initial=0) > -most:
+        fresh.clip(-most, np.inf, out=fresh)
+    return np.exp(fresh, out=fresh)[()]
 
 
 class Exponential(Component):
@@ -330,7 +333,11 @@ class Matern52(Component):
     family = "matern52"
 
     def correlation(self, r: Array) -> Array:
-        return (1 + r * (1 + r / 3)) * _decay(r)
+        value = r * (1 / 3) + 1
+        value *= r
+        value += 1
+        value *= _decay(r)
+        return value
 
     def fall(self, r: Array) -> Array:
         return r * (1 + r) / 3 * _decay(r)

@@ -58,6 +58,10 @@ class Sites:
         trailing = index if isinstance(index, tuple) else (index,)
         return self.map(lambda array: array[(..., *trailing)])
 
+    def take(self, index: Array) -> Sites:
+        """Along the last axis. Unlike indexing, it leaves each row's values side by side in memory."""
+        return self.map(lambda array: array.take(index, axis=-1))
+
     def __len__(self) -> int:
         return self.offset.shape[-1]
 
@@ -284,19 +288,24 @@ class Process:
             mean = self.transform.mean_of_median(mean, self._sill, self.model.nugget)
         return self.transform.slope(mean)
 
-    def at_distances(self, distances: Sequence[Array], scales: Array | None = None) -> Array:
-        """The covariance, given r for each component and the product of the two sites' scales."""
-        total = self.terms[0][0].sill * self.terms[0][0].correlation(distances[0])
+    def at_distances(
+        self, distances: Sequence[Array], scales: Array | None = None, out: Array | None = None
+    ) -> Array:
+        """The covariance, given r for each component and the product of the two sites' scales.
+
+        `out` may be the first component's r.
+        """
+        total = np.multiply(self.terms[0][0].sill, self.terms[0][0].correlation(distances[0]), out=out)
         for (part, _), r in zip(self.terms[1:], distances[1:], strict=True):
-            total = total + part.sill * part.correlation(r)
+            total = np.add(total, part.sill * part.correlation(r), out=out)
         if scales is not None:
-            total = total * scales
+            total = np.multiply(total, scales, out=out)
         if not self._natural:
             return total
         level = known_level(self.model)
         if isinstance(level, float):
             total = total / self._natural_slope(self.transform.forward(level)) ** 2
-        return self.transform.inverse_kernel(total)
+        return np.positive(self.transform.inverse_kernel(total), out=out)
 
     def at_positions(
         self, first: Array, second: Array, scales: Array | None = None, precision: type = np.float64
@@ -337,7 +346,8 @@ class Process:
             rows = slice(start, start + max(1, min(64, 40_000 // (count - start))))
             distances = [distance(each[:, rows, None], each[:, None, start:]) for each in stretched]
             scales = None if sites.scale is None else sites.scale[rows, None] * sites.scale[start:]
-            matrix[rows, start:], start = self.at_distances(distances, scales), rows.stop
+            self.at_distances(distances, scales, out=matrix[rows, start:])
+            start = rows.stop
         matrix.flat[:: count + 1] += noise
         return matrix
 

@@ -34,9 +34,9 @@ class Basis:
         """Coefficients for each row of values at `samples`, and what they leave unexplained there."""
         precision: type = sampled.dtype.type
         _, at_samples, projection = _layout(len(self.low), self.degree, precision)
-        coefficients = sampled @ projection
-        missed = coefficients @ at_samples
-        return coefficients, np.subtract(sampled, missed, out=missed)
+        coefficients = projection.T @ sampled.T  # Fortran's order is the quicker to search along a row
+        missed = at_samples.T @ coefficients
+        return coefficients.T, np.subtract(sampled.T, missed, out=missed).T
 
     def in_terms_of(self, inner: Basis) -> Array:
         """Each polynomial as a row of coefficients on another box with the same shear."""
@@ -77,16 +77,33 @@ class Basis:
 
         `columns` is (the other axes, copies, columns), and `levels` is (copies, levels).
         """
-        precision, degree, copies = coefficients.dtype.type, self.degree, len(levels)
-        ground = Basis(self.low[:-1], self.high[:-1], degree)
-        across = ground.at(columns.reshape(len(columns), -1), precision).reshape(ground.size, copies, -1)
+        copies = len(levels)
+        table, across, up = self._apart(coefficients, columns.reshape(len(columns), -1), levels)
+        by_level = up.reshape(copies, 1, -1, self.degree + 1) @ table
+        values = by_level.reshape(copies, -1, len(across)) @ across.reshape(len(across), copies, -1).swapaxes(
+            0, 1
+        )
+        return values.reshape(*by_level.shape[:3], -1)
+
+    def on_layers(self, coefficients: Array, columns: Array, levels: Array) -> Array:
+        """The same as (rows, levels, columns, layers), for `levels` of the shape (levels, layers)."""
+        table, across, up = self._apart(coefficients, columns, levels)
+        count, layers = levels.shape
+        # Each layer has terms of its own, so that one product leaves the layers side by side.
+        spread = np.zeros((layers, *across.shape, layers), across.dtype)
+        spread[range(layers), ..., range(layers)] = across
+        values = (up @ table).reshape(-1, layers * len(across)) @ spread.reshape(layers * len(across), -1)
+        return values.reshape(len(table), count, -1, layers)
+
+    def _apart(self, coefficients: Array, columns: Array, levels: Array) -> tuple[Array, Array, Array]:
+        """The coefficients by degree along the last axis, the others' polynomials, and that axis's own."""
+        precision, degree = coefficients.dtype.type, self.degree
+        across = Basis(self.low[:-1], self.high[:-1], degree).at(columns, precision)
         up = Basis(self.low[-1:], self.high[-1:], degree).at(levels.reshape(1, -1), precision)
         last = _orders(len(self.low), degree)[-1]
-        table = np.zeros((len(coefficients), degree + 1, ground.size), precision)
+        table = np.zeros((len(coefficients), degree + 1, len(across)), precision)
         table[:, last, np.cumsum(last == 0) - 1] = coefficients
-        by_level = np.ascontiguousarray(up.T).reshape(copies, 1, -1, degree + 1) @ table
-        values = by_level.reshape(copies, -1, ground.size) @ across.swapaxes(0, 1)
-        return values.reshape(*by_level.shape[:3], -1)
+        return table, across, np.ascontiguousarray(up.T)
 
     def _in_box(self, unit: Array) -> Array:
         return self.low[:, None] + (self.high - self.low)[:, None] * (unit + 1) / 2

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, ranges
+from .nodes import squares
 
 
 def stretch(metric: Array, position: Array) -> Array:
@@ -13,12 +16,12 @@ def stretch(metric: Array, position: Array) -> Array:
     return (metric @ position.reshape(len(position), -1)).reshape(len(metric), *position.shape[1:])
 
 
-def distance(first: Array, second: Array, lift: float = 0.0) -> Array:
+def distance(first: Array, second: Array, lift: float = 0.0, out: Array | None = None) -> Array:
     """Euclidean distance along the first axis, with the places `lift` apart along one more.
 
     Differences come first, so near points lose no digits.
     """
-    total = first[0] - second[0]
+    total = np.subtract(first[0], second[0], out=out)
     total *= total
     if lift:
         total += lift**2
@@ -26,7 +29,29 @@ def distance(first: Array, second: Array, lift: float = 0.0) -> Array:
         step = one - other
         step *= step
         total += step
-    return np.sqrt(total)
+    return np.sqrt(total, out=total if total.ndim and total.dtype.kind == "f" else None)
+
+
+def distances_between(
+    first: Array, second: Array, precision: type, expand: bool, lift: float = 0.0
+) -> Callable[[slice, Array | None], Array]:
+    """The `distance` of some of the first places to all of the second, written into any array given.
+
+    To `expand` the square as |a|² + |b|² - 2 a·b takes half the time, and loses the digits of near places.
+    """
+    if not expand:
+        first, second = first.astype(precision)[..., None], second.astype(precision)[:, None]
+        return lambda rows, out: distance(first[:, rows], second, lift, out)
+    left: Array = np.empty((len(first) + 2, first.shape[1]), precision)
+    right = np.empty((len(left), second.shape[1]), left.dtype)
+    left[:-2], left[-2], left[-1] = -2 * first, squares(first) + lift**2, 1
+    right[:-2], right[-2], right[-1] = second, 1, squares(second)
+
+    def expanded(rows: slice, out: Array | None) -> Array:
+        total = np.matmul(left[:, rows].T, right, out=out)
+        return np.sqrt(np.abs(total, out=total), out=total)
+
+    return expanded
 
 
 def outside_box(places: Array, low: Array, high: Array) -> Array:

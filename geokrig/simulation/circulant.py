@@ -116,16 +116,18 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
     ways = []
     for count, whole, negligible in zip(shape, size, reach, strict=True):
         if whole >= 2 * negligible or whole <= 2 * count:
-            ways.append([(np.arange(whole), fft.fftfreq(whole, 1 / whole), np.ones(whole))])
+            ways.append([(slice(None), fft.fftfreq(whole, 1 / whole), np.ones(whole))])
             continue
         lags = np.arange(whole - count)
         passed = np.maximum((lags - count) / (whole - 2 * count), 0)
         weights = 1 - passed**2 * (3 - 2 * passed)
-        ways.append([(lags, lags, weights), (whole - lags[1:], -lags[1:], weights[1:])])
+        ways.append([(slice(len(lags)), lags, weights), (slice(-1, count, -1), -lags[1:], weights[1:])])
     covariance = np.zeros(size)
     for way in itertools.product(*ways):
-        places, offsets, shares = (np.ix_(*each) for each in zip(*way, strict=True))
-        covariance[places] += lattice_covariance(process, steps, offsets, None) * math.prod(shares)
+        places, offsets, shares = zip(*way, strict=True)
+        covariance[places] += lattice_covariance(process, steps, np.ix_(*offsets), None) * math.prod(
+            np.ix_(*shares)
+        )
     return fft.rfftn(covariance).real
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any, TypeVar
 
@@ -18,7 +18,6 @@ from ..kriging.leaves import leaves
 from ..kriging.system import System
 from ..model.process import Process, Sites
 from ..model.repeats import coinciding, place_labels
-from ..numerics.chebyshev import on_places
 from ..numerics.lapack import lower_solve
 from ..numerics.spatial import compact_groups
 from ..threads import in_threads
@@ -116,7 +115,7 @@ class Conditioning:
             def on_leaf(local: Expansion, index: Array) -> Found:
                 blocks = patch.index[index]
                 nodes = layout.nodes_of(blocks)[1]
-                kriged = local.krige(self.sites[nodes], partial(on_places, layout.places[:, nodes]))
+                kriged = local.krige(self.sites.take(nodes), layout.polynomials(blocks, nodes))
                 return work(Leaf(blocks, patch.weight[index], nodes, kriged))
 
             def on_group(group: Array) -> list[Found]:
@@ -131,15 +130,15 @@ class Conditioning:
         return chain.from_iterable(in_threads(lambda patch: list(in_patch(patch, map)), self.patches))
 
     def add_kriged(self, total: Array, weights_in: Callable[[Patch, System], Array]) -> None:
-        """Add to each row of `total` that row of a patch's weights times C(X, nodes)."""
+        """Add to each row of `total` that row of a patch's weights times C(X, nodes). These may have more."""
 
         def prepare(patch: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
             weights = weights_in(patch, expansion.system)
 
             def work(leaf: Leaf) -> tuple[Array, Array]:
-                kriged = leaf.kriged[-len(weights) :]
+                kriged = leaf.kriged[-len(weights) :][: len(total)]
                 point, observation = self._shared_among(patch, leaf.nodes)
-                kriged[:, point] += self.process.model.nugget * weights[:, observation]
+                kriged[:, point] += self.process.model.nugget * weights[: len(total), observation]
                 if (leaf.weight != 1).any():
                     kriged *= leaf.weight.repeat(self.layout.counts[leaf.blocks])
                 return leaf.nodes, kriged.astype(total.dtype, copy=False)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -13,9 +14,11 @@ from ..arrays import Array, ranges
 from ..model.columns import columns_at
 from ..model.covariance import practical_range
 from ..model.process import Process, Sites
+from ..numerics.chebyshev import Basis, on_places
 from ..numerics.spatial import stretch
 from ..quadrature.pieces import Pieces
 from ..targets.cells import CellTile
+from ..targets.gauss_nodes import midpoints, on_divided_cells
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 
@@ -85,6 +88,12 @@ class Discretisation:
         """For each node of these blocks: which of them it is in, and its number."""
         return ranges(self.starts[blocks], self.starts[blocks + 1])
 
+    def polynomials(self, blocks: Array, nodes: Array) -> Callable[[Basis, Array], Array]:
+        """For `Expansion.krige` at all the `nodes` of these blocks."""
+        if self.divisions is None:
+            return partial(on_places, self.places.take(nodes, axis=1))
+        return partial(on_divided_cells, self.divisions, np.floor(self.tile.low.take(blocks, axis=1)))
+
     def sums(self, values: Array) -> Array:
         """Over each block's nodes."""
         if self.divisions is None:
@@ -139,7 +148,7 @@ def _in_cells(tile: Tile, process: Process) -> Discretisation:
     most = min(_MOST_IN_A_BLOCK, _MOST_NODES / count, math.sqrt(_MOST_PAIRS / count))
     while divisions.prod() > most and divisions.max() > 2:
         divisions[np.argmax(np.where(divisions > 2, divisions / (needed + 1e-9), 0))] -= 1
-    inside = (np.indices(divisions).reshape(dimensions, -1) + 0.5) / divisions[:, None]
+    inside = midpoints(divisions)
     places, each = tile.low[:, :, None] + inside[:, None], inside.shape[1]
     weights = np.full((count, each), 1 / each)
     if tile.chart.bend(process.frame, some.low[:, None] + inside[:, :, None]).max() > _EVEN:

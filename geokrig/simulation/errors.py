@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
@@ -68,9 +69,9 @@ class Residual:
         conditioning, layout = self.conditioning, self.conditioning.layout
         process, data = conditioning.process, conditioning.solver.data
         nugget, scale = process.model.nugget, conditioning.sites.scale
-        errors, observed = np.zeros((rows, len(layout)), np.float32), np.zeros((rows, len(data)))
+        observed, errors = np.zeros((rows, len(data))), cast(Array, None)
         for damping, prior in self.priors.items():
-            prior.add(randoms, damping, errors, observed)
+            errors = prior.add(randoms, damping, errors, observed)
         if process.separable and scale is not None and data.sites.scale is not None:
             errors *= scale
             observed *= data.sites.scale

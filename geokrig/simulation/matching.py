@@ -150,7 +150,7 @@ def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> I
         for batch in np.array_split(alike, min(len(alike), -(-len(alike) * count**2 // PAIRS_AT_ONCE))):
             slots = first[batch] + np.arange(count)[:, None]
             own = leaf.nodes[slots]
-            sites = view.sites.map(partial(np.take, indices=own, axis=-1))
+            sites = view.sites.take(own)
             rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
             with np.errstate(all="ignore"):
                 rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[:, batch])

@@ -46,7 +46,7 @@ def _of_bits(halves: Array, columns: slice, sds: Array) -> Array:
     numbers.real = radius
     np.multiply(radius, rest, out=numbers.imag)
     second >>= _BITS - _IN_TABLE
-    numbers *= _turns().take(second, mode="wrap")
+    numbers *= _turns().take(second, mode="clip")
     return numbers
 
 

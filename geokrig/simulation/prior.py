@@ -52,21 +52,29 @@ class CirculantSampler:
     sequence: SequentialPath
     method = "circulant embedding"
 
-    def add(self, randoms: Sequence[Generator], damping: float, at_nodes: Array, observed: Array) -> None:
+    def add(
+        self, randoms: Sequence[Generator], damping: float, at_nodes: Array | None, observed: Array
+    ) -> Array:
         """As `SequentialPath.add`."""
         given = len(self.surroundings)
-        values = np.zeros((given + observed.shape[1], len(at_nodes)))
+        values = np.zeros((given + observed.shape[1], len(observed)))
+        total = np.empty((len(randoms), len(self.nodes)), np.float32) if at_nodes is None else at_nodes
 
         def one(row: int) -> None:
             lattice = self.torus.draw(randoms[row]).ravel()
-            drawn = lattice.take(self.nodes)
-            at_nodes[row] += drawn if damping == 1 else damping * drawn
             values[:given, row] = lattice[self.surroundings]
             values[given:, row] = randoms[row].standard_normal(len(values) - given)
+            if damping != 1:
+                lattice *= damping
+            if at_nodes is None:
+                lattice.astype(np.float32, copy=False).take(self.nodes, out=total[row], mode="clip")
+            else:
+                total[row] += lattice.take(self.nodes)
 
         list(in_threads(one, range(len(randoms))))
         self.sequence.fill(values)
         observed += values[given:].T
+        return total
 
 
 def _on_lattice(

@@ -6,17 +6,19 @@ import math
 import numbers
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..engine.cluster import on_cluster
 from ..engine.diagnostics import Diagnostics
 from ..engine.field import ConditionedField
-from ..engine.loop import over_tiles
-from ..messages import GeokrigError, Progress, note, share_of, warn
+from ..messages import GeokrigError, Progress, note, warn
 from .blocks import GridBlocks, blocks_of, bytes_a_block
 from .discretisation import SMALLER_JOB, Discretisation
 from .neighbours import warn_of_correlations
@@ -64,9 +66,8 @@ class Simulation:
         warn_of_correlations(likeliest, self.layout)
         nodes = len(self.layout) + len(field.observations)
         # Each batch sets up its kriging afresh, and local kriging solves its systems again too.
-        # By judgement it holds 2**23 values, or up to 2**26 if it would else have too few realizations.
-        fewest = 100 if likeliest.approximate else 50
-        self._rows = int(np.clip(2**23 // nodes, min(fewest, max(1, 2**26 // nodes)), 256))
+        # By judgement it holds 2**23 values, or up to 2**27 if it would else have under 100 realizations.
+        self._rows = int(np.clip(2**23 // nodes, min(100, max(1, 2**27 // nodes)), 256))
         self._lock = threading.Lock()
         self._sampler: tuple[int, Sampler] | None = None
 
@@ -88,39 +89,56 @@ class Simulation:
         rows = self._rows
         return [(index, own[at : at + rows]) for index, own in drawn for at in range(0, len(own), rows)]
 
-    def sampler(self, member: int) -> Sampler:
+    def sampler(self, member: int, stack: ExitStack | None = None) -> Sampler:
         with self._lock:
             if self._sampler is None or self._sampler[0] != member:
                 self._sampler = None
-                self._sampler = member, Sampler.of(self._members[member], self.layout)
+                self._sampler = member, Sampler.of(self._members[member], self.layout, stack)
             return self._sampler[1]
 
     def draw(self, batch: Batch) -> tuple[Array, list[str]]:
         """(realizations, blocks), and what the user should know of how they were drawn."""
-        member, drawn = batch
+        sampler = self.sampler(batch[0])
+        return np.concatenate(list(sampler.draw(self._randoms(batch[1]), self._rows))), sampler.remarks
+
+    def _randoms(self, drawn: Array) -> list[np.random.Generator]:
         streams = (np.random.SeedSequence(self.seed, spawn_key=(int(number),)) for number in drawn)
-        randoms, sampler = [np.random.Generator(np.random.SFC64(s)) for s in streams], self.sampler(member)
-        return sampler.draw(randoms, self._rows), sampler.remarks
+        return [np.random.Generator(np.random.SFC64(stream)) for stream in streams]
+
+    def _here(self, batches: list[Batch], ready: Callable[[], object]) -> Iterator[tuple[Array, list[str]]]:
+        """As `draw`, but a few realizations at a time, so that some can be written as others are made."""
+        for number, (member, drawn) in enumerate(batches):
+            with ExitStack() as stack:
+                sampler = self.sampler(member, stack)
+                if not number:
+                    ready()
+                yield from (
+                    (values, sampler.remarks) for values in sampler.draw(self._randoms(drawn), self._rows)
+                )
 
     def run(self, progress: Progress | None, scheduler: str | None = None) -> Iterator[tuple[Array, Array]]:
         """Numbers from 0, and values (realizations, blocks). A Bayesian field's come out of order."""
-        batches, said = self.batches(), set()
+        batches, said, report = self.batches(), set(), progress or (lambda _: None)
+        order, done = np.concatenate([drawn for _, drawn in batches]), 0
         ready = 1 / (len(batches) + 1)  # making ready takes about as long as a batch
-        if not scheduler:
-            self.sampler(batches[0][0])
-        if progress:
-            progress(ready)
-        rest = share_of(progress, ready, 1)
-        results = over_tiles(self.draw, batches, len(batches), rest, scheduler, in_turn=True)
-        for done, ((_, drawn), (values, remarks)) in enumerate(zip(batches, results, strict=True), 1):
+        if scheduler:
+            report(ready)
+        results = (
+            on_cluster(scheduler, self.draw, batches)
+            if scheduler
+            else self._here(batches, partial(report, ready))
+        )
+        for values, remarks in results:
             for remark in remarks:
                 if remark not in said:
                     note(remark)
             said.update(remarks)
-            if done == 1 and (empty := int(np.isnan(values[0]).sum())):
+            if not done and (empty := int(np.isnan(values[0]).sum())):
                 Diagnostics(total=values.shape[1], lost=empty, empty=empty).require_values("targets")
                 warn(
                     f"{empty:,} of {values.shape[1]:,} targets are left empty, because a raster or column of "
                     "the model has no usable value there, or their variance is too large to store."
                 )
-            yield drawn, values
+            done += len(values)
+            report(1 - (1 - ready) * (1 - done / self.n))
+            yield order[done - len(values) : done], values

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Array
 from ..engine.solver import Solver
+from ..engine.workers import aside
 from ..numerics.nodes import squares
 from ..threads import in_threads
 from ..transforms.monotone import Monotone
@@ -19,6 +21,8 @@ from .discretisation import Discretisation
 from .errors import Exact, Residual, plan_errors
 from .matching import MomentMatching
 
+_NODES_A_TASK = 500_000  # by judgement: of all its realizations, enough to outweigh its set-up
+_NODES_WORTH_A_WORKER = 500_000  # about a second of matching
 _MOST_VARIANCE_IN_SINGLE = 50  # it overflows at 88, which is then over twelve standard deviations
 
 
@@ -26,12 +30,22 @@ _MOST_VARIANCE_IN_SINGLE = 50  # it overflows at 88, which is then over twelve s
 class Sampler:
     view: Conditioning
     errors: Exact | Residual
-    matching: MomentMatching
+    matched: Callable[[], MomentMatching]
 
     @classmethod
-    def of(cls, solver: Solver, layout: Discretisation) -> Sampler:
+    def of(cls, solver: Solver, layout: Discretisation, stack: ExitStack | None = None) -> Sampler:
+        """With a `stack` to end it, a worker may match the moments while the first errors are drawn."""
         view = Conditioning.of(solver, layout)
-        return cls(view, plan_errors(view), MomentMatching.of(view))
+        if stack is None or layout.points or len(layout) < _NODES_WORTH_A_WORKER:
+            errors, matching = plan_errors(view), MomentMatching.of(view)
+            return cls(view, errors, lambda: matching)
+        solver.for_tile(layout.tile)  # so that both processes have one inverse
+        matched = stack.enter_context(aside(partial(MomentMatching.of, view)))
+        return cls(view, plan_errors(view), matched)
+
+    @cached_property
+    def matching(self) -> MomentMatching:
+        return self.matched()
 
     @property
     def remarks(self) -> list[str]:
@@ -72,17 +86,38 @@ class Sampler:
             share = (masses / level.repeat(layout.counts)).astype(np.float32)
             return level, share, matching.gain.astype(np.float32), matching.slope.astype(np.float32)
 
-    def draw(self, randoms: Sequence[Generator], rows: int) -> Array:
-        """(realizations, blocks), one from each generator. There are at most `rows` of them."""
+    @cached_property
+    def _noise(self) -> Callable[[Generator], Array]:
+        """What each block lacks. It ends a stream, so where none lacks any it need not be drawn."""
+        sds, torus = np.sqrt(self.matching.lacking), self.view.neighbours.noise
+        if not sds.any():
+            return lambda _: np.zeros(())
+        if torus is None:
+            return lambda random: sds * random.standard_normal(len(sds))
+        low = self.view.layout.tile.low
+        cells = tuple((low - low.min(axis=1)[:, None]).astype(int))
+        return lambda random: sds * torus.draw(random)[cells]
+
+    def draw(self, randoms: Sequence[Generator], rows: int) -> Iterator[Array]:
+        """(realizations, blocks), a few at a time, one from each generator. There are at most `rows`."""
+        errors = self.errors.draw(randoms, rows)
+        matching, layout, values_of = self.matching, self.view.layout, self._finisher()
+        empty, step = np.flatnonzero(matching.empty), max(1, _NODES_A_TASK // len(layout))
+
+        def finish(start: int) -> Array:
+            with np.errstate(all="ignore"):
+                values = np.array(list(map(values_of, randoms[start : start + step], errors[start:])), float)
+            values[:, empty] = np.nan
+            if matching.mixing is not None:
+                values = (matching.mixing @ np.where(matching.empty, 0, values).T).T + matching.offset
+            return self.view.process.transform.unshifted(values)
+
+        return in_threads(finish, range(0, len(randoms), step))
+
+    def _finisher(self) -> Callable[[Generator, Array], Array]:
+        """From a realization's stream and errors, which are overwritten, to its blocks' values."""
         layout, matching, transform = self.view.layout, self.matching, self.view.process.transform
-        errors, values = self.errors.draw(randoms, rows), np.empty((len(randoms), len(layout.tile)))
-        lacking, torus = np.sqrt(matching.lacking), self.view.neighbours.noise
-        cells = (
-            ()
-            if torus is None
-            else tuple((layout.tile.low - layout.tile.low.min(axis=1)[:, None]).astype(int))
-        )
-        smoothed, relative = self._smoothed, self._relative
+        smoothed, relative, noise_of = self._smoothed, self._relative, self._noise
         level, share, gain, slopes = relative or (
             matching.level,
             matching.share,
@@ -90,33 +125,21 @@ class Sampler:
             matching.slope,
         )
 
-        def finish(chosen: range) -> None:
-            for row in chosen:
-                nodes = gain * errors[row] if relative else level + gain * errors[row]
-                for slope, normal in zip(slopes, randoms[row].normal(size=len(slopes)).tolist(), strict=True):
-                    nodes += normal * slope
-                with np.errstate(all="ignore"):
-                    if layout.points:
-                        values[row] = transform.shifted(nodes)
-                        continue
-                    random = randoms[row]
-                    noise = (
-                        random.standard_normal(len(lacking)) if torus is None else torus.draw(random)[cells]
-                    )
-                    if relative:
-                        masses = layout.sums(np.multiply(np.exp(nodes, out=nodes), share, out=nodes))
-                        masses *= np.exp(np.multiply(noise, lacking, out=noise), dtype=np.float32)
-                        np.multiply(level, masses, out=values[row])
-                    elif smoothed:
-                        nodes += (lacking * noise).repeat(layout.counts)
-                        values[row] = layout.sums(smoothed(nodes) * share)
-                    else:
-                        drawn = transform.centre(layout.sums(transform.shifted(nodes) * share), 0.0)
-                        values[row] = transform.shifted(drawn + lacking * noise)
+        def values_of(random: Generator, errors: Array) -> Array:
+            nodes = np.multiply(gain, errors, out=errors) if relative else level + gain * errors
+            for slope, normal in zip(slopes, random.normal(size=len(slopes)).tolist(), strict=True):
+                nodes += normal * slope
+            if layout.points:
+                return transform.shifted(nodes)
+            noise = noise_of(random)
+            if relative:
+                masses = layout.sums(np.multiply(np.exp(nodes, out=nodes), share, out=nodes))
+                masses *= np.exp(noise, dtype=np.float32)
+                return level * masses
+            if smoothed:
+                nodes += noise.repeat(layout.counts) if noise.ndim else 0
+                return layout.sums(smoothed(nodes) * share)
+            drawn = transform.centre(layout.sums(transform.shifted(nodes) * share), 0.0)
+            return transform.shifted(drawn + noise)
 
-        step, every = max(1, 200_000 // len(layout)), range(len(randoms))
-        list(in_threads(finish, (every[start : start + step] for start in every[::step])))
-        values[:, matching.empty] = np.nan
-        if matching.mixing is not None:
-            values = (matching.mixing @ np.where(matching.empty, 0, values).T).T + matching.offset
-        return transform.unshifted(values)
+        return values_of

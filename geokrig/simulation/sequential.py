@@ -42,6 +42,7 @@ class Conditional(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SequentialPath:
+    places: int
     steps: list[Conditional]
     method = "sequential simulation"
 
@@ -62,23 +63,30 @@ class SequentialPath:
             steps += _level_steps(step, stretched, order[:done], level, given, smooth)
             done += len(level)
         report_change(max((each.change for each in steps), default=0.0))
-        return cls(steps)
+        return cls(len(sites), steps)
 
     def fill(self, values: Array) -> None:
         """`values` is (places, draws). Standard normals at the places to draw become the field there."""
         for places, matrix, _ in self.steps:
             values[places[-len(matrix) :]] = matrix @ values.take(places, axis=0)
 
-    def add(self, randoms: Sequence[Generator], damping: float, at_nodes: Array, observed: Array) -> None:
-        """Add a draw from each generator to a row of each array. `damping` applies at the nodes."""
-        (rows, nodes), precision = at_nodes.shape, self.steps[0].matrix.dtype
-        values = np.zeros((nodes + observed.shape[1], rows), precision)
+    def add(
+        self, randoms: Sequence[Generator], damping: float, at_nodes: Array | None, observed: Array
+    ) -> Array:
+        """Add a draw from each generator to a row of each array. `damping` applies at the nodes.
+
+        Returns `at_nodes`, which is made if it is None. `observed` may have rows to spare.
+        """
+        precision, nodes = self.steps[0].matrix.dtype, self.places - observed.shape[1]
+        values = np.zeros((self.places, len(observed)), precision)
         for column, random in enumerate(randoms):
             values[:, column] = random.standard_normal(len(values), precision)
         self.fill(values)
+        total = np.zeros((len(randoms), nodes), np.float32) if at_nodes is None else at_nodes
         for start, stop in _halves(0, nodes, 4096):  # transposed in strips that stay in the cache
-            at_nodes[:, start:stop] += damping * values[start:stop].T
+            total[:, start:stop] += damping * values[start:stop, : len(total)].T
         observed += values[nodes:].T
+        return total
 
 
 def _level_steps(

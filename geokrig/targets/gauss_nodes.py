@@ -10,6 +10,7 @@ from ..quadrature.pieces import corner_signs
 
 _GAUSS = 1 / np.sqrt(12)  # the two-point rule's nodes, from the middle of a unit side
 _SPARSE = 3  # a lattice with so many times more cells than are wanted costs more than a list of those
+_MOST_LAYERS = 4  # of nodes in a cell; with more, a list of the nodes costs no more
 
 
 def gauss_nodes(cells: Array) -> Array:
@@ -46,6 +47,24 @@ def on_nodes(offsets: Array, cells: Array, basis: Basis, coefficients: Array) ->
             whole = size == cells.shape[1]
             return (values if whole else values.take(level * columns.shape[1] + column, -1)).swapaxes(0, 1)
     return on_places(cells[:, None] + offsets[..., None], basis, coefficients)
+
+
+def midpoints(divisions: Array) -> Array:
+    """Of a unit cell's equal parts, (axes, parts)."""
+    return (np.indices(divisions.tolist()).reshape(len(divisions), -1) + 0.5) / divisions[:, None]
+
+
+def on_divided_cells(divisions: Array, cells: Array, basis: Basis, coefficients: Array) -> Array:
+    """(rows, nodes) at the `midpoints` of each cell in turn. The cells are in row-major order."""
+    (columns, column), (levels, level) = _distinct(cells[:-1]), _distinct(cells[-1:])
+    size = columns.shape[1] * levels.size
+    if basis.shear is not None or size > _SPARSE * cells.shape[1] or divisions[-1] > _MOST_LAYERS:
+        return on_places(cells[..., None] + midpoints(divisions)[:, None], basis, coefficients)
+    across = (columns[..., None] + midpoints(divisions[:-1])[:, None]).reshape(len(columns), -1)
+    values = basis.on_layers(coefficients, across, levels.T + midpoints(divisions[-1:]))
+    if size > cells.shape[1]:
+        values = values.reshape(len(values), size, -1).take(level * columns.shape[1] + column, axis=1)
+    return values.reshape(len(values), -1)
 
 
 def _distinct(cells: Array) -> tuple[Array, Array]:

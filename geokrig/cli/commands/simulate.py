@@ -31,5 +31,6 @@ def run(console: Console, request: Request) -> None:
     files = (request[name] for name in ("output", "plot", "summary", "area", "cog", "unit"))
     products = Products(console, Summary.parse(request["exceed"], request["quantile"]), *files)
     products.check(request, n, support)
-    simulation = Simulation(request.field, request.target, n, seed, support)
-    products.deliver(request.field, simulation, request["scheduler"])
+    with request.with_workers(cost=4 * (support == "block")):  # only blocks have a share for a worker
+        simulation = Simulation(request.field, request.target, n, seed, support)
+        products.deliver(request.field, simulation, request["scheduler"])
