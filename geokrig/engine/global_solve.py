@@ -28,7 +28,7 @@ _DEGREES = (8, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted o
 _LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed
 _MOST_ROUNDS = 40  # several times what any layout tried has needed
 _MOST_SLACK = 30  # by judgement
-_OBSERVATIONS_A_TASK = 4096
+_OBSERVATIONS_A_TASK = 5000
 
 
 def solve_globally(
@@ -46,7 +46,8 @@ def solve_globally(
     smooth = any(isinstance(part, Gaussian) for part, _ in process.terms)
     allowance = (_ALL_ERRORS / np.sqrt(len(data)) if smooth else _ONE_ERROR) * looseness * least * sds
     sums = partial(Sums.of, process, data, allowance=allowance, degrees=_DEGREES[smooth])
-    groups = compact_groups(data.sites.position, _OBSERVATIONS_A_TASK)
+    pairs = -(-len(data) // (2 * _OBSERVATIONS_A_TASK))  # so that two cores end together
+    groups = compact_groups(data.sites.position, -(-len(data) // (2 * pairs)))
 
     sizes: list[Array] = []
 

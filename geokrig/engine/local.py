@@ -158,7 +158,9 @@ class LocalKriging(Solver):
                 total[index[inside]] += weight
                 shares.append((patch, index[inside], weight))
         return [
-            Share(index, weight / total[index], self._box(patch, tile.take(index), centres[:, index]))
+            Share(
+                index, weight / total[index], self._box(patch, tile.take(index), centres.take(index, axis=1))
+            )
             for patch, index, weight in shares
         ]
 
@@ -167,8 +169,17 @@ class LocalKriging(Solver):
         return lambda patch, system: cast(KnottedSystem, system).whiten(values[patch.observations], at_knots)
 
     def _box(self, patch: int, tile: Tile, centres: Array) -> tuple[Array, Array]:
-        """The patch, grown to hold those of its blocks that are large beside the observations' spacing."""
+        """The patch, grown to hold those of its blocks that are large beside the observations' spacing.
+
+        Where a step at a window's edge is too small to matter, it ends soon after the window does.
+        """
         low, high = self.low[patch], self.high[patch]
+        if self.accuracy != ROUGH:
+            margin = self.overlap[patch] / SEAMS[self.accuracy].overlap
+            low, high = (
+                np.maximum(low, centres.min(axis=1) - margin),
+                np.minimum(high, centres.max(axis=1) + margin),
+            )
         unlike = slice(None) if np.ptp(tile.high - tile.low, axis=1).any() else slice(1)
         sides = tile.chart.box_geometry(self.process.frame, tile.low[:, unlike], tile.high[:, unlike])[1]
         half = np.nan_to_num(np.abs(self.process.stretched(sides)).sum(axis=1) / 2)
