@@ -14,6 +14,7 @@ from ..model.covariance import lead_of
 from ..model.process import Process
 from ..numerics.spatial import distance, stretch
 from ..targets.points import point_nodes
+from ..threads import in_threads
 from ..transforms.base import POSTERIOR, Row
 from .posterior import Posterior
 
@@ -54,8 +55,9 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
     gaps = distance(stretched[:, others], stretched[:, anchors])
     toward = (position[:, others] - position[:, anchors]) / np.where(gaps > 0, gaps, 1)
     toward[0, gaps == 0] = lead.length
-    places, points, blocks = position[:, anchors] + toward * _DISTANCES, [], []
-    for process in processes:
+    places = position[:, anchors] + toward * _DISTANCES
+
+    def predicted(process: Process) -> tuple[Array, Array]:
         model, everywhere = process.model, sample.data_under(process)
         data, probes = everywhere[chosen], replace(everywhere.sites[anchors], position=places)
         system = System.solve(process, data, posterior.trend_prior)
@@ -64,7 +66,10 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
         unexplained = nodes.unexplained
         rows = block_moments(system, nodes, POSTERIOR)[_ROWS]
         centre = nodes.prior_mean + nodes.residual
-        points.append(np.vstack([centre, unexplained + model.nugget, rows, unexplained]))
         sizes = _BLOCK_SIZES * lead.length / lead_of(model.covariance).length
-        blocks.append(system.sill / (1 + sizes**2))
+        return np.vstack([centre, unexplained + model.nugget, rows, unexplained]), system.sill / (
+            1 + sizes**2
+        )
+
+    points, blocks = zip(*in_threads(predicted, processes), strict=True)
     return np.array(points), np.array(blocks)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -158,7 +158,11 @@ class _Factored:
 
         self.process, self.blocks, self.sites = process, blocks, sites[blocks.index]
         self.diagonal = np.arange(blocks.index.shape[1])
-        self.inverse = self._covariance(process, self.sites, self.distances)
+        if sites.scale is None and not process.model.natural_units:
+            parts = zip(process.terms, self._correlations, strict=True)
+            self.inverse = reduce(np.add, (part.sill * correlation for (part, _), correlation in parts))
+        else:
+            self.inverse = self._covariance(process, self.sites, self.distances)
         self.inverse[:, self.diagonal, self.diagonal] += noise[blocks.index]
         self.jitter = 0.0
         sizes = self.inverse[:, 0, 0].copy()  # before the stand-ins' variances, which may be vast
@@ -178,6 +182,10 @@ class _Factored:
     @cached_property
     def distances(self) -> list[Array]:
         return self._distances(self.process)
+
+    @cached_property
+    def _correlations(self) -> list[Array]:
+        return [part.correlation(r) for (part, _), r in zip(self.process.terms, self.distances, strict=True)]
 
     def _distances(self, process: Process) -> list[Array]:
         stretched = (stretch(metric, self.sites.position) for _, metric in process.terms)
@@ -211,7 +219,7 @@ class _Factored:
             zip(self.process.terms, other.terms, strict=True)
         ):
             if new.sill != part.sill:
-                change = (new.sill - part.sill) / STEP * part.correlation(self.distances[at])
+                change = (new.sill - part.sill) / STEP * self._correlations[at]
             elif (new_metric != metric).any():
                 change = self._squared_steps((new_metric.T @ new_metric - metric.T @ metric) / STEP)
                 change *= self._slopes[at]

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..engine.solver import Solver
 from ..engine.workers import aside
 from ..numerics.nodes import squares
