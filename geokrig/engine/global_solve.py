@@ -1,4 +1,4 @@
-"""The exact weights of many observations, by conjugate gradients, for covariances that do not screen.
+"""The exact weights of many observations, by conjugate gradients, where near ones do not screen the rest.
 
 The summary's approximation preconditions them, so that a few rounds are enough.
 """

@@ -235,9 +235,12 @@ def _solved(
     prior: TrendPrior | None,
     accuracy: Accuracy,
 ) -> tuple[Summary, Sums | None]:
-    """Where far observations tell of fine detail, which knots cannot carry, the means are solved whole."""
+    """Where far observations tell of fine detail, which knots cannot carry, the means are solved whole.
+
+    In three dimensions they do under any covariance, as so few knots lie far apart.
+    """
     whitened: Callable[[], Iterable[Whitening]] = partial(whitenings, process, data, knots, groups)
-    if screens(process.model.covariance) and accuracy == ROUGH:
+    if screens(process.model.covariance) and accuracy == ROUGH and not process.frame.vertical:
         return Summary.of(process, data, knots, groups, prior, whitened()), None
     if 8 * sum(len(group[0]) * sum(map(len, group)) for group in groups) < available_memory() / 4:
         whitened = list(whitened()).copy  # else each round factors the groups again

@@ -157,6 +157,23 @@ def test_many_observations_at_each_of_a_few_places(depth, monkeypatch):
     assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
 
+@pytest.mark.parametrize("crs", [None, 4326])
+def test_the_means_between_densely_sampled_boreholes_are_solved_whole(crs, monkeypatch):
+    random, unit = np.random.default_rng(0), 111.0 if crs else 1.0
+    (x, y), z = random.uniform(0, 100, (2, 30))[:, np.arange(3000) % 30], random.uniform(0, 30, 3000)
+    places = np.c_[x, y, z / 3]
+    matrix = stationary("matern32", 1, 8)(places, places) + 0.002 * np.eye(3000)
+    values, step = np.linalg.cholesky(matrix) @ random.normal(size=3000), 1e-3 if crs else 1.0
+    covariance = gk.Matern32(1, 8 * unit, vertical_length=24)
+    model = gk.Model(covariance, error_sd=0.002**0.5, transform="none", trend="linear")
+    fields = both_ways(model, gk.Observations(step * x, step * y, values, z=z, crs=crs), monkeypatch)
+    voxels = gk.Grid((0, 0, 100 * step, 100 * step), 4 * step, crs, z_extent=(0, 30), cell_height=10)
+    for support in ("point", "block"):
+        estimate, variances = errors(fields, voxels, support=support)
+        assert np.abs(estimate).max() < 0.01  # the patches' own are off by a tenth or more
+        assert max(map(np.max, variances)) < 0.05
+
+
 def test_round_the_date_line_with_anisotropy(monkeypatch):
     (x, y), values = drawn("matern32", 8, 0.1)
     points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 + 50, values, crs=4326)
