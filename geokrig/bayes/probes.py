@@ -67,9 +67,8 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
         rows = block_moments(system, nodes, POSTERIOR)[_ROWS]
         centre = nodes.prior_mean + nodes.residual
         sizes = _BLOCK_SIZES * lead.length / lead_of(model.covariance).length
-        return np.vstack([centre, unexplained + model.nugget, rows, unexplained]), system.sill / (
-            1 + sizes**2
-        )
+        at_points = np.vstack([centre, unexplained + model.nugget, rows, unexplained])
+        return at_points, system.sill / (1 + sizes**2)
 
     points, blocks = zip(*in_threads(predicted, processes), strict=True)
     return np.array(points), np.array(blocks)

@@ -42,6 +42,7 @@ _MOST_IN_A_RING = 450, 240  # observations within the ring's width of one, in 2-
 _THINNING = 30  # of the observations, to count so many quickly
 # Under a smooth covariance, far observations still sharpen a place's variance and its mean.
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
+_GAPS_PAST_A_WINDOW, _SAMPLES = 3, 200  # times the widest gap at so many of its blocks
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
@@ -158,9 +159,7 @@ class LocalKriging(Solver):
                 total[index[inside]] += weight
                 shares.append((patch, index[inside], weight))
         return [
-            Share(
-                index, weight / total[index], self._box(patch, tile.take(index), centres.take(index, axis=1))
-            )
+            Share(index, weight / total[index], self._box(patch, tile.take(index), centres.take(index, 1)))
             for patch, index, weight in shares
         ]
 
@@ -175,11 +174,10 @@ class LocalKriging(Solver):
         """
         low, high = self.low[patch], self.high[patch]
         if self.accuracy != ROUGH:
-            margin = self.overlap[patch] / SEAMS[self.accuracy].overlap
-            low, high = (
-                np.maximum(low, centres.min(axis=1) - margin),
-                np.minimum(high, centres.max(axis=1) + margin),
-            )
+            gap = self.tree.query(centres[:, :: len(tile) // _SAMPLES + 1].T, [4])[0].max()
+            margin = max(self.overlap[patch] / SEAMS[self.accuracy].overlap, _GAPS_PAST_A_WINDOW * gap)
+            low = np.maximum(low, centres.min(axis=1) - margin)
+            high = np.minimum(high, centres.max(axis=1) + margin)
         unlike = slice(None) if np.ptp(tile.high - tile.low, axis=1).any() else slice(1)
         sides = tile.chart.box_geometry(self.process.frame, tile.low[:, unlike], tile.high[:, unlike])[1]
         half = np.nan_to_num(np.abs(self.process.stretched(sides)).sum(axis=1) / 2)
@@ -208,7 +206,8 @@ class LocalKriging(Solver):
         shares, seam = self._shares(tile), SEAMS[self.accuracy]
         found: dict[int, Array] = {}
         widths = np.full(len(shares), np.inf)
-        for widening in (1.0, *seam.widenings):
+        unchecked = len(shares) == 1 and self.accuracy != ROUGH  # no neighbour can show its ring too narrow
+        for widening in seam.widenings if unchecked else (1.0, *seam.widenings):
             pending = np.flatnonzero(widths > 1).tolist()
             if found and not pending:
                 break

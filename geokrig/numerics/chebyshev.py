@@ -80,9 +80,8 @@ class Basis:
         copies = len(levels)
         table, across, up = self._apart(coefficients, columns.reshape(len(columns), -1), levels)
         by_level = up.reshape(copies, 1, -1, self.degree + 1) @ table
-        values = by_level.reshape(copies, -1, len(across)) @ across.reshape(len(across), copies, -1).swapaxes(
-            0, 1
-        )
+        by_copy = across.reshape(len(across), copies, -1).swapaxes(0, 1)
+        values = by_level.reshape(copies, -1, len(across)) @ by_copy
         return values.reshape(*by_level.shape[:3], -1)
 
     def on_layers(self, coefficients: Array, columns: Array, levels: Array) -> Array:

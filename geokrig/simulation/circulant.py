@@ -125,9 +125,8 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
     covariance = np.zeros(size)
     for way in itertools.product(*ways):
         places, offsets, shares = zip(*way, strict=True)
-        covariance[places] += lattice_covariance(process, steps, np.ix_(*offsets), None) * math.prod(
-            np.ix_(*shares)
-        )
+        share = math.prod(np.ix_(*shares))
+        covariance[places] += share * lattice_covariance(process, steps, np.ix_(*offsets), None)
     return fft.rfftn(covariance).real
 
 

@@ -30,6 +30,7 @@ _NEIGHBOURS_WHEN_UNSTABLE = 64
 _MOST_SPREAD_OUT = 300_000  # later places come in a random order
 _GROUP = 48  # places that share one factoring
 _PLACES_A_TASK = 1024
+_MOST_AT_ONCE = 2**24  # values; a larger batch is drawn in halves, to spare memory
 
 
 class Conditional(NamedTuple):
@@ -78,14 +79,17 @@ class SequentialPath:
         Returns `at_nodes`, which is made if it is None. `observed` may have rows to spare.
         """
         precision, nodes = self.steps[0].matrix.dtype, self.places - observed.shape[1]
-        values = np.zeros((self.places, len(observed)), precision)
-        for column, random in enumerate(randoms):
-            values[:, column] = random.standard_normal(len(values), precision)
-        self.fill(values)
         total = np.zeros((len(randoms), nodes), np.float32) if at_nodes is None else at_nodes
-        for start, stop in _halves(0, nodes, 4096):  # transposed in strips that stay in the cache
-            total[:, start:stop] += damping * values[start:stop, : len(total)].T
-        observed += values[nodes:].T
+        width = -(-len(observed) // 2) if len(observed) * self.places > _MOST_AT_ONCE else len(observed)
+        for first in range(0, len(randoms), width):
+            some = slice(first, min(first + width, len(randoms)))
+            values, count = np.zeros((self.places, width), precision), some.stop - first
+            for column, random in enumerate(randoms[some]):
+                values[:, column] = random.standard_normal(len(values), precision)
+            self.fill(values)
+            for start, stop in _halves(0, nodes, 4096):  # transposed in strips that stay in the cache
+                total[some, start:stop] += damping * values[start:stop, :count].T
+            observed[some] += values[nodes:, :count].T
         return total
 
 

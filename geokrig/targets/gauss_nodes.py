@@ -55,15 +55,15 @@ def midpoints(divisions: Array) -> Array:
 
 
 def on_divided_cells(divisions: Array, cells: Array, basis: Basis, coefficients: Array) -> Array:
-    """(rows, nodes) at the `midpoints` of each cell in turn. The cells are in row-major order."""
+    """(rows, nodes) at the `midpoints` of each cell in turn."""
     (columns, column), (levels, level) = _distinct(cells[:-1]), _distinct(cells[-1:])
     size = columns.shape[1] * levels.size
     if basis.shear is not None or size > _SPARSE * cells.shape[1] or divisions[-1] > _MOST_LAYERS:
         return on_places(cells[..., None] + midpoints(divisions)[:, None], basis, coefficients)
     across = (columns[..., None] + midpoints(divisions[:-1])[:, None]).reshape(len(columns), -1)
     values = basis.on_layers(coefficients, across, levels.T + midpoints(divisions[-1:]))
-    if size > cells.shape[1]:
-        values = values.reshape(len(values), size, -1).take(level * columns.shape[1] + column, axis=1)
+    if not np.array_equal(flat := level * columns.shape[1] + column, np.arange(size)):
+        values = values.reshape(len(values), size, -1).take(flat, axis=1)
     return values.reshape(len(values), -1)
 
 

@@ -44,6 +44,15 @@ def test_the_map_holds_the_tolerances_of_the_dense_one(model, points, support, m
     assert field._field.solvers[0].at_hand is None
 
 
+@pytest.mark.parametrize("extent", [(104, 0, 124, 20), (40, 17, 47, 24)], ids=["beyond the data", "in a gap"])
+@pytest.mark.filterwarnings("ignore:The grid lies outside")
+def test_windows_that_hold_no_observation_are_kriged_from_the_nearest(extent, monkeypatch):
+    model, points = gk.Model(gk.Exponential(1, 30), 0.03), in_strips()
+    grid = gk.Grid(extent, (extent[2] - extent[0]) / 100)
+    expected = model.condition(points).predict(grid, layers=LAYERS)
+    assert_alike(deferred(model, points, monkeypatch).predict(grid, layers=LAYERS), expected)
+
+
 @pytest.mark.parametrize(
     "terms",
     [{"trend": "quadratic"}, {"trend": "linear", "coefficient_priors": {"constant": (1, 0.5), "x": (0, 1)}}],

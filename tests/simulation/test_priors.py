@@ -82,3 +82,13 @@ def test_the_sequential_approximation_keeps_covariances_and_kriging_variances(fa
     weights = np.linalg.solve(expected[-30:, -30:] + np.diag(noise), expected[-30:, :-30])
     variance = np.square(root[:-30] - weights.T @ root[-30:]).sum(axis=1) + noise @ weights**2
     np.testing.assert_allclose(variance, 1 - (weights * expected[-30:, :-30]).sum(axis=0), rtol=0.03)
+
+
+def test_a_batch_drawn_in_halves_gives_the_same_realizations(monkeypatch):
+    field = gk.Model(gk.Exponential(0.5, 10), 0.05).condition(synthetic(50))
+    places = np.random.default_rng(0).uniform(0, 100, (4200, 2))
+    whole = field.simulate(places, 131, seed=2).filter(like="realization")
+    monkeypatch.setattr("geokrig.simulation.sequential._MOST_AT_ONCE", 0)
+    np.testing.assert_allclose(
+        field.simulate(places, 131, seed=2).filter(like="realization"), whole, rtol=1e-4
+    )
