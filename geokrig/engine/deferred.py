@@ -18,6 +18,10 @@ from .solver import ExactKriging, Observed, Solver, TileSolver
 LEAST_DEFERRED = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
 _LEAST_NOISE = 0.02  # of the sill
 _LEAST_CELLS = 10_000  # fewer may each hold much of the data
+# Half an error in a logarithm's variance is one in the estimate. Along tracks and in gaps, patches missed that
+# variance by up to 0.2% of the sill, and by 0.07% from wider rings.
+_WIDENING = 1.5
+_MOST_SILL_UNWIDENED, _MOST_SILL = 0.6, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,8 @@ class DeferredKriging(ExactKriging):
             and not process.frame.vertical
             and data.sites.scale is None
             and data.noise.min() > _LEAST_NOISE * process.variance(None) > 0
+            and process.transform.closed_form  # beside a floor, a mean magnifies the variance's error
+            and not (process.transform.logarithmic and process.variance(None) > _MOST_SILL)
         )
 
     def __post_init__(self) -> None:
@@ -41,8 +47,9 @@ class DeferredKriging(ExactKriging):
     def _patched(self) -> Solver:
         from .local import LocalKriging
 
+        widened = self.process.transform.logarithmic and self.process.variance(None) > _MOST_SILL_UNWIDENED
         with collecting():  # if the solve does not settle, the dense factor serves instead
-            return LocalKriging(self.process, self.data, self.trend_prior, CLOSE)
+            return LocalKriging(self.process, self.data, self.trend_prior, CLOSE, _WIDENING if widened else 1)
 
     def for_grid(self, count: int) -> TileSolver:
         if count >= _LEAST_CELLS and self._patched.sums:

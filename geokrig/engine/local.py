@@ -39,6 +39,7 @@ from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
 # All by judgement. Larger systems and rings come nearer to exact kriging, and take longer.
 _MOST_IN_A_SYSTEM = 8000  # half a gigabyte for its factor
 _MOST_IN_A_RING = 450, 240  # observations within the ring's width of one, in 2-D and in 3-D
+_FULLER_IF_CLOSE = 2  # along tracks, so many lie too near to give an exact map's variances
 _THINNING = 30  # of the observations, to count so many quickly
 # Under a smooth covariance, far observations still sharpen a place's variance and its mean.
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
@@ -56,10 +57,18 @@ class Share:
 
 
 class LocalKriging(Solver):
-    """With the `accuracy` CLOSE, it has `sums` unless they could not be solved."""
+    """With the `accuracy` CLOSE, it has `sums` unless they could not be solved.
+
+    `widening` multiplies the reach of every observation and knot.
+    """
 
     def __init__(
-        self, process: Process, data: Data, trend_prior: TrendPrior | None = None, accuracy: Accuracy = ROUGH
+        self,
+        process: Process,
+        data: Data,
+        trend_prior: TrendPrior | None = None,
+        accuracy: Accuracy = ROUGH,
+        widening: float = 1.0,
     ) -> None:
         super().__init__(process, data)
         self.accuracy = accuracy
@@ -68,15 +77,17 @@ class LocalKriging(Solver):
         self.low, self.high, self.overlap, members = patch_boxes(self.places.T)
         self.overlap *= SEAMS[accuracy].overlap
         knots = Knots.among(process, data, accuracy == ROUGH)
+        knots = replace(knots, reach=widening * knots.reach)
         few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
-        counts = [min(int(each), len(few)) for each in (most, most * max(wider - 1, 1))]
+        most *= 1 if accuracy == ROUGH else _FULLER_IF_CLOSE
+        counts = [min(int(each), len(few)) for each in (most, most * max(wider - 1, widening))]
         broad, widest = KDTree(few).query(self.places, counts, workers=-1)[0].T
         spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
         spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
-        self.reach = np.minimum(ring_widths(process, data, spacing, between_knots, wider), widest)
+        self.reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
@@ -244,5 +255,5 @@ def _solved(
     if 8 * sum(len(group[0]) * sum(map(len, group)) for group in groups) < available_memory() / 4:
         whitened = list(whitened()).copy  # else each round factors the groups again
     summary = Summary.of(process, data, knots, groups, prior, whitened())
-    trend, sums = solve_globally(summary, whitened, prior, accuracy.looseness) or (summary.trend, None)
+    trend, sums = solve_globally(summary, whitened, prior, accuracy) or (summary.trend, None)
     return replace(summary, trend=trend), sums

@@ -44,6 +44,52 @@ def test_the_map_holds_the_tolerances_of_the_dense_one(model, points, support, m
     assert field._field.solvers[0].at_hand is None
 
 
+def rough_survey(layout, seed, sd):
+    """4,000 values with no spatial pattern, so that a model with a small nugget gives them large weights."""
+    random, each = np.random.default_rng(seed), np.arange(4000)
+    if layout == "clusters":
+        places = random.normal(random.uniform(0, 100, (2, 12))[:, each % 12], 2)
+    else:
+        start, end = random.uniform(0, 100, (2, 2, 10))[:, :, each % 10]
+        places = start + (end - start) * random.uniform(size=4000) + random.normal(0, 0.1, (2, 4000))
+    return gk.Observations(*places, random.lognormal(0, sd, 4000))
+
+
+@pytest.mark.parametrize(
+    ("model", "points"),
+    [
+        (gk.Model(gk.Exponential(0.6, 60), 0.03), rough_survey("clusters", 2, 2)),
+        (gk.Model(gk.Exponential(0.6, 11), 0.17), rough_survey("tracks", 275, 0.4)),
+        (gk.Model(gk.Exponential(2, 7), 0.2), rough_survey("tracks", 547, 0.3)),
+    ],
+    ids=["weights that cancel", "along tracks", "a large sill"],
+)
+@pytest.mark.filterwarnings("ignore:Self-check")
+def test_the_tolerances_hold_where_the_errors_of_patches_are_magnified(model, points, monkeypatch):
+    field, options = model.condition(points), {"layers": LAYERS, "support": "point"}
+    found = field.predict(GRID, **options)
+    assert field._field.solvers[0].at_hand is None
+    monkeypatch.setattr("geokrig.engine.deferred.LEAST_DEFERRED", 10**6)
+    assert_alike(found, model.condition(points).predict(GRID, **options))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        gk.Model(gk.Exponential(4, 30), 0.1),
+        gk.Model(gk.Exponential(1, 30), 0.1, transform="power", power=0.5),
+    ],
+    ids=["a very large sill", "a floor"],
+)
+@pytest.mark.filterwarnings("ignore:In .* cells the data say so little")
+def test_models_that_magnify_them_too_much_get_the_dense_map(model, monkeypatch):
+    points, options = in_strips(), {"layers": LAYERS, "support": "point"}
+    expected = model.condition(points).predict(GRID, **options)
+    monkeypatch.setattr("geokrig.engine.deferred.LEAST_DEFERRED", 1000)
+    found = model.condition(points).predict(GRID, **options)
+    np.testing.assert_allclose(layers_of(found), layers_of(expected), rtol=1e-6)
+
+
 @pytest.mark.parametrize("extent", [(104, 0, 124, 20), (40, 17, 47, 24)], ids=["beyond the data", "in a gap"])
 @pytest.mark.filterwarnings("ignore:The grid lies outside")
 def test_windows_that_hold_no_observation_are_kriged_from_the_nearest(extent, monkeypatch):

@@ -135,8 +135,17 @@ def test_a_quadratic_trend_that_is_solved_whole_has_its_own_variance(covariance,
     assert max(map(np.max, errors(fields, gk.Grid((0, 0, 100, 100), 2), support="point")[1])) < 0.05
 
 
-def test_a_solve_that_does_not_settle_is_warned_of(monkeypatch):
-    monkeypatch.setattr("geokrig.engine.global_solve._MOST_ROUNDS", 1)
+@pytest.mark.filterwarnings("ignore:Self-check")
+def test_values_far_rougher_than_the_model_are_solved_whole_as_closely(monkeypatch):
+    places, _ = drawn("spherical", 80, 0.03)
+    points = gk.Observations(*places, np.random.default_rng(0).normal(0, 10, 2000))
+    fields = both_ways(gk.Model(gk.Spherical(1, 80), error_sd=0.17, transform="none"), points, monkeypatch)
+    assert np.abs(errors(fields, gk.Grid((0, 0, 100, 100), 1), support="point")[0]).max() < 0.05
+
+
+@pytest.mark.parametrize(("limit", "value"), [("_MOST_ROUNDS", 1), ("_ALL_ERRORS", 1e-20)])
+def test_a_solve_that_does_not_settle_is_warned_of(limit, value, monkeypatch):
+    monkeypatch.setattr(f"geokrig.engine.global_solve.{limit}", value)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
     places, values = drawn("spherical", 25, 0.02)
     with pytest.warns(gk.GeokrigWarning, match="could not be solved exactly"):
