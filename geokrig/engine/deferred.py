@@ -18,8 +18,8 @@ from .solver import ExactKriging, Observed, Solver, TileSolver
 LEAST_DEFERRED = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
 _LEAST_NOISE = 0.02  # of the sill
 _LEAST_CELLS = 10_000  # fewer may each hold much of the data
-# Half an error in a logarithm's variance is one in the estimate. Along tracks and in gaps, patches missed that
-# variance by up to 0.2% of the sill, and by 0.07% from wider rings.
+# Half an error in a logarithm's variance is one in the estimate. Along tracks and in gaps, patches missed
+# that variance by up to 0.25% of the sill, and by 0.09% from wider rings.
 _WIDENING = 1.5
 _MOST_SILL_UNWIDENED, _MOST_SILL = 0.6, 2.0
 
