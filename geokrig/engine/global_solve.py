@@ -26,6 +26,7 @@ from .summary import Summary, Whitening, settled_trend
 _TOLERANCE = 2e-5  # of the root mean square of the innovations: what is left unsolved
 _OF_LEAST = 8e-4  # the most of that, over a prediction's share of the field's standard deviation
 _ONE_ERROR = 1e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
+_NO_NOISE = 5e-4  # of the sill. Under it, predictions beside an observation are far surer than the rest
 _ALL_ERRORS = 4e-3  # the same for all of them together, under a covariance so smooth that all err alike
 _OF_THE_FIELD = 2e-4  # of its standard deviation, or in a logarithm: the same, for an exact map
 _PROBES, _MOST_TRIES = 300, 4  # by judgement
@@ -53,7 +54,8 @@ def solve_globally(
     least = np.sqrt(np.quantile(np.maximum(sds**2 - data.noise, 1e-3 * sds**2), 0.05))
     smooth = any(isinstance(part, Gaussian) for part, _ in process.terms)
     looseness = accuracy.looseness
-    allowance = (_ALL_ERRORS / np.sqrt(len(data)) if smooth else _ONE_ERROR) * looseness * least * sds
+    one_error = _ONE_ERROR * (looseness if data.noise.min() > _NO_NOISE * sill else 1)
+    allowance = (_ALL_ERRORS * looseness / np.sqrt(len(data)) if smooth else one_error) * least * sds
     most = _ALL_ERRORS * looseness * least
     if accuracy != ROUGH:
         most = min(most, _OF_THE_FIELD * (1 if process.transform.logarithmic else np.sqrt(sill)))

@@ -23,7 +23,7 @@ from ..kriging.sums import Sums
 from ..kriging.system import Data, System, TrendPrior
 from ..machine import available_memory
 from ..messages import warn
-from ..model.covariance import screens
+from ..model.covariance import is_exponential, screens, varying
 from ..model.process import Process
 from ..numerics.spatial import outside_box, random_subset
 from ..targets.points import PointTile
@@ -44,6 +44,8 @@ _THINNING = 30  # of the observations, to count so many quickly
 # Under a smooth covariance, far observations still sharpen a place's variance and its mean.
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _GAPS_PAST_A_WINDOW, _SAMPLES = 3, 200  # times the widest gap at so many of its blocks
+_MOST_SOLVED_CHEAPLY = 25_000  # a map then takes two or three times as long; from 100,000, eight or more
+_LITTLE_NOISE = 0.02  # of the sill
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
@@ -237,6 +239,21 @@ class LocalKriging(Solver):
         return moments
 
 
+def _means_solved_whole(process: Process, data: Data) -> bool:
+    """Whether far observations tell of fine detail, which knots cannot carry.
+
+    In three dimensions they do under any covariance, as so few knots lie far apart. Under a sum, or a smooth
+    covariance with little noise, they tell a little of it, which is sought only while that is cheap.
+    """
+    covariance = process.model.covariance
+    if process.frame.vertical or not screens(covariance):
+        return True
+    if is_exponential(covariance) or len(data) > _MOST_SOLVED_CHEAPLY:
+        return False
+    quiet = np.median(data.recorded.noise) < _LITTLE_NOISE * np.mean(process.variance(data.sites.scale))
+    return bool(quiet) or len(varying(covariance)) > 1
+
+
 def _solved(
     process: Process,
     data: Data,
@@ -245,12 +262,8 @@ def _solved(
     prior: TrendPrior | None,
     accuracy: Accuracy,
 ) -> tuple[Summary, Sums | None]:
-    """Where far observations tell of fine detail, which knots cannot carry, the means are solved whole.
-
-    In three dimensions they do under any covariance, as so few knots lie far apart.
-    """
     whitened: Callable[[], Iterable[Whitening]] = partial(whitenings, process, data, knots, groups)
-    if screens(process.model.covariance) and accuracy == ROUGH and not process.frame.vertical:
+    if accuracy == ROUGH and not _means_solved_whole(process, data):
         return Summary.of(process, data, knots, groups, prior, whitened()), None
     if 8 * sum(len(group[0]) * sum(map(len, group)) for group in groups) < available_memory() / 4:
         whitened = list(whitened()).copy  # else each round factors the groups again

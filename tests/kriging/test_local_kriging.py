@@ -114,6 +114,24 @@ def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, c
         assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.05
 
 
+@pytest.mark.parametrize(
+    ("covariance", "noise"),
+    [(gk.Matern32(1, 8), 1e-6), (gk.Matern52(1, 7) + gk.Exponential(0.1, 0.7), 0.025)],
+    ids=["no noise", "a sum"],
+)
+def test_the_means_between_tracks_are_solved_whole(covariance, noise, monkeypatch):
+    random = np.random.default_rng(0)
+    start, end = random.uniform(0, 100, (2, 12, 2))[:, np.arange(3000) % 12]
+    places = start + random.uniform(size=(3000, 1)) * (end - start) + random.normal(0, 0.05, (3000, 2))
+    matrix = sum(stationary(c.family, c.sill, c.length)(places, places) for c in covariance.components)
+    values = np.linalg.cholesky(matrix + noise * np.eye(3000)) @ random.normal(size=3000)
+    model = gk.Model(covariance, error_sd=noise**0.5, transform="none")
+    fields = both_ways(model, gk.Observations(*places.T, values), monkeypatch)
+    estimate, variances = errors(fields, gk.Grid((0, 0, 100, 100), 1), support="point")
+    assert np.abs(estimate).max() < 0.02
+    assert max(map(np.max, variances)) < 0.05
+
+
 def test_spherical_means_and_trend_are_exact_on_the_earth_and_in_realizations(monkeypatch):
     (x, y), values = drawn("spherical", 25, 0.02, clustered=False)
     points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 - 5, values + x / 50, crs=4326)
@@ -207,6 +225,7 @@ def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
     places, values = drawn("matern52", 12, 0.0001)
     monkeypatch.setattr("geokrig.engine.knots._MOST", (10, 10))  # as sparse as among a million observations
     monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
+    monkeypatch.setattr("geokrig.engine.local._MOST_SOLVED_CHEAPLY", 0)
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields, grid = (
         both_ways(model, gk.Observations(*places, values), monkeypatch),
