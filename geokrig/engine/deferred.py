@@ -9,14 +9,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..kriging.accuracy import CLOSE
+from ..kriging.accuracy import CLOSE, LITTLE_NOISE
 from ..kriging.system import ordinary_residuals
 from ..messages import collecting
 from ..model.covariance import is_exponential
 from .solver import ExactKriging, Observed, Solver, TileSolver
 
 LEAST_DEFERRED = 4000  # by judgement: with fewer, the factor and its inverse are about as quick
-_LEAST_NOISE = 0.02  # of the sill
 _LEAST_CELLS = 10_000  # fewer may each hold much of the data
 # Half an error in a logarithm's variance is one in the estimate. Along tracks and in gaps, patches missed
 # that variance by up to 0.25% of the sill, and by 0.09% from wider rings.
@@ -34,7 +33,7 @@ class DeferredKriging(ExactKriging):
             and is_exponential(process.model.covariance)
             and not process.frame.vertical
             and data.sites.scale is None
-            and data.noise.min() > _LEAST_NOISE * process.variance(None) > 0
+            and data.noise.min() > LITTLE_NOISE * process.variance(None) > 0
             and process.transform.closed_form  # beside a floor, a mean magnifies the variance's error
             and not (process.transform.logarithmic and process.variance(None) > _MOST_SILL)
         )

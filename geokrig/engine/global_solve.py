@@ -26,9 +26,9 @@ from .summary import Summary, Whitening, settled_trend
 _TOLERANCE = 2e-5  # of the root mean square of the innovations: what is left unsolved
 _OF_LEAST = 8e-4  # the most of that, over a prediction's share of the field's standard deviation
 _ONE_ERROR = 1e-4  # of a prediction's standard deviation: what compressing one observation adds to a sum
-_NO_NOISE = 5e-4  # of the sill. Under it, predictions beside an observation are far surer than the rest
 _ALL_ERRORS = 4e-3  # the same for all of them together, under a covariance so smooth that all err alike
 _OF_THE_FIELD = 2e-4  # of its standard deviation, or in a logarithm: the same, for an exact map
+_NO_NOISE = 5e-4  # of the sill. Under it, predictions beside an observation are far surer than the rest
 _PROBES, _MOST_TRIES = 300, 4  # by judgement
 _DEGREES = (8, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted on a kink
 _LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
+from ..kriging.accuracy import LITTLE_NOISE
 from ..kriging.system import Data
 from ..model.covariance import is_analytic, is_exponential, varying
 from ..model.process import Process, Sites
@@ -69,7 +70,7 @@ class Knots:
         sill = float(np.mean(process.variance(data.sites.scale)))
         covariance, noise = process.model.covariance, float(np.median(data.recorded.noise))
         close = process.at_distances([np.array(1e-3)] * len(process.terms))
-        noisy = data.noise.min() > 0.02 * sill
+        noisy = data.noise.min() > LITTLE_NOISE * sill
         precision = np.float32 if noisy and close <= 0.9999 * process.variance(None) else np.float64
         smooth = any(part.correlation(np.array(1e-3)) > 0.9999 for part in varying(covariance))
         analytic = is_analytic(covariance)

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from .. import limits
 from ..arrays import Array
-from ..kriging.accuracy import ROUGH, Accuracy
+from ..kriging.accuracy import LITTLE_NOISE, ROUGH, Accuracy
 from ..kriging.farfield import Expansion
 from ..kriging.moments import moment_rows
 from ..kriging.sums import Sums
@@ -45,7 +45,6 @@ _THINNING = 30  # of the observations, to count so many quickly
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _GAPS_PAST_A_WINDOW, _SAMPLES = 3, 200  # times the widest gap at so many of its blocks
 _MOST_SOLVED_CHEAPLY = 25_000  # a map then takes two or three times as long; from 100,000, eight or more
-_LITTLE_NOISE = 0.02  # of the sill
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
@@ -250,7 +249,7 @@ def _means_solved_whole(process: Process, data: Data) -> bool:
         return True
     if is_exponential(covariance) or len(data) > _MOST_SOLVED_CHEAPLY:
         return False
-    quiet = np.median(data.recorded.noise) < _LITTLE_NOISE * np.mean(process.variance(data.sites.scale))
+    quiet = np.median(data.recorded.noise) < LITTLE_NOISE * np.mean(process.variance(data.sites.scale))
     return bool(quiet) or len(varying(covariance)) > 1
 
 
