@@ -60,7 +60,8 @@ class Sites:
 
     def take(self, index: Array) -> Sites:
         """Along the last axis. Unlike indexing, it leaves each row's values side by side in memory."""
-        return self.map(lambda array: array.take(index, axis=-1))
+        # `take` would first copy the whole of a broadcast row.
+        return self.map(lambda array: array.take(index, axis=-1) if array.ndim > 1 else array[index])
 
     def __len__(self) -> int:
         return self.offset.shape[-1]

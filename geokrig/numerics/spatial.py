@@ -122,8 +122,8 @@ def width_and_height(position: Array, vertical: bool) -> tuple[float, float]:
 
 def along_widest(places: Array, index: Array) -> tuple[int, Array]:
     """The axis on which these places spread most, and their indices in order along it."""
-    local = places[:, index]
-    axis = int(np.argmax(np.ptp(local, axis=1)))
+    local = [row[index] for row in places]
+    axis = int(np.argmax([np.ptp(row) for row in local]))
     return axis, index[np.argsort(local[axis], kind="stable")]
 
 

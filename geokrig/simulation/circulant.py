@@ -85,7 +85,7 @@ class Torus:
         for strip, amplitude in self._strips:
             along = fft.ifft(normals(strip, amplitude), axis=0, norm="forward", overwrite_x=True)
             spectrum.reshape(len(spectrum), -1)[:, strip] = along[: len(spectrum)]
-        field = np.empty(self.shape, self.amplitude.dtype)
+        field = np.empty(self.shape, self.amplitude.dtype, order="F")  # as a grid's cells lie
         step = max(_STRIP // math.prod(others), 4)
         for start in range(0, len(field), step):
             some = spectrum[start : start + step]

@@ -61,7 +61,7 @@ class CirculantSampler:
         total = np.empty((len(randoms), len(self.nodes)), np.float32) if at_nodes is None else at_nodes
 
         def one(row: int) -> None:
-            lattice = self.torus.draw(randoms[row]).ravel()
+            lattice = self.torus.draw(randoms[row]).ravel("F")
             values[:given, row] = lattice[self.surroundings]
             values[given:, row] = randoms[row].standard_normal(len(values) - given)
             if damping != 1:
@@ -108,11 +108,15 @@ def _on_lattice(
     wanted.flat[0] = True  # a constant component reaches the far observations through this node
     for offset in itertools.product(range(-_SURROUNDINGS, _SURROUNDINGS + 1), repeat=len(low)):
         wanted[tuple((beside + offset).T)] = True
-    given = position(np.argwhere(wanted).T + low)
+    around = np.argwhere(wanted).T
+    given = position(around + low)
     every = Sites.bare(np.hstack([given, data.sites.position]))
     sequence = SequentialPath.plan(process, every, precision, given.shape[1])
-    nodes = np.ravel_multi_index(tuple(index - low.astype(int)), torus.shape)
-    return CirculantSampler(torus, nodes, np.flatnonzero(wanted), sequence)
+    nodes, surroundings = (
+        np.ravel_multi_index(tuple(each), torus.shape, order="F")
+        for each in (index - low.astype(int), around)
+    )
+    return CirculantSampler(torus, nodes, surroundings, sequence)
 
 
 def _is_regular(process: Process, position: Locate, steps: Array, low: Array, high: Array) -> bool:
