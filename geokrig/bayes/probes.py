@@ -14,7 +14,6 @@ from ..model.covariance import lead_of
 from ..model.process import Process
 from ..numerics.spatial import distance, stretch
 from ..targets.points import point_nodes
-from ..threads import in_threads
 from ..transforms.base import POSTERIOR, Row
 from .posterior import Posterior
 
@@ -56,19 +55,18 @@ def at_probes(posterior: Posterior, processes: list[Process]) -> tuple[Array, Ar
     toward = (position[:, others] - position[:, anchors]) / np.where(gaps > 0, gaps, 1)
     toward[0, gaps == 0] = lead.length
     places = position[:, anchors] + toward * _DISTANCES
-
-    def predicted(process: Process) -> tuple[Array, Array]:
+    points, blocks, earlier = [], [], None
+    for process in processes:
         model, everywhere = process.model, sample.data_under(process)
         data, probes = everywhere[chosen], replace(everywhere.sites[anchors], position=places)
+        if model.covariance != earlier or model.natural_units:  # along a lattice's row, only the noise varies
+            earlier, covariance = model.covariance, process.covariance(data.sites, probes)
         system = System.solve(process, data, posterior.trend_prior)
-        kriged = Expansion.direct(system).from_covariance(process.covariance(data.sites, probes))
-        nodes = point_nodes(system, probes, kriged)
+        nodes = point_nodes(system, probes, Expansion.direct(system).from_covariance(covariance))
         unexplained = nodes.unexplained
         rows = block_moments(system, nodes, POSTERIOR)[_ROWS]
         centre = nodes.prior_mean + nodes.residual
         sizes = _BLOCK_SIZES * lead.length / lead_of(model.covariance).length
-        at_points = np.vstack([centre, unexplained + model.nugget, rows, unexplained])
-        return at_points, system.sill / (1 + sizes**2)
-
-    points, blocks = zip(*in_threads(predicted, processes), strict=True)
+        points.append(np.vstack([centre, unexplained + model.nugget, rows, unexplained]))
+        blocks.append(system.sill / (1 + sizes**2))
     return np.array(points), np.array(blocks)
