@@ -31,7 +31,7 @@ from ..targets.tiles import Tile
 from ..threads import in_threads
 from .global_solve import solve_globally
 from .knots import Knots
-from .partition import patch_boxes, ring_widths
+from .partition import across_gaps, patch_boxes, ring_widths
 from .seams import SEAMS
 from .solver import Expanded, Patch, Solver, blend
 from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
@@ -79,7 +79,8 @@ class LocalKriging(Solver):
         self.overlap *= SEAMS[accuracy].overlap
         knots = Knots.among(process, data, accuracy == ROUGH)
         knots = replace(knots, reach=widening * knots.reach)
-        few = self.places[random_subset(data.sites.position, data.values, len(data) // _THINNING + 1)]
+        shuffled = random_subset(data.sites.position, data.values, len(data))
+        few = self.places[shuffled[: len(data) // _THINNING + 1]]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
         most *= 1 if accuracy == ROUGH else _FULLER_IF_CLOSE
@@ -89,6 +90,8 @@ class LocalKriging(Solver):
         spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
         self.reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
+        if accuracy == ROUGH:
+            self.reach = across_gaps(self.tree, shuffled, self.reach, between_knots)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
         groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]

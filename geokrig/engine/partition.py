@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..kriging.system import Data
@@ -16,6 +17,8 @@ _WIDEST_OVERLAP = 0.15  # of a patch's side
 _RING_IN_SPACINGS = 4.0
 _RING_IN_KNOTS = 2.3
 _RING_IN_DECAYS = 2.0
+_RING_IN_GAPS = 4.0  # radii of an empty circle
+_OBSERVATIONS_A_PLACE, _SCATTER_IN_KNOTS, _FACING = 4, (0.2, 1.5), 16  # in the search for gaps
 _FAINT = 0.05  # of the noise: detail between the knots that is not worth a wide ring
 
 
@@ -60,3 +63,20 @@ def ring_widths(process: Process, data: Data, spacing: Array, between_knots: Arr
     missed = np.exp(np.minimum(np.interp(between_knots, steps, signal) - noise - np.log(_FAINT), 0) / 2)
     rings = np.minimum(_RING_IN_KNOTS * between_knots * missed, _RING_IN_DECAYS * decay)
     return np.maximum(wider * rings, _RING_IN_SPACINGS * spacing)
+
+
+def across_gaps(tree: KDTree, shuffled: Array, reach: Array, between_knots: Array) -> Array:
+    """`reach`, made longer for the observations that face a gap, across which nothing screens them.
+
+    They are the nearest to places that are scattered beside the observations and turn out to be empty.
+    """
+    draw, some = np.random.default_rng(0), shuffled[: len(shuffled) // _OBSERVATIONS_A_PLACE + 1]
+    steps: Array = draw.standard_normal((len(some), tree.m))
+    lengths = between_knots[some] * draw.uniform(*_SCATTER_IN_KNOTS, len(some))
+    places = tree.data[some] + steps * (lengths / np.linalg.norm(steps, axis=1))[:, None]
+    gaps, nearest = tree.query(places, workers=-1)
+    empty = _RING_IN_GAPS * gaps > reach[nearest]
+    facing = tree.query(places[empty], range(1, min(_FACING, tree.n) + 1), workers=-1)[1]
+    wanted, reach = _RING_IN_GAPS * gaps[empty, None], reach.copy()
+    np.maximum.at(reach, facing, np.minimum(wanted, _RING_IN_KNOTS * between_knots[facing]))
+    return reach

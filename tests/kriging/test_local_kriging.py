@@ -132,6 +132,18 @@ def test_the_means_between_tracks_are_solved_whole(covariance, noise, monkeypatc
     assert max(map(np.max, variances)) < 0.05
 
 
+def test_clumps_count_across_gaps_that_hold_no_knot(monkeypatch):
+    monkeypatch.setattr("geokrig.engine.knots._MOST", (130, 130))  # as few as among 60,000 observations
+    random = np.random.default_rng(3)
+    places = random.uniform(0, 26, (40, 2)).repeat(100, 0) + random.normal(0, 0.4, (4000, 2))
+    matrix = stationary("exponential", 1, 10)(places, places) + 0.2 * np.eye(4000)
+    points = gk.Observations(*places.T, np.linalg.cholesky(matrix) @ random.normal(size=4000))
+    model = gk.Model(gk.Exponential(1, 10), error_sd=0.2**0.5, transform="none")
+    fields = both_ways(model, points, monkeypatch)
+    estimate, variances = errors(fields, gk.Grid((0, 0, 26, 26), 0.5), support="point")
+    assert max(np.abs(estimate).max(), *map(np.max, variances)) < 0.03
+
+
 def test_spherical_means_and_trend_are_exact_on_the_earth_and_in_realizations(monkeypatch):
     (x, y), values = drawn("spherical", 25, 0.02, clustered=False)
     points = gk.Observations((x / 10 + 355) % 360 - 180, y / 10 - 5, values + x / 50, crs=4326)
@@ -225,6 +237,7 @@ def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
     places, values = drawn("matern52", 12, 0.0001)
     monkeypatch.setattr("geokrig.engine.knots._MOST", (10, 10))  # as sparse as among a million observations
     monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
+    monkeypatch.setattr("geokrig.engine.partition._RING_IN_GAPS", 0)
     monkeypatch.setattr("geokrig.engine.local._MOST_SOLVED_CHEAPLY", 0)
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields, grid = (
