@@ -25,7 +25,7 @@ from ..machine import available_memory
 from ..messages import warn
 from ..model.covariance import is_exponential, screens, varying
 from ..model.process import Process
-from ..numerics.spatial import outside_box, random_subset
+from ..numerics.spatial import bisection, outside_box, random_subset
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..threads import in_threads
@@ -45,6 +45,7 @@ _THINNING = 30  # of the observations, to count so many quickly
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _GAPS_PAST_A_WINDOW, _SAMPLES = 3, 200  # times the widest gap at so many of its blocks
 _MOST_SOLVED_CHEAPLY = 25_000  # a map then takes two or three times as long; from 100,000, eight or more
+_MOST_SHARING = 8  # patches that narrow their sums from one box
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
 
@@ -205,20 +206,20 @@ class LocalKriging(Solver):
 
     def moments(self, tile: Tile, estimator: str) -> Array:
         """Patches that disagree where they overlap are kriged again, from wider rings."""
-        exact = self.sums and tile.narrow(self.sums.expansion)
+        shares, seam = self._shares(tile), SEAMS[self.accuracy]
+        sums = _narrowed_towards(self.sums.expansion, tile, shares) if self.sums and shares else {}
 
-        def solved(patch: Patch) -> Array:
-            own, system = tile.take(patch.index), patch.system
+        def solved(at: int, widening: float) -> Array:
+            own, system = tile.take(shares[at].index), self._patch(shares[at], widening).system
             single = self.summary.knots.precision is np.float32
             expansion = Expansion.of_patch(system, self.accuracy) if single else None
             if expansion is None:
                 listed = isinstance(tile, PointTile)
                 expansion = Expanded.for_job(system, len(own), listed, self.accuracy).expansion
-            if exact:
-                expansion = replace(expansion, exact=own.narrow(exact), shear=exact.shear)
+            if sums:
+                expansion = replace(expansion, exact=own.narrow(sums[at]), shear=sums[at].shear)
             return Expanded(expansion).moments(own, estimator)
 
-        shares, seam = self._shares(tile), SEAMS[self.accuracy]
         found: dict[int, Array] = {}
         widths = np.full(len(shares), np.inf)
         unchecked = len(shares) == 1 and self.accuracy != ROUGH  # no neighbour can show its ring too narrow
@@ -226,8 +227,7 @@ class LocalKriging(Solver):
             pending = np.flatnonzero(widths > 1).tolist()
             if found and not pending:
                 break
-            patches = (self._patch(shares[at], widening) for at in pending)
-            found.update(zip(pending, in_threads(solved, patches), strict=True))
+            found.update(zip(pending, in_threads(partial(solved, widening=widening), pending), strict=True))
             parts = [(share.index, share.weight, found[at]) for at, share in enumerate(shares)]
             moments = blend(parts, moment_rows(self.process, self.data), len(tile))
             for at, (index, weight, own) in enumerate(parts):
@@ -239,6 +239,25 @@ class LocalKriging(Solver):
                 "observations and list the targets; a rougher `covariance` helps too."
             )
         return moments
+
+
+def _narrowed_towards(sums: Expansion, tile: Tile, shares: list[Share]) -> dict[int, Expansion]:
+    """For each share, the sums over a few shares round it. Narrowing by quarters does the far work once."""
+    found: dict[int, Expansion] = {}
+    centres = np.transpose([tile.low.take(share.index, axis=1).mean(axis=1) for share in shares])
+
+    def narrowed(outer: Expansion, group: Array) -> Expansion:
+        return tile.take(np.concatenate([shares[at].index for at in group])).narrow(outer)
+
+    pending = [(tile.narrow(sums), np.arange(len(shares)))]
+    while pending:
+        outer, group = pending.pop()
+        if len(group) <= _MOST_SHARING:
+            found |= dict.fromkeys(group.tolist(), outer)
+        else:
+            parts = bisection(centres, 4, group)
+            pending += zip(in_threads(partial(narrowed, outer), parts), parts, strict=True)
+    return found
 
 
 def _means_solved_whole(process: Process, data: Data) -> bool:

@@ -35,7 +35,7 @@ _LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single prec
 _NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
 _DROPPED = 2e-5  # of the least variance, for each feature; together they cost up to about ten times that
 _PEAK = 3  # a cusp between samples, over what the polynomials miss at those; by judgement
-_LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
+LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 2048  # observations, whose samples then stay in the cache
 _NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
 _WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside it slips between its samples
@@ -214,7 +214,7 @@ class Expansion:
             return self
         if self.basis is None and faint[~keep].all():
             return self if keep.all() else self._with(keep, None, mix[:, :0])
-        if (~keep).sum() <= basis.size * (self.basis is None) + _LEAST_DROPPED * len(keep):
+        if (~keep).sum() <= basis.size * (self.basis is None) + LEAST_DROPPED * len(keep):
             return self
         fit = mix[:count][keep] if self.dropped else mix[:0]
         if not self.dropped:
