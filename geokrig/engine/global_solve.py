@@ -34,7 +34,7 @@ _DEGREES = (8, 5, 3), (10, 7, 4)  # in 2 to 4 dimensions; a high one is wasted o
 _LEAST_VARIANCE = 1e-7  # of the sill. Under it the weights are so large that no observation can be compressed
 _MOST_ROUNDS = 40  # several times what any layout tried has needed
 _MOST_SLACK = 30  # by judgement
-_OBSERVATIONS_A_TASK = 5000
+_OBSERVATIONS_A_TASK, _MOST_TASKS = 5000, 16  # each task begins with a pass over all the observations
 
 
 def solve_globally(
@@ -109,7 +109,7 @@ class _Products:
     @cached_property
     def groups(self) -> list[Array]:
         pairs = -(-len(self.data) // (2 * _OBSERVATIONS_A_TASK))  # so that two cores end together
-        return compact_groups(self.data.sites.position, -(-len(self.data) // (2 * pairs)))
+        return compact_groups(self.data.sites.position, -(-len(self.data) // min(2 * pairs, _MOST_TASKS)))
 
     def sums(self, columns: Array, slack: float = 1.0) -> Sums:
         return Sums.of(self.process, self.data, columns.T.copy(), slack * self.allowance, self.degrees)
@@ -138,7 +138,8 @@ class _Products:
         def plainly(group: Array) -> Array:
             return self.process.covariance(sites[probes], sites[group]) @ columns[group]
 
-        expected = sum(in_threads(plainly, self.groups))
+        runs = np.array_split(np.arange(len(sites)), 2 + len(sites) // _OBSERVATIONS_A_TASK // 2 * 2)
+        expected = sum(in_threads(plainly, runs))
         for _ in range(_MOST_TRIES):
             product = self._at_observations(self.sums(columns))
             if (miss := np.abs(product[probes] - expected).max() / self.most) <= 1:

@@ -238,7 +238,7 @@ def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
     monkeypatch.setattr("geokrig.engine.knots._MOST", (10, 10))  # as sparse as among a million observations
     monkeypatch.setattr("geokrig.engine.local._WIDER_RINGS", {})
     monkeypatch.setattr("geokrig.engine.partition._RING_IN_GAPS", 0)
-    monkeypatch.setattr("geokrig.engine.local._MOST_SOLVED_CHEAPLY", 0)
+    monkeypatch.setattr("geokrig.engine.local._means_solved_whole", lambda *_: False)
     model = gk.Model(gk.Matern52(1, 12), error_sd=0.01, transform="none")
     fields, grid = (
         both_ways(model, gk.Observations(*places, values), monkeypatch),
