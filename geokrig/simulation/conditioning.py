@@ -163,29 +163,18 @@ class Conditioning:
         here = np.flatnonzero((point[pair] == nodes) & (patch.observations[there] == observation[pair]))
         return here, there[here]
 
-    def error_covariance(self) -> Callable[[Array, Array], Array]:
-        """C - G between two runs of nodes: the errors' covariance, were the trend known."""
+    def whitened(self, patch: Patch, nodes: Array) -> Array:
+        """V under a patch's system, with a row for each node."""
+        system = patch.system
+        covariance = self.to_nodes.covariance(self.sites[nodes], system.data.sites)
+        covariance[self._shared_among(patch, nodes)] += self.process.model.nugget
+        return lower_solve(system.factor, covariance.T).T
 
-        def whiten(patch: Patch) -> tuple[Array, Array, Array]:
-            system, (block, nodes) = patch.system, self.layout.nodes_of(patch.index)
-            covariance = self.to_nodes.covariance(self.sites[nodes], system.data.sites)
-            covariance[self._shared_among(patch, nodes)] += self.process.model.nugget
-            return nodes, np.sqrt(patch.weight[block]), lower_solve(system.factor, covariance.T).T
-
-        whitened = list(in_threads(whiten, self.patches))
-
-        def between(first: Array, second: Array) -> Array:
-            prior = self.among_nodes.covariance(self.sites[first], self.sites[second])
-            if self.layout.points:
-                prior += self.process.model.nugget * (self.labels[first, None] == self.labels[second])
-            total = np.zeros_like(prior)
-            for nodes, root, rows in whitened:
-                one, other = (slice(*nodes.searchsorted([run[0], run[-1] + 1])) for run in (first, second))
-                pairs = np.ix_(nodes[one] - first[0], nodes[other] - second[0]) if len(whitened) > 1 else ...
-                total[pairs] += np.outer(root[one], root[other]) * (prior[pairs] - rows[one] @ rows[other].T)
-            return total
-
-        return between
+    def prior_covariance(self, first: Array, second: Array) -> Array:
+        prior = self.among_nodes.covariance(self.sites[first], self.sites[second])
+        if self.layout.points:
+            prior += self.process.model.nugget * (self.labels[first, None] == self.labels[second])
+        return prior
 
 
 def _carrying(expansion: Expansion, weights: Array) -> Expansion:

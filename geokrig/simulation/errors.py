@@ -15,6 +15,7 @@ from ..kriging.system import System
 from ..numerics.lapack import lower_solve
 from .components import with_sills
 from .conditioning import Conditioning
+from .error_covariance import error_covariance
 from .prior import CirculantSampler, plan_prior
 from .roots import NEGLIGIBLE, lower_root
 from .sequential import SequentialPath
@@ -26,7 +27,7 @@ _ROUND_OFF = 1e-13  # of the prior variance: some 500 times the precision of a d
 def plan_errors(conditioning: Conditioning) -> Exact | Residual:
     process, layout, sites = conditioning.process, conditioning.layout, conditioning.sites
     if len(layout) <= EXACT_NODES:
-        nodes, between = np.arange(len(layout)), conditioning.error_covariance()
+        nodes, between = np.arange(len(layout)), error_covariance(conditioning)
         covariance = np.vstack([between(strip, nodes) for strip in np.split(nodes, nodes[512::512])])
         prior = np.max(process.variance(sites.scale)) + process.model.nugget
         factor, added = lower_root(covariance, prior, _ROUND_OFF)

@@ -18,6 +18,7 @@ from ..targets.points import PointTile
 from ..transforms.monotone import Monotone
 from .conditioning import Conditioning
 from .discretisation import Discretisation
+from .error_covariance import error_covariance
 from .matching import MomentMatching, kriged_moments
 from .neighbours import warn_of_correlations
 
@@ -110,7 +111,7 @@ def _krige_adjoining(conditioning: Conditioning, covariance: Array) -> None:
 
 def _from_nodes(view: Conditioning, matching: MomentMatching) -> tuple[Array, Array]:
     """The blocks' means and covariance, as realizations have them."""
-    layout, between = view.layout, view.error_covariance()
+    layout, between = view.layout, error_covariance(view)
     total = np.zeros((len(layout.tile),) * 2)
     every, starts = np.arange(len(layout)), layout.starts
     block = np.arange(len(layout.tile)).repeat(layout.counts)

@@ -74,14 +74,42 @@ def test_a_bayesian_field_against_its_realizations():
     np.testing.assert_allclose(np.cov(values), found, atol=0.06 * found.max())
 
 
-def test_a_patchwork_against_the_exact_field(monkeypatch):
-    model, points = gk.Model(gk.Exponential(0.4, 20), 0.05), synthetic(1200)
-    places = np.random.default_rng(0).uniform(0, 100, (300, 2))
-    expected = model.condition(points).joint_covariance(places)
+def exact_and_patched(model, monkeypatch):
+    """Along tracks, so that the borders of patches run through gaps."""
+    random = np.random.default_rng(0)
+    start, end = random.uniform(0, 100, (2, 8, 2))[:, np.arange(1600) % 8]
+    places = start + random.uniform(size=(1600, 1)) * (end - start)
+    points = gk.Observations(*places.T, np.exp(np.sin(places / 9).sum(axis=1) / 2))
+    exact = model.condition(points)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
-    found, scale = model.condition(points).joint_covariance(places), np.sqrt(np.diag(expected))
-    assert np.abs((found - expected) / np.outer(scale, scale)).max() < 0.1
-    np.testing.assert_allclose(np.diag(found), np.diag(expected), rtol=0.02)
+    return exact, model.condition(points), places
+
+
+@pytest.mark.filterwarnings("ignore:Self-check")
+@pytest.mark.parametrize(
+    ("covariance", "nugget"), [(gk.Exponential(0.4, 20), 0.05), (gk.Matern32(0.4, 6), 0.002)]
+)
+def test_correlations_hold_across_the_borders_of_patches(covariance, nugget, monkeypatch):
+    exact, patched, observed = exact_and_patched(gk.Model(covariance, nugget), monkeypatch)
+    places = np.random.default_rng(1).uniform(0, 100, (300, 2))
+    squares = [shapely.box(x, y, x + 4, y + 4) for x in range(20, 44, 4) for y in range(30, 46, 4)]
+    for target in (np.r_[places, places[:2], observed[:2] + 1e-3], squares):
+        expected, found = (field.joint_covariance(target) for field in (exact, patched))
+        scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+        assert np.abs((found - expected) / scale).max() < 0.02
+        assert found.sum() == pytest.approx(expected.sum(), rel=0.01)
+        assert np.linalg.eigvalsh(found / scale)[0] > -1e-9
+
+
+@pytest.mark.filterwarnings("ignore:Self-check")
+def test_realizations_at_points_are_correlated_across_patches(monkeypatch):
+    model = gk.Model(gk.Matern32(1, 8), 0.01, transform="none")
+    exact, patched, _ = exact_and_patched(model, monkeypatch)
+    places = np.c_[np.linspace(0, 100, 60), np.linspace(95, 10, 60)]
+    expected = exact.joint_covariance(places)
+    values = patched.simulate(places, 8000, seed=1).filter(like="realization").to_numpy()
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert np.abs((np.cov(values) - expected) / scale).max() < 0.06
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
