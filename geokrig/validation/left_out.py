@@ -69,8 +69,10 @@ def _inverse_factor(system: System) -> Array:
     return lapack.dtrtri(system.factor, lower=True)[0]
 
 
-def _one_at_a_time(system: System, index: Array, posterior: bool) -> Array:
-    precision, weights = squares(_inverse_factor(system))[index], system.weights[:, index]
+def _one_at_a_time(system: System, index: Array, posterior: bool, weights: Array | None = None) -> Array:
+    """`weights` are those of these observations among all, where the system has only some."""
+    precision = squares(_inverse_factor(system))[index]
+    weights = system.weights[:, index] if weights is None else weights
     flat = weights[1 : 1 + system.process.flat_terms]
     if system.trend_prior and system.trend_prior.settled:  # the trend stays as all the points set it
         solved = weights / precision
@@ -106,7 +108,8 @@ def _by_patches(solver: Solver, posterior: bool, progress: Progress | None) -> A
 
     def solved(patch: Patch) -> Array:
         used = np.union1d(patch.observations, patch.index)  # an overlap may reach past a patch's own
-        return _one_at_a_time(patch.solve(used), np.searchsorted(used, patch.index), posterior)
+        weights = solver.sums.expansion.linear[:, patch.index] if solver.sums else None
+        return _one_at_a_time(patch.solve(used), np.searchsorted(used, patch.index), posterior, weights)
 
     whole = PointTile(Chart.identity(len(places), solver.process.frame.crs), places, places)
     return solver.blended(whole, 3, solved, progress)

@@ -34,6 +34,15 @@ def test_patches_agree_with_the_exact_result(monkeypatch, method):
         assert found.scores[name] == pytest.approx(exact.scores[name], rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:Self-check")
+def test_left_out_points_have_the_means_that_are_solved_whole(monkeypatch):
+    points, model = synthetic(2500), gk.Model(gk.Spherical(0.5, 20), 0.01, trend="linear")
+    exact = model.condition(points).cross_validate().table
+    monkeypatch.setattr(limits, "EXACT_OBSERVATIONS", 500)
+    found = model.condition(points).cross_validate().table
+    assert (found["standardised"] - exact["standardised"]).abs().max() < 0.02
+
+
 def test_folds_of_a_patchwork_are_what_it_would_map_without_them(monkeypatch):
     monkeypatch.setattr(limits, "EXACT_OBSERVATIONS", 300)
     points, model = synthetic(900), gk.Model(gk.Exponential(0.5, 15), 0.04, trend="linear")
