@@ -44,6 +44,7 @@ _THINNING = 30  # of the observations, to count so many quickly
 # Under a smooth covariance, far observations still sharpen a place's variance and its mean.
 _WIDER_RINGS = {"gaussian": 3.5, "matern52": 2.0, "matern": 2.0}
 _GAPS_PAST_A_WINDOW, _SAMPLES = 3, 200  # times the widest gap at so many of its blocks
+_MOST_SOLVED_CHEAPLY = 200_000  # a map then takes about twice as long; at 600,000, four times or more
 _MOST_SHARING = 8  # patches that narrow their sums from one box
 _PLAIN_SEAM = 2  # times the width that is mended: the blend is then likely to miss its tolerance
 
@@ -263,12 +264,12 @@ def _means_solved_whole(process: Process, data: Data) -> bool:
     """Whether far observations tell of fine detail, which knots cannot carry.
 
     In three dimensions they do under any covariance, as so few knots lie far apart. Under a sum, or a smooth
-    covariance with little noise, they tell a little of it.
+    covariance with little noise, they tell a little of it, which is sought only while that is cheap.
     """
     covariance = process.model.covariance
     if process.frame.vertical or not screens(covariance):
         return True
-    if is_exponential(covariance):
+    if is_exponential(covariance) or len(data) > _MOST_SOLVED_CHEAPLY:
         return False
     quiet = np.median(data.recorded.noise) < LITTLE_NOISE * np.mean(process.variance(data.sites.scale))
     return bool(quiet) or len(varying(covariance)) > 1

@@ -24,7 +24,7 @@ _NODE_COST = 0.25  # beside a node with variances; by judgement
 _MANY = 1000  # observations: about ten for each trial site. Their samples also stay in the cache
 # By judgement: the rings in a box's radii, the outer samples by their ranks, and room for other directions.
 _RINGS, _RANKS, _MARGIN = 1.15 ** np.r_[:12, 12:100:4], np.tile([0, 0.01, 0.03, 0.2], 4), 1.5
-_VEERING = np.linspace(0, 1, len(_RANKS))
+_VEERING = np.linspace(0.02, 1, len(_RANKS))
 _CHECKED = 24  # one far observation in so many is tried itself
 _FINE_DEGREE = 12  # in 2-D, where double precision is needed; measured
 
