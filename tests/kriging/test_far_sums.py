@@ -53,5 +53,5 @@ def test_each_covariance_keeps_near_its_allowance(covariance, layout, allowance)
     sums = Sums.of(process, observed.data, weights, np.full(COUNT, allowance), (8, 5, 3))
     transect = np.repeat(sites.position[:, :1], 500, axis=1)
     transect[1] = np.linspace(*np.quantile(sites.position[1], [0.4, 0.6]), 500)
-    for targets in (sites, Sites.bare(transect), Sites.bare(transect[:, :1])):
+    for targets in (sites, Sites.bare(transect), Sites.bare(transect[:, :1].round())):
         assert np.abs(sums(targets) - process.covariance(sites[chosen], targets)).max() < 1.5 * allowance
