@@ -34,6 +34,7 @@ _SINGLE_ROUND_OFF = 1e-7  # of the sill
 _LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single precision gives to about 0.1%
 _NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
 _DROPPED = 2e-5  # of the least variance, for each feature; together they cost up to about ten times that
+_MOST_ROUND_OFF = 10  # times that, in M's terms. VᵀV was seen to err by up to three times their round-off
 _PEAK = 3  # a cusp between samples, over what the polynomials miss at those; by judgement
 LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 2048  # observations, whose samples then stay in the cache
@@ -197,14 +198,14 @@ class Expansion:
         count = len(self.near)
         # The rows after the near observations' are for this box's polynomials.
         mix, worst = np.empty((self.linear.shape[1], basis.size), order="F"), np.empty(count)
-        faint = np.zeros(count, bool)
+        largest = np.full(count, np.inf)
         for start in range(0, count, _MOST_FITTED_AT_ONCE):
             some = slice(start, min(start + _MOST_FITTED_AT_ONCE, count))
             sampled = at_samples(self.process, self._sites[some], position, self.accuracy.precision)
             mix[some], missed = basis.fit(sampled)
             worst[some] = _largest(missed)
             if self.basis is None:
-                faint[some] = _largest(sampled) < allowance[some] / 10
+                largest[some] = _largest(sampled)
         keep, hidden = worst > allowance, unseen > allowance
         whole = keep.any() and not hidden.any() and len(missed) == len(keep)
         if whole and self._errors_cancel(basis, sampled, missed, least):
@@ -212,8 +213,8 @@ class Expansion:
         keep |= hidden
         if nodes < self._nodes_to_repay(int(keep.sum())):
             return self
-        if self.basis is None and faint[~keep].all():
-            return self if keep.all() else self._with(keep, None, mix[:, :0])
+        if self.basis is None and (largest < allowance / 10)[~keep].all():
+            return self if keep.all() else self._with(keep, None, mix[:, :0], np.maximum(largest, unseen))
         if (~keep).sum() <= basis.size * (self.basis is None) + LEAST_DROPPED * len(keep):
             return self
         fit = mix[:count][keep] if self.dropped else mix[:0]
@@ -223,18 +224,24 @@ class Expansion:
             mix[count:] = self.basis.in_terms_of(basis)
         if self.near_fit:
             mix[:count] -= (mix[count:].T @ self.near_fit.coefficients.T).T
-        local = self._with(keep, basis, mix)
+        local = self._with(keep, basis, mix, np.maximum(worst, unseen))
         if not self.dropped:
             return local
-        inverse = cast(Gram, local.inverse)
-        inverse = replace(inverse, matrix=inverse.matrix.astype(self.accuracy.precision, copy=False))
-        near_fit = NearFit(fit, np.maximum(_PEAK * worst, unseen)[keep])
-        return replace(local, inverse=inverse, near_fit=near_fit)
+        return replace(local, near_fit=NearFit(fit, np.maximum(_PEAK * worst, unseen)[keep]))
 
-    def _with(self, stays_near: Array, basis: Basis | None, mix: Array) -> Expansion:
-        keep = np.flatnonzero(stays_near)
+    def _with(self, stays_near: Array, basis: Basis | None, mix: Array, sizes: Array) -> Expansion:
+        """`sizes` are those of the near features. Where many are large, M's terms cancel in VᵀV."""
+        keep, inverse = np.flatnonzero(stays_near), self.inverse
         linear = np.hstack([self.linear[:, keep], self.linear @ mix])
-        inverse = self.inverse.narrowed(keep, mix)
+        single = self.accuracy.precision is np.float32 and self.dropped > 0
+        if single:
+            terms = np.square(sizes[keep]) / self.system.data.noise[self.near[keep]]
+            single = _SINGLE_ROUND_OFF * terms.sum() < _MOST_ROUND_OFF * self.dropped
+        if isinstance(inverse, Factor) and not single:
+            inverse = replace(inverse, factor=self.system.factor)
+        inverse = inverse.narrowed(keep, mix)
+        if single and basis and isinstance(inverse, Gram):
+            inverse = replace(inverse, matrix=inverse.matrix.astype(np.float32, copy=False))
         return replace(self, near=self.near[keep], basis=basis, inverse=inverse, linear=linear)
 
     @cached_property

@@ -132,6 +132,18 @@ def test_the_means_between_tracks_are_solved_whole(covariance, noise, monkeypatc
     assert max(map(np.max, variances)) < 0.05
 
 
+@pytest.mark.parametrize("covariance", [gk.Spherical(1, 25), gk.Spherical(1, 6), gk.Exponential(1, 1)])
+@pytest.mark.filterwarnings("ignore:Self-check")
+def test_the_small_variances_on_crowded_tracks_survive_round_off(covariance, monkeypatch):
+    random = np.random.default_rng(9)
+    start, end = random.uniform(0, 100, (2, 8, 2))[:, np.arange(3000) % 8]
+    places = start + random.uniform(size=(3000, 1)) * (end - start) + random.normal(0, 0.1, (3000, 2))
+    model = gk.Model(covariance, error_sd=0.2, transform="none")
+    fields = both_ways(model, gk.Observations(*places.T, np.sin(places / 9).sum(axis=1)), monkeypatch)
+    for target in (gk.Grid((0, 0, 100, 100), 1), np.r_[places[::3], random.uniform(0, 100, (1000, 2))]):
+        assert max(map(np.max, errors(fields, target, support="point")[1])) < 0.03
+
+
 def test_clumps_count_across_gaps_that_hold_no_knot(monkeypatch):
     monkeypatch.setattr("geokrig.engine.knots._MOST", (130, 130))  # as few as among 60,000 observations
     random = np.random.default_rng(3)
