@@ -71,7 +71,7 @@ def spared(
                 good = (missed <= TOLERANCE * scales).all(axis=0)
             down = (spreading @ fitted[:, good]).swapaxes(0, 1)
             for row, column, own in zip(rows[good], columns[good], down, strict=True):
-                np.matmul(own, spreading.T, out=squares[:, row, column])  # quicker than copying it in
+                squares[:, row, column] = own @ spreading.T
             _squares(pending, side)[rows[~good], columns[~good]] = True
             clear[side][rows, columns] = False
     return moments[(slice(None), *wanted)].reshape(len(moments), -1)
