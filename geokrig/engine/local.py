@@ -91,7 +91,7 @@ class LocalKriging(Solver):
         spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
         between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
         self.reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
-        if accuracy == ROUGH:
+        if accuracy == ROUGH and not process.frame.vertical:  # in boreholes, every sample faces a gap
             self.reach = across_gaps(self.tree, shuffled, self.reach, between_knots)
         self.spacing = float(np.median(spacing))
         octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))

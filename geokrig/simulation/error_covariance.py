@@ -8,15 +8,17 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..kriging.accuracy import LITTLE_NOISE
 from ..numerics.cholesky import cholesky
 from ..numerics.lapack import lower_solve
 from ..threads import in_threads
 from .conditioning import Conditioning
 
 # By judgement. More earlier nodes come nearer to exact kriging. Their blur keeps the weights small under a
-# smooth covariance: it is of each one's variance, and of the prior's.
+# smooth covariance, and on an observation: it is of each one's variance, and at least of the prior's.
 _NEAREST, _MOST_EARLIER = 200, 2000
 _BLUR, _LEAST_BLUR = 1e-4, 1e-12
+_BLUR_IN_NOISE = 2e-5  # the least where a patch may be factored in single precision
 
 
 def error_covariance(view: Conditioning) -> Callable[[Array, Array], Array]:
@@ -45,7 +47,9 @@ def _across_patches(view: Conditioning) -> Array:
         owner[patch.index[patch.weight > most[patch.index]]] = number
         most[patch.index] = np.maximum(most[patch.index], patch.weight)
     owner, places = owner.repeat(layout.counts), view.process.stretched(view.sites.position).T
-    least = _LEAST_BLUR * np.max(view.process.variance(view.sites.scale))
+    data = view.solver.data
+    sill = np.mean(view.process.variance(data.sites.scale))
+    least = sill * (_BLUR_IN_NOISE if data.noise.min() > LITTLE_NOISE * sill else _LEAST_BLUR)
 
     def regressed(number: int) -> tuple[Array, ...]:
         patch, own = patches[number], np.flatnonzero(owner == number)

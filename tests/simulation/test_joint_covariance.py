@@ -99,6 +99,11 @@ def test_correlations_hold_across_the_borders_of_patches(covariance, nugget, mon
         assert np.abs((found - expected) / scale).max() < 0.02
         assert found.sum() == pytest.approx(expected.sum(), rel=0.01)
         assert np.linalg.eigvalsh(found / scale)[0] > -1e-9
+    alone = patched.joint_covariance(places)
+    found = patched.joint_covariance(np.r_[places, observed[:500]])  # which have no variance
+    np.testing.assert_allclose(found[300:], 0, atol=1e-12)
+    scale = np.sqrt(np.outer(alone.diagonal(), alone.diagonal()))
+    assert np.abs((found[:300, :300] - alone) / scale).max() < 0.02
 
 
 @pytest.mark.filterwarnings("ignore:Self-check")
