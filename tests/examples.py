@@ -72,3 +72,9 @@ def part_of(observations, index):
         crs=observations.crs,
         **options,
     )
+
+
+def along_tracks(random, count, tracks):
+    """Rows of x and y on so many straight lines across a square of 100."""
+    start, end = random.uniform(0, 100, (2, tracks, 2))[:, np.arange(count) % tracks]
+    return start + random.uniform(size=(count, 1)) * (end - start)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 from brute_force import LAYERS, stationary
-from examples import part_of, synthetic
+from examples import along_tracks, part_of, synthetic
 
 import geokrig as gk
 from geokrig.engine.seams import SEAMS
@@ -121,8 +121,7 @@ def test_the_worst_place_is_near_exact_in_noise_and_in_gaps(covariance, noise, c
 )
 def test_the_means_between_tracks_are_solved_whole(covariance, noise, monkeypatch):
     random = np.random.default_rng(0)
-    start, end = random.uniform(0, 100, (2, 12, 2))[:, np.arange(3000) % 12]
-    places = start + random.uniform(size=(3000, 1)) * (end - start) + random.normal(0, 0.05, (3000, 2))
+    places = along_tracks(random, 3000, 12) + random.normal(0, 0.05, (3000, 2))
     matrix = sum(stationary(c.family, c.sill, c.length)(places, places) for c in covariance.components)
     values = np.linalg.cholesky(matrix + noise * np.eye(3000)) @ random.normal(size=3000)
     model = gk.Model(covariance, error_sd=noise**0.5, transform="none")
@@ -136,8 +135,7 @@ def test_the_means_between_tracks_are_solved_whole(covariance, noise, monkeypatc
 @pytest.mark.filterwarnings("ignore:Self-check")
 def test_the_small_variances_on_crowded_tracks_survive_round_off(covariance, monkeypatch):
     random = np.random.default_rng(9)
-    start, end = random.uniform(0, 100, (2, 8, 2))[:, np.arange(3000) % 8]
-    places = start + random.uniform(size=(3000, 1)) * (end - start) + random.normal(0, 0.1, (3000, 2))
+    places = along_tracks(random, 3000, 8) + random.normal(0, 0.1, (3000, 2))
     model = gk.Model(covariance, error_sd=0.2, transform="none")
     fields = both_ways(model, gk.Observations(*places.T, np.sin(places / 9).sum(axis=1)), monkeypatch)
     for target in (gk.Grid((0, 0, 100, 100), 1), np.r_[places[::3], random.uniform(0, 100, (1000, 2))]):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import shapely
 from brute_force import BruteForce, stationary
-from examples import places_of, synthetic
+from examples import along_tracks, places_of, synthetic
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -74,11 +74,19 @@ def test_a_bayesian_field_against_its_realizations():
     np.testing.assert_allclose(np.cov(values), found, atol=0.06 * found.max())
 
 
+def test_a_patchwork_against_the_exact_field(monkeypatch):
+    model, points = gk.Model(gk.Exponential(0.4, 20), 0.05), synthetic(1200)
+    places = np.random.default_rng(0).uniform(0, 100, (300, 2))
+    expected = model.condition(points).joint_covariance(places)
+    monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
+    found, scale = model.condition(points).joint_covariance(places), np.sqrt(np.diag(expected))
+    assert np.abs((found - expected) / np.outer(scale, scale)).max() < 0.1
+    np.testing.assert_allclose(np.diag(found), np.diag(expected), rtol=0.02)
+
+
 def exact_and_patched(model, monkeypatch):
     """Along tracks, so that the borders of patches run through gaps."""
-    random = np.random.default_rng(0)
-    start, end = random.uniform(0, 100, (2, 8, 2))[:, np.arange(1600) % 8]
-    places = start + random.uniform(size=(1600, 1)) * (end - start)
+    places = along_tracks(np.random.default_rng(0), 1600, 8)
     points = gk.Observations(*places.T, np.exp(np.sin(places / 9).sum(axis=1) / 2))
     exact = model.condition(points)
     monkeypatch.setattr("geokrig.limits.EXACT_OBSERVATIONS", 1000)
