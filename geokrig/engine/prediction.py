@@ -121,7 +121,7 @@ def _on_lazy_window(job: Job, tiling: Tiling, window: Window) -> Array:
     if values is None:
         return np.full((job.rows, *(part.stop - part.start for part in window)), np.nan)
     diagnostics.report("cells of a tile")
-    return values
+    return values.astype(float, copy=False)
 
 
 def spread_over(wanted: Array, values: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Protocol
 
@@ -24,6 +24,7 @@ from ..model.process import Process
 from ..model.repeats import merge_repeats
 from ..numerics.lapack import lower_solve
 from ..quadrature.mesh import MOST_NODES, observed_places
+from ..targets.districts import LEAST_IN_DISTRICTS, Districts
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
 from ..threads import in_threads
@@ -181,6 +182,10 @@ class ExactKriging(Solver):
             self.system, count, listed_points, accuracy_for(0 if listed_points else count)
         )
 
+    def for_grid(self, count: int) -> TileSolver:
+        ready = self.for_job(count, False)
+        return replace(ready, districts=Districts(ready.expansion)) if count >= LEAST_IN_DISTRICTS else ready
+
 
 def _crowded(system: System, blocks: Tile) -> bool:
     """Whether the nodes round the observations in them repay a far field, and there is room for it."""
@@ -198,6 +203,7 @@ class Expanded:
     """One system, on the direct path or with its far field compressed."""
 
     expansion: Expansion
+    districts: Districts | None = None
 
     @classmethod
     def for_job(cls, system: System, count: int, listed_points: bool, accuracy: Accuracy = EXACT) -> Expanded:
@@ -207,4 +213,5 @@ class Expanded:
         return cls(Expansion.direct(system) if direct else Expansion.fast(system, accuracy=accuracy))
 
     def moments(self, tile: Tile, estimator: str) -> Array:
-        return clip_round_off(tile.moments(self.expansion, estimator), self.expansion.system)
+        expansion = self.districts.round(tile) if self.districts else self.expansion
+        return clip_round_off(tile.moments(expansion, estimator), expansion.system)

@@ -19,7 +19,7 @@ from ..transforms.base import Transform
 from .sparing import TOLERANCE, error_scales
 from .tiles import Tile
 
-_MARGIN = 6  # cells round the tile, so that those on its edge have neighbours too
+MARGIN = 6  # cells round the tile, so that those on its edge have neighbours too
 _MIDDLE = np.array([150, -25, 3]) / 256  # the weights of the nearest two cells, and of those beyond
 _MISSED = 2 * 5 / 1024  # of a sixth difference: twice what the polynomial misses of a smooth function
 # These are by judgement.
@@ -44,8 +44,8 @@ class AlternateCells:
             return None
         if any(isinstance(part, Spherical) for part, _ in process.terms):  # its rims are kinks too
             return None
-        first = tile.low.min(axis=1, keepdims=True) - _MARGIN
-        shape = (np.ptp(tile.low, axis=1).astype(int)[::-1] + 1) // 2 * 2 + 2 * _MARGIN + 1
+        first = tile.low.min(axis=1, keepdims=True) - MARGIN
+        shape = (np.ptp(tile.low, axis=1).astype(int)[::-1] + 1) // 2 * 2 + 2 * MARGIN + 1
         if shape.prod() > 2 * len(tile):
             return None
         cells = np.indices(shape).reshape(2, -1)[::-1] + first
@@ -79,8 +79,8 @@ class AlternateCells:
             scales = error_scales(transform, np.abs(samples))
             down = np.abs(np.diff(samples, 6, axis=1)) / (scales[:, 3:-3] + 1e-300)
             across = np.abs(np.diff(samples, 6, axis=2)) / (scales[:, :, 3:-3] + 1e-300)
-            errors[_MARGIN:-_MARGIN:2, ::2] = down.max(axis=0)
-            errors[::2, _MARGIN:-_MARGIN:2] += across.max(axis=0)
+            errors[MARGIN:-MARGIN:2, ::2] = down.max(axis=0)
+            errors[::2, MARGIN:-MARGIN:2] += across.max(axis=0)
         doubtful = _widened(~(_MISSED * errors <= TOLERANCE), 1) | self.close | ~np.isfinite(moments).all(0)
         if (again := doubtful & self.wanted & ~sampled).any():
             moments[:, again] = kriged(again.ravel())

@@ -75,7 +75,7 @@ class CellTile(BoxTile):
         def kriged(cells: Array) -> Array:
             return replace(self, low=cells, high=cells + 1).one_by_one(narrowed(), estimator)
 
-        if (found := spared(system, self.chart, self.low, kriged, bool(small))) is not None:
+        if (found := spared(whole, self, kriged, bool(small))) is not None:
             return found
         if small and (found := self._mended(replace(small, expansion=narrowed()), estimator)) is not None:
             return found

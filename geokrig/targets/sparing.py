@@ -13,29 +13,33 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..arrays import Array
+from ..kriging.farfield import Expansion
 from ..kriging.moments import moment_rows
 from ..kriging.system import System
 from ..numerics.spatial import distance, stretch
 from ..quadrature.chart import Chart
 from ..transforms.base import Row, Transform
+from .tiles import Tile
 
 _SIDES = (128, 64, 32, 16)  # of squares, in cells
 _CLEARANCE = 1.4  # from a square's centre to an observation, in its radii; by judgement, so that most pass
 TOLERANCE = 1e-4  # of a variance; for a mean, of its standard deviation
+# In single precision: a value's round-off is then a tenth of the tolerance, and its square is in range.
+_MOST_SCALES, _RANGE = 50, 1e15
 _LEAST_SPARED = 0.8  # of a tile. By judgement: scattered cells cost more each than a whole lattice
 
 
-def spared(
-    system: System, chart: Chart, cells: Array, kriged: Callable[[Array], Array], cheap: bool = False
-) -> Array | None:
-    """The moments of these cells, which `kriged` gives for any of them. None if too few can be spared.
+def spared(expansion: Expansion, tile: Tile, kriged: Callable[[Array], Array], cheap: bool) -> Array | None:
+    """The moments of a tile's cells, which `kriged` gives for any of them. None if too few can be spared.
 
-    Where kriging them all is `cheap`, it takes larger squares to pay.
+    Where kriging them all is `cheap`, it takes larger squares to pay. Much of the time goes to moving the
+    moments through memory, so they are in single precision where the job's is and that holds them.
     """
+    system, cells, transform = expansion.system, tile.low, expansion.system.process.transform
     if len(cells) != 2 or system.process.covariates or cells.shape[1] < _SIDES[1] ** 2:
         return None
-    first = cells.min(axis=1, keepdims=True)
-    size = (cells.max(axis=1) - first[:, 0] + 1).astype(int)[::-1]
+    first, last = tile.box
+    size = (last - first)[::-1, 0].astype(int)
     if cells.shape[1] < size.prod() / 4:
         return None
     whole, shape = cells.shape[1] == size.prod(), -(-size // _SIDES[0]) * _SIDES[0]
@@ -43,38 +47,51 @@ def spared(
     pending = np.zeros(shape, bool)
     pending[wanted] = True
     clear: dict[int, Array] = {}
-    for side, squares in _clear_squares(system, chart, first, pending):
+    for side, squares in _clear_squares(system, tile.chart, first, pending):
         clear[side] = squares
         if side == _SIDES[1 if cheap else -1] and squares.sum() * side**2 < _LEAST_SPARED * cells.shape[1]:
             return None
-    moments = np.empty((moment_rows(system.process, system.data), *shape))
+    precision = expansion.accuracy.precision if transform.closed_form else np.float64
+    moments: Array = np.empty((moment_rows(system.process, system.data), *shape), precision)
     done = np.zeros(shape, bool)
     while pending.any():
         needed, chosen = pending.copy(), {}
         for side in _SIDES:
             rows, columns = chosen[side] = np.nonzero(clear[side] & _whole_squares(needed, side))
-            sampled = np.isin(np.arange(side), _stencil(side)[0])
+            sampled = np.bincount(_stencil(side)[0]) > 0
             _squares(needed, side)[rows, columns] = sampled & sampled[:, None]
-        where = np.nonzero(needed & ~done)
-        if len(where[0]):
-            moments[:, where[0], where[1]] = kriged(np.array(where[::-1]) + first)
+        if len(where := np.flatnonzero(needed & ~done)):
+            found = kriged(np.array(np.divmod(where, shape[1])[::-1]) + first)
+            with np.errstate(invalid="ignore"):  # what is not yet filled may be anything
+                moments = moments if _single_holds(transform, found) else moments.astype(float, copy=False)
+            for row, own in zip(moments, found, strict=True):
+                row.ravel()[where] = own
         done |= needed
         pending[:] = False
         for side, (rows, columns) in chosen.items():
+            if not len(rows):
+                continue
             at, fitting, spreading = _stencil(side)
             squares = _squares(moments, side)
             samples = squares[:, rows[:, None, None], columns[:, None, None], at[:, None], at]
             with np.errstate(all="ignore"):
                 fitted = fitting @ samples @ fitting.T
                 missed = np.abs(spreading[at] @ fitted @ spreading[at].T - samples).max(axis=(2, 3))
-                scales = error_scales(system.process.transform, np.abs(samples).min(axis=(2, 3)))
+                scales = error_scales(transform, np.abs(samples).min(axis=(2, 3)))
                 good = (missed <= TOLERANCE * scales).all(axis=0)
-            down = (spreading @ fitted[:, good]).swapaxes(0, 1)
+            down = (spreading @ fitted[:, good]).swapaxes(0, 1).astype(moments.dtype, copy=False)
+            across = spreading.T.astype(moments.dtype, order="C")
             for row, column, own in zip(rows[good], columns[good], down, strict=True):
-                squares[:, row, column] = own @ spreading.T
+                np.matmul(own, across, out=squares[:, row, column])
             _squares(pending, side)[rows[~good], columns[~good]] = True
             clear[side][rows, columns] = False
     return moments[(slice(None), *wanted)].reshape(len(moments), -1)
+
+
+def _single_holds(transform: Transform, moments: Array) -> bool:
+    sizes = np.abs(moments)
+    scales = error_scales(transform, sizes)
+    return bool(((sizes < np.minimum(_MOST_SCALES * scales, _RANGE)) & (scales > 1 / _RANGE)).all())
 
 
 def _squares(array: Array, side: int) -> Array:

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..kriging.farfield import Expansion, Locate
 from ..kriging.leaves import Leaf, leaves
 from ..model.frame import Frame
@@ -30,6 +31,11 @@ class Tile:
     def __len__(self) -> int:
         return self.low.shape[1]
 
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The bounds of all the members together, each (axes, 1)."""
+        return self.low.min(axis=1, keepdims=True), self.high.max(axis=1, keepdims=True)
+
     def take(self: SomeTile, index: Array) -> SomeTile:
         return replace(self, low=self.low.take(index, axis=1), high=self.high.take(index, axis=1))
 
@@ -42,7 +48,7 @@ class Tile:
 
     def typical_sides(self, frame: Frame, most_bend: float) -> Array | None:
         """Those of a unit cell in the middle. None if the tile bends more, or leaves the Earth."""
-        first, last = self.low.min(axis=1, keepdims=True), self.high.max(axis=1, keepdims=True)
+        first, last = self.box
         corners, chart = box_corners(first, last), self.chart
         if np.isnan(chart.position(frame, corners)).any() or chart.bend(frame, corners)[0] > most_bend:
             return None
@@ -50,7 +56,9 @@ class Tile:
 
     def narrow(self, expansion: Expansion) -> Expansion:
         locate = self.locator(expansion)
-        expansion, low, high = expansion.aligned(locate, self.low, self.high)
+        expansion, low, high = expansion.aligned(locate, *self.box)
+        if expansion.shear is not None:  # the members may fill little of the sheared box
+            low, high = expansion.aligned(locate, self.low, self.high)[1:]
         return expansion.narrowed(locate, low.min(axis=1), high.max(axis=1))
 
     def leaves(self, expansion: Expansion, nodes: Array) -> Iterator[Leaf]:

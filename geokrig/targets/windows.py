@@ -85,16 +85,14 @@ class Tiling:
         """Which of the window's cells are wanted, and the tile that holds them."""
         shape = [part.stop - part.start for part in window]
         wanted = np.broadcast_to(unmasked(self.grid, *window[-2:]), shape)
-        corner = np.array([[part.start] for part in window[::-1]])
-        cells = np.indices(shape, float).reshape(len(shape), -1)[::-1]
-        cells += corner
+        cells = np.array(np.broadcast_arrays(*np.ogrid[window][::-1]), float).reshape(len(shape), -1)
         return wanted, self.cells(cells if wanted.all() else cells.compress(wanted.ravel(), axis=1))
 
     def cells(self, indices: Array) -> Tile:
         """The tile of the cells at (columns, rows[, levels]), which are in row-major order."""
         if self.support == "point":
             return PointTile(chart_of(self.grid), indices + 0.5, indices + 0.5)
-        return CellTile(chart_of(self.grid), indices + 0.0, indices + 1.0)
+        return CellTile(chart_of(self.grid), np.asarray(indices, float), indices + 1.0)
 
 
 @dataclass(frozen=True, eq=False)
