@@ -210,14 +210,19 @@ class LocalKriging(Solver):
         sums = _narrowed_towards(self.sums.expansion, tile, shares) if self.sums and shares else {}
 
         def solved(at: int, widening: float) -> Array:
-            own, system = tile.take(shares[at].index), self._patch(shares[at], widening).system
+            own, patch = tile.take(shares[at].index), self._patch(shares[at], widening)
+            # Those that stay near come last, where their columns of the factor's inverse are short.
+            inner = outside_box(self.places[patch.observations], *shares[at].box) <= self.spacing
+            system = patch.solve(order := patch.observations[np.argsort(inner, kind="stable")])
             single = self.summary.knots.precision is np.float32
             expansion = Expansion.of_patch(system, self.accuracy) if single else None
             if expansion is None:
                 listed = isinstance(tile, PointTile)
                 expansion = Expanded.for_job(system, len(own), listed, self.accuracy).expansion
             if sums:
-                expansion = replace(expansion, exact=own.narrow(sums[at]), shear=sums[at].shear)
+                numbers = np.pad(order, (0, len(system.data) - len(order)), constant_values=-1)
+                exact = own.narrow(sums[at])
+                expansion = replace(expansion, exact=exact, numbers=numbers, shear=sums[at].shear)
             return Expanded(expansion).moments(own, estimator)
 
         found: dict[int, Array] = {}

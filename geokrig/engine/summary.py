@@ -7,7 +7,7 @@ independent of all other earlier ones. This is the full-scale approximation with
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -104,6 +104,10 @@ class Summary:
             pull[group.knots] -= group.of_knots.T @ (group.of_observations @ values[group.observations])
         return self.covariance @ pull
 
+    @cached_property
+    def _typical_noise(self) -> float:
+        return float(np.median(self.data.noise[self.knots.source]))
+
     def system(self, knots: Array, observations: Array) -> KnottedSystem:
         count, both = len(observations), self.knots.after(self.data, observations, knots)
         plain = System.solve(self.process, both, precision=self.knots.precision)
@@ -114,18 +118,14 @@ class Summary:
         widening = np.linalg.cholesky(axes / np.clip(shares, _LEAST_KNOWN, 1) @ axes.T)
         factor[count:, count:] = corner @ widening
         # From here on it only sets tolerances, and a pseudo-observation is vaguer than any real one.
-        both.noise[count:] = np.median(self.data.noise[self.knots.source])
-        system = KnottedSystem(
-            self.process,
-            both,
-            factor,
-            plain.whitened,
-            plain.jitter,
-            self.trend,
-            knots=knots,
-            gain=widening.T @ widening,
+        both.noise[count:] = self._typical_noise
+        # As `KnottedSystem.whiten`, from the plain system, in which the knots had their sources' columns.
+        whitened, gain = plain.whitened, widening.T @ widening
+        moved = lower_solve(corner, self.means[knots] - both[count:].columns)
+        whitened[count:] = widening.T @ (whitened[count:] + moved)
+        return KnottedSystem(
+            self.process, both, factor, whitened, plain.jitter, self.trend, knots=knots, gain=gain
         )
-        return replace(system, whitened=system.whiten(system.observed.columns, self.means))
 
 
 def whitenings(process: Process, data: Data, knots: Knots, groups: Sequence[Group]) -> Iterator[Whitening]:

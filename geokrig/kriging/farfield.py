@@ -63,6 +63,7 @@ class Expansion:
     `to_nodes` gives the covariance between observations and nodes, where that is not the system's.
     `shear` turns the chart's coordinates into those of the boxes, where these lean along an anisotropy.
     `exact` gives the rows of `linear` from more observations than the system has, over the same box.
+    `numbers` are those that the system's observations have there, and -1 for its knots.
     `of_a_patch` marks one that began as `of_patch`.
     `dropped` is the variance that V may lack. With any, each narrowing makes a `near_fit`.
     """
@@ -77,6 +78,7 @@ class Expansion:
     to_nodes: Process | None = None
     shear: Array | None = None
     exact: Expansion | None = None
+    numbers: Array | None = None
     of_a_patch: bool = False
     dropped: float = 0.0
     near_fit: NearFit | None = None
@@ -306,10 +308,26 @@ class Expansion:
         `polynomials(basis, coefficients)` evaluates each row of coefficients at the sites. With a `cell`
         round each site, it and the rows are means over that.
         """
-        values = self._kriged(sites, polynomials, cell)
-        if self.exact:
-            values[: len(self.linear)] = self.exact.krige(sites, polynomials, cell)
+        if not self.exact:
+            return self._kriged(sites, polynomials, cell)
+        own, rest = self._shared
+        values = own.krige(sites, polynomials, cell)
+        values[: len(self.linear)] += rest.krige(sites, polynomials, cell)
         return values
+
+    @cached_property
+    def _shared(self) -> tuple[Expansion, Expansion]:
+        """Two whose linear rows add up to the exact ones. A covariance that both have near is found once."""
+        exact, linear = cast(Expansion, self.exact), np.zeros(self.linear.shape)
+        if self.numbers is None or self.accuracy.precision is not exact.accuracy.precision:
+            return replace(self, linear=linear, exact=None), exact
+        _, here, there = np.intersect1d(self.numbers[self.near], exact.near, return_indices=True)
+        linear[:, here] = exact.linear[:, there]
+        if self.near_fit:
+            linear[:, len(self.near) :] = linear[:, : len(self.near)] @ self.near_fit.coefficients
+        near, rest = np.delete(exact.near, there), np.delete(exact.linear, there, axis=1)
+        own = replace(self, linear=linear, exact=None)
+        return own, replace(exact, near=near, linear=rest, inverse=Carried(rest[:0]))
 
     @cached_property
     def _rows(self) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..caching import cached_property
-from ..numerics.lapack import lower_solve, truncated_root
+from ..numerics.lapack import inverse_columns, lower_solve, truncated_root
 
 _STRIP = 256  # rows, so that a copy of whole ones stays small
 
@@ -44,9 +44,7 @@ class Factor:
         return lower_solve(self.factor, features)
 
     def narrowed(self, keep: Array, mix: Array) -> Root | Gram:
-        features = np.zeros((len(mix), len(keep) + mix.shape[1]), self.factor.dtype, order="F")
-        features[keep, np.arange(len(keep))], features[:, len(keep) :] = 1, mix
-        root = self.whiten(features)
+        root = np.vstack([inverse_columns(self.factor, keep).T, self.whiten(mix).T]).T
         return _compact(root) if self.negligible is None else Gram(root.T @ root, self.negligible)
 
 

@@ -116,6 +116,19 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
     return np.triu(triangle.T[: rank[0]]).take(np.argsort(pivots), axis=1)
 
 
+def inverse_columns(factor: Array, columns: Array) -> Array:
+    """These columns of factor⁻¹. If they ascend, the zeros above each one's diagonal cost little."""
+    size, one = _require_square(factor), np.ones(1, factor.dtype)
+    found = np.zeros((size, len(columns)), factor.dtype, order="F")
+    found[columns, np.arange(len(columns))] = 1
+    for start in range(0, len(columns), _STRIP // 2):
+        some = slice(start, start + _STRIP // 2)
+        below = slice(int(columns[some].min()), None)
+        arrays = one, factor[below, below], size, found[below, some], size
+        _call(_prefix(factor) + "trsm", b"L", b"L", b"N", b"N", *found[below, some].shape, *arrays)
+    return found
+
+
 def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
     """factor⁻¹ right, or factor⁻ᵀ right."""
     factor = np.asfortranarray(factor, np.result_type(factor, np.float32))
