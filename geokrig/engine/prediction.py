@@ -138,7 +138,8 @@ def assembled(tiling: Tiling, count: int, windows: Iterator[tuple[Window, Array]
     shape = (count, *full_shape(tiling.grid))
     remedy = "Write it straight to a GeoTIFF with the geokrig command, or pass chunks= for a lazy Dataset."
     limits.require_memory(8 * math.prod(shape), f"A map of {math.prod(shape[1:]):,} cells", remedy)
-    layers = np.full(shape, np.nan)
+    masked = tiling.grid.mask is not None or tiling.grid.template is not None
+    layers = np.full(shape, np.nan) if masked else np.empty(shape)
     for window, values in windows:
         layers[(slice(None), *window)] = values
     return layers

@@ -257,9 +257,9 @@ def _blocks_with_values(values: Array, band: int, top: int, left: int) -> Iterat
         for column in range(left // _BLOCK, (left + values.shape[2] - 1) // _BLOCK + 1):
             y, x = row * _BLOCK - top, column * _BLOCK - left
             block = values[:, max(y, 0) : y + _BLOCK, max(x, 0) : x + _BLOCK]
-            if (empty := np.isnan(block[:, 0, 0])).any():
-                empty = np.isnan(block).all(axis=(1, 2))
-            yield from ((band + int(index), row, column) for index in np.flatnonzero(~empty))
+            for index, each in enumerate(block):
+                if not (np.isnan(each[0, 0]) and np.isnan(each).all()):
+                    yield band + index, row, column
 
 
 def _is_whole(path: Path, filled: set[tuple[int, int, int]], overviews: int) -> bool:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cache, reduce
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.chebyshev import cheb2poly, chebvander
 
 from ..arrays import Array
+
+_FEW = 600  # coordinates, for which fewer calls count for more than fewer multiplications; measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +112,12 @@ class Basis:
     def _along(self, places: Array, precision: type = np.float64) -> Array:
         """(degrees, axes, places)"""
         low, high = self.low[:, None], self.high[:, None]
+        unit = (places - (low + high) / 2) * (2 / np.where(high > low, high - low, 1.0))
+        if unit.size < _FEW:
+            powers = np.vander(unit.ravel(), self.degree + 1, increasing=True)
+            return (_of_powers(self.degree) @ powers.T).astype(precision).reshape(-1, *places.shape)
         values: Array = np.empty((self.degree + 1, *places.shape), precision)
-        values[0], values[1] = 1, (places - (low + high) / 2) * (2 / np.where(high > low, high - low, 1.0))
-        known = 1
+        values[0], values[1], known = 1, unit, 1
         while known < self.degree:  # each round doubles the degree: T(n + k) = 2 T(n) T(k) - T(n - k)
             more = min(known, self.degree - known)
             new = np.multiply(
@@ -138,6 +143,12 @@ def _products(along: Array) -> Array:
         np.multiply(row, along[:count, -1], out=products[start : start + count])
         start += count
     return products
+
+
+@cache
+def _of_powers(degree: int) -> Array:
+    """Each polynomial's coefficients of 1, x, x² and so on."""
+    return np.array([np.pad(cheb2poly([0] * n + [1]), (0, degree - n)) for n in range(degree + 1)])
 
 
 @cache

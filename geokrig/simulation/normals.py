@@ -35,9 +35,7 @@ def _of_uniform(uniform: Array, columns: slice, sds: Array) -> Array:
 
 
 def _of_bits(halves: Array, columns: slice, sds: Array) -> Array:
-    bits = halves[..., columns].copy()
-    bits >>= 32 - _BITS
-    first, second = bits.view(np.int32)
+    first, second = (halves[..., columns] >> 32 - _BITS).view(np.int32)
     left = np.subtract(2**_BITS, first, out=first).astype(np.float32)
     radius = _radius(np.multiply(left, 2.0**-_BITS, out=left), sds)
     rest = np.bitwise_and(second, 2 ** (_BITS - _IN_TABLE) - 1, out=first).astype(np.float32)

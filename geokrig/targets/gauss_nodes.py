@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..arrays import Array
@@ -19,14 +21,17 @@ def gauss_nodes(cells: Array) -> Array:
 
 def on_gauss_nodes(cells: Array, basis: Basis, coefficients: Array, pooled: bool = False) -> Array:
     """(rows, nodes, cells), in a shape that those three are a reshaping of. If `pooled`, the nodes' mean."""
-    first = cells.min(axis=1)
+    first, offsets = cells.min(axis=1), np.array([[0.5 - _GAUSS], [0.5 + _GAUSS]])
+    sides = (cells.max(axis=1) - first + 1).tolist()
+    if math.prod(sides) == cells.shape[1] and basis.shear is None:
+        axes = [start + offsets + np.arange(side) for start, side in zip(first, sides, strict=True)]
+        return basis.on_lattice(coefficients, axes, pooled)
     steps = (cells - first[:, None]).astype(int)
     used = [np.bincount(along) > 0 for along in steps]
     shape = np.array([along.sum() for along in used])
     if shape.prod() > _SPARSE * cells.shape[1] or basis.shear is not None:
         at = basis.at(gauss_nodes(cells).reshape(len(cells), -1), coefficients.dtype.type)
         return coefficients @ (at.reshape(len(at), -1, cells.shape[1]).mean(axis=1) if pooled else at)
-    offsets = [[0.5 - _GAUSS], [0.5 + _GAUSS]]
     axes = [start + np.flatnonzero(along) + offsets for start, along in zip(first, used, strict=True)]
     values = basis.on_lattice(coefficients, axes, pooled)
     if shape.prod() == cells.shape[1]:
