@@ -65,7 +65,6 @@ class CellTile(BoxTile):
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         whole, system = expansion, expansion.system
-        small = SmallCells.of(self, expansion)
 
         @cache
         def narrowed() -> Expansion:
@@ -75,8 +74,9 @@ class CellTile(BoxTile):
         def kriged(cells: Array) -> Array:
             return replace(self, low=cells, high=cells + 1).one_by_one(narrowed(), estimator)
 
-        if (found := spared(whole, self, kriged, bool(small))) is not None:
+        if (found := spared(whole, self, kriged)) is not None:
             return found
+        small = SmallCells.of(self, expansion)
         if small and (found := self._mended(replace(small, expansion=narrowed()), estimator)) is not None:
             return found
         if not whole.exact and (alternate := AlternateCells.of(self, system)):

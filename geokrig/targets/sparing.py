@@ -29,11 +29,11 @@ _MOST_SCALES, _RANGE = 50, 1e15
 _LEAST_SPARED = 0.8  # of a tile. By judgement: scattered cells cost more each than a whole lattice
 
 
-def spared(expansion: Expansion, tile: Tile, kriged: Callable[[Array], Array], cheap: bool) -> Array | None:
+def spared(expansion: Expansion, tile: Tile, kriged: Callable[[Array], Array]) -> Array | None:
     """The moments of a tile's cells, which `kriged` gives for any of them. None if too few can be spared.
 
-    Where kriging them all is `cheap`, it takes larger squares to pay. Much of the time goes to moving the
-    moments through memory, so they are in single precision where the job's is and that holds them.
+    Much of the time goes to moving them through memory, so they are in single precision where the job's
+    accuracy allows it and that holds them.
     """
     system, cells, transform = expansion.system, tile.low, expansion.system.process.transform
     if len(cells) != 2 or system.process.covariates or cells.shape[1] < _SIDES[1] ** 2:
@@ -49,7 +49,7 @@ def spared(expansion: Expansion, tile: Tile, kriged: Callable[[Array], Array], c
     clear: dict[int, Array] = {}
     for side, squares in _clear_squares(system, tile.chart, first, pending):
         clear[side] = squares
-        if side == _SIDES[1 if cheap else -1] and squares.sum() * side**2 < _LEAST_SPARED * cells.shape[1]:
+        if side == _SIDES[-1] and squares.sum() * side**2 < _LEAST_SPARED * cells.shape[1]:
             return None
     precision = expansion.accuracy.precision if transform.closed_form else np.float64
     moments: Array = np.empty((moment_rows(system.process, system.data), *shape), precision)
