@@ -30,7 +30,7 @@ LARGE = replace(EXACT, precision=np.float32)
 """For a job that is long enough to trade its last digits for time."""
 ROUGH = Accuracy(3e-4, (8, 5), 5, np.float32)
 """For a system that is itself an approximation."""
-CLOSE = replace(ROUGH, looseness=1)
+CLOSE = replace(ROUGH, degrees=EXACT.degrees, looseness=1)
 """For one that stands in for exact kriging. Its far field serves the variances alone."""
 
 LITTLE_NOISE = 0.02  # of the sill; by judgement. With less, patches need more care to come near the exact map

@@ -137,7 +137,7 @@ def bundles(found: Iterable[Leaf], nodes: Array) -> Iterator[Bundle]:
     total = 0
     for leaf in sorted(found, key=lambda leaf: len(leaf.expansion.near)):
         count = int(nodes[leaf.blocks].sum())
-        if held and (total + count) * (len(leaf.expansion.near) + 30) > _MOST_VALUES_AT_ONCE / 8:
+        if held and (total + count) * (len(leaf.expansion.near) + 30) > _MOST_VALUES_AT_ONCE / 3:
             yield Bundle(held)
             held, total = [], 0
         held.append(leaf)

@@ -26,7 +26,7 @@ _MANY = 1000  # observations: about ten for each trial site. Their samples also 
 _RINGS, _RANKS, _MARGIN = 1.15 ** np.r_[:12, 12:100:4], np.tile([0, 0.01, 0.03, 0.2], 4), 1.5
 _VEERING = np.linspace(0.02, 1, len(_RANKS))
 _CHECKED = 24  # one far observation in so many is tried itself
-_FINE_DEGREE = 12  # in 2-D, where double precision is needed; measured
+_FINE_DEGREE = 12  # in 2-D; measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Sums:
         tolerance = float(allowance.min()) / unsolved.sill
         single = tolerance > 1e-6 and 1e-6 < unsolved.sill < 1e6
         kind = _ByDistance if _ByDistance.suits(process) else Expansion
-        if kind is _ByDistance and not single:
+        if kind is _ByDistance:
             degrees = _FINE_DEGREE, *degrees[1:]
         accuracy = Accuracy(tolerance, degrees, 1, np.float32 if single else np.float64)
         given = allowance if process.separable else None
