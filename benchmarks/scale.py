@@ -47,14 +47,16 @@ def observations(folder):
 
 def cells(folder):
     points = write_points(folder / "points.csv")
-    print_header("cells, from 1,000 observations", "seconds", "peak MB", "seconds per million cells")
+    print_header("cells, from 1,000 observations", "seconds", "peak MB", "times the first")
+    runs = []
     for side in (1000, 3000, 10_000):
-        run = timed(geokrig("krige", points, *MODEL_FLAGS, *grid_flags(side), "-o", folder / "map.tif"))
+        command = geokrig("krige", points, *MODEL_FLAGS, *grid_flags(side), "-o", folder / "map.tif")
+        runs.append(run := timed(command, 3))
         print_row(
             f"{side:,} × {side:,}",
             f"{run.seconds:.1f}",
             f"{run.megabytes:.0f}",
-            f"{run.seconds / side**2 * 1e6:.2f}",
+            f"{run.seconds / runs[0].seconds:.1f}",
         )
 
 

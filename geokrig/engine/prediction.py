@@ -138,8 +138,10 @@ def assembled(tiling: Tiling, count: int, windows: Iterator[tuple[Window, Array]
     shape = (count, *full_shape(tiling.grid))
     remedy = "Write it straight to a GeoTIFF with the geokrig command, or pass chunks= for a lazy Dataset."
     limits.require_memory(8 * math.prod(shape), f"A map of {math.prod(shape[1:]):,} cells", remedy)
-    masked = tiling.grid.mask is not None or tiling.grid.template is not None
-    layers = np.full(shape, np.nan) if masked else np.empty(shape)
+    # Its pages are first touched while other windows are kriged. Before Python 3.12 a slice is no key.
+    layers, masked = np.empty(shape), {repr(window): window for window in tiling}
     for window, values in windows:
-        layers[(slice(None), *window)] = values
+        layers[(slice(None), *masked.pop(repr(window)))] = values
+    for window in masked.values():
+        layers[(slice(None), *window)] = np.nan
     return layers
