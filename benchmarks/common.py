@@ -71,6 +71,12 @@ def timed(command, repeats=1):
     return runs[len(runs) // 2]
 
 
+def in_turn(command, other, rounds=5):
+    """Its median run, and its median ratio to the other's run just before, since a machine's speed drifts."""
+    pairs = sorted(((timed(other), timed(command)) for _ in range(rounds)), key=lambda pair: pair[1].seconds)
+    return pairs[rounds // 2][1], np.median([run.seconds / before.seconds for before, run in pairs])
+
+
 def _run(command):
     # GNU time forks from a small process. A child of this one would inherit its peak memory.
     with tempfile.NamedTemporaryFile("r") as usage, ThreadPoolExecutor(1) as watcher:

@@ -20,6 +20,7 @@ from common import (
     geokrig,
     grid_flags,
     gstat_seconds,
+    in_turn,
     print_header,
     print_row,
     synthetic_points,
@@ -48,12 +49,6 @@ def write_boreholes(path):
     values = np.exp(np.linalg.cholesky(matrix) @ random.normal(size=1000))
     np.savetxt(path, np.c_[places, values], "%.10g", ",", header="x,y,z,value", comments="")
     return path
-
-
-def in_turn(command, other, rounds=5):
-    """Its median run, and its median ratio to the other's run just before, since a machine's speed drifts."""
-    pairs = sorted(((timed(other), timed(command)) for _ in range(rounds)), key=lambda pair: pair[1].seconds)
-    return pairs[rounds // 2][1], np.median([run.seconds / before.seconds for before, run in pairs])
 
 
 def second_core(covariance):

@@ -13,6 +13,7 @@ from common import (
     geokrig,
     grid_flags,
     gstat_seconds,
+    in_turn,
     print_header,
     print_row,
     timed,
@@ -47,17 +48,14 @@ def observations(folder):
 
 def cells(folder):
     points = write_points(folder / "points.csv")
-    print_header("cells, from 1,000 observations", "seconds", "peak MB", "times the first")
-    runs = []
-    for side in (1000, 3000, 10_000):
-        command = geokrig("krige", points, *MODEL_FLAGS, *grid_flags(side), "-o", folder / "map.tif")
-        runs.append(run := timed(command, 3))
-        print_row(
-            f"{side:,} × {side:,}",
-            f"{run.seconds:.1f}",
-            f"{run.megabytes:.0f}",
-            f"{run.seconds / runs[0].seconds:.1f}",
-        )
+
+    def the_map(side):
+        return geokrig("krige", points, *MODEL_FLAGS, *grid_flags(side), "-o", folder / f"{side}.tif")
+
+    print_header("cells, from 1,000 observations", "seconds", "peak MB", "times the main map")
+    for side in (3000, 10_000):
+        run, ratio = in_turn(the_map(side), the_map(1000))
+        print_row(f"{side:,} × {side:,}", f"{run.seconds:.1f}", f"{run.megabytes:.0f}", f"{ratio:.1f}")
 
 
 def walker(folder):
