@@ -319,7 +319,8 @@ class Expansion:
     def _shared(self) -> tuple[Expansion, Expansion]:
         """Two whose linear rows add up to the exact ones. A covariance that both have near is found once."""
         exact, linear = cast(Expansion, self.exact), np.zeros(self.linear.shape)
-        if self.numbers is None or self.accuracy.precision is not exact.accuracy.precision:
+        alike = self.accuracy.precision is exact.accuracy.precision
+        if self.numbers is None or not alike or exact.allowance is None:  # with none, no far field is made
             return replace(self, linear=linear, exact=None), exact
         _, here, there = np.intersect1d(self.numbers[self.near], exact.near, return_indices=True)
         linear[:, here] = exact.linear[:, there]

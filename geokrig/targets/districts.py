@@ -11,7 +11,7 @@ from .alternate_cells import MARGIN
 from .cells import CellTile
 from .tiles import Tile
 
-_SIDE = 2048  # cells, or four windows; measured
+_SIDE = 2048  # cells, or four windows; by judgement
 _MOST_KEPT = 10_000_000  # values of their inverses, or 80 MB
 LEAST_IN_DISTRICTS = 4 * _SIDE**2
 """Cells of a grid. In a smaller one, each district has most of the observations near."""
