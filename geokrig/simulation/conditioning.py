@@ -28,7 +28,7 @@ from .neighbours import SupportCorrection
 Found = TypeVar("Found")
 
 # By judgement: enough to outweigh a task's set-up, and few enough to share among threads.
-_NODES_A_TASK = 65_536
+_NODES_A_TASK = 32_768
 _LONG_RUN = 500  # values at consecutive nodes, which are added more quickly as a slice
 _LOOSER = 5  # by judgement, so many times a map's tolerance, which has to leave variances accurate as well
 

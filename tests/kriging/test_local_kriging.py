@@ -266,7 +266,7 @@ def test_patches_that_disagree_get_wider_rings_and_then_a_warning(monkeypatch):
 def test_means_solved_whole_under_a_natural_variance_with_a_varying_mean(family, nugget, monkeypatch):
     x, y = POINTS.x[:1200], POINTS.y[:1200]
     points = gk.Observations(x, y, 3 + np.sin(x / 3) * np.cos(y / 4), columns={"level": 3 + x / 100})
-    model = gk.Model(family(0.5, 3), nugget, mean="level", natural_units=True)
+    model = gk.Model(family(0.5, 1.5), nugget, mean="level", natural_units=True)
     x, y = np.random.default_rng(0).uniform(0, 100, (2, 300))
     at = geopandas.GeoDataFrame({"level": 3 + x / 100}, geometry=shapely.points(x, y))
     estimate, variances = errors(both_ways(model, points, monkeypatch), at)
