@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import cheb2poly, chebvander
 
 from ..arrays import Array
 
-_FEW = 600  # coordinates, for which fewer calls count for more than fewer multiplications; measured
+_FEW = 600  # coordinates, for which fewer calls count for more than fewer multiplications; by judgement
 
 
 @dataclass(frozen=True, eq=False)

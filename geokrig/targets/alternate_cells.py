@@ -44,7 +44,7 @@ class AlternateCells:
             return None
         if any(isinstance(part, Spherical) for part, _ in process.terms):  # its rims are kinks too
             return None
-        first = tile.low.min(axis=1, keepdims=True) - MARGIN
+        first = tile.box[0] - MARGIN
         shape = (np.ptp(tile.low, axis=1).astype(int)[::-1] + 1) // 2 * 2 + 2 * MARGIN + 1
         if shape.prod() > 2 * len(tile):
             return None

@@ -158,7 +158,7 @@ class CellTile(BoxTile):
         """Whether ground area varies inside the cells. In degrees or Mercator, it does most at an edge."""
         if not len(self) or self.chart.is_affine_in(frame):
             return False
-        corners = box_corners(self.low.min(axis=1, keepdims=True), self.low.max(axis=1, keepdims=True))
+        corners = box_corners(self.box[0], self.box[1] - 1)
         return bool(self.chart.bend(frame, gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
     def lattice(

@@ -103,7 +103,7 @@ class NeedleCells:
         """And what each rule misses of each pair's covariance."""
         tile, system, needle = self.tile, self.expansion.system, self.needle
         places, source = observed_places(system, tile.chart, tile.low, tile.high)
-        first = tile.low.min(axis=1, keepdims=True)
+        first = tile.box[0]
         cells, placed = (tile.low - first).astype(int), np.flatnonzero(np.isfinite(places).all(axis=0))
         number = np.full(cells.max(axis=1) + 1, -1)
         number[tuple(cells)] = np.arange(len(tile))
