@@ -111,6 +111,11 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], most: int 
         pool.shutdown()
 
 
+def together(*works: Callable[[], Any]) -> list[Any]:
+    """The results of unlike tasks, in threads."""
+    return list(in_threads(lambda work: work(), works))
+
+
 def ahead(submitted: Iterator[Task], workers: int) -> Iterator[Task]:
     """Draws only a few futures for each worker ahead of the one awaited, which bounds the memory."""
     running: deque[Task] = deque()

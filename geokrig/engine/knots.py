@@ -13,7 +13,7 @@ from ..kriging.system import Data
 from ..model.covariance import is_analytic, is_exponential, varying
 from ..model.process import Process, Sites
 from ..numerics.nodes import squares
-from ..numerics.spatial import outside_box, random_subset
+from ..numerics.spatial import outside_box
 
 # All by judgement, against dense kriging of uniform, clustered and striped layouts.
 _OBSERVATIONS_A_KNOT = 6
@@ -47,10 +47,10 @@ class Knots:
     precision: type
 
     @classmethod
-    def among(cls, process: Process, data: Data, loose: bool) -> Knots:
+    def among(cls, process: Process, data: Data, shuffled: Array, loose: bool) -> Knots:
+        """`shuffled` has the observations in a random order."""
         count, draw = min(_MOST[loose], len(data) // _OBSERVATIONS_A_KNOT + 1), np.random.default_rng(0)
-        position = data.sites.position
-        drawn = random_subset(position, data.values, _CANDIDATES * count)
+        position, drawn = data.sites.position, shuffled[: _CANDIDATES * count]
         source = np.resize(drawn, _CANDIDATES * count)
         sample = KDTree(process.stretched(position[:, drawn[:count]]).T)
 
@@ -80,7 +80,7 @@ class Knots:
             _REACH_IN_NOISE if loose and noisy and is_exponential(covariance) else _REACH[smooth + analytic]
         )
         sites = replace(data.sites[source[chosen]], position=candidates[:, chosen])
-        return cls(source[chosen], sites, places[:, chosen].T, reach * gaps, blur, precision)
+        return cls(source[chosen], sites, places.take(chosen, axis=1), reach * gaps, blur, precision)
 
     def __len__(self) -> int:
         return len(self.source)

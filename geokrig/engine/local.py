@@ -28,10 +28,10 @@ from ..model.process import Process
 from ..numerics.spatial import bisection, outside_box, random_subset
 from ..targets.points import PointTile
 from ..targets.tiles import Tile
-from ..threads import in_threads
+from ..threads import in_threads, together
 from .global_solve import solve_globally
 from .knots import Knots
-from .partition import across_gaps, patch_boxes, ring_widths
+from .partition import Rings, across_gaps, patch_boxes, ring_widths
 from .seams import SEAMS
 from .solver import Expanded, Patch, Solver, blend
 from .summary import Group, KnottedSystem, Summary, Whitening, whitenings
@@ -74,63 +74,47 @@ class LocalKriging(Solver):
     ) -> None:
         super().__init__(process, data)
         self.accuracy = accuracy
-        self.places = process.stretched(data.sites.position).T.copy()
-        self.tree = KDTree(self.places, balanced_tree=False)
-        self.low, self.high, self.overlap, members = patch_boxes(self.places.T)
-        self.overlap *= SEAMS[accuracy].overlap
-        knots = Knots.among(process, data, accuracy == ROUGH)
-        knots = replace(knots, reach=widening * knots.reach)
+        self.places = process.stretched(data.sites.position)
+        rows = self.places.T.copy()  # as a k-d tree takes them
         shuffled = random_subset(data.sites.position, data.values, len(data))
-        few = self.places[shuffled[: len(data) // _THINNING + 1]]
+        knots, (self.low, self.high, self.overlap, members), self.tree = together(
+            lambda: Knots.among(process, data, shuffled, accuracy == ROUGH),
+            lambda: patch_boxes(self.places),
+            lambda: KDTree(rows, balanced_tree=False),
+        )
+        self.overlap *= SEAMS[accuracy].overlap
+        knots = replace(knots, reach=widening * knots.reach)
+        few = rows[shuffled[: len(data) // _THINNING + 1]]
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
         most *= 1 if accuracy == ROUGH else _FULLER_IF_CLOSE
         counts = [min(int(each), len(few)) for each in (most, most * max(wider - 1, widening))]
-        broad, widest = KDTree(few).query(self.places, counts, workers=-1)[0].T
-        spacing = self.tree.query(self.places, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
+        broad, widest = KDTree(few).query(rows, counts, workers=-1)[0].T
+        spacing = self.tree.query(rows, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
         spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
-        between_knots = KDTree(knots.places).query(self.places, [min(4, len(knots))], workers=-1)[0][:, 0]
-        self.reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
+        between_knots = KDTree(knots.places.T).query(rows, [min(4, len(knots))], workers=-1)[0][:, 0]
+        reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
         if accuracy == ROUGH and not process.frame.vertical:  # in boreholes, every sample faces a gap
-            self.reach = across_gaps(self.tree, shuffled, self.reach, between_knots)
+            reach = across_gaps(self.tree, shuffled, reach, between_knots)
         self.spacing = float(np.median(spacing))
-        octave = np.ceil(np.log2(self.reach / (self.reach.max() or 1.0) + 1e-9))
-        groups = [np.flatnonzero(octave == level) for level in np.unique(octave)]
-        self.octaves = [
-            (group, KDTree(self.places[group], balanced_tree=False), self.reach[group].max())
-            for group in groups
+        self.rings = Rings.of(self.places, reach, members)
+        groups = [
+            (own, np.sort(self.rings.reaching(low, high, before=patch)), knots.near(low, high))
+            for patch, (own, low, high) in enumerate(
+                zip(members, self.rings.low, self.rings.high, strict=True)
+            )
         ]
-        patch_of = np.empty(len(data), int)
-        for patch, own in enumerate(members):
-            patch_of[own] = patch
-
-        def given(own: Array) -> tuple[Array, Array]:
-            box = self.places[own].min(axis=0), self.places[own].max(axis=0)
-            ring = self._within_reach(*box)
-            return np.sort(ring[patch_of[ring] < patch_of[own[0]]]), knots.near(*box)
-
-        self.summary, self._sums = _solved(
-            process, data, knots, [(own, *given(own)) for own in members], trend_prior, accuracy
-        )
+        self.summary, self._sums = _solved(process, data, knots, groups, trend_prior, accuracy)
 
     @property
     def sums(self) -> Sums | None:
         return self._sums
 
-    def _within_reach(self, low: Array, high: Array, widening: float = 1.0) -> Array:
-        low, high = np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes)
-        centre, radius = (low + high) / 2, np.abs(high - low).max() / 2
-        found = np.concatenate(
-            [
-                group[tree.query_ball_point(centre, radius + widening * far, np.inf)]
-                for group, tree, far in self.octaves
-            ]
-        )
-        return found[outside_box(self.places[found], low, high) <= widening * self.reach[found]]
-
     def neighbourhood(self, low: Array, high: Array, widening: float = 1.0) -> Array:
         """The observations that count one by one for a box."""
-        found = self._within_reach(low, high, widening)
+        found = self.rings.reaching(
+            np.maximum(low, self.tree.mins), np.minimum(high, self.tree.maxes), widening
+        )
         if len(found) > _MOST_IN_A_SYSTEM and self.accuracy == ROUGH:
             if widening > 1:
                 return self.neighbourhood(low, high)
@@ -212,8 +196,8 @@ class LocalKriging(Solver):
         def solved(at: int, widening: float) -> Array:
             own, patch = tile.take(shares[at].index), self._patch(shares[at], widening)
             # Those that stay near come last, where their columns of the factor's inverse are short.
-            inner = outside_box(self.places[patch.observations], *shares[at].box) <= self.spacing
-            system = patch.solve(order := patch.observations[np.argsort(inner, kind="stable")])
+            gaps = outside_box(self.places.take(patch.observations, axis=1), *shares[at].box)
+            system = patch.solve(order := patch.observations[np.argsort(-gaps, kind="stable")])
             single = self.summary.knots.precision is np.float32
             expansion = Expansion.of_patch(system, self.accuracy) if single else None
             if expansion is None:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
+from ..arrays import Array, ranges
 from ..kriging.system import Data
 from ..model.covariance import lead_of
 from ..model.process import Process
-from ..numerics.spatial import along_widest
+from ..numerics.spatial import along_widest, outside_box
 
 # All by judgement. Larger patches, rings and overlaps come nearer to exact kriging, and take longer.
 _MOST_IN_A_PATCH = 200
@@ -42,6 +44,37 @@ def patch_boxes(places: Array) -> tuple[Array, Array, Array, list[Array]]:
         pending += [(ordered[cut:], np.where(on_axis, at, low), high)]
     low, high, overlap = map(np.array, zip(*boxes, strict=True))
     return low, high, overlap, members
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """The `observations` patch by patch, from `starts`, with their `places` and their `reach`.
+
+    `low` and `high` bound each patch's places, and `farthest` is its longest reach.
+    """
+
+    observations: Array
+    starts: Array
+    places: Array
+    reach: Array
+    low: Array
+    high: Array
+    farthest: Array
+
+    @classmethod
+    def of(cls, places: Array, reach: Array, members: list[Array]) -> Rings:
+        order, starts = np.concatenate(members), np.cumsum([0, *map(len, members)])
+        places, reach, firsts = places.take(order, axis=1), reach[order], starts[:-1]
+        low, high = (each.reduceat(places, firsts, axis=1).T for each in (np.minimum, np.maximum))
+        return cls(order, starts, places, reach, low, high, np.maximum.reduceat(reach, firsts))
+
+    def reaching(self, low: Array, high: Array, widening: float = 1.0, before: int | None = None) -> Array:
+        """The observations that reach a box, of all patches or of those `before` one."""
+        gaps = np.maximum(self.low[:before] - high, low - self.high[:before]).max(axis=1)
+        patches = np.flatnonzero(gaps <= widening * self.farthest[:before])
+        some = ranges(self.starts[patches], self.starts[patches + 1])[1]
+        reached = outside_box(self.places.take(some, axis=1), low, high) <= widening * self.reach[some]
+        return self.observations[some[reached]]
 
 
 def ring_widths(process: Process, data: Data, spacing: Array, between_knots: Array, wider: float) -> Array:

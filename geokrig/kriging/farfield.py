@@ -152,6 +152,12 @@ class Expansion:
             dropped=_DROPPED * accuracy.looseness * least,
         )
 
+    def no_surer_than(self, variance: float) -> Expansion:
+        """For blocks that keep so much, however little an observation leaves at its own place."""
+        if self.variances is None:
+            return self
+        return replace(self, variances=np.maximum(self.variances, [[variance], [0.0]]))
+
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
         """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
         shear = self.shear
@@ -260,7 +266,7 @@ class Expansion:
             return allowance, np.inf
         box, places = self.process.stretched(samples), self.process.stretched(self._sites.position)
         low, high = box.min(axis=1), box.max(axis=1)
-        inside = outside_box(places.T, low, high) <= _BRINK * (high - low).max()
+        inside = outside_box(places, low, high) <= _BRINK * (high - low).max()
         own, left_out = self.variances[:, self.near]
         least = own.min(where=inside, initial=np.inf)
         # Where so little is left, an observation's weight is about √(least / left_out), unless it is there.

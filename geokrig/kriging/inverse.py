@@ -44,8 +44,14 @@ class Factor:
         return lower_solve(self.factor, features)
 
     def narrowed(self, keep: Array, mix: Array) -> Root | Gram:
-        root = np.vstack([inverse_columns(self.factor, keep).T, self.whiten(mix).T]).T
-        return _compact(root) if self.negligible is None else Gram(root.T @ root, self.negligible)
+        near, smooth = inverse_columns(self.factor, keep), self.whiten(mix)
+        first = 0 if self.negligible is None else keep.min(initial=len(near))  # above it, `near` has zeros
+        root = np.vstack([near[first:].T, smooth[first:].T]).T
+        if self.negligible is None:
+            return _compact(root)
+        matrix = root.T @ root
+        matrix[len(keep) :, len(keep) :] += smooth[:first].T @ smooth[:first]
+        return Gram(matrix, self.negligible)
 
 
 @dataclass(frozen=True, eq=False)

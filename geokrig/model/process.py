@@ -358,8 +358,12 @@ class Process:
 
     def stretched(self, position: Array) -> Array:
         """Positions in which nearness means correlation."""
+        return position if self._nearness is None else stretch(self._nearness, position)
+
+    @cached_property
+    def _nearness(self) -> Array | None:
         metric = max(self.terms, key=lambda term: (term[1].any(), term[0].sill))[1]
-        return stretch(metric, position) if metric.any() else position
+        return metric if metric.any() else None
 
     def error_variances(self, observations: Observations) -> Array:
         own = np.zeros(len(observations)) if observations.error_sd is None else observations.error_sd**2

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from contextlib import suppress
-from ctypes import CFUNCTYPE, PYFUNCTYPE, c_char_p, c_void_p, py_object, pythonapi
+from ctypes import CFUNCTYPE, PYFUNCTYPE, byref, c_char_p, c_int32, c_int64, c_void_p, py_object, pythonapi
 from functools import cache
 from importlib import import_module
 from importlib.machinery import PathFinder
@@ -43,23 +43,30 @@ _CAPSULES = _capsules("blas") | _capsules("lapack")
 
 
 @cache
-def _routine(name: str) -> tuple[Any, type]:
+def _routine(name: str) -> tuple[Any, type[c_int32 | c_int64]]:
     """The function, and the type of its integers."""
     capsule = _CAPSULES[name]
     name_of = PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", pythonapi))
     pointer_of = PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", pythonapi))
     signature = name_of(capsule)
     function = CFUNCTYPE(None, *[c_void_p] * signature.count(b"*"))(pointer_of(capsule, signature))
-    return function, np.int32 if signature.endswith(b" int *)") else np.int64
+    return function, c_int32 if signature.endswith(b" int *)") else c_int64
 
 
-def _call(name: str, *arguments: Array | bytes | float) -> int:
+def _call(name: str, *arguments: Array | bytes | int) -> int:
     """Returns the routine's status. One of BLAS has none."""
     function, integer = _routine(name)
-    status: Array = np.zeros(1, integer)
-    held = [np.asarray(each, integer if isinstance(each, int) else None) for each in (*arguments, status)]
-    function(*(each.ctypes.data for each in held[: len(function.argtypes)]))
-    return int(status[0])
+    status = integer()
+    pointers = [
+        each.ctypes.data
+        if isinstance(each, np.ndarray)
+        else byref(integer(each))
+        if isinstance(each, int)
+        else each
+        for each in arguments
+    ]
+    function(*[*pointers, byref(status)][: len(function.argtypes)])
+    return status.value
 
 
 def _require_square(matrix: Array) -> int:

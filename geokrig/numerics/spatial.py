@@ -55,8 +55,8 @@ def distances_between(
 
 
 def outside_box(places: Array, low: Array, high: Array) -> Array:
-    """How far each row of `places` lies outside a box."""
-    return np.linalg.norm(np.maximum(np.maximum(low - places, places - high), 0), axis=1)
+    """How far each place lies outside a box."""
+    return np.sqrt(squares(np.maximum(np.maximum(low[:, None] - places, places - high[:, None]), 0)))
 
 
 def within_reach(centres: Array, reach: Array, places: Array) -> tuple[Array, Array]:

@@ -44,6 +44,12 @@ def mean_by_kinds(process: Process, sides: Array) -> Array:
     return parallelogram_mean(process, sides[:, :, chosen], None)[kind]
 
 
+def variance_within(process: Process, sides: Array) -> float:
+    """Roughly, the field's inside a small cell: the variogram at the root mean square lag. With no scale."""
+    lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
+    return float(process.variance(None) - process.at_distances(lags))
+
+
 def _some(scales: Array | None, index: Array | tuple) -> Array | None:
     return None if scales is None else scales[index]
 

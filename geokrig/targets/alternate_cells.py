@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.system import System
 from ..model.covariance import Spherical
+from ..quadrature.cusp import variance_within
 from ..quadrature.mesh import observed_places
 from ..transforms.base import Transform
 from .sparing import TOLERANCE, error_scales
@@ -27,15 +28,21 @@ _LEAST_CELLS = 10_000
 _LONGEST = 0.16  # a cell's diagonal, in lengths
 _SQUARE, _MOST_HELD = 8, 0.25  # cells a side, and the share of such squares that may hold an observation
 _CUSP = 2  # cells each way from an observation, which may hide a peak from the differences
+# Of the variance within a cell. An observation leaves less in about that share of places, at the very middle.
+_RARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class AlternateCells:
-    """`box` has the cells of `shape` round a tile. `wanted` marks the tile's, and `close` those by a cusp."""
+    """`box` has the cells of `shape` round a tile. `wanted` marks the tile's, and `close` those by a cusp.
+
+    Hardly a cell has less variance than `least`, though a point at an observation may have none.
+    """
 
     box: Tile
     wanted: Array
     close: Array
+    least: float
 
     @classmethod
     def of(cls, tile: Tile, system: System) -> AlternateCells | None:
@@ -59,7 +66,7 @@ class AlternateCells:
             return None
         wanted, close = np.zeros((2, *shape), bool)
         wanted[tuple((tile.low - first).astype(int)[::-1])] = close[tuple(held)] = True
-        return cls(box, wanted, _widened(close, _CUSP))
+        return cls(box, wanted, _widened(close, _CUSP), _RARE * variance_within(process, sides))
 
     @property
     def likely(self) -> Array:

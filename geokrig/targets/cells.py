@@ -93,7 +93,7 @@ class CellTile(BoxTile):
         return self._with_refined(moments, doubtful, cells.expansion, estimator, leaves)
 
     def _alternately(self, alternate: AlternateCells, expansion: Expansion, estimator: str) -> Array:
-        box = cast(CellTile, alternate.box)
+        box, expansion = cast(CellTile, alternate.box), expansion.no_surer_than(alternate.least)
         leaves = list(box.leaves(expansion, 4 * alternate.likely))
 
         def kriged(chosen: Array) -> Array:

@@ -8,7 +8,7 @@ cells with the least variance, which lie closest among the observations.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..kriging.near import SmallCell, gauss_rule
 from ..kriging.nodes import Rule
 from ..model.process import Process
 from ..numerics.nodes import Nodes, squares
-from ..quadrature.cusp import mean_by_kinds
+from ..quadrature.cusp import mean_by_kinds, parallelogram_mean, variance_within
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
 from ..quadrature.needles import CellRule
@@ -43,15 +43,16 @@ _COST = 0.3  # of such a cell, as `split` counts nodes; measured
 class SmallCells:
     """`within` is the field's variance inside a cell, and `missed` the error in an averaged covariance.
 
-    `rule` has the nodes that average a close observation's covariance.
+    `rule` has the nodes that average a close observation's covariance. `prior` is the typical cell's.
     """
 
     tile: Tile
     expansion: Expansion
+    within: float
     cell: SmallCell
     rule: CellRule
-    within: float
     missed: float
+    prior: Array
 
     @classmethod
     def of(cls, tile: Tile, expansion: Expansion) -> SmallCells | None:
@@ -61,9 +62,7 @@ class SmallCells:
             return None
         if (sides := tile.typical_sides(process.frame, _MOST_BEND)) is None:
             return None
-        # At the root mean square distance between two places of the cell.
-        lags = [np.linalg.norm(metric @ sides) / np.sqrt(6) for _, metric in process.terms]
-        if (within := system.sill - float(process.at_distances(lags))) > _MOST_WITHIN * system.sill:
+        if (within := variance_within(process, sides)) > _MOST_WITHIN * system.sill:
             return None
         tolerance, unit = (
             expansion.accuracy.looseness * ESTIMATE_TOLERANCE,
@@ -73,16 +72,8 @@ class SmallCells:
         if process.transform.logarithmic and within**2 > _WORTH_TRYING * tolerance * noise:
             return None
         # An observation's weight is about 1 over the deviation of its noise.
-        allowed = tolerance * unit * np.sqrt(noise) / 2
-        for order in _ORDERS[len(tile.low)]:
-            if _at_a_cusp(process, cell := SmallCell.of(process, sides, order), sides) < 2 * allowed:
-                break
-        else:
-            return None
-        for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
-            if (missed := _missed(process, each, sides)) < most:
-                return cls(tile, expansion, each, CellRule(*gauss_rule(len(tile.low), order)), within, missed)
-        return None
+        found = _averaging(process, tuple(map(tuple, sides)), tolerance * unit * np.sqrt(noise) / 2)
+        return found and cls(tile, expansion, within, *found)
 
     def moments(self, estimator: str) -> tuple[Array, Array, list[Leaf]]:
         """With the cells for which they may not hold, and the leaves."""
@@ -105,16 +96,18 @@ class SmallCells:
         for (local, _), own in zip(leaves, map(slice, ends, ends[1:]), strict=True):
             rows = local.krige(sites[own], partial(on_gauss_nodes, cells[:, own], pooled=True), self.cell)
             kriged[:-1, :, own], kriged[-1, :, own] = rows[:first], np.sqrt(squares(rows[first:]))
-        unlike = cells[:, : 1 if affine else None]
-        sides = tile.chart.box_geometry(process.frame, unlike, unlike + 1)[1]
-        unresolved = mean_by_kinds(process, sides) - process.transform.kernel(process.variance(None))
+        prior = self.prior
+        if not affine:
+            prior = mean_by_kinds(process, tile.chart.box_geometry(process.frame, cells, cells + 1)[1])
+        unresolved = prior - process.transform.kernel(process.variance(None))
         nodes = Rule(sites, np.ones((1, 1)), unresolved[None], congruent=True).nodes(system, kriged)
         moments, excess = blank_moments(system, len(tile)), np.zeros(len(tile))
         for row, found in zip(moments, block_moments(system, nodes, estimator), strict=True):
             row[order] = found
         if not runs_wild(system, nodes):
             at = int(np.searchsorted(ends, np.argmax(kriged[-1]), "right")) - 1
-            surest = ends[at] + np.argsort(-kriged[-1, 0, ends[at] : ends[at + 1]])[:_MEASURED]
+            lengths = kriged[-1, 0, ends[at] : ends[at + 1]]
+            surest = ends[at] + np.argpartition(lengths, -min(_MEASURED, len(lengths)))[-_MEASURED:]
             excess[order] = self._excess(nodes, cells, leaves[at].expansion, cells[:, surest])
         doubtful, mild = ~(excess < 1), (excess >= 1) & (excess < _MILD)
         if 0 < mild.sum() * len(self.rule.weights) <= _CHEAPER_THAN_CUTTING:
@@ -140,6 +133,24 @@ class SmallCells:
         in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
         in_variance = np.divide(in_variance, allowed, np.full(len(left), np.inf), where=allowed > 0)
         return np.maximum(in_mean / (looseness * ESTIMATE_TOLERANCE), in_variance)
+
+
+@lru_cache(8)
+def _averaging(
+    process: Process, rows: tuple[tuple[float, ...], ...], allowed: float
+) -> tuple[SmallCell, CellRule, float, Array] | None:
+    """The last fields of `SmallCells`, for sides with these rows. Most maps' tiles all ask the same."""
+    sides, dimensions = np.array(rows), len(rows[0])
+    for order in _ORDERS[dimensions]:
+        if _at_a_cusp(process, cell := SmallCell.of(process, sides, order), sides) < 2 * allowed:
+            break
+    else:
+        return None
+    for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
+        if (missed := _missed(process, each, sides)) < most:
+            prior = parallelogram_mean(process, sides[..., None], None)
+            return each, CellRule(*gauss_rule(dimensions, order)), missed, prior
+    return None
 
 
 def _at_a_cusp(process: Process, cell: SmallCell, sides: Array) -> float:

@@ -110,7 +110,7 @@ def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) ->
     process, position = system.process, system.data.sites.position
     metrics = [metric for _, metric in process.terms if metric.any()]
     near = [metric @ position for metric in metrics]
-    for side in _SIDES:
+    for side in (_SIDES[0], *_SIDES[:0:-1]):  # the smallest soon, as they tell whether to go on
         clear = _whole_squares(wanted, side)
         low = np.indices(clear.shape).reshape(2, -1)[::-1] * side + first
         marks = np.array([[0.5, 0, 0, 1, 1], [0.5, 0, 1, 0, 1]])  # the centre, then the corners
@@ -120,7 +120,8 @@ def _clear_squares(system: System, chart: Chart, first: Array, wanted: Array) ->
             reach = _CLEARANCE * np.max([distance(corner, centre) for corner in corners], axis=0)
             close = ~(distance(near[at][:, :, None], centre[:, None]) > reach)  # off the Earth, all are
             clear &= ~close.any(axis=0).reshape(clear.shape)
-            near[at] = near[at][:, close.any(axis=1)]  # what is clear of a square is clear of its quarters
+            if side == _SIDES[0]:  # what is clear of a square is clear of its parts
+                near[at] = near[at][:, close.any(axis=1)]
         yield side, clear
 
 

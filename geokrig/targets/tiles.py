@@ -50,7 +50,9 @@ class Tile:
         """Those of a unit cell in the middle. None if the tile bends more, or leaves the Earth."""
         first, last = self.box
         corners, chart = box_corners(first, last), self.chart
-        if np.isnan(chart.position(frame, corners)).any() or chart.bend(frame, corners)[0] > most_bend:
+        if not chart.is_affine_in(frame) and (
+            np.isnan(chart.position(frame, corners)).any() or chart.bend(frame, corners)[0] > most_bend
+        ):
             return None
         return chart.box_geometry(frame, (first + last - 1) / 2, (first + last + 1) / 2)[1][..., 0]
 
