@@ -156,7 +156,8 @@ class Expansion:
         """For blocks that keep so much, however little an observation leaves at its own place."""
         if self.variances is None:
             return self
-        return replace(self, variances=np.maximum(self.variances, [[variance], [0.0]]))
+        dropped = self.dropped and max(self.dropped, _DROPPED * variance)
+        return replace(self, variances=np.maximum(self.variances, [[variance], [0.0]]), dropped=dropped)
 
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
         """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
