@@ -15,7 +15,6 @@ from ..arrays import Array
 from ..kriging.layers import Layers, Mixture
 from ..messages import Progress
 from ..model.process import Process
-from ..numerics.spatial import compact_groups
 from ..targets.cells import CellTile
 from ..targets.features import Features
 from ..targets.grid import full_shape
@@ -83,7 +82,7 @@ class Job:
         """(rows, members) for a tile of any size."""
         most = _MOST_POINTS_OR_CELLS if isinstance(whole, PointTile | CellTile) else _MOST_BLOCKS
         size = 8 * most if self.local else int(np.clip(len(whole) / 8, most / 128, most))
-        groups = compact_groups(whole.low + whole.high, size)
+        groups = whole.groups(size)
         values, total = np.empty((self.rows, len(whole))), Diagnostics()
         results = over_tiles(self.on_tile, map(whole.take, groups), len(groups), progress, scheduler)
         for index, (found, diagnostics) in zip(groups, results, strict=True):

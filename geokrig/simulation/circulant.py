@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy  # its fft loads when first used, which a worker is spared
 
 from .. import limits
 from ..arrays import Array
@@ -45,7 +45,7 @@ class Torus:
         negligible, felt = (lattice_range(process, steps, level) for level in (_ROUND_OFF, 1e-4))
         half = np.minimum(shape, negligible)
         while True:
-            size = tuple(fft.next_fast_len(int(n), real=True) for n in half + np.maximum(shape, half))
+            size = tuple(scipy.fft.next_fast_len(int(n), real=True) for n in half + np.maximum(shape, half))
             if math.prod(size) > most:
                 return None
             needed = (24 + 8 * len(process.terms) + 12 * thread_count()) * math.prod(size)
@@ -63,12 +63,13 @@ class Torus:
     def with_spectrum(
         cls, shape: tuple[int, ...], size: tuple[int, ...], eigenvalues: Array, precision: type
     ) -> Torus:
-        variance = np.maximum(eigenvalues, 0) / (2 * math.prod(size))
+        variance = np.maximum(eigenvalues, 0)
+        variance /= 2 * math.prod(size)
         # Frequencies that are their own mirror image keep only their real part.
         variance[..., 0] *= 2
         if size[-1] % 2 == 0:
             variance[..., -1] *= 2
-        return cls(shape, size, np.sqrt(variance).astype(precision, order="C"))
+        return cls(shape, size, np.sqrt(variance, out=variance).astype(precision, order="C"))
 
     @cached_property
     def _strips(self) -> list[tuple[slice, Array]]:
@@ -83,15 +84,15 @@ class Torus:
         normals = complex_normals(generator, (rows, math.prod(others)), self.amplitude.dtype)
         spectrum = np.empty((self.shape[0], *others), np.result_type(self.amplitude, np.complex64))
         for strip, amplitude in self._strips:
-            along = fft.ifft(normals(strip, amplitude), axis=0, norm="forward", overwrite_x=True)
+            along = scipy.fft.ifft(normals(strip, amplitude), axis=0, norm="forward", overwrite_x=True)
             spectrum.reshape(len(spectrum), -1)[:, strip] = along[: len(spectrum)]
         field = np.empty(self.shape, self.amplitude.dtype, order="F")  # as a grid's cells lie
         step = max(_STRIP // math.prod(others), 4)
         for start in range(0, len(field), step):
             some = spectrum[start : start + step]
             if len(others) > 1:
-                some = fft.ifft(some, axis=1, norm="forward", overwrite_x=True)[:, : self.shape[1]]
-            field[start : start + step] = fft.irfft(some, self.size[-1], norm="forward")[
+                some = scipy.fft.ifft(some, axis=1, norm="forward", overwrite_x=True)[:, : self.shape[1]]
+            field[start : start + step] = scipy.fft.irfft(some, self.size[-1], norm="forward")[
                 ..., : self.shape[-1]
             ]
         return field
@@ -116,7 +117,7 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
     ways = []
     for count, whole, negligible in zip(shape, size, reach, strict=True):
         if whole >= 2 * negligible or whole <= 2 * count:
-            ways.append([(slice(None), fft.fftfreq(whole, 1 / whole), np.ones(whole))])
+            ways.append([(slice(None), scipy.fft.fftfreq(whole, 1 / whole), np.ones(whole))])
             continue
         lags = np.arange(whole - count)
         passed = np.maximum((lags - count) / (whole - 2 * count), 0)
@@ -124,10 +125,12 @@ def _eigenvalues(process: Process, steps: Array, shape: Array, size: tuple[int, 
         ways.append([(slice(len(lags)), lags, weights), (slice(-1, count, -1), -lags[1:], weights[1:])])
     covariance = np.zeros(size)
     for way in itertools.product(*ways):
-        places, offsets, shares = zip(*way, strict=True)
-        share = math.prod(np.ix_(*shares))
-        covariance[places] += share * lattice_covariance(process, steps, np.ix_(*offsets), None)
-    return fft.rfftn(covariance).real
+        places, (first, *offsets), (weights, *shares) = zip(*way, strict=True)
+        part, step = covariance[places], max(_STRIP // math.prod(size[1:]), 1)
+        for rows in (slice(start, start + step) for start in range(0, len(part), step)):
+            share = math.prod(np.ix_(weights[rows], *shares))
+            part[rows] += share * lattice_covariance(process, steps, np.ix_(first[rows], *offsets), None)
+    return scipy.fft.rfftn(covariance).real
 
 
 def lattice_covariance(process: Process, steps: Array, lags: Sequence[Array], scales: Array | None) -> Array:

@@ -19,7 +19,6 @@ from ..kriging.system import System
 from ..model.process import Process, Sites
 from ..model.repeats import coinciding, place_labels
 from ..numerics.lapack import lower_solve
-from ..numerics.spatial import compact_groups
 from ..threads import in_threads
 from .components import with_sills
 from .discretisation import Discretisation
@@ -84,11 +83,9 @@ class Conditioning:
     @cached_property
     def _groups(self) -> dict[Patch, list[Array]]:
         """Each patch's blocks, in tasks."""
-        centres, counts = self.layout.tile.low + self.layout.tile.high, self.layout.counts
+        tile, counts = self.layout.tile, self.layout.counts
         return {
-            patch: compact_groups(
-                centres.take(patch.index, axis=1), max(1, int(_NODES_A_TASK / counts[patch.index].mean()))
-            )
+            patch: tile.take(patch.index).groups(max(1, int(_NODES_A_TASK / counts[patch.index].mean())))
             for patch in self.patches
         }
 
@@ -132,26 +129,33 @@ class Conditioning:
     def add_kriged(self, total: Array, weights_in: Callable[[Patch, System], Array]) -> None:
         """Add to each row of `total` that row of a patch's weights times C(X, nodes). These may have more."""
 
+        def add(nodes: Array, kriged: Array) -> None:
+            ends = [0, *(np.flatnonzero(np.diff(nodes) != 1) + 1).tolist(), len(nodes)]
+            if kriged.size < _LONG_RUN * len(ends):
+                total[:, nodes] += kriged
+                return
+            for start, stop in pairwise(ends):
+                total[:, nodes[start] : nodes[stop - 1] + 1] += kriged[:, start:stop]
+
         def prepare(patch: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
             weights = weights_in(patch, expansion.system)
 
-            def work(leaf: Leaf) -> tuple[Array, Array]:
+            def work(leaf: Leaf) -> tuple[Array, Array] | None:
                 kriged = leaf.kriged[-len(weights) :][: len(total)]
                 point, observation = self._shared_among(patch, leaf.nodes)
                 kriged[:, point] += self.process.model.nugget * weights[: len(total), observation]
                 if (leaf.weight != 1).any():
                     kriged *= leaf.weight.repeat(self.layout.counts[leaf.blocks])
-                return leaf.nodes, kriged.astype(total.dtype, copy=False)
+                kriged = kriged.astype(total.dtype, copy=False)
+                if len(self.patches) > 1:  # they share nodes, so they are added in order
+                    return leaf.nodes, kriged
+                add(leaf.nodes, kriged)
+                return None
 
             return _carrying(expansion, weights), work
 
-        for nodes, kriged in self.on_leaves(prepare):
-            ends = [0, *(np.flatnonzero(np.diff(nodes) != 1) + 1).tolist(), len(nodes)]
-            if kriged.size < _LONG_RUN * len(ends):
-                total[:, nodes] += kriged
-                continue
-            for start, stop in pairwise(ends):
-                total[:, nodes[start] : nodes[stop - 1] + 1] += kriged[:, start:stop]
+        for found in filter(None, self.on_leaves(prepare)):
+            add(*found)
 
     def _shared_among(self, patch: Patch, nodes: Array) -> tuple[Array, Array]:
         """Indices into `nodes` and into the patch's observations, which ascend."""

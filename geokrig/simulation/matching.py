@@ -78,9 +78,10 @@ def _for_blocks(view: Conditioning) -> MomentMatching:
     empty = ~np.isfinite(centre + target)
     mean, target = np.where(empty, 1.0, mean), np.where(empty, 0.0, target)
     wanted = np.stack([mean, target])
-    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, the
-    # centre and variance of Z there, and slopes.
-    found = np.zeros((6 + len(view.sites.trend), len(layout)))
+    # Rows: a node's share of its block, its gain squared, its error's variance, the block's lack, slopes,
+    # and under a monotone transform the centre and variance of Z there.
+    terms = len(view.sites.trend)
+    found = np.zeros((4 + terms + 2 * isinstance(transform, Monotone), len(layout)))
 
     def prepare(_: Patch, expansion: Expansion) -> tuple[Expansion, Callable[[Leaf], Any]]:
         return expansion, lambda leaf: list(_matched(view, expansion.system, leaf, wanted[:, leaf.blocks]))
@@ -88,12 +89,13 @@ def _for_blocks(view: Conditioning) -> MomentMatching:
     for batches in view.on_leaves(prepare):
         for nodes, rows in batches:
             for total, row in zip(found, rows, strict=True):  # a row at a time is twice as quick
-                total[nodes] += row
-    share, gain, spread, lacking, slope = found[0], np.sqrt(found[1]), found[2], found[3], found[6:]
+                total[nodes] = total[nodes] + row if len(view.patches) > 1 else row
+    (share, gain, spread, lacking), slope = found[:4], found[4 : 4 + terms]
+    np.sqrt(gain, out=gain)
     coarse = bool(np.mean(gain[layout.starts[:-1]] < 0.9, where=~empty) > 0.1) if not empty.all() else False
     drawn, smoothing = spread + squares(slope) + lacking, np.zeros(())
     if isinstance(transform, Monotone):
-        centres, whole = np.nan_to_num(found[4]), np.fmax(found[5], drawn)
+        centres, whole = np.nan_to_num(found[-2]), np.fmax(found[-1], drawn)
         level = _levelled(
             transform, centres, whole, share, mean, layout.sums, partial(np.repeat, repeats=layout.counts)
         )
@@ -170,11 +172,11 @@ def _match(view: Conditioning, rule: Rule, nodes: Nodes, wanted: Array) -> Array
     errors = (prior - nodes.gram(every)) * ~blind
     trend = outer(slope, slope, every) + np.zeros_like(errors)
     (mean, target), transform = wanted, process.transform
-    centres, whole, fit = np.zeros(1), np.zeros(1), partial(_fraction, transform)
+    more, fit = [], partial(_fraction, transform)
     if isinstance(transform, Monotone):
         centres, whole = np.nan_to_num([transform.surface(nodes), nodes.conditional_variance])
         centres = _levelled(transform, centres, whole, share, mean, partial(np.sum, axis=0), np.atleast_2d)
-        fit = partial(_fraction_by_series, transform.series(centres, whole))
+        more, fit = [centres, whole], partial(_fraction_by_series, transform.series(centres, whole))
     # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
     kept = fit(pairs, np.zeros(1), trend, target)[0]
     gain, lacking = fit(pairs, kept * trend, errors, target)
@@ -186,9 +188,7 @@ def _match(view: Conditioning, rule: Rule, nodes: Nodes, wanted: Array) -> Array
         gain = gain * (1 - neighbours.given * np.nan_to_num(need).clip(0, 1))
         lacking = fit(pairs, kept * trend + gain * errors, np.zeros(1), target)[1]
     spread = gain * np.einsum("qqb->qb", errors)
-    return np.stack(
-        np.broadcast_arrays(share, gain, spread, lacking, centres, whole, *(slope * np.sqrt(kept)))
-    )
+    return np.stack(np.broadcast_arrays(share, gain, spread, lacking, *(slope * np.sqrt(kept)), *more))
 
 
 def _fraction(

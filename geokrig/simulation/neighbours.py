@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy  # its fft loads when first used, which a worker is spared
 
 from ..arrays import Array
 from ..engine.solver import Solver
@@ -155,15 +155,15 @@ class _Lags:
         # The lags run past a small grid's end: a covariance that stops short is not positive definite.
         reach = np.minimum(lattice_range(self.true, self.sides, 1e-3) + 1, np.maximum(shape, 32)).astype(int)
         true, at_nodes, matched = self._covariances(reach)
-        size = tuple(fft.next_fast_len(int(n), real=True) for n in np.maximum(shape, reach + 1) + reach)
+        size = tuple(scipy.fft.next_fast_len(int(n), real=True) for n in np.maximum(shape, reach + 1) + reach)
         where = np.ix_(*(np.arange(-most, most + 1) for most in reach))
         forth, back = self.true.transform.inverse_kernel, self.true.transform.kernel
         trials = []
         for given in np.arange(0.05, 0.7, 0.05).tolist():
             nodes, lacking = forth(at_nodes(matched * (1 - given))), np.zeros(size)
             lacking[where] = forth(true) - nodes
-            spectrum = np.maximum(fft.rfftn(lacking).real, 0)
-            noise = fft.irfftn(spectrum, size)
+            spectrum = np.maximum(scipy.fft.rfftn(lacking).real, 0)
+            noise = scipy.fft.irfftn(spectrum, size)
             error = np.abs(back(nodes + noise[where] * lacking.flat[0] / noise.flat[0]) - true).max()
             trials.append((error / true.max(), given, spectrum / noise.flat[0]))
             trials = [min(trials, key=lambda trial: trial[0])]

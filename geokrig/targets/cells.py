@@ -63,6 +63,19 @@ class BoxTile(Tile):
 class CellTile(BoxTile):
     """Unit boxes whose low corners are whole numbers, in row-major order."""
 
+    def groups(self, most: int) -> list[Array]:
+        """Cells that fill their box make rectangles, on whose lattices polynomials are the quickest."""
+        shape = (self.box[1] - self.box[0])[::-1, 0].astype(int) if len(self) > most else None
+        if shape is None or shape.prod() != len(self) or shape[:-2].prod() > most:
+            return super().groups(most)
+        pending, found = [np.arange(len(self)).reshape(shape)], []
+        while pending:
+            if (part := pending.pop()).size <= most:
+                found.append(part.ravel())
+            else:
+                pending += np.array_split(part, 2, axis=-1 if part.shape[-1] > part.shape[-2] else -2)[::-1]
+        return found
+
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         whole, system = expansion, expansion.system
 
@@ -77,7 +90,8 @@ class CellTile(BoxTile):
         if (found := spared(whole, self, kriged)) is not None:
             return found
         small = SmallCells.of(self, expansion)
-        if small and (found := self._mended(replace(small, expansion=narrowed()), estimator)) is not None:
+        small = small and replace(small, expansion=narrowed())
+        if small and small.likely_to_hold() and (found := self._mended(small, estimator)) is not None:
             return found
         if not whole.exact and (alternate := AlternateCells.of(self, system)):
             return self._alternately(alternate, whole, estimator)

@@ -19,10 +19,11 @@ from ..kriging.moments import blank_moments, block_moments
 from ..kriging.near import SmallCell, gauss_rule
 from ..kriging.nodes import Rule
 from ..model.process import Process
+from ..numerics.chebyshev import on_places
 from ..numerics.nodes import Nodes, squares
 from ..quadrature.cusp import mean_by_kinds, parallelogram_mean, variance_within
 from ..quadrature.evaluation import runs_wild
-from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE
+from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, observed_places
 from ..quadrature.needles import CellRule
 from .cell_rules import kriged_by
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
@@ -32,6 +33,7 @@ _MOST_BEND = 0.05  # over a tile: one cell's shape then serves the small correct
 _MOST_WITHIN = 0.02  # of the sill, so that what is left out is of the second order in a small number
 _ORDERS, _FINEST_ORDER = {2: (4, 6, 8), 3: (3, 4)}, 16  # of the rules for a close cell, by its dimensions
 _WORTH_TRYING = 5  # V varies by about within² / noise over this; past the tolerance, most cells would fail
+_WORTH_A_TRIAL = 1  # likewise; above it, V may vary too much among crowded observations
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
 _MILD = 16  # tolerances. The nodes of the least rule leave out about so many times less than one node
@@ -74,6 +76,18 @@ class SmallCells:
         # An observation's weight is about 1 over the deviation of its noise.
         found = _averaging(process, tuple(map(tuple, sides)), tolerance * unit * np.sqrt(noise) / 2)
         return found and cls(tile, expansion, within, *found)
+
+    def likely_to_hold(self) -> bool:
+        """If in doubt, the cells of the surest observations tell before all the others are kriged."""
+        tile, expansion, system = self.tile, self.expansion, self.expansion.system
+        tolerance = expansion.accuracy.looseness * ESTIMATE_TOLERANCE
+        doubt = self.within**2 > _WORTH_A_TRIAL * tolerance * system.data.noise.min()
+        if not (doubt and system.process.transform.logarithmic) or expansion.variances is None:
+            return True
+        places, observations = observed_places(system, tile.chart, *tile.box)
+        inside = np.flatnonzero(((places >= tile.box[0]) & (places < tile.box[1])).all(axis=0))
+        surest = inside[np.argsort(expansion.variances[0, observations[inside]], kind="stable")[:_MEASURED]]
+        return not len(surest) or self._variance_of_v(expansion, np.floor(places[:, surest])) < tolerance
 
     def moments(self, estimator: str) -> tuple[Array, Array, list[Leaf]]:
         """With the cells for which they may not hold, and the leaves."""
@@ -124,15 +138,20 @@ class SmallCells:
             return np.where(allowed > 0, 0, np.inf)
         of_v = self.within / 2  # V is a projection of the field. Unlike the rest, this bound needs no margin
         if not (transform.closed_form and of_v < looseness * ESTIMATE_TOLERANCE):
-            sites = self.tile.chart.sites(local.process, gauss_nodes(surest))
-            v = replace(local, exact=None).krige(sites, partial(on_gauss_nodes, surest))[len(local.linear) :]
-            of_v = v.var(axis=1).sum(axis=0).max()
+            of_v = self._variance_of_v(local, surest)
         of_surface, of_left = _variances_inside(cells, [transform.surface(nodes)[0], left])
         span = transform.span(nodes)[0]
         in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
         in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
         in_variance = np.divide(in_variance, allowed, np.full(len(left), np.inf), where=allowed > 0)
         return np.maximum(in_mean / (looseness * ESTIMATE_TOLERANCE), in_variance)
+
+    def _variance_of_v(self, local: Expansion, cells: Array) -> float:
+        """The most inside any of these cells, which may come in any order."""
+        nodes = gauss_nodes(cells)
+        sites = self.tile.chart.sites(local.process, nodes)
+        v = replace(local, exact=None).krige(sites, partial(on_places, nodes))[len(local.linear) :]
+        return float(v.var(axis=1).sum(axis=0).max())
 
 
 @lru_cache(8)

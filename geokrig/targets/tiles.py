@@ -14,6 +14,7 @@ from ..caching import cached_property
 from ..kriging.farfield import Expansion, Locate
 from ..kriging.leaves import Leaf, leaves
 from ..model.frame import Frame
+from ..numerics.spatial import compact_groups
 from ..quadrature.chart import Chart
 from ..quadrature.pieces import box_corners
 
@@ -38,6 +39,10 @@ class Tile:
 
     def take(self: SomeTile, index: Array) -> SomeTile:
         return replace(self, low=self.low.take(index, axis=1), high=self.high.take(index, axis=1))
+
+    def groups(self, most: int) -> list[Array]:
+        """Ascending indices of at most so many members that lie close together on the map."""
+        return compact_groups(self.low + self.high, most)
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
         """One column for each member, with the rows of `transforms.base.Row`."""
