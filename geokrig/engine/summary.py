@@ -18,7 +18,7 @@ from ..caching import cached_property
 from ..kriging.system import Data, System, TrendPrior, fitted_trend, ordinary_residuals
 from ..model.process import Process
 from ..numerics.cholesky import cholesky
-from ..numerics.lapack import congruent, lower_solve
+from ..numerics.lapack import congruent, eigen_in_place, lower_solve
 from ..threads import in_threads
 from .knots import Knots
 
@@ -91,7 +91,8 @@ class Summary:
             index = np.append(group.knots, np.arange(count, len(sums)))
             sums.ravel()[(index[:, None] * len(sums) + index).ravel()] += (white.T @ white).ravel()
         before = cholesky(partial(process.among, knots.sites, knots.blur))[0]
-        gained = congruent(sums[:count, :count], before) + np.eye(count)
+        gained = congruent(sums[:count, :count], before)
+        gained[np.diag_indices(count)] += 1
         root = lower_solve(cholesky(gained.copy, 1.0)[0], before.T)
         explained = root @ -sums[:count, count:]
         settled = settled_trend(process, sums[count:, count:] - explained.T @ explained, triangle, prior)
@@ -114,8 +115,10 @@ class Summary:
         factor, corner = plain.factor, plain.factor[count:, count:].copy(order="F")
         # Of the knots' variance given these observations, the share that all the others take away.
         left = lower_solve(corner, lower_solve(corner, self.covariance[np.ix_(knots, knots)]).T)
-        shares, axes = np.linalg.eigh(np.eye(len(knots)) - left)
-        widening = np.linalg.cholesky(axes / np.clip(shares, _LEAST_KNOWN, 1) @ axes.T)
+        axes: Array = np.asfortranarray(np.eye(len(knots)) - left, self.knots.precision)
+        shares = eigen_in_place(axes).astype(float)
+        scaled = axes / np.sqrt(np.clip(shares, _LEAST_KNOWN, 1))
+        widening = np.linalg.cholesky(scaled @ scaled.T)
         factor[count:, count:] = corner @ widening
         # From here on it only sets tolerances, and a pseudo-observation is vaguer than any real one.
         both.noise[count:] = self._typical_noise

@@ -15,6 +15,7 @@ from ..numerics.nodes import squares
 from ..numerics.spatial import distances_between
 
 _STRIP_BYTES = 1_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
+_ALL = slice(None)
 _CLOSE = 1.5  # in a cell's diagonals
 _CLEAR = 7  # the same in its lifts, which are about a fifth of one
 _LEAST_EXPANDED = 30_000  # pairs; measured, as fewer do not repay expanding their squared distances
@@ -81,12 +82,12 @@ def covariances(
     measures = []
     for index, (part, metric) in enumerate(process.terms):
         places, lift = metric @ here, cell.lifts[index] if cell else 0.0
-        expand = covariance.size > _LEAST_EXPANDED and _loses_little(part, places, _CLEAR * lift, precision)
-        measures.append(distances_between(metric @ near, places, precision, expand, lift))
+        expanded_in = _to_expand_in(part, len(sites), places, _CLEAR * lift, precision)
+        measures.append(distances_between(metric @ near, places, precision, expanded_in, lift))
     step = max(1, _STRIP_BYTES // covariance[0].nbytes)
     for start in range(0, len(sites), step):
         strip, out = slice(start, start + step), covariance[start : start + step]
-        distances = [measures[0](strip, out), *(measure(strip, None) for measure in measures[1:])]
+        distances = [measures[0](strip, _ALL, out), *(measure(strip, _ALL) for measure in measures[1:])]
         if cell:
             cell.from_afar(process, distances, out)
         else:
@@ -108,8 +109,8 @@ def at_samples(process: Process, sites: Sites, samples: Array, precision: type) 
     distances = []
     for part, metric in process.terms:
         places = metric @ here
-        expand = len(sites) * here.shape[1] > _LEAST_EXPANDED and _loses_little(part, places, None, precision)
-        distances.append(distances_between(places, metric @ near, precision, expand)(slice(None), None))
+        expanded_in = _to_expand_in(part, len(sites), places, None, precision)
+        distances.append(distances_between(places, metric @ near, precision, expanded_in)(_ALL, _ALL))
     return process.at_distances(distances, sites.scale, distances[0]).T
 
 
@@ -118,8 +119,16 @@ def _about_the_middle(sites: Array, places: Array) -> tuple[Array, Array]:
     return sites - middle, places - middle
 
 
-def _loses_little(part: Component, places: Array, nearest: float | None, precision: type) -> bool:
-    """Whether an expanded square holds the correlation from `nearest` on, or else from clear of the box."""
-    (epsilon, most), radius = _ROUND_OFF[precision], math.sqrt(squares(places).max())
-    r = max(min(radius / 3, 1) if nearest is None else nearest, math.sqrt(epsilon) * radius, 1e-30)
-    return bool(part.fall(np.array(r)) * epsilon * radius**2 <= most * r)
+def _to_expand_in(
+    part: Component, sites: int, places: Array, nearest: float | None, precision: type
+) -> type | None:
+    """The least type whose squares hold the correlation from `nearest` on, or else from clear of the box."""
+    if sites * places.shape[1] <= _LEAST_EXPANDED:
+        return None
+    most, radius = _ROUND_OFF[precision][1], math.sqrt(squares(places).max())
+    for kind in (precision, np.float64):
+        epsilon = _ROUND_OFF[kind][0]
+        r = max(min(radius / 3, 1) if nearest is None else nearest, math.sqrt(epsilon) * radius, 1e-30)
+        if part.fall(np.array(r)) * epsilon * radius**2 <= most * r:
+            return kind
+    return None

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import GeokrigError, counted, first_few
 from ..numerics.least_squares import collinear
-from ..numerics.spatial import distance, stretch
+from ..numerics.spatial import distance, distances_between, stretch
 from ..transforms import Monotone, Transform
 from .anisotropy import warn_of_departure
 from .covariance import NIL_SILL, Component
@@ -24,6 +24,7 @@ from .model import TREND_DEGREES, ModelSpec, covariates_of, known_level, transfo
 from .observations import Observations, frame_of
 
 Covariates = Mapping[Covariate, Array]
+_WIDEST_EXPANDED = 10  # lengths, over which a square expanded in double precision gives r as well as single
 _THINNEST = 1e-3  # of its length: a line of points whose coordinates are rounded to a metre in 300
 
 
@@ -342,10 +343,14 @@ class Process:
         count, start = len(sites), 0
         matrix: Array = np.zeros((count, count), precision)
         position = sites.position if precision is np.float64 else sites.position - sites.position[:, :1]
-        stretched: list[Array] = [stretch(metric, position).astype(precision) for _, metric in self.terms]
+        measures = []
+        for _, metric in self.terms:
+            places = stretch(metric, position)
+            expand = precision is np.float32 and np.abs(places).max(initial=0) < _WIDEST_EXPANDED
+            measures.append(distances_between(places, places, precision, np.float64 if expand else None))
         while start < count:
             rows = slice(start, start + max(1, min(64, 40_000 // (count - start))))
-            distances = [distance(each[:, rows, None], each[:, None, start:]) for each in stretched]
+            distances = [measure(rows, slice(start, None)) for measure in measures]
             scales = None if sites.scale is None else sites.scale[rows, None] * sites.scale[start:]
             self.at_distances(distances, scales, out=matrix[rows, start:])
             start = rows.stop

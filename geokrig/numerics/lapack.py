@@ -22,8 +22,8 @@ import scipy
 from ..arrays import Array
 
 _STRIP = 128  # columns; by judgement, few enough that a strip's temporary copy is small
+_FEW_COLUMNS = 2  # measured: for so few, a solve of them all spends most of its time in copying the factor
 _LARGE = 20_000  # values; by judgement, fewer are transposed in no time
-_ABOVE = np.asfortranarray(~np.tri(_STRIP, dtype=bool))
 
 
 def _capsules(library: str) -> dict[str, Any]:
@@ -83,11 +83,26 @@ def factor_in_place(matrix: Array) -> bool:
     """Replace the matrix by its Cholesky factor. False if it is not positive definite."""
     size = _require_square(matrix)
     succeeded = _call(_prefix(matrix) + "potrf", b"L", size, matrix, size) == 0
-    for start in range(0, size, _STRIP):
-        strip, width = slice(start, start + _STRIP), min(_STRIP, size - start)
-        matrix[:start, strip] = 0
-        np.copyto(matrix[strip, strip], 0, where=_ABOVE[:width, :width])
+    _clear_above(matrix, size)
     return succeeded
+
+
+def _clear_above(matrix: Array, columns: int) -> None:
+    """Zeros above the diagonal, in the first columns."""
+    if columns > 1:
+        shape, zero = (columns - 1, columns - 1), np.zeros(1, matrix.dtype)
+        _call(_prefix(matrix) + "laset", b"U", *shape, zero, zero, matrix[:, 1:], len(matrix))
+
+
+def eigen_in_place(symmetric: Array) -> Array:
+    """The eigenvalues, in the matrix's own precision. Its columns become their vectors."""
+    size = _require_square(symmetric)
+    values, work = np.empty(size, symmetric.dtype), np.empty(2 * size**2 + 64 * size + 1, symmetric.dtype)
+    counters: Array = np.empty(5 * size + 3, _routine("dsyevd")[1])
+    arrays = symmetric, max(size, 1), values, work, len(work), counters, len(counters)
+    if _call(_prefix(symmetric) + "syevd", b"V", b"L", size, *arrays):
+        raise np.linalg.LinAlgError("The eigenvalues did not converge.")
+    return values
 
 
 def inverse_from(factor: Array) -> Array:
@@ -120,7 +135,8 @@ def truncated_root(symmetric: Array, negligible: float) -> Array:
     rank: Array = np.zeros(1, integer)
     least, work = np.array(negligible, triangle.dtype), np.empty(2 * size, triangle.dtype)
     _call(_prefix(triangle) + "pstrf", b"L", size, triangle, size, pivots, rank, least, work)
-    return np.triu(triangle.T[: rank[0]]).take(np.argsort(pivots), axis=1)
+    _clear_above(triangle, int(rank[0]))
+    return triangle.T[: rank[0]].take(np.argsort(pivots), axis=1)
 
 
 def inverse_columns(factor: Array, columns: Array) -> Array:
@@ -149,7 +165,10 @@ def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
         raise np.linalg.LinAlgError("The factor is singular.")
     # Rows in C's order are columns in Fortran's, so they are solved from the right and never transposed.
     side, shape = (b"R", (columns, size)) if by_rows else (b"L", (size, columns))
-    if solution.size:
+    if 0 < columns <= _FEW_COLUMNS and not by_rows:
+        for column in solution.reshape(size, -1).T:
+            _call(_prefix(factor) + "trsv", b"L", mode, b"N", size, factor, size, column, 1)
+    elif solution.size:
         arrays = np.ones(1, factor.dtype), factor, size, solution, shape[0]
         _call(_prefix(factor) + "trsm", side, b"L", mode, b"N", *shape, *arrays)
     return solution

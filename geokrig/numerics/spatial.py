@@ -33,23 +33,25 @@ def distance(first: Array, second: Array, lift: float = 0.0, out: Array | None =
 
 
 def distances_between(
-    first: Array, second: Array, precision: type, expand: bool, lift: float = 0.0
-) -> Callable[[slice, Array | None], Array]:
-    """The `distance` of some of the first places to all of the second, written into any array given.
+    first: Array, second: Array, precision: type, expanded_in: type | None, lift: float = 0.0
+) -> Callable[..., Array]:
+    """The `distance` of some rows of the first places to some columns of the second, into any array given.
 
-    To `expand` the square as |a|² + |b|² - 2 a·b takes half the time, and loses the digits of near places.
+    To expand the square as |a|² + |b|² - 2 a·b takes half the time, and loses the digits of near places.
     """
-    if not expand:
+    if expanded_in is None:
         first, second = first.astype(precision)[..., None], second.astype(precision)[:, None]
-        return lambda rows, out: distance(first[:, rows], second, lift, out)
-    left: Array = np.empty((len(first) + 2, first.shape[1]), precision)
+        return lambda rows, columns, out=None: distance(first[:, rows], second[..., columns], lift, out)
+    left: Array = np.empty((len(first) + 2, first.shape[1]), expanded_in)
     right = np.empty((len(left), second.shape[1]), left.dtype)
     left[:-2], left[-2], left[-1] = -2 * first, squares(first) + lift**2, 1
     right[:-2], right[-2], right[-1] = second, 1, squares(second)
 
-    def expanded(rows: slice, out: Array | None) -> Array:
-        total = np.matmul(left[:, rows].T, right, out=out)
-        return np.sqrt(np.abs(total, out=total), out=total)
+    def expanded(rows: slice, columns: slice, out: Array | None = None) -> Array:
+        total = np.matmul(left[:, rows].T, right[:, columns], out=out if expanded_in is precision else None)
+        if out is None:
+            out = total if expanded_in is precision else np.empty(total.shape, precision)
+        return np.sqrt(np.abs(total, out=out, casting="same_kind"), out=out)
 
     return expanded
 

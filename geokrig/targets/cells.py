@@ -73,7 +73,7 @@ class CellTile(BoxTile):
             if (part := pending.pop()).size <= most:
                 found.append(part.ravel())
             else:
-                pending += np.array_split(part, 2, axis=-1 if part.shape[-1] > part.shape[-2] else -2)[::-1]
+                pending += np.array_split(part, 2, axis=int(np.argmax(part.shape[-2:])) - 2)[::-1]
         return found
 
     def moments(self, expansion: Expansion, estimator: str) -> Array:
