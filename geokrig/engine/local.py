@@ -88,11 +88,17 @@ class LocalKriging(Solver):
         wider = max(_WIDER_RINGS.get(part.family, 1.0) for part, _ in process.terms)
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
         most *= 1 if accuracy == ROUGH else _FULLER_IF_CLOSE
-        counts = [min(int(each), len(few)) for each in (most, most * max(wider - 1, widening))]
-        broad, widest = KDTree(few).query(rows, counts, workers=-1)[0].T
-        spacing = self.tree.query(rows, [min(9, len(data))], workers=-1)[0][:, 0] / 1.6
-        spacing = np.maximum(spacing, broad / 12)  # as on a plane; along lines, the nearest say too little
-        between_knots = KDTree(knots.places.T).query(rows, [min(4, len(knots))], workers=-1)[0][:, 0]
+        by_patch = np.concatenate(members)  # in which order a search keeps to the cache
+
+        def gaps(tree: KDTree, *ranks: int) -> Array:
+            found = np.empty((len(ranks), len(data)))
+            found[:, by_patch] = tree.query(rows[by_patch], np.minimum(ranks, tree.n), workers=-1)[0].T
+            return found
+
+        broad, widest = gaps(KDTree(few), most, int(most * max(wider - 1, widening)))
+        # As on a plane; along lines, the nearest say too little.
+        spacing = np.maximum(gaps(self.tree, 9)[0] / 1.6, broad / 12)
+        between_knots = gaps(KDTree(knots.places.T), 4)[0]
         reach = np.minimum(widening * ring_widths(process, data, spacing, between_knots, wider), widest)
         if accuracy == ROUGH and not process.frame.vertical:  # in boreholes, every sample faces a gap
             reach = across_gaps(self.tree, shuffled, reach, between_knots)

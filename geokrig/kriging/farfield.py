@@ -258,7 +258,7 @@ class Expansion:
         """Those of the near observations."""
         sites = self.system.data.sites
         scale = None if sites.scale is None else sites.scale[self.near]
-        return replace(Sites.bare(sites.position.take(self.near, axis=1)), scale=scale)
+        return Sites.bare(sites.position.take(self.near, axis=1), scale)
 
     def _allowance_over(self, samples: Array) -> tuple[Array, float]:
         """The near observations' in a box, and the least variance there, which is at one of them."""
@@ -383,4 +383,4 @@ class Expansion:
 
 
 def _largest(rows: Array) -> Array:
-    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
+    return np.abs(rows).max(axis=1)

@@ -40,31 +40,31 @@ def split(
     expansion, index = leaf
     if not len(index):
         return
-    if not (narrow or _halvings(expansion, nodes[index], len(low)) or _too_many(expansion, nodes[index])):
+    nodes, axes = nodes.take(index), len(low)
+    count = nodes.sum()
+    if not (
+        narrow or _halvings(expansion, count, len(index), axes) or _too_many(expansion, count, len(index))
+    ):
         yield leaf
         return
     expansion, low, high = expansion.aligned(locate, low.take(index, axis=1), high.take(index, axis=1))
-    lengths = expansion.unit_lengths(locate, low.min(axis=1), high.max(axis=1))
-    pending = [(expansion, index, low, high, narrow)]
+    whole = _Part(index, np.concatenate([low, high, nodes[None]]), low.min(axis=1), high.max(axis=1), count)
+    lengths, pending = expansion.unit_lengths(locate, whole.low, whole.high), [(expansion, whole, narrow)]
     while pending:
-        local, index, low, high, narrow = pending.pop()
-        box = low.min(axis=1), high.max(axis=1)
+        local, part, narrow = pending.pop()
         if narrow:
-            local = local.narrowed(locate, *box, nodes[index].sum())
-        halvings = _halvings(local, nodes[index], len(low))
-        if not (halvings or _too_many(local, nodes[index])):
-            yield Leaf(local, index)
-            continue
-        for part in _parts(low + high, lengths * (box[1] - box[0]), max(halvings, 1)):
-            pending.append(
-                (local, index[part], low.take(part, axis=1), high.take(part, axis=1), halvings > 0)
-            )
+            local = local.narrowed(locate, part.low, part.high, part.nodes)
+        halvings = _halvings(local, part.nodes, len(part.blocks), axes)
+        if halvings or _too_many(local, part.nodes, len(part.blocks)):
+            pending += [(local, each, halvings > 0) for each in part.halved(lengths, max(halvings, 1))]
+        else:
+            yield Leaf(local, part.blocks)
 
 
-def _halvings(expansion: Expansion, nodes: Array, dimensions: int) -> int:
+def _halvings(expansion: Expansion, nodes: float, blocks: int, dimensions: int) -> int:
     """How many pay. Each halves the near observations' work, and doubles that of narrowing."""
-    count, near = int(nodes.sum()), len(expansion.near)
-    if len(nodes) < 2 or count <= max(200, 4 * expansion.least_to_narrow):
+    count, near = int(nodes), len(expansion.near)
+    if blocks < 2 or count <= max(200, 4 * expansion.least_to_narrow):
         return 0
     work = 0 if expansion.allowance is None else count * near * (near + 150)
     work *= 3 if expansion.accuracy.precision is np.float64 else 1  # narrowing costs much the same in both
@@ -73,20 +73,37 @@ def _halvings(expansion: Expansion, nodes: Array, dimensions: int) -> int:
     return round(math.log(max(work / _LEAF_COST[min(dimensions, 3)], 1), 4) - 0.3)
 
 
-def _too_many(expansion: Expansion, nodes: Array) -> bool:
+def _too_many(expansion: Expansion, nodes: float, blocks: int) -> bool:
     near = max(len(each.near) for each in (expansion, expansion.exact) if each)
-    return len(nodes) > 1 and nodes.sum() > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
+    return blocks > 1 and nodes > min(_MOST_NODES_AT_ONCE, _MOST_VALUES_AT_ONCE // max(near, 1))
 
 
-def _parts(twice_centres: Array, lengths: Array, most: int) -> list[Array]:
-    """Halve a box along at most so many of the axes that are long, as the covariance measures length."""
-    first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
-    lengths = np.where(last > first, lengths + 1e-300, 0.0)
-    side = np.zeros(twice_centres.shape[1], np.int8)
-    for axis in np.argsort(-lengths, kind="stable")[: min(most, (lengths > lengths.max() / 2).sum())]:
-        side = 2 * side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
-    parts = [part for label in range(side.max() + 1) if len(part := np.flatnonzero(side == label))]
-    return parts if len(parts) > 1 else np.array_split(parts[0], 2)
+class _Part(NamedTuple):
+    """`table` has each block's low bounds, high bounds and nodes. The rest are those of all together."""
+
+    blocks: Array
+    table: Array
+    low: Array
+    high: Array
+    nodes: float
+
+    def halved(self, units: Array, most: int) -> list[_Part]:
+        """Along at most so many of the axes that are long, where a step on each has a length in `units`."""
+        axes, count = len(units), len(self.blocks)
+        twice_centres = self.table[:axes] + self.table[axes:-1]
+        first, last = twice_centres.min(axis=1), twice_centres.max(axis=1)
+        lengths = np.where(last > first, units * (self.high - self.low) + 1e-300, 0.0)
+        side = np.zeros(count, np.int8)
+        for axis in np.argsort(-lengths, kind="stable")[: min(most, (lengths > lengths.max() / 2).sum())]:
+            side += side + (twice_centres[axis] > (first[axis] + last[axis]) / 2)
+        order = np.argsort(side, kind="stable")
+        ends = sorted({0, *np.searchsorted(side, np.arange(2**axes, dtype=np.int8), "right", order).tolist()})
+        ends = ends if len(ends) > 2 else [0, (count + 1) // 2, count]
+        blocks, table, starts = self.blocks.take(order), self.table.take(order, axis=1), ends[:-1]
+        low = np.minimum.reduceat(table[:axes], starts, axis=1).T
+        high = np.maximum.reduceat(table[axes:-1], starts, axis=1).T
+        each = zip(map(slice, ends, ends[1:]), low, high, np.add.reduceat(table[-1], starts), strict=True)
+        return [_Part(blocks[own], table[:, own], *rest) for own, *rest in each]
 
 
 def among(found: Iterable[Leaf], chosen: Array) -> list[Leaf]:

@@ -14,7 +14,7 @@ from ..model.process import Process, Sites
 from ..numerics.nodes import squares
 from ..numerics.spatial import distances_between
 
-_STRIP_BYTES = 1_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
+_STRIP_BYTES = 2_000_000  # measured: a strip's copies stay in the cache, and threads seldom trade the lock
 _ALL = slice(None)
 _CLOSE = 1.5  # in a cell's diagonals
 _CLEAR = 7  # the same in its lifts, which are about a fifth of one

@@ -42,9 +42,9 @@ class Sites:
     scale: Array | None = None
 
     @classmethod
-    def bare(cls, position: Array) -> Sites:
+    def bare(cls, position: Array, scale: Array | None = None) -> Sites:
         """For where only covariances matter."""
-        return cls(position, position[0], position[:0])
+        return cls(position, position[0], position[:0], scale)
 
     def map(self, change: Callable[[Array], Array]) -> Sites:
         """Apply a change of the trailing axes to every array."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebvander
@@ -43,8 +43,8 @@ class Basis:
     def in_terms_of(self, inner: Basis) -> Array:
         """Each polynomial as a row of coefficients on another box with the same shear."""
         line, _, projection = _layout(1, self.degree)
-        along = (self._along(inner._in_box(line)) @ projection).swapaxes(0, 1)
-        return reduce(np.multiply, map(np.take, along, _order_pairs(len(self.low), self.degree)))
+        along = self._along(inner._in_box(line)) @ projection
+        return along.take(_order_pairs(len(self.low), self.degree)).prod(axis=0)
 
     def at(self, places: Array, precision: type = np.float64) -> Array:
         """Every polynomial at each place: (size, places)."""
@@ -54,17 +54,18 @@ class Basis:
         """Each row's polynomial on the product of `axes`, the last axis first. There must be no shear.
 
         Each axis is (copies, steps), and the result (rows, [z's copies,] y's, x's, [z's steps,] y's, x's).
-        If `pooled`, each axis has one copy, the mean of those given.
+        All have as many copies. If `pooled`, each axis has one copy, the mean of those given.
         """
         count, dimensions = self.degree + 1, len(axes)
         values = np.zeros((len(coefficients), count**dimensions), coefficients.dtype)
         values[:, _flat_orders(dimensions, self.degree)] = coefficients
-        places = np.repeat(self.low[:, None], max(each.size for each in axes), axis=1)
+        places = np.empty((dimensions, len(axes[0]), max(each.shape[1] for each in axes)))
         for row, each in zip(places, axes, strict=True):
-            row[: each.size] = each.ravel()
-        every = self._along(places, values.dtype.type)
-        along = [every[:, at, : each.size].reshape(count, *each.shape) for at, each in enumerate(axes)]
-        along, done = [each.mean(axis=1, keepdims=True) for each in along] if pooled else along, 1
+            row[:, : each.shape[1]], row[:, each.shape[1] :] = each, each[0, 0]
+        every = self._along(places.reshape(dimensions, -1), values.dtype.type).reshape(count, *places.shape)
+        if pooled:
+            every = every.sum(axis=2, keepdims=True) / len(axes[0])
+        along, done = [every[:, at, :, : each.shape[1]] for at, each in enumerate(axes)], 1
         for axis in range(dimensions - 1, 0, -1):
             by_step = np.ascontiguousarray(along[axis].transpose(1, 2, 0))
             values = by_step[:, None] @ values.reshape(-1, 1, done, count, count**axis)
@@ -165,9 +166,9 @@ def _flat_orders(dimensions: int, degree: int) -> Array:
 
 @cache
 def _order_pairs(dimensions: int, degree: int) -> Array:
-    """For each axis and pair of polynomials, a flat index into a square table of degrees."""
-    orders = _orders(dimensions, degree)
-    return orders[:, :, None] * (degree + 1) + orders[:, None]
+    """For each axis and pair of polynomials, a flat index into a table of (degrees, axes, degrees)."""
+    orders, axes = _orders(dimensions, degree), np.arange(dimensions)[:, None, None]
+    return (orders[:, :, None] * dimensions + axes) * (degree + 1) + orders[:, None]
 
 
 @cache

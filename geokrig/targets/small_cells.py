@@ -15,10 +15,10 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.farfield import Expansion
 from ..kriging.leaves import Leaf, split
-from ..kriging.moments import blank_moments, block_moments
+from ..kriging.moments import block_moments
 from ..kriging.near import SmallCell, gauss_rule
 from ..kriging.nodes import Rule
-from ..model.process import Process
+from ..model.process import Process, Sites
 from ..numerics.chebyshev import on_places
 from ..numerics.nodes import Nodes, squares
 from ..quadrature.cusp import mean_by_kinds, parallelogram_mean, variance_within
@@ -96,40 +96,46 @@ class SmallCells:
         leaves = list(
             split(whole, tile.locator(self.expansion), tile.low, tile.high, np.full(len(tile), _COST))
         )
-        order = np.concatenate([leaf.blocks for leaf in leaves])
-        cells, affine = tile.low.take(order, axis=1), tile.chart.is_affine_in(process.frame)
+        cells, affine = tile.low, tile.chart.is_affine_in(process.frame)
         if affine and process.model.trend != "quadratic":
             sites = tile.chart.sites(process, cells[:, None] + 0.5)
         else:
             sites = tile.chart.sites(process, gauss_nodes(cells)).map(
                 lambda each: each.mean(-2, keepdims=True)
             )
-        first = len(self.expansion.linear)
-        kriged = np.empty((first + 1, 1, len(tile)), np.float32)  # with V's length for V
-        ends = np.cumsum([0, *(len(leaf.blocks) for leaf in leaves)])
-        for (local, _), own in zip(leaves, map(slice, ends, ends[1:]), strict=True):
-            rows = local.krige(sites[own], partial(on_gauss_nodes, cells[:, own], pooled=True), self.cell)
-            kriged[:-1, :, own], kriged[-1, :, own] = rows[:first], np.sqrt(squares(rows[first:]))
+        kriged, (local, surest) = self._kriged(sites, leaves)
         prior = self.prior
         if not affine:
             prior = mean_by_kinds(process, tile.chart.box_geometry(process.frame, cells, cells + 1)[1])
         unresolved = prior - process.transform.kernel(process.variance(None))
         nodes = Rule(sites, np.ones((1, 1)), unresolved[None], congruent=True).nodes(system, kriged)
-        moments, excess = blank_moments(system, len(tile)), np.zeros(len(tile))
-        for row, found in zip(moments, block_moments(system, nodes, estimator), strict=True):
-            row[order] = found
-        if not runs_wild(system, nodes):
-            at = int(np.searchsorted(ends, np.argmax(kriged[-1]), "right")) - 1
-            lengths = kriged[-1, 0, ends[at] : ends[at + 1]]
-            surest = ends[at] + np.argpartition(lengths, -min(_MEASURED, len(lengths)))[-_MEASURED:]
-            excess[order] = self._excess(nodes, cells, leaves[at].expansion, cells[:, surest])
+        moments = block_moments(system, nodes, estimator).astype(float, copy=False)
+        wild = runs_wild(system, nodes)
+        excess = np.zeros(len(tile)) if wild else self._excess(nodes, local, cells[:, surest])
         doubtful, mild = ~(excess < 1), (excess >= 1) & (excess < _MILD)
         if 0 < mild.sum() * len(self.rule.weights) <= _CHEAPER_THAN_CUTTING:
             for some, nodes in kriged_by(self.rule, tile, system, leaves, mild):
                 moments[:, some], doubtful[some] = block_moments(system, nodes, estimator), False
         return moments, doubtful, leaves
 
-    def _excess(self, nodes: Nodes, cells: Array, local: Expansion, surest: Array) -> Array:
+    def _kriged(self, sites: Sites, leaves: list[Leaf]) -> tuple[Array, Leaf]:
+        """The cells' rows, with V's length for V; and the surest cells, with their leaf's expansion."""
+        order, first = np.concatenate([leaf.blocks for leaf in leaves]), len(self.expansion.linear)
+        cells, sites = self.tile.low.take(order, axis=1), Sites.bare(sites.position.take(order, axis=-1))
+        kriged = np.empty((first + 1, 1, len(order)), np.float32)
+        ends = np.cumsum([0, *(len(leaf.blocks) for leaf in leaves)])
+        for (local, _), own in zip(leaves, map(slice, ends, ends[1:]), strict=True):
+            rows = local.krige(sites[own], partial(on_gauss_nodes, cells[:, own], pooled=True), self.cell)
+            kriged[:-1, :, own], kriged[-1, :, own] = rows[:first], squares(rows[first:])
+        lengths = np.sqrt(kriged[-1, 0], out=kriged[-1, 0])
+        at = int(np.searchsorted(ends, np.argmax(lengths), "right")) - 1
+        lengths, (local, blocks) = lengths[ends[at] : ends[at + 1]], leaves[at]
+        surest = blocks[np.argpartition(lengths, -min(_MEASURED, len(lengths)))[-_MEASURED:]]
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(order))
+        return kriged.take(rank, axis=-1), Leaf(local, surest)
+
+    def _excess(self, nodes: Nodes, local: Expansion, surest: Array) -> Array:
         """What is left out of each cell, in tolerances. `local` holds over the `surest` cells."""
         transform, looseness = self.expansion.system.process.transform, self.expansion.accuracy.looseness
         left = nodes.unexplained[0] - self.within
@@ -139,7 +145,7 @@ class SmallCells:
         of_v = self.within / 2  # V is a projection of the field. Unlike the rest, this bound needs no margin
         if not (transform.closed_form and of_v < looseness * ESTIMATE_TOLERANCE):
             of_v = self._variance_of_v(local, surest)
-        of_surface, of_left = _variances_inside(cells, [transform.surface(nodes)[0], left])
+        of_surface, of_left = _variances_inside(self.tile, np.stack([transform.surface(nodes)[0], left]))
         span = transform.span(nodes)[0]
         in_mean = np.maximum(of_surface, of_v) / span**2  # twice the most error
         in_variance = np.sqrt(of_surface * of_left) / span + self.within * in_mean
@@ -191,20 +197,27 @@ def _missed(process: Process, cell: SmallCell, sides: Array) -> float:
     return float(np.abs(cell.from_afar(process, lifted) - means).max())
 
 
-def _variances_inside(cells: Array, rows: list[Array]) -> list[Array]:
+def _variances_inside(tile: Tile, rows: Array) -> Array:
     """From the steeper step to a neighbour along each axis; for a cell with none, the steepest of all."""
-    index = (cells - cells.min(axis=1, keepdims=True)).astype(int) + 1
-    shape = index.max(axis=1) + 2
-    if shape.prod() > _SPARSE * (cells.shape[1] + 100):
-        return [row + np.nan for row in rows]
-    strides, found = np.cumprod([1, *shape[:-1]]), []
-    flat = (strides[:, None] * index).sum(axis=0)
-    for row in rows:
-        lattice, total = np.full(shape.prod(), np.nan), np.zeros(len(row))
-        lattice[flat] = row
-        for stride in strides:
-            steps = np.square(lattice[stride:] - lattice[:-stride])
-            steps = np.fmax(steps[stride:], steps[:-stride]).take(flat - stride)
-            total += np.where(np.isnan(steps), np.fmax.reduce(steps), steps)
-        found.append(total / 12)
-    return found
+    shape = (tile.box[1] - tile.box[0])[::-1, 0].astype(int)
+    if shape.prod() > _SPARSE * (len(tile) + 100):
+        return rows + np.nan
+    lattice, flat = rows, None
+    if shape.prod() > len(tile):
+        flat = np.ravel_multi_index(tuple((tile.low - tile.box[0]).astype(int)[::-1]), shape)
+        lattice = np.full((len(rows), shape.prod()), np.nan)
+        lattice[:, flat] = rows
+    lattice = lattice.reshape(len(rows), *shape)
+    total = np.zeros(rows.shape, np.float32)
+    for axis in range(1, lattice.ndim):
+        along = lattice.swapaxes(axis, -1)
+        steps = np.full_like(along, np.nan, np.float32)
+        np.subtract(along[..., 1:], along[..., :-1], out=steps[..., 1:])
+        np.square(steps, out=steps)
+        steps[..., :-1] = np.fmax(steps[..., :-1], steps[..., 1:])
+        steps = steps.swapaxes(axis, -1).reshape(len(rows), -1)
+        steps = steps if flat is None else steps.take(flat, axis=1)
+        if np.isnan(steps.min()):
+            steps = np.where(np.isnan(steps), np.fmax.reduce(steps, 1, keepdims=True), steps)
+        total += steps
+    return total / 12
