@@ -7,6 +7,7 @@ from examples import synthetic
 
 import geokrig as gk
 from geokrig.kriging.farfield import Expansion
+from geokrig.targets import alternate_cells
 from geokrig.targets.cells import CellTile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The kriged surface swings")
@@ -15,9 +16,9 @@ GRID = gk.Grid(EXTENT, 0.05)
 RING = shapely.box(*EXTENT).difference(shapely.Point(6, 5).buffer(2))
 
 
-def both_ways(model, grid, monkeypatch):
+def both_ways(model, grid, monkeypatch, points=POINTS):
     """The moments as found and as expected, and the share of cells that were kriged."""
-    field = model.condition(POINTS)._field
+    field = model.condition(points)._field
     tile = field.tiling(grid, "block").tile(tuple(slice(0, size) for size in grid.shape))[1]
     expected, counts, one_by_one = (
         tile.one_by_one(Expansion.direct(field.system), "unbiased"),
@@ -55,3 +56,21 @@ def test_most_cells_are_spared_and_all_are_right(model, mask, monkeypatch):
 )
 def test_detail_that_could_hide_between_the_samples_gets_every_cell_kriged(covariance, monkeypatch):
     assert both_ways(gk.Model(covariance), GRID, monkeypatch)[2] == 1
+
+
+def test_a_cell_keeps_some_variance_so_fewer_observations_stay_near(monkeypatch):
+    model, near, krige = gk.Model(gk.Matern52(0.5, 0.5)), {}, Expansion.krige
+    for floor in (0.0, alternate_cells._RARE):
+        with monkeypatch.context() as patch:
+            patch.setattr(alternate_cells, "_RARE", floor)
+            counts = near[floor] = []
+
+            def counted(local, sites, *rest, counts=counts):
+                counts.append(len(local.near) * sites.offset.size * (local.basis is not None))
+                return krige(local, sites, *rest)
+
+            patch.setattr(Expansion, "krige", counted)
+            found, expected, _ = both_ways(model, GRID, patch, synthetic(500, side=20, noise=0.05))
+        np.testing.assert_allclose(found[1::2], expected[1::2], rtol=4e-3)
+    without, with_floor = map(sum, near.values())
+    assert 0 < with_floor < without

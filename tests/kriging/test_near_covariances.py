@@ -51,3 +51,14 @@ def test_polynomials_in_divided_cells_are_those_at_the_listed_nodes(divisions, k
     nodes = [cell + (np.array(part) + 0.5) / divisions for cell in cells.T for part in np.ndindex(divisions)]
     found = on_divided_cells(np.array(divisions), cells, basis, coefficients)
     np.testing.assert_allclose(found, on_places(np.transpose(nodes), basis, coefficients), atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [0.01, 3, 3000])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_matrix_in_single_precision_keeps_its_diagonal(family, length):
+    system = system_of(family, length)
+    observed = system.data.sites.position.T
+    found = system.process.among(system.data.sites, 0.1, np.float32)
+    expected = stationary(family, 1, length)(observed, observed) + 0.1 * np.eye(len(observed))
+    compared = np.triu if length > 1 else np.diagonal  # single precision holds no places so far apart
+    np.testing.assert_allclose(compared(found), compared(expected), atol=1e-6, rtol=0)

@@ -13,7 +13,8 @@ import geokrig as gk
 from geokrig.engine.solver import Expanded
 from geokrig.kriging.accuracy import EXACT
 from geokrig.kriging.farfield import Expansion
-from geokrig.targets.small_cells import SmallCells
+from geokrig.targets.cells import CellTile
+from geokrig.targets.small_cells import SmallCells, _variances_inside
 
 POINTS = synthetic(200, side=20)
 
@@ -100,3 +101,27 @@ def test_a_cell_is_right_whether_or_not_it_counts_as_small(family, sill, length,
     covariance = FAMILIES[family](sill, length * ratio, minor_length=length, azimuth=20)
     model = gk.Model(covariance, error_sd=(noise * sill) ** 0.5, transform=transform)
     assert_as_by_many_nodes(model, POINTS, gk.Grid((5, 5, 9, 9), 0.1))
+
+
+@pytest.mark.parametrize(("crowded", "hold"), [(0, True), (150, False)])
+def test_a_few_cells_foretell_whether_the_rest_will_hold(crowded, hold):
+    places = np.random.default_rng(0).uniform(0, 20, (2, 30 + crowded))
+    places[:, :crowded] = 9 + places[:, :crowded] / 5
+    field = gk.Model(gk.Exponential(0.5, 10), 0.05).condition(gk.Observations(*places, 1 + places[0] / 99))
+    tile = field._field.tiling(gk.Grid((0, 0, 20, 20), 0.2), "block").tile((slice(0, 100),) * 2)[1]
+    small = SmallCells.of(tile, field._field.solvers[0].for_grid(10**6).expansion)
+    assert small.likely_to_hold() == hold == (small.moments("unbiased")[1].mean() < 0.3)
+
+
+@pytest.mark.parametrize("kept", [1, 0.5])
+@pytest.mark.parametrize("shape", [(7, 9), (3, 4, 5)])
+def test_the_variance_inside_a_cell_is_that_of_its_steepest_steps(shape, kept):
+    random = np.random.default_rng(0)
+    cells = np.indices(shape).reshape(len(shape), -1)[::-1] + 3.0
+    cells = cells[:, random.random(cells.shape[1]) < kept]
+    rows, expected = random.normal(size=(2, cells.shape[1])), 0
+    for step in np.eye(len(shape)):
+        beside = (np.abs(cells.T[:, None] - cells.T) == step).all(axis=2)
+        steepest = np.max(np.square(rows[:, :, None] - rows[:, None]) * beside, axis=2)
+        expected += np.where(beside.any(axis=1), steepest, steepest.max(axis=1, keepdims=True)) / 12
+    np.testing.assert_allclose(_variances_inside(CellTile(None, cells, cells + 1), rows), expected, rtol=1e-6)
