@@ -14,10 +14,13 @@ POINTS = synthetic(350, noise=0.3)
 PRIORS = gk.Priors(sill=(0.5, 0.25), length=(10, 100), nugget=(0.1, 0.01), mean=(1, 4))
 
 
-@pytest.mark.parametrize("trend", ["constant", "linear"])
-def test_the_posterior_is_that_of_the_exact_likelihood(trend):
-    posterior = Posterior.of(gk.Model(gk.Matern32(1, 10), 0.1, trend=trend, priors=PRIORS), POINTS)
-    assert posterior.likelihood.surface
+@pytest.mark.parametrize(
+    ("family", "trend", "degree"),
+    [(gk.Matern32, "constant", 8), (gk.Matern32, "linear", 8), (gk.Exponential, "constant", 12)],
+)
+def test_the_posterior_is_that_of_the_exact_likelihood(family, trend, degree):
+    posterior = Posterior.of(gk.Model(family(1, 10), 0.1, trend=trend, priors=PRIORS), POINTS)
+    assert posterior.likelihood.surface.basis.degree == degree
     exact, lattice = replace(posterior.likelihood, surface=None), posterior.lattice
     height, mean, variance = np.transpose([exact.at(point) for point in lattice.points])
     weights = np.exp(height - height.max())
