@@ -12,6 +12,7 @@ from .. import limits
 from ..arrays import Array
 from ..messages import counted, note, warn
 from ..model.model import ModelSpec
+from ..numerics.nodes import squares
 from ..threads import one_blas_thread
 from .marginal_likelihood import MANY
 from .posterior import Posterior
@@ -135,7 +136,7 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
 
     if not mismatches.size:
         return np.array([weights.argmax()]), np.ones(1)
-    sizes = np.square(mismatches).sum(axis=1)
+    sizes = squares(mismatches.T)
     unity = 100 * np.sqrt(weights @ sizes) + 1  # makes the shares sum to 1
     table = np.vstack([mismatches.T, np.full(len(weights), unity)])
     goal = np.append(np.zeros(len(table) - 1), unity)
@@ -159,8 +160,8 @@ def _matching(mismatches: Array, weights: Array, most: int) -> tuple[Array, Arra
         if np.abs(left[:-1]).max() < 1:
             break
         basis = np.linalg.qr(table[:, chosen])[0]
-        fresh = table - basis @ (basis.T @ table)
-        gains = left @ fresh / (np.linalg.norm(fresh, axis=0) + 1e-6)
+        fresh = np.sqrt(np.maximum(sizes + unity**2 - squares(basis.T @ table), 1e-14 * unity**2))
+        gains = (left - basis @ (left @ basis)) @ table / fresh
         gains[chosen] = 0
         trials = (with_row(row) for row in np.argsort(-gains, kind="stable")[:_TRIALS])
         better = next((trial for trial in trials if trial[0] < 0.99 * best), None)
