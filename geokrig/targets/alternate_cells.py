@@ -16,7 +16,7 @@ from ..kriging.system import System
 from ..model.covariance import Spherical
 from ..quadrature.cusp import variance_within
 from ..quadrature.mesh import observed_places
-from ..transforms.base import Transform
+from ..transforms.base import Row, Transform
 from .sparing import TOLERANCE, error_scales
 from .tiles import Tile
 
@@ -30,6 +30,7 @@ _SQUARE, _MOST_HELD = 8, 0.25  # cells a side, and the share of such squares tha
 _CUSP = 2  # cells each way from an observation, which may hide a peak from the differences
 # Of the variance within a cell. An observation leaves less in about that share of places, at the very middle.
 _RARE = 0.005
+_SLACK = 10  # times less still, up to which the far field's margin holds a variance to 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,14 @@ class AlternateCells:
             return None
         wanted, close = np.zeros((2, *shape), bool)
         wanted[tuple((tile.low - first).astype(int)[::-1])] = close[tuple(held)] = True
-        return cls(box, wanted, _widened(close, _CUSP), _RARE * variance_within(process, sides))
+        least = _RARE * variance_within(process, sides) if process.transform.closed_form else 0.0
+        return cls(box, wanted, _widened(close, _CUSP), least)
+
+    def too_sure(self, transform: Transform, moments: Array) -> Array:
+        """The cells with far less variance than `least`, such as those centred on an exact observation."""
+        with np.errstate(all="ignore"):
+            scale = moments[Row.CONDITIONAL_MEAN] ** 2 if transform.logarithmic else 1
+            return (moments[Row.CONDITIONAL_VARIANCE] < self.least / _SLACK * scale) & (self.least > 0)
 
     @property
     def likely(self) -> Array:

@@ -106,14 +106,19 @@ class CellTile(BoxTile):
             return None
         return self._with_refined(moments, doubtful, cells.expansion, estimator, leaves)
 
-    def _alternately(self, alternate: AlternateCells, expansion: Expansion, estimator: str) -> Array:
-        box, expansion = cast(CellTile, alternate.box), expansion.no_surer_than(alternate.least)
-        leaves = list(box.leaves(expansion, 4 * alternate.likely))
+    def _alternately(self, alternate: AlternateCells, whole: Expansion, estimator: str) -> Array:
+        box, expansion = cast(CellTile, alternate.box), whole.no_surer_than(alternate.least)
+        leaves, transform = list(box.leaves(expansion, 4 * alternate.likely)), whole.system.process.transform
 
         def kriged(chosen: Array) -> Array:
-            return box.take(np.flatnonzero(chosen)).one_by_one(expansion, estimator, among(leaves, chosen))
+            some = box.take(np.flatnonzero(chosen))
+            moments = some.one_by_one(expansion, estimator, among(leaves, chosen))
+            if len(surer := np.flatnonzero(alternate.too_sure(transform, moments))):
+                some = some.take(surer)
+                moments[:, surer] = some.one_by_one(some.narrow(whole), estimator)
+            return moments
 
-        return alternate.moments(expansion.system.process.transform, kriged)
+        return alternate.moments(transform, kriged)
 
     def one_by_one(self, expansion: Expansion, estimator: str, leaves: list[Leaf] | None = None) -> Array:
         """`leaves` are those that the cells have already, if any."""

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import shapely
 from examples import synthetic
+from scipy.spatial.distance import cdist
 
 import geokrig as gk
 from geokrig.kriging.farfield import Expansion
 from geokrig.targets import alternate_cells
 from geokrig.targets.cells import CellTile
+from geokrig.transforms.base import Row
 
 pytestmark = pytest.mark.filterwarnings("ignore:The kriged surface swings")
 POINTS, EXTENT = synthetic(60, side=12, noise=0.05), (0, 0, 12.1, 10.8)
@@ -74,3 +76,19 @@ def test_a_cell_keeps_some_variance_so_fewer_observations_stay_near(monkeypatch)
         np.testing.assert_allclose(found[1::2], expected[1::2], rtol=4e-3)
     without, with_floor = map(sum, near.values())
     assert 0 < with_floor < without
+
+
+@pytest.mark.parametrize("transform", ["log", "none"])
+def test_a_cell_centred_on_an_exact_observation_keeps_its_tiny_variance(transform):
+    random, covariance = np.random.default_rng(7), gk.Matern52(1, 2.3)
+    squares = np.indices((24, 24)).reshape(2, -1).T  # no close pairs, whose round-off would hide the fault
+    cells = ((squares + random.uniform(0.15, 0.85, squares.shape)) * 500 / 24).astype(int)
+    places = (cells + 0.5) / 10
+    root = np.linalg.cholesky(covariance.correlation(cdist(places, places) / 2.3))
+    points = gk.Observations(*places.T, np.exp(root @ random.normal(size=len(root))))
+    field, grid = gk.Model(covariance, transform=transform).condition(points), gk.Grid((0, 0, 50, 50), 0.1)
+    flat = np.sort((499 - cells[:, 1]) * 500 + cells[:, 0])
+    tile = field._field.tiling(grid, "block").tile((slice(0, 500),) * 2)[1].take(flat)
+    expected = tile.one_by_one(Expansion.direct(field._field.system), "unbiased")[Row.CONDITIONAL_VARIANCE]
+    found = field.predict(grid)["conditional_variance"].values.ravel()[flat]
+    np.testing.assert_allclose(found, expected, rtol=0.01)
