@@ -89,10 +89,11 @@ class LocalKriging(Solver):
         most = _MOST_IN_A_RING[process.frame.vertical] // _THINNING
         most *= 1 if accuracy == ROUGH else _FULLER_IF_CLOSE
         by_patch = np.concatenate(members)  # in which order a search keeps to the cache
+        ordered = rows[by_patch]
 
         def gaps(tree: KDTree, *ranks: int) -> Array:
             found = np.empty((len(ranks), len(data)))
-            found[:, by_patch] = tree.query(rows[by_patch], np.minimum(ranks, tree.n), workers=-1)[0].T
+            found[:, by_patch] = tree.query(ordered, np.minimum(ranks, tree.n), workers=-1)[0].T
             return found
 
         broad, widest = gaps(KDTree(few), most, int(most * max(wider - 1, widening)))

@@ -53,7 +53,7 @@ class AlternateCells:
         if any(isinstance(part, Spherical) for part, _ in process.terms):  # its rims are kinks too
             return None
         first = tile.box[0] - MARGIN
-        shape = (np.ptp(tile.low, axis=1).astype(int)[::-1] + 1) // 2 * 2 + 2 * MARGIN + 1
+        shape = tile.box_shape // 2 * 2 + 2 * MARGIN + 1
         if shape.prod() > 2 * len(tile):
             return None
         cells = np.indices(shape).reshape(2, -1)[::-1] + first

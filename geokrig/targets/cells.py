@@ -65,8 +65,7 @@ class CellTile(BoxTile):
 
     def groups(self, most: int) -> list[Array]:
         """Cells that fill their box make rectangles, on whose lattices polynomials are the quickest."""
-        shape = (self.box[1] - self.box[0])[::-1, 0].astype(int) if len(self) > most else None
-        if shape is None or shape.prod() != len(self) or shape[:-2].prod() > most:
+        if len(self) <= most or (shape := self.box_shape).prod() != len(self) or shape[:-2].prod() > most:
             return super().groups(most)
         pending, found = [np.arange(len(self)).reshape(shape)], []
         while pending:

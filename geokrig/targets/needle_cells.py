@@ -43,7 +43,7 @@ class NeedleCells:
             return None
         if process.covariates or process.model.trend == "quadratic":
             return None
-        if (np.ptp(tile.low, axis=1) + 1).prod() > _MOST_IN_BOUNDS:
+        if tile.box_shape.prod() > _MOST_IN_BOUNDS:
             return None
         sides = tile.typical_sides(process.frame, _MOST_BEND)
         if sides is None or not (needle := Needle.of(process, sides)):

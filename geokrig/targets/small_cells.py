@@ -199,7 +199,7 @@ def _missed(process: Process, cell: SmallCell, sides: Array) -> float:
 
 def _variances_inside(tile: Tile, rows: Array) -> Array:
     """From the steeper step to a neighbour along each axis; for a cell with none, the steepest of all."""
-    shape = (tile.box[1] - tile.box[0])[::-1, 0].astype(int)
+    shape = tile.box_shape
     if shape.prod() > _SPARSE * (len(tile) + 100):
         return rows + np.nan
     lattice, flat = rows, None

@@ -37,6 +37,11 @@ class Tile:
         """The bounds of all the members together, each (axes, 1)."""
         return self.low.min(axis=1, keepdims=True), self.high.max(axis=1, keepdims=True)
 
+    @property
+    def box_shape(self) -> Array:
+        """For members that are unit cells, how many fit along each axis of the box, the last axis first."""
+        return (self.box[1] - self.box[0])[::-1, 0].astype(int)
+
     def take(self: SomeTile, index: Array) -> SomeTile:
         return replace(self, low=self.low.take(index, axis=1), high=self.high.take(index, axis=1))
 
