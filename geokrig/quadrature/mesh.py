@@ -27,6 +27,8 @@ ESTIMATE_TOLERANCE = 4e-4  # 0.4 of the stated 0.1%: by judgement, as errors are
 VARIANCE_TOLERANCE = 2.5e-3  # likewise, a quarter of the stated 1%
 MOST_NODES = 8192  # in a block; by judgement, as its time grows with the square
 _MOST_BEND = 0.15  # of a piece, times the root of its share: a wedge at a pole never straightens
+# Of the squared variance in a gap. With less, no cell centred on an exact observation was seen to gain.
+_LEAST_LEFT = 0.02
 _RIDGE = 0.85  # the cosine between two sides at 3.5:1 anisotropy; under it, they count as square
 _FARTHEST = 30  # box sizes; it bounds the pairs, and allows for boxes 40 times longer than wide
 _MOST_PAIRS = 2e7  # of boxes and observations, under which a rim is sought at any distance
@@ -83,8 +85,8 @@ class Neighbours:
         """What an error in each pair's covariance costs. `variance_left` is error over prior, by block."""
         system = self.system
         left = np.maximum(variance_left[self.block], 1e-10) * system.sill * self.crowd
-        # Under a smooth covariance the error field is smooth too, so a still smaller variance is no harder.
-        left = np.maximum(left, 4 * self.gap_variance**2 / system.sill)
+        # Under a smooth covariance the error field is smooth too, so a far smaller variance is no harder.
+        left = np.maximum(left, _LEAST_LEFT * self.gap_variance**2 / system.sill)
         variance = system.data.noise[self.observation] + system.jitter + np.fmin(self.gap_variance, left)
         cost = np.maximum(self.pull / ESTIMATE_TOLERANCE, 2 / (variance + 1e-300) / VARIANCE_TOLERANCE)
         return cost / accuracy.looseness

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from brute_force import stationary
 from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
 
 import geokrig as gk
 
 
-def cell_variances(covariance, places, noise, corners, side):
+def cell_variances(covariance, places, noise, corners, side, order=6):
     """Of simple kriging, by a Gauss rule that is exact for so smooth a function."""
-    nodes, weights = np.polynomial.legendre.leggauss(6)
+    nodes, weights = np.polynomial.legendre.leggauss(order)
     steps = (np.stack(np.meshgrid(nodes, nodes), -1).reshape(-1, 2) + 1) * side / 2
     weights = np.outer(weights, weights).ravel() / 4
     factor = np.linalg.cholesky(covariance(places, places) + noise * np.eye(len(places)))
@@ -40,3 +41,20 @@ def test_far_observations_are_held_to_the_variance_that_is_left(length, noise):
     random = np.random.default_rng(0)
     places = random.uniform(10, 90, (6, 2))[np.arange(800) % 6] + random.normal(0, 5, (800, 2))
     compare(places, length, noise, gk.Grid((0, 0, 100, 100), 0.5), 0.5, 7)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [gk.Matern52(1, 5), gk.Matern(1, 3, nu=3.5), gk.Gaussian(1, 2)],
+    ids=["matern52", "smoother", "gaussian"],
+)
+def test_a_cell_centred_on_an_exact_observation_is_cut_for_the_little_that_it_keeps(part):
+    def covariance(first, second):
+        return part.correlation(cdist(first, second) / part.length)
+
+    random, corners = np.random.default_rng(1), np.indices((4, 4)).reshape(2, -1).T * 3 + 1
+    places = np.vstack([corners + random.normal(0.5, 0.02, corners.shape), random.uniform(0, 12, (60, 2))])
+    values = np.linalg.cholesky(covariance(places, places)) @ random.normal(size=len(places))
+    field = gk.Model(part, transform="none", mean=0).condition(gk.Observations(*places.T, values))
+    found = field.predict(gk.Grid((0, 0, 12, 12), 1)).conditional_variance.values[::-1].T[tuple(corners.T)]
+    np.testing.assert_allclose(found, cell_variances(covariance, places, 0, corners, 1, 30), rtol=5e-3)
