@@ -95,11 +95,8 @@ class Chart:
     def box_geometry(self, frame: Frame, low: Array, high: Array) -> tuple[Array, Array]:
         """Each box's centre in the frame, (axes, boxes), and its sides there, (axes, sides, boxes)."""
         if self.is_affine_in(frame):
-            ends = self.position(frame, np.eye(len(low), len(low) + 1) * 1e6)
-            steps = (ends[:, :-1] - ends[:, -1:]) / 1e6
-            return self.position(frame, (low + high) / 2), np.multiply(
-                steps[..., None], high - low, order="C"
-            )
+            centre = self.position(frame, (low + high) / 2)
+            return centre, np.multiply(self.matrix[: len(centre), :, None], high - low, order="C")
         centre, quarter = (low + high)[:, None] / 2, np.eye(len(low))[:, :, None] * (high - low) / 4
         ahead, behind = self.position(frame, centre + quarter), self.position(frame, centre - quarter)
         return (ahead + behind).mean(axis=1) / 2, 2 * (ahead - behind)

@@ -25,8 +25,6 @@ def lines_near(
 
     They are simplified by up to `detail`.
     """
-    import shapely
-
     chart, found = terms.chart.flat, [np.empty((2, 2, 0))]
     corners = chart.world(np.array(np.meshgrid(*np.transpose([low[:2], high[:2]])))).reshape(2, -1)
     box, inverse = (*corners.min(axis=1), *corners.max(axis=1)), np.linalg.inv(chart.matrix)
@@ -36,6 +34,8 @@ def lines_near(
     lines = np.concatenate(found, axis=2)
     if not detail or not lines.size:
         return lines
+    import shapely
+
     chain = np.cumsum(np.append(0, (lines[:, 0, 1:] != lines[:, 1, :-1]).any(axis=0)))
     chains = shapely.linestrings(lines.T.reshape(-1, 2), indices=chain.repeat(2))
     simpler = shapely.simplify(chains, detail, preserve_topology=False)
@@ -60,10 +60,10 @@ def crossed_cells(lines: Array, low: Array, shape: tuple[int, ...]) -> Array:
 
 def lines_in_boxes(lines: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """The parts of the lines that lie inside each box, and the box of each."""
-    import shapely
-
     if not lines.size:
         return lines, np.empty(0, int)
+    import shapely
+
     tree = shapely.STRtree(shapely.box(low[0], low[1], high[0], high[1]))
     line, box = tree.query(shapely.box(*lines.min(axis=1), *lines.max(axis=1)))
     slack = _SLACK * (high - low)[:2, box]
