@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ _REMEDIES = {
     errno.EACCES: "Close any program that has it open, or choose a folder that you can write to.",
 }
 _DISK_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO, errno.EROFS)
+_WORTH_A_FLUSH = 16 * 2**20  # bytes; by judgement, so that a flush takes longer to write than to begin
 SIDE_FILES = (".aux.xml", ".ovr", ".msk", "-journal", "-wal", "-shm")
 """What GDAL and SQLite add to a file's name. An earlier file's would be read as the new one's."""
 
@@ -70,6 +72,35 @@ def scratch_beside(path: FilePath) -> Iterator[Path]:
         for ending in ("", *SIDE_FILES):
             with suppress(OSError):
                 os.unlink(f"{temporary}{ending}")
+
+
+@contextmanager
+def flushing(growing: Path) -> Iterator[None]:
+    """Send a large file to the disk while it is written, so that `replacing` has little left to wait for."""
+    ended, faults = threading.Event(), list[OSError]()
+
+    def follow() -> None:
+        flushed = 0
+        while not (ended.wait(0.05) or faults):
+            try:
+                if (size := growing.stat().st_size) > flushed + _WORTH_A_FLUSH:
+                    flushed = size
+                    _flush(growing, os.O_RDWR)
+            except OSError as error:
+                # The system tells of a failed write only once, so the last flush would not hear of it.
+                faults.extend([error] * (error.errno in _DISK_FAULTS))
+
+    follower = threading.Thread(target=follow, daemon=True)
+    with suppress(RuntimeError):  # no thread to spare
+        follower.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        if follower.is_alive():
+            follower.join()
+    if faults:
+        raise faults[0]
 
 
 def kept_instead(finished: Path, path: FilePath, cause: object) -> GeokrigError:

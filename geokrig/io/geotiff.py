@@ -18,7 +18,7 @@ from ..messages import GeokrigError, warn
 from ..targets.dataset import grid_of, layer_unit, unit_in
 from ..targets.grid import GridSpec
 from ..targets.windows import Window
-from .atomic import replacing, scratch_beside
+from .atomic import flushing, replacing, scratch_beside
 from .reading.selection import label_of
 from .stored_crs import places_alike, write_sidecar
 
@@ -172,7 +172,7 @@ def geotiff_writer(
         # GDAL makes a Cloud Optimized GeoTIFF only as a copy.
         first = stack.enter_context(scratch_beside(path)) if cog else temporary
         try:
-            with rasterio.open(first, "w", **_profile(grid, len(bands))) as dataset:
+            with flushing(temporary), rasterio.open(first, "w", **_profile(grid, len(bands))) as dataset:
                 dataset.descriptions = tuple(bands)
                 dataset.update_tags(**kept_tags)
                 for band, unit in enumerate(

@@ -3,12 +3,14 @@ import os
 import stat
 import subprocess
 import sys
+import threading
 import types
+from contextlib import nullcontext
 
 import pytest
 
 from geokrig import GeokrigError
-from geokrig.io.atomic import replacing, require_writable
+from geokrig.io.atomic import flushing, replacing, require_writable
 
 
 @pytest.fixture
@@ -53,6 +55,26 @@ def test_a_disk_that_fills_at_the_flush(output, monkeypatch):
     with pytest.raises(GeokrigError, match=r"No space left.*Free some space"), replacing(output) as temporary:
         temporary.write_text("new")
     assert contents(output.parent) == {"map.tif": "old"}
+
+
+@pytest.mark.parametrize(("code", "kept"), [(errno.EIO, "old"), (errno.EACCES, "new")])
+def test_an_early_flush_that_loses_data_fails_the_file_though_the_last_one_passes(
+    output, monkeypatch, code, kept
+):
+    flushed = threading.Event()
+
+    def fail_once(descriptor):
+        if not flushed.is_set():
+            flushed.set()
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    monkeypatch.setattr("geokrig.io.atomic._WORTH_A_FLUSH", 2)
+    outcome = pytest.raises(GeokrigError, match="cannot be written") if kept == "old" else nullcontext()
+    with outcome, replacing(output) as temporary, flushing(temporary):
+        temporary.write_text("new")
+        assert flushed.wait(60)
+    assert contents(output.parent) == {"map.tif": kept}
 
 
 def test_a_kill_leaves_the_old_file(output):
