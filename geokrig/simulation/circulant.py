@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..model.process import Process
 from ..threads import thread_count
 from .discretisation import SMALLER_JOB
-from .normals import complex_normals
+from .normals import ROUNDING, complex_normals
 
 # Of the variance: what negative eigenvalues may add up to, and what counts as no covariance. It is some 500
 # times the precision of a double.
@@ -24,6 +24,7 @@ _ROUND_OFF = 1e-13
 # By judgement: a smaller step tries more tori, and a larger one overshoots the least that works.
 _ENLARGEMENT = 1.3
 _STRIP, _LEAST_WIDTH = 100_000, 16  # values that stay in the processor's cache, and that fill a line of it
+_MOVED = 1e-5  # standard deviations, by rounding. A seed's worst value then keeps well within its 0.02%
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +80,22 @@ class Torus:
         strips = (slice(start, start + width) for start in range(0, table.shape[1], width))
         return [(strip, table[:, strip].copy()) for strip in strips]
 
+    @cached_property
+    def _faint(self) -> set[int]:
+        """The first columns of the strips that hold so little of the variance that they may be rounded."""
+        powers = np.array([np.square(amplitude).sum(dtype=float) for _, amplitude in self._strips])
+        total = powers.sum() - 0.75 * np.square(self.amplitude[..., 0]).sum(
+            dtype=float
+        )  # as it has no mirror
+        order = np.argsort(powers, kind="stable")
+        return {
+            self._strips[at][0].start
+            for at in order[powers[order].cumsum() * ROUNDING**2 < _MOVED**2 * total]
+        }
+
     def draw(self, generator: np.random.Generator) -> Array:
         rows, *others = self.amplitude.shape
-        normals = complex_normals(generator, (rows, math.prod(others)), self.amplitude.dtype)
+        normals = complex_normals(generator, (rows, math.prod(others)), self.amplitude.dtype, self._faint)
         spectrum = np.empty((self.shape[0], *others), np.result_type(self.amplitude, np.complex64))
         for strip, amplitude in self._strips:
             along = scipy.fft.ifft(normals(strip, amplitude), axis=0, norm="forward", overwrite_x=True)

@@ -27,7 +27,7 @@ from .neighbours import SupportCorrection
 Found = TypeVar("Found")
 
 # By judgement: enough to outweigh a task's set-up, and few enough to share among threads.
-_NODES_A_TASK = 32_768
+_NODES_A_TASK, _TASKS = (32_768, 131_072), 15
 _LONG_RUN = 500  # values at consecutive nodes, which are added more quickly as a slice
 _LOOSER = 5  # by judgement, so many times a map's tolerance, which has to leave variances accurate as well
 
@@ -74,6 +74,12 @@ class Conditioning:
         return coinciding(self.process, self.sites.position, self.solver.data.sites.position)
 
     @cached_property
+    def congruent(self) -> bool:
+        """Whether the nodes of every block have one covariance matrix."""
+        alike = self.layout.divisions is not None and self.layout.tile.chart.is_affine_in(self.process.frame)
+        return bool(alike and self.sites.scale is None and self.usable.all())
+
+    @cached_property
     def labels(self) -> Array:
         """Points with one label are one place, with one nugget."""
         if self.layout.divisions is not None:
@@ -84,8 +90,9 @@ class Conditioning:
     def _groups(self) -> dict[Patch, list[Array]]:
         """Each patch's blocks, in tasks."""
         tile, counts = self.layout.tile, self.layout.counts
+        most = np.clip(len(self.layout) / _TASKS, *_NODES_A_TASK)
         return {
-            patch: tile.take(patch.index).groups(max(1, int(_NODES_A_TASK / counts[patch.index].mean())))
+            patch: tile.take(patch.index).groups(max(1, int(most / counts[patch.index].mean())))
             for patch in self.patches
         }
 

@@ -154,7 +154,9 @@ def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> I
             slots = first[batch] + np.arange(count)[:, None]
             own = leaf.nodes[slots]
             sites = view.sites.take(own)
-            rule = Rule(sites, view.layout.weights[own] * view.usable[own], np.zeros(1))
+            rule = Rule(
+                sites, view.layout.weights[own] * view.usable[own], np.zeros(1), congruent=view.congruent
+            )
             with np.errstate(all="ignore"):
                 rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[:, batch])
             yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
@@ -178,7 +180,8 @@ def _match(view: Conditioning, rule: Rule, nodes: Nodes, wanted: Array) -> Array
         centres = _levelled(transform, centres, whole, share, mean, partial(np.sum, axis=0), np.atleast_2d)
         more, fit = [centres, whole], partial(_fraction_by_series, transform.series(centres, whole))
     # The trend's uncertainty is shared with far blocks, so it is the last to be reduced.
-    kept = fit(pairs, np.zeros(1), trend, target)[0]
+    slight = transform.closed_form and (squares(slope) <= target).all()
+    kept = 1.0 if slight else fit(pairs, np.zeros(1), trend, target)[0]
     gain, lacking = fit(pairs, kept * trend, errors, target)
     if neighbours.given:
         # The noise knows nothing of the observations, nor of cells that need it less than the typical one.

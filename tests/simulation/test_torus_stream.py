@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geokrig.simulation.circulant import Torus
-from geokrig.simulation.normals import complex_normals
+from geokrig.simulation.normals import ROUNDING, complex_normals
 
 
 def box_and_muller(uniform):
@@ -33,3 +33,25 @@ def test_a_draw_in_strips_is_the_whole_spectrums_transform(shape, size, precisio
     whole = np.fft.irfftn(spectrum, size, range(len(size)), norm="forward")
     found, margin = Torus(shape, size, amplitude).draw(ours), 30 * np.finfo(precision).eps * whole.std()
     np.testing.assert_allclose(found, whole[tuple(map(slice, shape))], atol=margin, rtol=0)
+
+
+def test_numbers_from_the_tables_are_as_near_as_is_said_and_keep_their_tails():
+    ours, theirs = (np.random.Generator(np.random.SFC64(3)) for _ in range(2))
+    found = complex_normals(ours, (9000, 90), np.dtype(np.float32), {10})(slice(10, 80), np.float32(1))
+    errors = np.abs(found - box_and_muller(theirs.random((2, 9000, 90), np.float32))[:, 10:80])
+    assert ROUNDING / 2 < np.sqrt(np.mean(errors**2) / 2) < ROUNDING
+    assert np.abs(found).max() > 4.8  # which is beyond the table
+    assert errors.max() < 2**-7.5  # the first radius, which stands for those down to 0
+
+
+@pytest.mark.parametrize("length", [10, 100, 3000])
+def test_rounding_the_faint_frequencies_hardly_moves_a_draw(length, monkeypatch):
+    monkeypatch.setattr("geokrig.simulation.circulant._STRIP", 500)
+    ours, theirs = (np.random.Generator(np.random.SFC64(3)) for _ in range(2))
+    squared = np.add.outer(np.fft.fftfreq(400) ** 2, np.fft.rfftfreq(600) ** 2)
+    spectrum = (1 + (2 * np.pi * length) ** 2 * squared) ** -1.5  # the exponential covariance's
+    torus = Torus.with_spectrum((400, 600), (400, 600), spectrum / spectrum.mean(), np.float32)
+    normals = box_and_muller(theirs.random((2, *spectrum.shape), np.float32))
+    errors = torus.draw(ours) - np.fft.irfft2(torus.amplitude * normals, torus.size, norm="forward")
+    assert torus._faint
+    assert np.sqrt(np.mean(errors**2)) < 1e-5
