@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ..targets.dataset import as_dataset
 from ..targets.features import SUPPORTS, Features
 from ..targets.grid import GridSpec, chart_of, full_shape, placed
 from ..targets.windows import Tiling
+from ..threads import Result, in_threads
 from ..transforms.base import ESTIMATORS
 from .deferred import DeferredKriging
 from .prediction import Job, assembled
@@ -34,6 +35,10 @@ from .solver import FEW_BLOCKS, ExactKriging, Observed, Solver, TileSolver
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from xarray import Dataset
+
+Member = TypeVar("Member", Observed, Solver)
+
+_MOST_SIDE_BY_SIDE = 2000  # observations; by judgement, each system then takes little of the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,7 @@ class ConditionedField:
     def job(self, layers: Layers, estimator: str, ready: Callable[[Solver], TileSolver]) -> Job:
         estimator = self.estimator(estimator)
         layers.require_possible(self.process.transform)
-        solvers = [ready(solver) for solver in self.solvers]
+        solvers = _for_each(ready, self.solvers)
         return Job(self.process, self.weights, solvers, layers, estimator, self.solvers[0].approximate)
 
     def tiling(self, grid: GridSpec, support: str) -> Tiling:
@@ -171,12 +176,13 @@ class ConditionedField:
 
 def solvers_of(members: Sequence[Observed], trend_prior: TrendPrior | None = None) -> list[Solver]:
     if len(members[0].data) <= limits.EXACT_OBSERVATIONS:
-        return [
-            DeferredKriging(each.process, each.data, trend_prior)
-            if DeferredKriging.suits(each)
-            else ExactKriging.of(System.solve(each.process, each.data, trend_prior))
-            for each in members
-        ]
+
+        def solver(each: Observed) -> Solver:
+            if DeferredKriging.suits(each):
+                return DeferredKriging(each.process, each.data, trend_prior)
+            return ExactKriging.of(System.solve(each.process, each.data, trend_prior))
+
+        return _for_each(solver, members)
     from .local import LocalKriging
 
     note(
@@ -184,6 +190,12 @@ def solvers_of(members: Sequence[Observed], trend_prior: TrendPrior | None = Non
         "use the observations nearby one by one, and those farther off through a summary of them all."
     )
     return [LocalKriging(each.process, each.data, trend_prior) for each in members]
+
+
+def _for_each(work: Callable[[Member], Result], members: Sequence[Member]) -> list[Result]:
+    """Small systems are solved side by side, as one alone gains little from BLAS's threads."""
+    small = len(members) > 1 and len(members[0].data) <= _MOST_SIDE_BY_SIDE
+    return list(in_threads(work, members) if small else map(work, members))
 
 
 def require_eager(chunks: Chunks | None) -> None:
