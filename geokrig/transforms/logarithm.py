@@ -85,6 +85,11 @@ class Logarithm(Transform):
             widening = np.exp(squares(f) / 2)
             by_widened = pair_sums(m * widening, precision)
             posterior_error += (nodes.unresolved * np.square(m * widening * widening)).sum(axis=0)
+        through_trend, lifts = np.einsum("k...,k...->...", f[:flat], d[:flat]), None
+        # Where the trend is level, one exponential gives all three kernels. Double precision makes each dear.
+        dear = precision is np.float64 and expm1 is _exp_less_one and len(m) > 1
+        if dear and estimator == "unbiased" and (f[:flat] == f[:flat, :1]).all():
+            lifts = np.exp(through_trend)
         for rows in row_strips(*m.shape):
             covariance, gram = nodes.covariance(rows, precision), nodes.gram(rows, precision)
             prior_kernel = expm1(covariance.copy(order="K"))
@@ -92,6 +97,12 @@ class Logarithm(Transform):
             if shrinks:
                 unsure_prior += by_unsure(prior_kernel, rows)
             known = gram - outer(d, d, rows)
+            if lifts is not None:
+                kernel = np.exp(known, out=known)
+                variance += by_u((prior_kernel + 1) / kernel - 1, rows)
+                cross += by_unsure(np.multiply(kernel, lifts[rows, None], out=kernel) - 1, rows)
+                spread += by_unsure(np.multiply(kernel, lifts, out=kernel) - 1, rows)
+                continue
             variance += by_u(expm1(covariance - known), rows)
             if estimator == POSTERIOR:
                 unexplained = prior_kernel - expm1(gram.copy(order="K"))
@@ -104,8 +115,7 @@ class Logarithm(Transform):
         if estimator == "loglinear":
             estimate, spread, cross = loglinear(nodes, m)
         elif estimator == "unbiased":
-            bias = np.einsum("k...,k...->...", f[:flat], d[:flat]) + nodes.flat_scatter
-            estimate = (u * np.exp(-bias, dtype=precision)).sum(axis=0)
+            estimate = (u * np.exp(-through_trend - nodes.flat_scatter, dtype=precision)).sum(axis=0)
         else:
             estimate = mean
         error = posterior_error if estimator == POSTERIOR else unsure_prior + spread - 2 * cross
