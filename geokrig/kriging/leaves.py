@@ -15,6 +15,7 @@ from ..caching import cached_property
 from ..model.process import Sites
 from ..numerics.chebyshev import Basis, on_places
 from .farfield import Expansion, Locate
+from .near import SmallCell
 
 _MOST_NODES_AT_ONCE = 16_384  # by judgement: memory against the overhead of each call
 _MOST_VALUES_AT_ONCE = 4_000_000  # nodes times rows, likewise
@@ -128,13 +129,14 @@ class Bundle:
         places: Array,
         counts: Array | None = None,
         polynomials: Callable[[Array, Basis, Array], Array] = on_places,
+        cell: SmallCell | None = None,
     ) -> Array:
         """As `Expansion.krige`. Along their last axis, `sites` and `places` have `counts` for each block."""
         ends = np.cumsum(
             [0, *(len(blocks) if counts is None else counts[blocks].sum() for _, blocks in self.leaves)]
         )
         each = [
-            local.krige(sites[own], partial(polynomials, places[..., own]))
+            local.krige(sites[own], partial(polynomials, places[..., own]), cell)
             for (local, _), own in zip(self.leaves, map(slice, ends, ends[1:]), strict=True)
         ]
         if len(each) == 1:

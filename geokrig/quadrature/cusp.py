@@ -3,7 +3,7 @@
 Each function returns the mean of the transform's kernel over all pairs of places in a shape.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -42,6 +42,12 @@ def mean_by_kinds(process: Process, sides: Array) -> Array:
     """`parallelogram_mean` with no scale, for many shapes that are much alike."""
     chosen, kind = _kinds(process, sides, None)
     return parallelogram_mean(process, sides[:, :, chosen], None)[kind]
+
+
+@lru_cache(8)
+def cell_mean(process: Process, rows: tuple[tuple[float, ...], ...]) -> Array:
+    """The same for one shape, whose sides have these rows. Most maps' tiles all ask the same."""
+    return parallelogram_mean(process, np.array(rows)[..., None], None)
 
 
 def variance_within(process: Process, sides: Array) -> float:

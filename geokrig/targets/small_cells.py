@@ -21,10 +21,11 @@ from ..kriging.nodes import Rule
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import on_places
 from ..numerics.nodes import Nodes, squares
-from ..quadrature.cusp import mean_by_kinds, parallelogram_mean, variance_within
+from ..quadrature.cusp import cell_mean, mean_by_kinds, variance_within
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, observed_places
 from ..quadrature.needles import CellRule
+from ..quadrature.pieces import corner_signs
 from .cell_rules import kriged_by
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
 from .tiles import Tile
@@ -36,6 +37,7 @@ _WORTH_TRYING = 5  # V varies by about within² / noise over this; past the tole
 _WORTH_A_TRIAL = 1  # likewise; above it, V may vary too much among crowded observations
 _MEASURED = 24  # cells: those round two or three observations
 _SPARSE = 16  # cells of a box for each one wanted, beyond which few have neighbours
+_SLIGHT = 3  # tolerances. Halves leave out a quarter of what the whole cell does, or more at a cusp
 _MILD = 16  # tolerances. The nodes of the least rule leave out about so many times less than one node
 _CHEAPER_THAN_CUTTING = 8000  # nodes, or about what it costs to set about it; measured
 _COST = 0.3  # of such a cell, as `split` counts nodes; measured
@@ -45,13 +47,15 @@ _COST = 0.3  # of such a cell, as `split` counts nodes; measured
 class SmallCells:
     """`within` is the field's variance inside a cell, and `missed` the error in an averaged covariance.
 
-    `rule` has the nodes that average a close observation's covariance. `prior` is the typical cell's.
+    `half` is `cell` halved each way. `rule` has the nodes that average a close observation's covariance.
+    `prior` is the typical cell's.
     """
 
     tile: Tile
     expansion: Expansion
     within: float
     cell: SmallCell
+    half: SmallCell
     rule: CellRule
     missed: float
     prior: Array
@@ -112,10 +116,13 @@ class SmallCells:
         moments = block_moments(system, nodes, estimator).astype(float, copy=False)
         wild = runs_wild(system, nodes)
         excess = np.zeros(len(tile)) if wild else self._excess(nodes, local, cells[:, surest])
-        doubtful, mild = ~(excess < 1), (excess >= 1) & (excess < _MILD)
-        if 0 < mild.sum() * len(self.rule.weights) <= _CHEAPER_THAN_CUTTING:
-            for some, nodes in kriged_by(self.rule, tile, system, leaves, mild):
-                moments[:, some], doubtful[some] = block_moments(system, nodes, estimator), False
+        doubtful, signs = ~(excess < 1), corner_signs(len(cells))
+        halves = CellRule(signs / 4, np.full(signs.shape[1], 1 / signs.shape[1]))
+        for most, rule, half in (_SLIGHT, halves, self.half), (_MILD, self.rule, None):
+            mild = doubtful & (excess < most)
+            if 0 < mild.sum() * len(rule.weights) <= _CHEAPER_THAN_CUTTING:
+                for some, nodes in kriged_by(rule, tile, system, leaves, mild, half):
+                    moments[:, some], doubtful[some] = block_moments(system, nodes, estimator), False
         return moments, doubtful, leaves
 
     def _kriged(self, sites: Sites, leaves: list[Leaf]) -> tuple[Array, Leaf]:
@@ -163,7 +170,7 @@ class SmallCells:
 @lru_cache(8)
 def _averaging(
     process: Process, rows: tuple[tuple[float, ...], ...], allowed: float
-) -> tuple[SmallCell, CellRule, float, Array] | None:
+) -> tuple[SmallCell, SmallCell, CellRule, float, Array] | None:
     """The last fields of `SmallCells`, for sides with these rows. Most maps' tiles all ask the same."""
     sides, dimensions = np.array(rows), len(rows[0])
     for order in _ORDERS[dimensions]:
@@ -173,8 +180,9 @@ def _averaging(
         return None
     for each, most in ((replace(cell, spreads=None), allowed / 4), (cell, allowed)):
         if (missed := _missed(process, each, sides)) < most:
-            prior = parallelogram_mean(process, sides[..., None], None)
-            return each, CellRule(*gauss_rule(dimensions, order)), missed, prior
+            half = SmallCell.of(process, sides / 2, order)
+            half = half if each.spreads else replace(half, spreads=None)
+            return each, half, CellRule(*gauss_rule(dimensions, order)), missed, cell_mean(process, rows)
     return None
 
 

@@ -13,6 +13,7 @@ import geokrig as gk
 from geokrig.engine.solver import Expanded
 from geokrig.kriging.accuracy import EXACT
 from geokrig.kriging.farfield import Expansion
+from geokrig.targets import small_cells
 from geokrig.targets.cells import CellTile
 from geokrig.targets.small_cells import SmallCells, _variances_inside
 
@@ -86,6 +87,28 @@ def test_steep_cells_beside_an_outlier_and_a_faint_peak_narrower_than_a_cell_get
     assert 0 < assert_as_by_many_nodes(gk.Model(gk.Exponential(0.5, 10), 0.05), spiked, grid) < 0.99
     peaked = gk.Model(gk.Exponential(1, 30) + gk.Exponential(0.01, 0.01), 0.05)
     assert assert_as_by_many_nodes(peaked, POINTS, grid) == 0
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_slightly_doubtful_cells_are_right_by_their_halves(dimensions, monkeypatch):
+    halved, kriged_by = [], small_cells.kriged_by
+
+    def watched(*job):
+        halved.extend(np.flatnonzero(job[4]) if job[5] else [])
+        return kriged_by(*job)
+
+    monkeypatch.setattr(small_cells, "kriged_by", watched)
+    points = synthetic(400, side=20 if dimensions == 2 else 10, dimensions=dimensions)
+    points = replace(points, values=points.values * np.exp(np.random.default_rng(0).normal(0, 1.1, 400)))
+    flat, deep = gk.Grid((2, 2, 12, 12), 0.1), gk.Grid((1, 1, 3, 3), 0.1, z_extent=(1, 3), cell_height=0.1)
+    model = gk.Model(gk.Exponential(0.5, 20), 0.05)
+    field, tile, found, _ = large_job(model, points, flat if dimensions == 2 else deep)
+    chosen = np.unique(halved)[:20]
+    assert len(chosen) > 5
+    fine = replace(Expansion.direct(field.system), accuracy=replace(EXACT, looseness=0.1))
+    expected = Expanded(fine).moments(tile.take(chosen), "unbiased")[:4]
+    np.testing.assert_allclose(found[::2, chosen], expected[::2], rtol=3e-4)
+    np.testing.assert_allclose(found[1::2, chosen], expected[1::2], rtol=2e-3)
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
