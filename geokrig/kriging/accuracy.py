@@ -28,6 +28,8 @@ class Accuracy:
 EXACT = Accuracy(1e-5, (10, 7), 1)
 LARGE = replace(EXACT, precision=np.float32)
 """For a job that is long enough to trade its last digits for time."""
+LARGE_IN_DOUBLE = replace(EXACT, degrees=(11, 7))
+"""For one with too little noise for that. A near observation then costs more, so fewer are kept."""
 ROUGH = Accuracy(3e-4, (8, 5), 5, np.float32)
 """For a system that is itself an approximation."""
 CLOSE = replace(ROUGH, degrees=EXACT.degrees, looseness=1)

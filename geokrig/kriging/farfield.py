@@ -15,14 +15,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..caching import cached_property
-from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
 from ..numerics.nodes import squares
-from ..numerics.spatial import distance, outside_box
-from .accuracy import EXACT, Accuracy
+from ..numerics.spatial import outside_box
+from .accuracy import EXACT, LARGE, LARGE_IN_DOUBLE, Accuracy
 from .inverse import Carried, Factor, Gram, Root
 from .near import SmallCell, at_samples, covariances
+from .peaks import is_wide, unseen_peaks
 from .system import System
 
 Locate = Callable[[Array], Array]
@@ -31,6 +31,8 @@ Locate = Callable[[Array], Array]
 _WORST_CONDITION_FOR_GRAM = 1e5  # by judgement: beyond it, round-off in K⁻¹ nears the tolerance
 _LEAST_FOR_GRAM = 1e-6  # of the sill: a variance that round-off in K⁻¹ leaves good to about 0.1%
 _SINGLE_ROUND_OFF = 1e-7  # of the sill
+LEAST_IN_SINGLE = 0.01  # of the sill: a variance whose round-off is then well within the tolerance
+_CROWDED = 10 * LEAST_IN_SINGLE  # of an observation given the others; a tenth of the places may have less
 _LEAST_IN_A_PATCH = 2e-3  # of the sill: a variance that a factor in single precision gives to about 0.1%
 _NO_VARIANCE = 1e-7  # of the sill; a share of less would be lost in round-off
 _DROPPED = 2e-5  # of the least variance, for each feature; together they cost up to about ten times that
@@ -39,7 +41,7 @@ _PEAK = 3  # a cusp between samples, over what the polynomials miss at those; by
 LEAST_DROPPED = 0.2  # of the near observations; by judgement, fewer do not repay narrowing the inverse
 _MOST_FITTED_AT_ONCE = 2048  # observations, whose samples then stay in the cache
 _NODES_WORTH_A_TRY = 1000  # a few times a box's samples, each of which costs about two nodes
-_WIDEST_SEEN = 10  # a box's radius in lengths, up to which no tail from outside it slips between its samples
+_NIL = 0.1  # of its allowance: a covariance that needs no polynomial either
 _BRINK = 0.1  # of a box's side: an observation so close outside it is as hard to follow as one inside
 _SLANT = 0.8  # the cosine between a box's sides as the covariance sees them, at 3:1 anisotropy
 
@@ -127,7 +129,9 @@ class Expansion:
         least = at_own.min()
         single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
         dropped = large * _DROPPED * accuracy.looseness * (least if single else _NO_VARIANCE * system.sill)
-        return replace(whole, inverse=gram, accuracy=accuracy if single else whole.accuracy, dropped=dropped)
+        if not single:
+            accuracy = LARGE_IN_DOUBLE if accuracy == LARGE else double
+        return replace(whole, inverse=gram, accuracy=accuracy, dropped=dropped)
 
     @classmethod
     def of_patch(cls, system: System, accuracy: Accuracy) -> Expansion | None:
@@ -158,6 +162,19 @@ class Expansion:
             return self
         dropped = self.dropped and max(self.dropped, _DROPPED * variance)
         return replace(self, variances=np.maximum(self.variances, [[variance], [0.0]]), dropped=dropped)
+
+    def in_single(self) -> Expansion | None:
+        """A leaf's, for variances over `LEAST_IN_SINGLE`. None if those are few, or round-off would tell."""
+        sill = self.system.sill
+        if self.accuracy != LARGE_IN_DOUBLE or not self.near_fit or not 1e-6 < sill < 1e6:
+            return None
+        crowded = cast(Array, self.variances)[1, self.near] < _CROWDED * sill
+        fine = cast(Array, self.allowance)[self.near] < _SINGLE_ROUND_OFF * sill
+        if fine.any() or 2 * crowded.sum() >= len(crowded):
+            return None
+        single = replace(self, accuracy=replace(self.accuracy, precision=np.float32))
+        vars(single)["_rows"] = self._rows.astype(np.float32)
+        return single
 
     def aligned(self, locate: Locate, low: Array, high: Array) -> tuple[Expansion, Array, Array]:
         """With a shear if that keeps fewer observations near; and these blocks' bounds under its shear."""
@@ -203,8 +220,12 @@ class Expansion:
         if not np.isfinite(position).all():
             return self
         allowance, least = self._allowance_over(position)
-        unseen = self._unseen_peaks(position, basis.degree)
+        unseen = unseen_peaks(self.process, self._sites, position, basis.degree)
         count = len(self.near)
+        if self.basis is None and is_wide(self.process, position):  # no polynomial helps there
+            keep = unseen > _NIL * allowance
+            futile = keep.all() or nodes < self._nodes_to_repay(int(keep.sum()))
+            return self if futile else self._with(keep, None, np.empty((count, 0)), unseen)
         # The rows after the near observations' are for this box's polynomials.
         mix, worst = np.empty((self.linear.shape[1], basis.size), order="F"), np.empty(count)
         largest = np.full(count, np.inf)
@@ -222,9 +243,9 @@ class Expansion:
         keep |= hidden
         if nodes < self._nodes_to_repay(int(keep.sum())):
             return self
-        if self.basis is None and (largest < allowance / 10)[~keep].all():
+        if self.basis is None and (largest < _NIL * allowance)[~keep].all():
             return self if keep.all() else self._with(keep, None, mix[:, :0], np.maximum(largest, unseen))
-        if (~keep).sum() <= basis.size * (self.basis is None) + LEAST_DROPPED * len(keep):
+        if (~keep).sum() <= LEAST_DROPPED * len(keep):
             return self
         fit = mix[:count][keep] if self.dropped else mix[:0]
         if not self.dropped:
@@ -272,25 +293,6 @@ class Expansion:
         least = own.min(where=inside, initial=np.inf)
         # Where so little is left, an observation's weight is about √(least / left_out), unless it is there.
         return np.minimum(allowance, EXACT.share * np.where(inside, own, np.sqrt(least * left_out))), least
-
-    def _unseen_peaks(self, samples: Array, degree: int) -> Array:
-        """The most that can hide between a box's samples: a short component, or a spherical one's rim."""
-        process, sites = self.process, self._sites
-        distances = [np.array(1e3)] * len(process.terms)
-        for index, (part, metric) in enumerate(process.terms):
-            stretched = metric @ samples
-            centre = stretched.mean(axis=1, keepdims=True)
-            if (radius := distance(stretched, centre).max()) > 3 or isinstance(part, Spherical):
-                gaps = distance(metric @ sites.position, centre)
-                rim = 1 - (np.pi * radius / (degree + 1)) ** 2 / 8  # the chord between two samples
-                crossing = np.where(gaps + radius > 1, rim, 1e3) if radius <= 3 else 0
-                seen = (gaps > radius) & (radius < _WIDEST_SEEN) & (not isinstance(part, Spherical))
-                distances[index] = np.where(seen, 1e3, np.maximum(np.maximum(gaps - radius, crossing), 0))
-        if not any(each.ndim for each in distances):
-            return np.zeros(())
-        constant = process.at_distances([np.where(metric.any(), 1e3, 0.0) for _, metric in process.terms])
-        peaks = process.at_distances(distances) - constant
-        return peaks if sites.scale is None else peaks * sites.scale
 
     def _errors_cancel(self, basis: Basis, sampled: Array, missed: Array, least: float) -> bool:
         """Whether all observations can go far together, as they can under a very smooth covariance."""

@@ -18,6 +18,7 @@ from .farfield import LEAST_DROPPED, Expansion, Locate
 from .inverse import Carried
 from .leaves import leaves
 from .near import at_samples
+from .peaks import unseen_peaks
 from .system import Data, System
 
 _NODE_COST = 0.25  # beside a node with variances; by judgement
@@ -83,8 +84,8 @@ class _ByDistance(Expansion):
         samples = locate(basis.samples)
         if not np.isfinite(samples).all():
             return self
-        missed = np.maximum(self._missed(basis, samples), self._unseen_peaks(samples, basis.degree))
-        keep = missed > self.allowance[self.near]
+        unseen = unseen_peaks(self.process, self._sites, samples, basis.degree)
+        keep = np.maximum(self._missed(basis, samples), unseen) > self.allowance[self.near]
         if (far := np.flatnonzero(~keep)).size <= LEAST_DROPPED * count:
             return self
         sums = np.zeros((len(self.linear), samples.shape[1]))

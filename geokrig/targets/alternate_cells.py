@@ -70,23 +70,31 @@ class AlternateCells:
         least = _RARE * variance_within(process, sides) if process.transform.closed_form else 0.0
         return cls(box, wanted, _widened(close, _CUSP), least)
 
-    def too_sure(self, transform: Transform, moments: Array) -> Array:
-        """The cells with far less variance than `least`, such as those centred on an exact observation."""
-        with np.errstate(all="ignore"):
-            scale = moments[Row.CONDITIONAL_MEAN] ** 2 if transform.logarithmic else 1
-            return (moments[Row.CONDITIONAL_VARIANCE] < self.least / _SLACK * scale) & (self.least > 0)
+    @property
+    def surest(self) -> float:
+        """The variance down to which `least` will serve. A cell centred on an exact observation has less."""
+        return self.least / _SLACK
 
     @property
     def likely(self) -> Array:
         """For each cell of the box, roughly its chance of being kriged."""
         return np.where(_widened(self.close, 2 * _CUSP), 1.0, 0.25).ravel()
 
-    def moments(self, transform: Transform, kriged: Callable[[Array], Array]) -> Array:
-        """`kriged` gives the moments of the box's cells for which its argument is true."""
-        sampled = np.zeros(self.wanted.shape, bool)
+    def moments(
+        self,
+        transform: Transform,
+        roughly: Callable[[Array], tuple[Array, Array]],
+        kriged: Callable[[Array], Array],
+    ) -> Array:
+        """`kriged` gives the moments of the box's cells for which its argument is true.
+
+        `roughly` gives them by one rule for all, and marks the cells for which that will not do.
+        """
+        sampled, unsound = np.zeros((2, *self.wanted.shape), bool)
         sampled[::2, ::2] = True
-        samples = kriged(sampled.ravel()).reshape(-1, *sampled[::2, ::2].shape)
-        moments, errors = np.full((len(samples), *sampled.shape), np.nan), np.zeros(sampled.shape)
+        samples, unsound[sampled] = roughly(sampled.ravel())
+        samples = samples.reshape(-1, *sampled[::2, ::2].shape)
+        moments, errors = np.full((len(samples), *sampled.shape), np.nan), np.where(unsound, np.inf, 0)
         moments[:, ::2, ::2] = samples
         with np.errstate(all="ignore"):
             _fill_between(moments[:, ::2].swapaxes(1, 2))
@@ -94,12 +102,19 @@ class AlternateCells:
             scales = error_scales(transform, np.abs(samples))
             down = np.abs(np.diff(samples, 6, axis=1)) / (scales[:, 3:-3] + 1e-300)
             across = np.abs(np.diff(samples, 6, axis=2)) / (scales[:, :, 3:-3] + 1e-300)
-            errors[MARGIN:-MARGIN:2, ::2] = down.max(axis=0)
+            errors[MARGIN:-MARGIN:2, ::2] += down.max(axis=0)
             errors[::2, MARGIN:-MARGIN:2] += across.max(axis=0)
         doubtful = _widened(~(_MISSED * errors <= TOLERANCE), 1) | self.close | ~np.isfinite(moments).all(0)
-        if (again := doubtful & self.wanted & ~sampled).any():
+        if (again := doubtful & self.wanted & (unsound | ~sampled)).any():
             moments[:, again] = kriged(again.ravel())
         return moments.reshape(len(moments), -1).compress(self.wanted.ravel(), axis=1)
+
+
+def surer_than(variance: Array | float, transform: Transform, moments: Array) -> Array:
+    """The cells with less than that on the transformed scale, which needs a closed form unless it is 0."""
+    with np.errstate(all="ignore"):
+        scale = moments[Row.CONDITIONAL_MEAN] ** 2 if transform.logarithmic else 1
+        return (moments[Row.CONDITIONAL_VARIANCE] < variance * scale) & (variance > 0)
 
 
 def _fill_between(values: Array) -> None:

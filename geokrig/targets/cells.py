@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.farfield import Expansion
+from ..kriging.farfield import LEAST_IN_SINGLE, Expansion
 from ..kriging.leaves import Bundle, Leaf, among, bundles, split
 from ..kriging.moments import blank_moments, block_moments
 from ..kriging.nodes import Rule
@@ -28,7 +28,7 @@ from ..quadrature.overlay import CellTerms
 from ..quadrature.parts import step_counts
 from ..quadrature.pieces import Pieces, box_corners
 from ..quadrature.terms import Terms
-from .alternate_cells import AlternateCells
+from .alternate_cells import AlternateCells, surer_than
 from .gauss_nodes import gauss_nodes, on_gauss_nodes
 from .needle_cells import NeedleCells
 from .small_cells import SmallCells
@@ -109,15 +109,25 @@ class CellTile(BoxTile):
         box, expansion = cast(CellTile, alternate.box), whole.no_surer_than(alternate.least)
         leaves, transform = list(box.leaves(expansion, 4 * alternate.likely)), whole.system.process.transform
 
+        def roughly(chosen: Array) -> tuple[Array, Array]:
+            some, quick = box.take(np.flatnonzero(chosen)), []
+            least = np.full(len(some), alternate.surest)
+            for local, cells in among(leaves, chosen):
+                if single := local.in_single() if transform.closed_form else None:
+                    least[cells] = max(alternate.surest, LEAST_IN_SINGLE * whole.system.sill)
+                quick.append(Leaf(single or local, cells))
+            moments, hard, _ = some.on_lattice(expansion, estimator, quick)
+            return moments, hard | surer_than(least, transform, moments)
+
         def kriged(chosen: Array) -> Array:
             some = box.take(np.flatnonzero(chosen))
             moments = some.one_by_one(expansion, estimator, among(leaves, chosen))
-            if len(surer := np.flatnonzero(alternate.too_sure(transform, moments))):
+            if len(surer := np.flatnonzero(surer_than(alternate.surest, transform, moments))):
                 some = some.take(surer)
                 moments[:, surer] = some.one_by_one(some.narrow(whole), estimator)
             return moments
 
-        return alternate.moments(transform, kriged)
+        return alternate.moments(transform, roughly, kriged)
 
     def one_by_one(self, expansion: Expansion, estimator: str, leaves: list[Leaf] | None = None) -> Array:
         """`leaves` are those that the cells have already, if any."""
@@ -127,6 +137,14 @@ class CellTile(BoxTile):
         ) and system.process.covariates:
             strips = np.array_split(np.arange(len(self)), shares + 2)
             return np.hstack([self.take(strip).moments(expansion, estimator) for strip in strips])
+        moments, hard, leaves = self.on_lattice(expansion, estimator, leaves)
+        return self._with_refined(moments, hard, expansion, estimator, leaves)
+
+    def on_lattice(
+        self, expansion: Expansion, estimator: str, leaves: list[Leaf] | None
+    ) -> tuple[Array, Array, list[Leaf]]:
+        """The moments with each cell as one piece; the cells for which that will not do; and the leaves."""
+        system = expansion.system
         moments = blank_moments(system, len(self))
         terms = Terms(system, self.chart)
         covariates, hard, empty = self._covariates(terms)
@@ -137,7 +155,7 @@ class CellTile(BoxTile):
         count = np.full(len(self), 2 ** len(self.low))
         leaves = leaves or list(split(whole, self.locator(expansion), self.low, self.high, count))
         simple = [Leaf(local, cells[~hard[cells]]) for local, cells in leaves if not hard[cells].all()]
-        for cells, nodes, here in self.lattice(bundles(simple, count), terms, covariates):
+        for cells, nodes, here in self._nodes(bundles(simple, count), terms, covariates):
             if here and transform.bends:
                 nodes, skewed = unskewed(transform, nodes, here.skew[None])
                 steep[cells] = cell_errors(terms, here, nodes) + skewed[0] / ESTIMATE_TOLERANCE > 1
@@ -148,7 +166,7 @@ class CellTile(BoxTile):
             wild |= runs_wild(system, nodes)
         hard |= steep & (not wild)
         hard |= rough_boxes(expansion, self.chart, self.low, self.high, variance_left(moments))
-        return self._with_refined(moments, hard & ~empty, expansion, estimator, leaves)
+        return moments, hard & ~empty, leaves
 
     def _with_refined(
         self, moments: Array, hard: Array, expansion: Expansion, estimator: str, leaves: list[Leaf]
@@ -179,7 +197,7 @@ class CellTile(BoxTile):
         corners = box_corners(self.box[0], self.box[1] - 1)
         return bool(self.chart.bend(frame, gauss_nodes(corners[..., 0])).max() > STRAIGHT)
 
-    def lattice(
+    def _nodes(
         self, bundled: Iterator[Bundle], terms: Terms, covariates: CellTerms | None
     ) -> Iterator[tuple[Array, Nodes, CellTerms | None]]:
         """Groups of cells, their kriged Gauss nodes, and their covariates."""

@@ -22,13 +22,10 @@ def both_ways(model, grid, monkeypatch, points=POINTS):
     """The moments as found and as expected, and the share of cells that were kriged."""
     field = model.condition(points)._field
     tile = field.tiling(grid, "block").tile(tuple(slice(0, size) for size in grid.shape))[1]
-    expected, counts, one_by_one = (
-        tile.one_by_one(Expansion.direct(field.system), "unbiased"),
-        [],
-        CellTile.one_by_one,
-    )
+    expected = tile.one_by_one(Expansion.direct(field.system), "unbiased")
+    counts, on_lattice = [], CellTile.on_lattice
     monkeypatch.setattr(
-        CellTile, "one_by_one", lambda some, *rest: counts.append(len(some)) or one_by_one(some, *rest)
+        CellTile, "on_lattice", lambda some, *rest: counts.append(len(some)) or on_lattice(some, *rest)
     )
     found = field.solvers[0].for_grid(10**6).moments(tile, "unbiased")
     return found[:4], expected[:4], sum(counts) / len(tile)
@@ -92,3 +89,18 @@ def test_a_cell_centred_on_an_exact_observation_keeps_its_tiny_variance(transfor
     expected = tile.one_by_one(Expansion.direct(field._field.system), "unbiased")[Row.CONDITIONAL_VARIANCE]
     found = field.predict(grid)["conditional_variance"].values.ravel()[flat]
     np.testing.assert_allclose(found, expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("transform", ["log", "none"])
+def test_single_precision_serves_the_samples_in_gaps_but_no_cell_with_little_variance(transform, monkeypatch):
+    model, kinds, krige = gk.Model(gk.Matern52(0.5, 0.5), transform=transform), set(), Expansion.krige
+    points = synthetic(40, side=12, noise=0.05)
+    with monkeypatch.context() as patch:
+        patch.setattr(Expansion, "krige", lambda *job: kinds.add(job[0].accuracy.precision) or krige(*job))
+        found = both_ways(model, GRID, patch, points)[0]
+    monkeypatch.setattr(Expansion, "in_single", lambda _: None)
+    in_double = both_ways(model, GRID, monkeypatch, points)[0]
+    assert kinds == {np.float32, np.float64}
+    np.testing.assert_allclose(found[1::2], in_double[1::2], rtol=3e-4)
+    surest = np.argsort(in_double[1])[:100]
+    np.testing.assert_allclose(found[:, surest], in_double[:, surest], rtol=1e-7)

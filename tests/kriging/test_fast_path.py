@@ -51,6 +51,25 @@ def test_every_family_on_clustered_points(family, nugget):
     assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 0.7), compresses=not smooth)
 
 
+@pytest.mark.parametrize(
+    "covariance",
+    [gk.Matern52(0.5, 0.4), gk.Spherical(0.5, 0.8) + gk.Exponential(0.1, 0.3)],
+    ids=["one", "two"],
+)
+def test_a_tile_many_lengths_wide_drops_the_far_observations_with_no_polynomial(covariance):
+    field, grid = gk.Model(covariance, 0.01).condition(synthetic(300)), gk.Grid((0, 0, 100, 100), 0.5)
+    tiling = field._field.tiling(grid, "point")
+    local = tiling.tile(next(iter(tiling)))[1].narrow(Expansion.fast(field._field.system))
+    assert local.basis is None
+    assert len(local.near) < 250
+    assert_paths_agree(field, grid, "point")
+
+
+def test_a_small_survey_is_compressed_too():
+    field = gk.Model(gk.Exponential(0.5, 10), 0.05).condition(synthetic(50))
+    assert_paths_agree(field, gk.Grid((0, 0, 100, 100), 0.4), "point")
+
+
 @pytest.mark.parametrize("accuracy", [EXACT, LARGE, ROUGH], ids=["exact", "large", "rough"])
 @pytest.mark.parametrize(
     ("covariance", "noise"),
