@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from ..model.figures import figure_text
 from ..model.model import ModelSpec
 from ..model.observations import Observations, coordinates_of
 from ..model.record import FitRecord
+from ..threads import in_threads
 from .estimation import without_copies
 from .predictions import LEVEL_SLACK, Predictions, at_most
 from .scales import Scale
@@ -124,15 +126,22 @@ def _trials(
     """Those that can be scored. None, if the first cannot."""
     compared, trials = at_most(without_copies(observations), _MOST), []
     compared = replace(compared, rows=np.arange(len(compared)))  # those of two files may share a number
-    for done, scale in enumerate(scales):
-        model, step = first, share_of(progress, done / len(scales), (done + 1) / len(scales))
-        try:
-            if done or len(observations) > _MOST:  # none may gain from having been fitted to these alone
-                model = fitter(scale, compared, first, step)
-            trials.append(Trial(scale, Predictions.of(model, compared)))
-        except GeokrigError:
-            if not done:
-                return []
+
+    def tried(scale: Scale) -> Trial | None:
+        # None may gain from having been fitted to these alone.
+        fitted = scale is scales[0] and len(observations) <= _MOST
+        with suppress(GeokrigError), np.errstate(all="ignore"):
+            model = first if fitted else fitter(scale, compared, first, None)
+            return Trial(scale, Predictions.of(model, compared))
+        return None
+
+    for done, trial in enumerate(in_threads(tried, scales), 1):
+        if trial:
+            trials.append(trial)
+        elif done == 1:
+            return []
+        if progress:
+            progress(done / len(scales))
     # A model with no noise merges replicates, and one with noise keeps them: only single rows are alike.
     if len({len(trial.found) for trial in trials}) > 1:
         _, index, counts = np.unique(coordinates_of(compared), axis=1, return_index=True, return_counts=True)
