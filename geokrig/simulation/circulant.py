@@ -84,14 +84,11 @@ class Torus:
     def _faint(self) -> set[int]:
         """The first columns of the strips that hold so little of the variance that they may be rounded."""
         powers = np.array([np.square(amplitude).sum(dtype=float) for _, amplitude in self._strips])
-        total = powers.sum() - 0.75 * np.square(self.amplitude[..., 0]).sum(
-            dtype=float
-        )  # as it has no mirror
+        # Frequencies that are their own mirror image count a quarter as much.
+        total = powers.sum() - 0.75 * np.square(self.amplitude[..., 0]).sum(dtype=float)
         order = np.argsort(powers, kind="stable")
-        return {
-            self._strips[at][0].start
-            for at in order[powers[order].cumsum() * ROUNDING**2 < _MOVED**2 * total]
-        }
+        faint = order[powers[order].cumsum() * ROUNDING**2 < _MOVED**2 * total]
+        return {self._strips[at][0].start for at in faint}
 
     def draw(self, generator: np.random.Generator) -> Array:
         rows, *others = self.amplitude.shape

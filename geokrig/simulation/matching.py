@@ -153,10 +153,8 @@ def _matched(view: Conditioning, system: System, leaf: Leaf, target: Array) -> I
         for batch in np.array_split(alike, min(len(alike), -(-len(alike) * count**2 // PAIRS_AT_ONCE))):
             slots = first[batch] + np.arange(count)[:, None]
             own = leaf.nodes[slots]
-            sites = view.sites.take(own)
-            rule = Rule(
-                sites, view.layout.weights[own] * view.usable[own], np.zeros(1), congruent=view.congruent
-            )
+            weights = view.layout.weights[own] * view.usable[own]
+            rule = Rule(view.sites.take(own), weights, np.zeros(1), congruent=view.congruent)
             with np.errstate(all="ignore"):
                 rows = _match(view, rule, rule.nodes(system, leaf.kriged.take(slots, 1)), target[:, batch])
             yield own.ravel(), (rows * leaf.weight[batch]).reshape(len(rows), -1)
