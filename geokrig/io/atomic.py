@@ -88,7 +88,8 @@ def flushing(growing: Path) -> Iterator[None]:
                     _flush(growing, os.O_RDWR)
             except OSError as error:
                 # The system tells of a failed write only once, so the last flush would not hear of it.
-                faults.extend([error] * (error.errno in _DISK_FAULTS))
+                if error.errno in _DISK_FAULTS:
+                    faults.append(error)
 
     follower = threading.Thread(target=follow, daemon=True)
     with suppress(RuntimeError):  # no thread to spare

@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..caching import cached_property
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis
+from ..numerics.cholesky import suits_single
 from ..numerics.nodes import squares
 from ..numerics.spatial import outside_box
 from .accuracy import EXACT, LARGE, LARGE_IN_DOUBLE, Accuracy
@@ -127,7 +128,7 @@ class Expansion:
         scarcity = np.clip(100 * left.min() / system.sill, 1e-3, 1)
         gram = Gram(system.precision, 1e-4 * tolerance * scarcity * min(system.sill, 1 / system.sill))
         least = at_own.min()
-        single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and 1e-6 < system.sill < 1e6
+        single = tolerance * least > _SINGLE_ROUND_OFF * system.sill and suits_single(system.sill)
         dropped = large * _DROPPED * accuracy.looseness * (least if single else _NO_VARIANCE * system.sill)
         if not single:
             accuracy = LARGE_IN_DOUBLE if accuracy == LARGE else double
@@ -143,7 +144,7 @@ class Expansion:
         pivots = np.square(system.factor.diagonal()[: len(system.observed)])
         left = np.append(pivots - system.observed.noise, sill)  # given the earlier ones, so rather high
         least = left.min() * noise.min() / (left.min() + noise.min() + 1e-300)
-        if not (system.process.separable and 1e-6 < sill < 1e6 and least > _LEAST_IN_A_PATCH * sill):
+        if not (system.process.separable and suits_single(sill) and least > _LEAST_IN_A_PATCH * sill):
             return None
         influence = np.maximum(np.abs(system.weights[0]), noise**-0.5)
         most = 2 * accuracy.share * np.median(left)
@@ -166,7 +167,7 @@ class Expansion:
     def in_single(self) -> Expansion | None:
         """A leaf's, for variances over `LEAST_IN_SINGLE`. None if those are few, or round-off would tell."""
         sill = self.system.sill
-        if self.accuracy != LARGE_IN_DOUBLE or not self.near_fit or not 1e-6 < sill < 1e6:
+        if self.accuracy != LARGE_IN_DOUBLE or not self.near_fit or not suits_single(sill):
             return None
         crowded = cast(Array, self.variances)[1, self.near] < _CROWDED * sill
         fine = cast(Array, self.allowance)[self.near] < _SINGLE_ROUND_OFF * sill

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..model.covariance import Spherical
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import Basis, on_places
+from ..numerics.cholesky import suits_single
 from ..numerics.nodes import squares
 from ..numerics.spatial import distance
 from .accuracy import Accuracy
@@ -43,7 +44,7 @@ class Sums:
         """`weights` has a row for each sum. `allowance` is the error that each covariance may have."""
         unsolved = System(process, data, np.empty((0, 0)), np.empty((0, 0)))
         tolerance = float(allowance.min()) / unsolved.sill
-        single = tolerance > 1e-6 and 1e-6 < unsolved.sill < 1e6
+        single = tolerance > 1e-6 and suits_single(unsolved.sill)
         kind = _ByDistance if _ByDistance.suits(process) else Expansion
         if kind is _ByDistance:
             degrees = _FINE_DEGREE, *degrees[1:]

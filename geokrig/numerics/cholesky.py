@@ -51,7 +51,7 @@ def cholesky(
             factor = build(precision).T
         size = variance or float(np.mean(np.diagonal(factor)))
         if (
-            1e-6 < size < 1e6
+            suits_single(size)
             and factor_in_place(factor)
             and np.diagonal(factor).min() ** 2 > _SINGLE_PIVOT_FLOOR * size
         ):
@@ -63,3 +63,8 @@ def cholesky(
         "when the variance is large beside the mean: give `sill` on the log scale instead. Otherwise give a "
         "sill or a nugget above 0."
     )
+
+
+def suits_single(variance: float) -> bool:
+    """Whether covariances of that size, and their inverses, stay well inside single precision's range."""
+    return 1e-6 < variance < 1e6

@@ -40,13 +40,15 @@ def unresolved_in_pieces(process: Process, position: Array, scale: Array | None)
 
 def mean_by_kinds(process: Process, sides: Array) -> Array:
     """`parallelogram_mean` with no scale, for many shapes that are much alike."""
+    if sides.shape[2] == 1:
+        return _mean_of_one(process, tuple(map(tuple, sides[..., 0])))
     chosen, kind = _kinds(process, sides, None)
     return parallelogram_mean(process, sides[:, :, chosen], None)[kind]
 
 
 @lru_cache(8)
-def cell_mean(process: Process, rows: tuple[tuple[float, ...], ...]) -> Array:
-    """The same for one shape, whose sides have these rows. Most maps' tiles all ask the same."""
+def _mean_of_one(process: Process, rows: tuple[tuple[float, ...], ...]) -> Array:
+    """For sides with these rows. Most maps' tiles all ask the same."""
     return parallelogram_mean(process, np.array(rows)[..., None], None)
 
 

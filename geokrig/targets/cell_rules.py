@@ -15,7 +15,7 @@ from ..kriging.nodes import Rule
 from ..kriging.system import System
 from ..model.process import Process
 from ..numerics.nodes import Nodes, pair_sum
-from ..quadrature.cusp import cell_mean, mean_by_kinds
+from ..quadrature.cusp import mean_by_kinds
 from ..quadrature.needles import CellRule
 from .gauss_nodes import on_gauss_nodes, on_nodes
 from .tiles import Tile
@@ -54,6 +54,4 @@ def _unresolved(process: Process, rule: Rule, sides: Array, order: int) -> Array
     """What gives each cell's prior its own total, though all have the first one's covariances."""
     process, every = process.of_order(order), slice(None)
     summed = pair_sum(rule.weights, process.transform.kernel(rule.covariance(process, every)), every)
-    alike = sides.shape[2] == 1
-    whole = cell_mean(process, tuple(map(tuple, sides[..., 0]))) if alike else mean_by_kinds(process, sides)
-    return (whole - summed)[None] / np.square(rule.weights).sum()
+    return (mean_by_kinds(process, sides) - summed)[None] / np.square(rule.weights).sum()

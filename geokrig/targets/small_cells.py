@@ -21,7 +21,7 @@ from ..kriging.nodes import Rule
 from ..model.process import Process, Sites
 from ..numerics.chebyshev import on_places
 from ..numerics.nodes import Nodes, squares
-from ..quadrature.cusp import cell_mean, mean_by_kinds, variance_within
+from ..quadrature.cusp import mean_by_kinds, variance_within
 from ..quadrature.evaluation import runs_wild
 from ..quadrature.mesh import ESTIMATE_TOLERANCE, VARIANCE_TOLERANCE, observed_places
 from ..quadrature.needles import CellRule
@@ -182,7 +182,8 @@ def _averaging(
         if (missed := _missed(process, each, sides)) < most:
             half = SmallCell.of(process, sides / 2, order)
             half = half if each.spreads else replace(half, spreads=None)
-            return each, half, CellRule(*gauss_rule(dimensions, order)), missed, cell_mean(process, rows)
+            prior = mean_by_kinds(process, sides[..., None])
+            return each, half, CellRule(*gauss_rule(dimensions, order)), missed, prior
     return None
 
 
